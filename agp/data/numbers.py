@@ -1,0 +1,80 @@
+"""From the cells of a column to floats."""
+
+import math
+import re
+from collections.abc import Sequence
+
+# What R, pandas, Excel, SAS, Stata, databases and people write for no value, in lower case.
+MISSING = {"", "na", "nan", "-nan", "n/a", "n.a.", "#n/a", "<na>", "null", "none", "\\n", ".", "-", "?"}
+# T and F are left out because F is as often a sex or a grade.
+BOOLEANS = {"true": 1.0, "false": 0.0}
+# Typeset and full-width punctuation, and the plain characters that it stands for.
+PLAIN = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019\uff0d\uff0e\uff0c", "--   '-.,")
+# For each decimal mark, a whole part in groups of three digits. A zero byte bounds each cell.
+GROUPED = {
+    ".": re.compile(r"\0[+-]?[1-9]\d{0,2}([, '])\d{3}(?:\1\d{3})*(?=[.\0])"),
+    ",": re.compile(r"\0[+-]?[1-9]\d{0,2}([. '])\d{3}(?:\1\d{3})*(?=[,\0])"),
+}
+# A few cells nearly always rule out one decimal mark, which spares a pass over the whole column.
+PROBE = 4
+
+
+def readings(cells: Sequence[str]) -> dict[str, list[float]]:
+    """Return the cells' values under each decimal mark that makes finite numbers of them all.
+
+    >>> readings(["1,234", "5"])
+    {'.': [1234.0, 5.0], ',': [1.234, 5.0]}
+    >>> readings(["1.234,5", "5"])
+    {',': [1234.5, 5.0]}
+    """
+    text = "\0".join(["", *cells, ""])  # one string, so that no Python code runs for each cell
+    if "_" in text:  # float() would read the label 1_2 as twelve
+        return {}
+    if not text.isascii():
+        text = text.translate(PLAIN)
+    marks = readings(cells[:PROBE]) if len(cells) > PROBE else GROUPED
+    return {mark: values for mark in marks if (values := _floats(text, mark))}
+
+
+def _floats(text: str, mark: str) -> list[float] | None:
+    other = "," if mark == "." else "."
+    if other in text or " " in text or "'" in text:
+        text = GROUPED[mark].sub(lambda match: match[0].replace(match[1], ""), text)
+    if other in text:
+        return None
+    try:
+        values = list(map(float, text[1:-1].replace(mark, ".").split("\0")))
+    except ValueError:
+        return None
+    return values if all(map(math.isfinite, values)) else None
+
+
+def is_value(cell: str) -> bool:
+    """Say whether a cell is a finite number, under either decimal mark, or TRUE or FALSE."""
+    return bool(readings([cell])) or cell.lower() in BOOLEANS
+
+
+def diagnose(cells: Sequence[str]) -> tuple[int, str]:
+    """Return the index of the first cell that keeps a column from being read, and what is wrong."""
+    drop = "--drop leaves the column out of a fit"
+    filled = [cell for cell in cells if cell.lower() not in MISSING]
+    if not filled:
+        return 0, f"is a missing value, like every cell of the column. Fill them in; {drop}."
+    numeric = any(readings([cell]) for cell in filled)
+    if not any(map(is_value, filled)):
+        return cells.index(filled[0]), f"is text, and only numeric columns can be used; {drop}."
+    marks, settled_by = set(GROUPED), ""
+    for index, cell in enumerate(cells):
+        if cell.lower() in MISSING:
+            return index, f"is a missing value. Fill it in or remove the row; {drop}."
+        if not numeric and cell.lower() in BOOLEANS:
+            continue
+        if not (own := readings([cell]).keys()):
+            infinite = re.fullmatch(r"[+-]?(inf|infinity|\u221e|[\d.]+e\+?\d{3,})", cell.lower())
+            fault = "infinite" if infinite else "not a number" if numeric else "neither TRUE nor FALSE"
+            return index, f"is {fault}. Correct it or remove the row; {drop}."
+        if not marks & own:
+            return index, f"has another decimal mark than {settled_by!r} above it. Use one throughout."
+        if len(own) < len(marks):
+            marks, settled_by = set(own), cell
+    raise AssertionError("the column is readable")
