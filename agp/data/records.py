@@ -1,0 +1,97 @@
+"""From text to rows of cells."""
+
+import csv
+import re
+import warnings
+from collections.abc import Iterable, Sized
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from agp.data.numbers import is_value
+
+# Ties go to the earlier one, which is less likely inside a cell. The space stands for runs of whitespace.
+DELIMITERS = "\t;|, "
+# The delimiter of a one-column file: decoded text holds no zero byte.
+NO_DELIMITER = "\0"
+# The layout is judged on this many characters or cells, which is quick and reaches past any title ...
+SAMPLE_SIZE = 30_000
+# ... or, in a wide file, on this many full rows, so that the data outvote the header.
+SAMPLE_ROWS = 5
+
+Row = TypeVar("Row", bound=Sized)
+
+
+class Records(NamedTuple):
+    """The rows of a file that are not empty."""
+
+    rows: list[list[str]]  # trimmed cells
+    lines: list[int]  # the line of the file on which each row starts, from 1
+    delimiter: str
+
+
+def sample(rows: Iterable[Row]) -> list[Row]:
+    """Return enough of the first rows to judge the layout by."""
+    taken, total, longest = [], 0, 0
+    for row in rows:
+        taken.append(row)
+        total, longest = total + len(row), max(longest, len(row))
+        if total >= max(SAMPLE_SIZE, SAMPLE_ROWS * longest):
+            break
+    return taken
+
+
+def split_records(text: str, path: Path) -> Records:
+    """Find the delimiter and split the text with it."""
+    lines = text.split("\n")
+    if hint := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE):
+        delimiter, lines[0] = hint[1], ""
+    else:
+        delimiter = _find_delimiter(lines)
+    records = Records([], [], delimiter)
+    reader, start = _reader(lines, delimiter), 0
+    try:
+        for row in reader:
+            if reader.line_num > start + 1:
+                # A stray quote swallows the rows below it, so a cell that spans lines is held to the rules.
+                spanned = lines[start : reader.line_num]
+                list(_reader(spanned, delimiter, strict=True))
+                if all(line.count(delimiter) >= len(row) - 1 for line in spanned):
+                    span = f"lines {start + 1} to {reader.line_num} were read as one row"
+                    warnings.warn(f"{path}: {span}, because quotes join them.", stacklevel=2)
+            if any(cells := list(map(str.strip, row))):
+                records.rows.append(cells)
+                records.lines.append(start + 1)
+            start = reader.line_num
+    except csv.Error:
+        raise ValueError(f"{path}, line {start + 1}: a quote is not closed. Close it or remove it.") from None
+    return records
+
+
+def _reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> Any:
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    ended = (line + "\n" for line in lines)
+    return csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    """Return the delimiter that splits the rows and uncovers the most digits."""
+    lines = sample(line for line in lines if line.strip())
+    # A header between commas has a comma that is not part of a number.
+    decimal_commas = all(is_value(word.strip('"')) for line in lines for word in line.split() if "," in word)
+
+    def merit(delimiter: str) -> tuple[bool, bool, int]:
+        try:
+            rows = [row for row in _reader(lines, delimiter) if row]
+        except csv.Error:
+            rows = []
+        rows = [row for row in rows if not row[0].startswith("#")] or rows
+        split = [row for row in rows if len(row) > 1]
+        if not split or (len(rows[-1]) == 1 and 2 * len(split) <= len(rows)):
+            return False, False, -1
+        digits = sum(len(cell) for row in split for cell in map(str.strip, row) if is_value(cell))
+        return digits > 0, delimiter != " ", digits  # spaces also occur in names and labels
+
+    merits = {each: merit(each) for each in DELIMITERS if each != "," or not decimal_commas}
+    best = max(merits, key=merits.__getitem__)
+    return best if merits[best][-1] >= 0 else NO_DELIMITER
