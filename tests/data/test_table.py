@@ -1,0 +1,130 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from agp.data.table import read_table
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text):
+        (tmp_path / "data.csv").write_bytes(text.encode())
+        return read_table(tmp_path / "data.csv")
+
+    return read
+
+
+def values(table):
+    return table.numeric(table.columns).to_dict("list")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,b\n1.5,2\n-3,4000\n",
+        " a , b \n 1.5 , 2\u00a0\n-3,4000",
+        "a,b,\n1.5,2,\n-3,4000,\n,,\n",
+        "a,b\n1.5,2,\n\n-3,4000,\n",
+        "a,b,,\n1.5,2\n-3,4000\n",
+        "\n,a,,b\n,1.5,,2\n,-3,,4000\n",
+        '"a","b"\n"1.5","2"\n"-3","4000"\n',
+        "sep=;\r\na;b\r\n1,5;2\r\n\u22123;4\u00a0000\r\n",
+    ],
+)
+def test_untidy_files_give_the_same_values(read, text):
+    assert values(read(text)) == {"a": [1.5, -3], "b": [2, 4000]}
+
+
+@pytest.mark.parametrize("shape", [(3, 1), (4, 5000), (5000, 4)])
+def test_what_pandas_writes_is_read_back_exactly(read, shape):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=shape)).add_prefix("x")
+    table = read(frame.to_csv(index=False))
+    pd.testing.assert_frame_equal(table.numeric(table.columns), frame, check_exact=True)
+
+
+def test_only_the_columns_asked_for_are_parsed_and_in_that_order(read):
+    frame = read("day,a,note,b\n2024-01-31,1,,TRUE\n2024-02-01,2,wet,false\n").numeric(["b", "a"])
+    assert list(frame.columns) == ["b", "a"]
+    assert frame.to_numpy().tolist() == [[1, 1], [0, 2]]
+    assert (frame.dtypes == "float64").all()
+
+
+@pytest.mark.parametrize(
+    "text", [",a,b\n0,1,2\n1,3,4", '"","a","b"\n"x",1,2\n"y",3,4', '"a" "b"\n"1" 1 2\n"2" 3 4']
+)
+def test_row_names_are_left_out_with_a_warning(read, text):
+    with pytest.warns(UserWarning, match="row names"):
+        assert values(read(text)) == {"a": [1, 3], "b": [2, 4]}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "is empty"),
+        (" \n,,\n", "is empty"),
+        ("a,b\n", "no rows of data"),
+        ("850,852,fat\n", "no rows of data"),
+        ("a,b,a \n1,2,3", "2 columns named 'a'"),
+        ("a,b,c\n1,2,3\n\n4,5\n", "line 4 has 2 fields, but the header has 3"),
+        ("a,b\n1,2\n3,4,5\n6,7", "line 3 has 3 fields, but the header has 2"),
+        ("a,b\n1,2\n3,4\n5,6,7", "line 4 has 3 fields, but the header has 2"),
+        ("a,b\n0.5,1,2\n0.7,3,4", "line 2 has 3 fields, but the header has 2"),
+        ("a,,c\n1,2,3", "column 2 has values but no name"),
+    ],
+)
+def test_a_malformed_file_is_refused_with_the_cause(read, text, message):
+    with pytest.raises(ValueError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize("cell", ["NA", "NaN", "null", "inf", "<LOD", "12,5 mg"])
+def test_a_bad_cell_is_named_with_its_file_line_and_column(read, cell):
+    with pytest.raises(ValueError, match=f"data.csv, line 4, column 'b': '{cell}' is .*remove the row"):
+        read(f"a;b\n1;2\n\n3;{cell}\n").numeric(["a", "b"])
+
+
+def test_a_comma_that_nothing_explains_is_refused(read):
+    with pytest.raises(ValueError, match=r"line 3, column 'b': '1,234' could be 1\.234 or 1234"):
+        values(read("a;b\n1;2\n3;1,234"))
+
+
+@pytest.mark.parametrize("text", ["a;b\n0,5;1,234", "a;b\n0.5;1.234", "a,b\n5,1.234"])
+def test_three_decimals_follow_the_rest_of_the_file(read, text):
+    assert read(text).numeric(["b"]).iat[0, 0] == 1.234
+
+
+@pytest.mark.parametrize(
+    ("text", "value"), [("a;b\n0,5;1.234", 1234), ('a,b\n0.5,"1,234"', 1234), ("a;b\n5;1.234", 1.234)]
+)
+def test_a_mark_that_could_be_a_thousands_separator_is_read_with_a_warning(read, text, value):
+    with pytest.warns(UserWarning, match="column 'b'.*thousands separator"):
+        assert read(text).numeric(["b"]).iat[0, 0] == value
+
+
+def test_a_row_of_totals_is_kept_and_reported(read):
+    with pytest.warns(UserWarning, match="line 4: the row labelled 'Total'"):
+        assert read("id,a\n1,2\n2,3\nTotal,5").lines == [2, 3, 4]
+
+
+def test_gaps_in_a_single_column_are_reported(read):
+    with pytest.warns(UserWarning, match="may be missing values"):
+        assert values(read("a\n1\n\n2\n")) == {"a": [1, 2]}
+
+
+def test_a_name_is_found_despite_case_spaces_and_normal_form(read):
+    table = read("Caf\u00e9,x,X\n1,2,3")
+    assert [table.find(name) for name in (" cafe\u0301 ", "x", "X")] == ["Caf\u00e9", "x", "X"]
+
+
+@pytest.mark.parametrize(
+    ("name", "hint"),
+    [("watr", "did you mean 'Water'"), ("PH", "did you mean 'pH' or 'ph'"), ("z", "columns are 'Water', ")],
+)
+def test_an_unknown_name_comes_with_a_hint(read, name, hint):
+    with pytest.raises(ValueError, match=f"no column '{name}'.*{hint}"):
+        read("Water,pH,ph\n1,2,3").find(name)
+
+
+def test_one_column_cannot_stand_for_two_names(read):
+    with pytest.raises(ValueError, match="one column for both 't' and 'T'"):
+        read("t,y\n1,2").numeric(["t", "T"])
