@@ -1,0 +1,51 @@
+"""Anisotropic squared-exponential Gram matrices: exp(-sum_j kappa_j (x_j - x'_j)^2)."""
+
+import numpy as np
+
+from agp._kernels.exp import exp_minus
+from agp._kernels.jit import inline, kernel
+from agp._kernels.panels import STRIP, packed_index
+from agp._kernels.simd import LANES, Vector, add_product, broadcast, load, splat, store
+from agp._kernels.state import Component
+
+
+@inline
+def _add_square(total: Vector, kappa: float, gap: Vector) -> Vector:
+    return add_product(total, gap * kappa, gap)
+
+
+@kernel
+def gram_panel(
+    component: Component, columns: np.ndarray, n: int, others: np.ndarray, first: int, out: np.ndarray
+) -> None:
+    """The kernel between the first n points of ``columns`` and eight of ``others``, from ``first``.
+
+    ``out`` is a panel. Its rows are written up to the next multiple of four.
+    """
+    for i in range(0, n, STRIP):
+        a = b = c = d = splat(0.0)
+        for slot in range(component.size):
+            j, kappa = component.variables[slot], component.kappa[slot]
+            other, at = load(others, j * others.shape[1] + first), j * columns.shape[1] + i
+            a = _add_square(a, kappa, other - broadcast(columns, at))
+            b = _add_square(b, kappa, other - broadcast(columns, at + 1))
+            c = _add_square(c, kappa, other - broadcast(columns, at + 2))
+            d = _add_square(d, kappa, other - broadcast(columns, at + 3))
+        store(out, i * LANES, a)
+        store(out, (i + 1) * LANES, b)
+        store(out, (i + 2) * LANES, c)
+        store(out, (i + 3) * LANES, d)
+    for at in range(0, n * LANES, STRIP * LANES):
+        a, b = load(out, at), load(out, at + LANES)
+        store(out, at, exp_minus(a))
+        store(out, at + LANES, exp_minus(b))
+        a, b = load(out, at + 2 * LANES), load(out, at + 3 * LANES)
+        store(out, at + 2 * LANES, exp_minus(a))
+        store(out, at + 3 * LANES, exp_minus(b))
+
+
+@kernel
+def gram(component: Component, columns: np.ndarray, out: np.ndarray) -> None:
+    """The packed Gram matrix of the points in ``columns``."""
+    for first in range(0, columns.shape[1], LANES):
+        gram_panel(component, columns, first + LANES, columns, first, out[packed_index(0, first) :])

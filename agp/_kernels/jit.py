@@ -1,0 +1,90 @@
+"""Compiler flags and the disk cache, in one place.
+
+No kernel uses ``fastmath``. It would remove the NaN checks that reject a failed factorisation, and
+let the serial and parallel builds of a kernel round differently. Vector code is written out instead
+(`simd`).
+"""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+
+Kernel = Callable[..., Any]
+
+_HERE = Path(__file__).parent
+_FLAGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def _cache_roots() -> Iterator[Path]:
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR)
+    yield _HERE / "__pycache__"
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    if Path(user_cache).is_absolute():  # not so for a user who has no home
+        yield Path(user_cache)
+
+
+def _cache_folder() -> str | None:
+    """The first writable place for compiled code, or None.
+
+    Numba checks only a kernel's own file for changes, not those of its callees. So the folder is
+    named after the text of every kernel, and a stale build is never found.
+    """
+    text = b"".join(path.read_bytes() for path in sorted(_HERE.glob("*.py")))
+    name = f"agp-{hashlib.sha256(text).hexdigest()[:16]}"
+    for root in _cache_roots():
+        try:
+            (root / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=root / name).close()
+        except OSError:
+            continue
+        return str(root / name)
+    return None
+
+
+_CACHE_FOLDER = _cache_folder()
+
+
+def _cached(function: Kernel, **flags: bool) -> Kernel:
+    if _CACHE_FOLDER is None:
+        return numba.njit(**_FLAGS, **flags)(function)
+    # Numba reads this setting once, as it wraps the function.
+    users, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
+    try:
+        return numba.njit(cache=True, **_FLAGS, **flags)(function)
+    finally:
+        numba.config.CACHE_DIR = users
+
+
+def entry(function: Kernel) -> Kernel:
+    """A kernel that Python calls. It is cached on disk, with all that it calls."""
+    return _cached(function)
+
+
+def parallel_entry(function: Kernel) -> Kernel:
+    """An entry with a ``prange`` loop. Call it through `threads.run_tasks`."""
+    return _cached(function, parallel=True)
+
+
+def allocating(function: Kernel) -> Kernel:
+    """A kernel that only kernels call, and that may make arrays."""
+    return numba.njit(no_cpython_wrapper=True, **_FLAGS)(function)
+
+
+def kernel(function: Kernel) -> Kernel:
+    """A kernel that only kernels call. It can neither make an array nor return one.
+
+    With Numba's runtime off there is no reference counting in the hot loops, and an allocation is a
+    compile-time error.
+    """
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_FLAGS)(function)
+
+
+def inline(function: Kernel) -> Kernel:
+    """A `kernel` that is always inlined, so that its vectors stay in registers."""
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_FLAGS)(function)

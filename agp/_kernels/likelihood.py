@@ -1,0 +1,142 @@
+"""The marginal likelihood, y ~ N(0, C) with C = sum_l phi_l K_l + w ZZ'/p + 11' + sigma^2 I.
+
+The sweep sees only `rebuild`, `evaluate` and `commit`, and never looks inside a `Workspace`. This is
+the dense form, which holds every K_l and factors C afresh for each move.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agp._kernels.cholesky import factorise
+from agp._kernels.gram import gram
+from agp._kernels.jit import allocating, kernel
+from agp._kernels.panels import aligned_zeros, packed_index, packed_size
+from agp._kernels.simd import LANES, add_product, load, store, subtract_product
+from agp._kernels.state import CONSTANT_VARIANCE, LINEAR, NOISE, Component, Data, State, amplitude
+
+
+class Workspace(NamedTuple):
+    """One chain's packed matrices; or, with a leading axis, every chain's."""
+
+    grams: np.ndarray  # (2 k, packed); memory is taken only by those that get used
+    places: np.ndarray  # (2 k,): the row of `grams` that holds each K_l, then the spare rows
+    signal: np.ndarray  # C - sigma^2 I, of the current state
+    factor: np.ndarray  # of the last C to be evaluated
+
+
+def allocate_workspaces(n_chains: int, n_components: int, n: int) -> Workspace:
+    size = packed_size(n)
+    return Workspace(
+        grams=aligned_zeros(n_chains, 2 * n_components, size),
+        places=np.tile(np.arange(2 * n_components), (n_chains, 1)),
+        signal=aligned_zeros(n_chains, size),
+        factor=aligned_zeros(n_chains, size),
+    )
+
+
+@allocating
+def chain_workspace(workspaces: Workspace, chain: int) -> Workspace:
+    return Workspace(
+        workspaces.grams[chain], workspaces.places[chain], workspaces.signal[chain], workspaces.factor[chain]
+    )
+
+
+@kernel
+def _exchange(total: np.ndarray, a: float, old: np.ndarray, b: float, new: np.ndarray, out: np.ndarray) -> None:
+    """out = total - a old + b new."""
+    for i in range(0, len(out), LANES):
+        store(out, i, add_product(subtract_product(load(total, i), a, load(old, i)), b, load(new, i)))
+
+
+@kernel
+def _sum_signal(state: State, data: Data, grams: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
+    """C - sigma^2 I from nothing, leaving K_l in ``grams[places[l]]``."""
+    for i in range(0, len(out), LANES):
+        store(out, i, add_product(CONSTANT_VARIANCE, state.variances[LINEAR], load(data.linear, i)))
+    for c in range(len(state.components)):
+        component, matrix = state.components[c], grams[places[c]]
+        if component.size:
+            gram(component, data.columns, matrix)
+            _exchange(out, 0.0, matrix, component.phi, matrix, out)
+
+
+@kernel
+def _log_density(signal: np.ndarray, noise_variance: float, y: np.ndarray) -> float:
+    """log N(y; 0, C), or -inf if C cannot be factored. Overwrites C - sigma^2 I with C's factor."""
+    n = len(y)
+    for i in range(n):
+        signal[packed_index(i, i)] += noise_variance
+        signal[packed_index(i, n)] = y[i]
+    deviance = factorise(signal, n) + n * math.log(2.0 * math.pi)
+    for i in range(n):
+        deviance += signal[packed_index(i, n)] * signal[packed_index(i, n)]
+    return -0.5 * deviance if deviance < math.inf else -math.inf
+
+
+@kernel
+def _needs_gram(current: Component, proposed: Component) -> bool:
+    if current.size != proposed.size:
+        return proposed.size > 0
+    for slot in range(current.size):
+        if current.variables[slot] != proposed.variables[slot] or current.kappa[slot] != proposed.kappa[slot]:
+            return True
+    return False
+
+
+@kernel
+def _move_signal(state: State, proposal: State, data: Data, work: Workspace, out: np.ndarray) -> None:
+    """The proposal's C - sigma^2 I, by changing just the terms that differ. New Grams are in the spares."""
+    spare, total, moved = len(state.components), work.signal, False
+    for c in range(len(state.components)):
+        current, proposed = state.components[c], proposal.components[c]
+        old = new = work.places[c]
+        if _needs_gram(current, proposed):
+            new = work.places[spare]
+            spare += 1
+        if new != old or amplitude(current) != amplitude(proposed):
+            _exchange(total, amplitude(current), work.grams[old], amplitude(proposed), work.grams[new], out)
+            total, moved = out, True
+    w, new_w = state.variances[LINEAR], proposal.variances[LINEAR]
+    if w != new_w or not moved:
+        _exchange(total, 0.0, data.linear, new_w - w, data.linear, out)
+
+
+@kernel
+def rebuild(state: State, data: Data, work: Workspace) -> float:
+    """Set the workspace to a state, clearing any rounding drift. Returns the log likelihood."""
+    _sum_signal(state, data, work.grams, work.places, work.signal)
+    return evaluate(state, state, data, work)
+
+
+@kernel
+def evaluate(state: State, proposal: State, data: Data, work: Workspace) -> float:
+    """The log likelihood of a proposal, or -inf. The workspace stays at the current state."""
+    spare = len(state.components)
+    for c in range(len(state.components)):
+        if _needs_gram(state.components[c], proposal.components[c]):
+            gram(proposal.components[c], data.columns, work.grams[work.places[spare]])
+            spare += 1
+    _move_signal(state, proposal, data, work, work.factor)
+    return _log_density(work.factor, proposal.variances[NOISE], data.y)
+
+
+@kernel
+def commit(state: State, proposal: State, data: Data, work: Workspace) -> None:
+    """Move the workspace to the proposal that was evaluated last."""
+    _move_signal(state, proposal, data, work, work.signal)
+    spare = len(state.components)
+    for c in range(len(state.components)):
+        if _needs_gram(state.components[c], proposal.components[c]):
+            work.places[c], work.places[spare] = work.places[spare], work.places[c]
+            spare += 1
+
+
+@allocating
+def covariance_factor(state: State, data: Data) -> np.ndarray:
+    """The factor of one state's C, with U'^-1 y in column n. It needs no workspace."""
+    factor, scratch = np.empty(len(data.linear)), np.empty((1, len(data.linear)))
+    _sum_signal(state, data, scratch, np.zeros(len(state.components), np.int64), factor)
+    _log_density(factor, state.variances[NOISE], data.y)
+    return factor

@@ -1,0 +1,61 @@
+"""Random numbers from a stream that belongs to one task, whichever thread runs it.
+
+Numba's own generator belongs to the thread, which would make a result depend on the number of cores.
+The generator here is SplitMix64 (Steele, Lea and Flood, 2014). A stream is an array of one uint64.
+"""
+
+import math
+
+import numpy as np
+
+from agp._kernels.jit import allocating, kernel
+
+_INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+_MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+
+
+def draw_seeds(rng: np.random.Generator, count: int) -> np.ndarray:
+    """A seed for each of ``count`` tasks."""
+    return rng.integers(2**64, size=count, dtype=np.uint64)
+
+
+@allocating
+def stream(seed: int) -> np.ndarray:
+    rng = np.empty(1, np.uint64)
+    rng[0] = seed
+    return rng
+
+
+@kernel
+def uniform(rng: np.ndarray) -> float:
+    """Uniform on the open interval (0, 1)."""
+    rng[0] = z = rng[0] + _INCREMENT
+    z = (z ^ (z >> np.uint64(30))) * _MIXERS[0]
+    z = (z ^ (z >> np.uint64(27))) * _MIXERS[1]
+    z ^= z >> np.uint64(31)
+    return ((z >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@kernel
+def below(count: int, rng: np.ndarray) -> int:
+    """Uniform on 0, ..., count - 1."""
+    return int(uniform(rng) * count)
+
+
+@kernel
+def normal(rng: np.ndarray) -> float:
+    """Standard normal, by the Box-Muller transform."""
+    return math.sqrt(-2.0 * math.log(uniform(rng))) * math.cos(2.0 * math.pi * uniform(rng))
+
+
+@kernel
+def weighted(cumulative: np.ndarray, rng: np.ndarray) -> int:
+    """An index, drawn from weights whose running sum is given."""
+    target, low, high = uniform(rng) * cumulative[-1], 0, len(cumulative) - 1
+    while low < high:
+        middle = (low + high) >> 1
+        if cumulative[middle] < target:
+            low = middle + 1
+        else:
+            high = middle
+    return low

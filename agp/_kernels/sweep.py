@@ -1,0 +1,160 @@
+"""The Metropolis-Hastings sweep, and a chunk of sweeps for every chain."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+
+from agp._kernels import jumps, likelihood, walks
+from agp._kernels.jit import entry, kernel, parallel_entry
+from agp._kernels.jumps import Guide
+from agp._kernels.likelihood import Workspace
+from agp._kernels.prior import Prior, log_prior
+from agp._kernels.random import draw_seeds, stream, uniform
+from agp._kernels.state import LINEAR, NOISE, Data, State, copy_state, empty_states
+from agp._kernels.threads import run_tasks
+
+# The kinds of move. The walks come first, and each has a step size.
+N_WALKS, N_MOVES = 5, 12
+BANDWIDTH, AMPLITUDE, RIDGE, NOISE_WALK, LINEAR_WALK = range(N_WALKS)
+BIRTH, DEATH, PAIR_BIRTH, PAIR_DEATH, SWAP, TRANSFER, LINEAR_SWITCH = range(N_WALKS, N_MOVES)
+TRIED, ACCEPTED = 0, 1
+
+# Jumps in a sweep. They are seldom accepted, so it takes this many to keep pace with the walks.
+JUMPS = 32
+
+
+class Chain(NamedTuple):
+    """All that a Metropolis-Hastings step reads and writes."""
+
+    state: State
+    proposal: State  # equal to the state, between moves
+    log_densities: np.ndarray  # (2,): the state's likelihood and prior
+    data: Data
+    prior: Prior
+    work: Workspace
+    tally: np.ndarray  # (N_MOVES, 2): tried, accepted
+    rng: np.ndarray
+
+
+class Chunk(NamedTuple):
+    """What the chains did in a run of sweeps."""
+
+    states: State  # (chains, sweeps): after each sweep
+    log_likelihood: np.ndarray  # (chains, sweeps)
+    tally: np.ndarray  # (chains, N_MOVES, 2)
+
+
+@kernel
+def metropolis(chain: Chain, move: int, log_proposal_ratio: float) -> None:
+    """Accept or reject the proposal. A failed factorisation has likelihood zero, and is rejected."""
+    if log_proposal_ratio == -math.inf:
+        return
+    chain.tally[move, TRIED] += 1
+    prior = log_prior(chain.proposal, chain.prior)
+    if prior > -math.inf:
+        fit = likelihood.evaluate(chain.state, chain.proposal, chain.data, chain.work)
+        gain = (fit - chain.log_densities[0]) + (prior - chain.log_densities[1])
+        if math.log(uniform(chain.rng)) < gain + log_proposal_ratio:
+            likelihood.commit(chain.state, chain.proposal, chain.data, chain.work)
+            copy_state(chain.proposal, chain.state)
+            chain.log_densities[0], chain.log_densities[1] = fit, prior
+            chain.tally[move, ACCEPTED] += 1
+            return
+    copy_state(chain.state, chain.proposal)
+
+
+@kernel
+def _propose_jump(components: np.ndarray, guide: Guide, rng: np.ndarray) -> tuple[int, float]:
+    """One jump at random. A move and its reverse are equally likely, so the choice cancels."""
+    u = uniform(rng)
+    if u < 0.28:
+        return BIRTH, jumps.birth(components, guide, rng)
+    if u < 0.56:
+        return DEATH, jumps.death(components, guide, rng)
+    if u < 0.62:
+        return PAIR_BIRTH, jumps.pair_birth(components, guide, rng)
+    if u < 0.68:
+        return PAIR_DEATH, jumps.pair_death(components, guide, rng)
+    if u < 0.8:
+        return SWAP, jumps.swap(components, guide, rng)
+    return TRANSFER, jumps.transfer(components, guide, rng)
+
+
+@kernel
+def sweep(chain: Chain, guide: Guide, steps: np.ndarray) -> None:
+    """Update the membership, each live component's kappas and phi, the linear term and the noise."""
+    components, variances, rng = chain.proposal.components, chain.proposal.variances, chain.rng
+
+    for _ in range(JUMPS):
+        move, log_ratio = _propose_jump(components, guide, rng)
+        metropolis(chain, move, log_ratio)
+
+    for c in range(len(components)):
+        component = components[c]
+        for slot in range(component.size):
+            metropolis(chain, BANDWIDTH, walks.walk_bandwidth(component, slot, steps[BANDWIDTH], rng))
+        if component.size:
+            metropolis(chain, AMPLITUDE, walks.walk_amplitude(component, steps[AMPLITUDE], rng))
+            metropolis(chain, RIDGE, walks.walk_ridge(component, steps[RIDGE], rng))
+
+    metropolis(chain, LINEAR_SWITCH, jumps.switch_linear(variances, rng))
+    if variances[LINEAR] > 0:
+        metropolis(chain, LINEAR_WALK, walks.walk_variance(variances, LINEAR, steps[LINEAR_WALK], rng))
+    if not chain.prior.noise_is_fixed:
+        for _ in range(2):
+            metropolis(chain, NOISE_WALK, walks.walk_variance(variances, NOISE, steps[NOISE_WALK], rng))
+
+
+@entry
+def _run_chain(
+    c: int,
+    states: State,
+    data: Data,
+    prior: Prior,
+    guide: Guide,
+    steps: np.ndarray,
+    workspaces: Workspace,
+    seeds: np.ndarray,
+    trace: State,
+    log_likelihood: np.ndarray,
+    tally: np.ndarray,
+) -> None:
+    state = State(states.components[c], states.variances[c])
+    proposal = State(state.components.copy(), state.variances.copy())
+    work, log_densities = likelihood.chain_workspace(workspaces, c), np.empty(2)
+    log_densities[0], log_densities[1] = likelihood.rebuild(state, data, work), log_prior(state, prior)
+    chain = Chain(state, proposal, log_densities, data, prior, work, tally[c], stream(seeds[c]))
+    for t in range(log_likelihood.shape[1]):
+        sweep(chain, guide, steps)
+        copy_state(state, State(trace.components[c, t], trace.variances[c, t]))
+        log_likelihood[c, t] = log_densities[0]
+
+
+@parallel_entry
+def _run_chains(count, states, data, prior, guide, steps, workspaces, seeds, trace, log_likelihood, tally):
+    for c in prange(count):
+        _run_chain(np.int64(c), states, data, prior, guide, steps, workspaces, seeds, trace, log_likelihood, tally)
+
+
+def run_sweeps(
+    states: State,
+    data: Data,
+    prior: Prior,
+    guide: Guide,
+    steps: np.ndarray,
+    workspaces: Workspace,
+    n_sweeps: int,
+    rng: np.random.Generator,
+) -> Chunk:
+    """Advance every chain's state, in place, by ``n_sweeps``."""
+    n_chains, n_components = states.components.shape
+    chunk = Chunk(
+        empty_states((n_chains, n_sweeps), n_components),
+        np.empty((n_chains, n_sweeps)),
+        np.zeros((n_chains, N_MOVES, 2), np.int64),
+    )
+    seeds = draw_seeds(rng, n_chains)
+    run_tasks(_run_chain, _run_chains, n_chains, states, data, prior, guide, steps, workspaces, seeds, *chunk)
+    return chunk
