@@ -1,0 +1,48 @@
+"""Writing a file so that it is either whole or untouched."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+
+def _is_stream(path: Path) -> bool:
+    """Whether this is a pipe or a device, such as /dev/stdout, which must be written and not replaced."""
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
+def check_writable(path: Path) -> None:
+    """Raise now the error that `replacing` would raise after a long fit."""
+    folder = path.resolve().parent
+    if path.is_dir():
+        raise IsADirectoryError(f"Cannot write {path}: it is a folder. Give a file name.")
+    if not _is_stream(path) and not folder.is_dir():
+        raise FileNotFoundError(f"Cannot write {path}: there is no folder {folder}.")
+    needed = [path] if _is_stream(path) else [folder, path]
+    if any(place.exists() and not os.access(place, os.W_OK) for place in needed):
+        raise PermissionError(f"Cannot write {path}: permission denied.")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of ``path`` once the block has ended without an error."""
+    check_writable(path)
+    if _is_stream(path):
+        with path.open("wb") as file:
+            yield file
+        return
+    path = path.resolve()  # through a link, not over it
+    draft = path.with_name(f".agp-{secrets.token_hex(8)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            if path.exists():
+                shutil.copymode(path, draft)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

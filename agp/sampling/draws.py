@@ -1,0 +1,29 @@
+"""What a sampler leaves, and every analysis reads: the chains' states, with their training data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agp._kernels.panels import as_columns, pack
+from agp._kernels.state import Data, State, select
+from agp.data.standardise import Training
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    training: Training
+    states: State  # (chains, draws), on the standardised scale
+    log_likelihood: np.ndarray  # (chains, draws), on the standardised scale
+
+    def spaced(self, count: int) -> State:
+        """About ``count`` states, evenly spaced along every chain, on one axis; or all, if fewer."""
+        n_chains, n_draws = self.log_likelihood.shape
+        each = min(-(-count // n_chains), n_draws)
+        steps = np.arange(1, each + 1) * n_draws // each - 1
+        return select(self.states, (np.repeat(np.arange(n_chains), each), np.tile(steps, n_chains)))
+
+
+def kernel_data(training: Training) -> Data:
+    """The training data as the kernels read it."""
+    Z = training.standardised(training.X)
+    return Data(as_columns(Z), (training.y - training.y_mean) / training.y_scale, pack(Z @ Z.T / Z.shape[1]))

@@ -1,0 +1,64 @@
+"""Joint posterior draws of F's terms at fixed parameters, by Matheron's rule.
+
+Draw every term and the noise from the prior, and let alpha = C^-1 (y - their sum). A term's posterior
+draw is then its prior draw plus its covariance with y, times alpha.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agp._kernels.conditional import project, solve_covariances
+from agp._kernels.panels import as_columns
+from agp._kernels.random import draw_seeds
+from agp._kernels.separable import draw_components
+from agp._kernels.state import CONSTANT_VARIANCE, LINEAR, NOISE, Data, State
+
+
+class Functions(NamedTuple):
+    """One draw of F for each of some states."""
+
+    alpha: np.ndarray  # (states, n)
+    seeds: np.ndarray  # (states, k): of each component's prior draw
+    priors: np.ndarray  # (states, k, n + m): those draws, at the training rows and then any new ones
+    constant: np.ndarray  # (states,)
+    slopes: np.ndarray  # (states, p): the linear term's coefficients
+
+
+def rows(data: Data) -> np.ndarray:
+    """Z, (n, p), as a view."""
+    return data.columns[:, : len(data.y)].T
+
+
+def draw_functions(
+    states: State, data: Data, rng: np.random.Generator, Z_new: np.ndarray | None = None
+) -> Functions:
+    """Draw F for each state, so that it can be evaluated at the training rows and at ``Z_new``."""
+    Z, live = rows(data), states.components["size"] > 0
+    (n, p), count = Z.shape, len(live)
+
+    columns, n_points = (data.columns, n) if Z_new is None else (as_columns(np.vstack([Z, Z_new])), n + len(Z_new))
+    seeds = draw_seeds(rng, live.size).reshape(live.shape)
+    priors = np.zeros((*live.shape, n_points))
+    priors[live] = draw_components(states.components[live], columns, n_points, seeds[live])
+
+    slope_variance = states.variances[:, LINEAR, None] / p
+    on = slope_variance[:, 0] > 0  # mostly off on sparse problems, which then make no pass over Z
+    slopes = np.zeros((count, p))
+    slopes[on] = np.sqrt(slope_variance[on]) * rng.standard_normal((on.sum(), p))
+    constant = np.sqrt(CONSTANT_VARIANCE) * rng.standard_normal(count)
+    noise = np.sqrt(states.variances[:, NOISE, None]) * rng.standard_normal((count, n))
+
+    residual = data.y - priors[:, :, :n].sum(axis=1) - constant[:, None] - noise
+    residual[on] -= slopes[on] @ Z.T
+    alpha = solve_covariances(states, data, residual)
+    slopes[on] += slope_variance[on] * (alpha[on] @ Z)
+    return Functions(alpha, seeds, priors, constant + CONSTANT_VARIANCE * alpha.sum(axis=1), slopes)
+
+
+def project_components(states: State, data: Data, alpha: np.ndarray, others: np.ndarray, m: int) -> np.ndarray:
+    """phi_l k_l(x, Z) alpha, (states, k, m), at the m points that ``others`` holds as columns."""
+    live = states.components["size"] > 0
+    out = np.zeros((*live.shape, m))
+    out[live] = project(states.components[live], data.columns, alpha[np.nonzero(live)[0]], others)[:, :m]
+    return out

@@ -1,0 +1,56 @@
+"""The user's view of the draws."""
+
+import numpy as np
+
+from agp._kernels.state import LINEAR, NOISE, used_slots
+from agp.sampling.draws import Draws
+
+
+class Posterior:
+    """The state of every chain after each sweep past burn-in.
+
+    Every array starts with the axes (chain, draw). Components have no fixed meaning from one draw to
+    the next, so summarise only quantities that ignore their order.
+    """
+
+    def __init__(self, draws: Draws) -> None:
+        self._training, self._states, self._log_likelihood = draws.training, draws.states, draws.log_likelihood
+
+    @property
+    def variables(self) -> np.ndarray:
+        """(chain, draw, component, slot): the columns in each component, then -1."""
+        return self._slots("variables", -1)
+
+    @property
+    def kappa(self) -> np.ndarray:
+        """(chain, draw, component, slot): their inverse squared bandwidths, on standardised columns."""
+        return self._slots("kappa", 0)
+
+    @property
+    def phi(self) -> np.ndarray:
+        """(chain, draw, component): each component's variance, in y's units; zero when it is off."""
+        components = self._states.components
+        return np.where(components["size"] > 0, components["phi"], 0) * self._training.y_scale**2
+
+    @property
+    def noise_variance(self) -> np.ndarray:
+        """(chain, draw): sigma^2, in y's units."""
+        return self._states.variances[..., NOISE] * self._training.y_scale**2
+
+    @property
+    def linear_variance(self) -> np.ndarray:
+        """(chain, draw): the variance of the linear term in all columns, in y's units; zero when off."""
+        return self._states.variances[..., LINEAR] * self._training.y_scale**2
+
+    @property
+    def log_likelihood(self) -> np.ndarray:
+        """(chain, draw): the log marginal density of y, in its own units."""
+        return self._log_likelihood - len(self._training.y) * np.log(self._training.y_scale)
+
+    def _slots(self, name: str, fill: int) -> np.ndarray:
+        components = self._states.components
+        return np.where(used_slots(components), components[name], fill)[..., : components["size"].max()]
+
+    def __repr__(self) -> str:
+        chains, draws, components = self._states.components.shape
+        return f"Posterior({chains} chains, {draws} draws, {components} components)"
