@@ -1,0 +1,1 @@
+"""What the draws say: predictions, and which variables and pairs matter."""

@@ -1,0 +1,105 @@
+"""The strength of each variable and pair in each draw of F, and whether it is enough to count.
+
+Sharing a component does not make two variables interact, so it is the function that is judged, by its
+ANOVA terms, and not the way that the components happen to represent it.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from agp._kernels.anova import decompose, most_variables
+from agp._kernels.state import LINEAR, NOISE, Data, State, select
+from agp.sampling.functions import draw_functions, rows
+
+# Thresholds, in units of u = sigma^2 / n: the variance that noise alone lends to one fitted slope.
+VARIABLE_THRESHOLD = 1.0
+PAIR_THRESHOLD = 5.0
+# With no noise to speak of, u stops here, or rounding and misfit would count as effects.
+SMALLEST_UNIT = 1e-6
+# The linear term gives every column a slope. One counts if it is three SDs from zero ...
+SLOPE_THRESHOLD = 9.0
+# ... or, where correlated columns leave it less certain than that, if it has this share of F's variance.
+STRONG_SHARE = 0.05
+
+# The fewest points that the interactions' variances are averaged over.
+_POINTS = 100
+# Draws decomposed at once: few enough that (batch, p) arrays stay small.
+_BATCH = 64
+
+
+class Terms(NamedTuple):
+    """One entry for each variable, or pair, that has any strength in a draw."""
+
+    keys: np.ndarray  # j for a variable, i p + j for a pair
+    shares: np.ndarray  # of the variance of that draw of F
+    counted: np.ndarray  # whether it passes its threshold
+
+
+class Strengths(NamedTuple):
+    """What a batch of draws holds."""
+
+    variables: Terms
+    pairs: Terms
+    diffuse: np.ndarray  # (draws,): the share of F's variance in slopes that do not count
+
+
+class _Slopes:
+    """How well the data pin down each coefficient of the linear term, were it alone in the model."""
+
+    def __init__(self, data: Data) -> None:
+        self._Z = rows(data)
+
+    @cached_property
+    def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
+        _, singular_values, directions = np.linalg.svd(self._Z, full_matrices=False)
+        return singular_values**2, directions**2
+
+    def variances(self, variances: np.ndarray) -> np.ndarray:
+        """Ridge regression's posterior variances, (draws, p); or (draws, 1) zeros, if the term is off."""
+        prior = variances[:, LINEAR, None] / self._Z.shape[1]
+        if not prior.any():
+            return prior
+        eigenvalues, loadings = self._spectrum
+        return prior * (1 - prior * eigenvalues / (prior * eigenvalues + variances[:, NOISE, None]) @ loadings)
+
+
+def _measure(states: State, data: Data, slopes: _Slopes, rng: np.random.Generator) -> Strengths:
+    n, p = rows(data).shape
+    drawn = draw_functions(states, data, rng)
+    n_shuffles = len(drawn.alpha) + most_variables(states.components, p)
+    shuffles = rng.permuted(np.tile(np.arange(n), (n_shuffles, -(-_POINTS // n))), axis=1)
+    parts = decompose(states.components, drawn.seeds, data.columns, drawn.alpha, shuffles)
+    unit = np.maximum(states.variances[:, NOISE] / n, SMALLEST_UNIT)
+
+    # Add the linear term to the components. It can only change main effects.
+    draw, place = np.nonzero(parts.variables >= 0)
+    held = draw, parts.variables[draw, place]
+    effects = drawn.slopes**2
+    effects[held] += 2 * drawn.slopes[held] * parts.slopes[draw, place]
+    variance = np.maximum(parts.variance + effects.sum(axis=1), np.finfo(float).tiny)
+    effects[held] += parts.total_effects[draw, place]
+
+    uncertainty = np.minimum(SLOPE_THRESHOLD * slopes.variances(states.variances), STRONG_SHARE * variance[:, None])
+    counted = effects > np.maximum(uncertainty, SLOPE_THRESHOLD * unit[:, None])
+    counted[held] |= np.minimum(effects[held], parts.total_effects[draw, place]) > VARIABLE_THRESHOLD * unit[draw]
+
+    listed = counted.copy()
+    listed[held] = True
+    shares = np.clip(effects / variance[:, None], 0, 1)
+    variables = Terms(np.nonzero(listed)[1], shares[listed], counted[listed])
+
+    draw, a, b = np.nonzero(parts.pairs)
+    i, j, strengths = parts.variables[draw, a], parts.variables[draw, b], parts.pairs[draw, a, b]
+    interacts = (strengths > PAIR_THRESHOLD * unit[draw]) & counted[draw, i] & counted[draw, j]
+    pairs = Terms(i * p + j, np.minimum(strengths / variance[draw], 1), interacts)
+    return Strengths(variables, pairs, np.minimum(np.sum(shares, axis=1, where=~listed), 1))
+
+
+def measure_strengths(states: State, data: Data, rng: np.random.Generator) -> Iterator[Strengths]:
+    """Draw F once for each state, and measure its terms, a batch at a time."""
+    slopes = _Slopes(data)
+    for start in range(0, len(states.components), _BATCH):
+        yield _measure(select(states, slice(start, start + _BATCH)), data, slopes, rng)

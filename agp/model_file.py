@@ -1,0 +1,160 @@
+"""The model file: a zip of one JSON header and NumPy arrays. `docs/reference.md` gives the format.
+
+It holds no pickle and nothing compressed, so reading it runs no code and inflates nothing. The kernels
+check no bounds, so every shape and index is checked here.
+"""
+
+import io
+import json
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agp import __version__
+from agp._kernels.state import LINEAR, MAX_SIZE, NOISE, empty_states, used_slots
+from agp.analysis.selection import Selection
+from agp.data.output import replacing
+from agp.data.standardise import Training
+from agp.sampling.draws import Draws
+
+FORMAT, VERSION = "agp model", 1
+_HEADER = "model.json"
+
+# Each array's kind (float or integer) and axes. An axis has one length wherever its name appears.
+_ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
+    "X": ("f", ("rows", "columns")),
+    "y": ("f", ("rows",)),
+    "x_mean": ("f", ("columns",)),
+    "x_scale": ("f", ("columns",)),
+    "y_scaling": ("f", (2,)),
+    "sizes": ("i", ("chains", "draws", "components")),
+    "phi": ("f", ("live",)),
+    "variables": ("i", ("slots",)),
+    "kappa": ("f", ("slots",)),
+    "noise_variance": ("f", ("chains", "draws")),
+    "linear_variance": ("f", ("chains", "draws")),
+    "log_likelihood": ("f", ("chains", "draws")),
+    "variable_scores": ("f", ("columns", 4)),
+    "pairs": ("i", ("pairs", 2)),
+    "pair_scores": ("f", ("pairs", 4)),
+    "diffuse": ("f", (3,)),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Everything that fitting leaves."""
+
+    draws: Draws
+    selection: Selection
+    feature_names: list[str] | None
+    target: str
+    seed: int
+
+
+def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
+    training, (components, variances) = fit.draws.training, fit.draws.states
+    return {
+        "X": training.X,
+        "y": training.y,
+        "x_mean": training.x_mean,
+        "x_scale": training.x_scale,
+        "y_scaling": np.array([training.y_mean, training.y_scale]),
+        "sizes": components["size"].astype(np.int16),
+        "phi": components["phi"][components["size"] > 0],
+        "variables": components["variables"][used_slots(components)],
+        "kappa": components["kappa"][used_slots(components)],
+        "noise_variance": variances[..., NOISE],
+        "linear_variance": variances[..., LINEAR],
+        "log_likelihood": fit.draws.log_likelihood,
+        "variable_scores": fit.selection.variables,
+        "pairs": fit.selection.pairs,
+        "pair_scores": fit.selection.interactions,
+        "diffuse": fit.selection.diffuse,
+    }
+
+
+def _require(holds: Any, what: str) -> None:
+    if not holds:
+        raise ValueError(f"bad {what}")
+
+
+def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
+    arrays, lengths = {}, dict[str, int]()
+    for name, (kind, axes) in _ARRAYS.items():
+        array = np.lib.format.read_array(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
+        _require(array.dtype.kind == kind and array.ndim == len(axes), f"type of {name}")
+        for axis, length in zip(axes, array.shape, strict=True):
+            _require(length == (lengths.setdefault(axis, length) if isinstance(axis, str) else axis), f"shape of {name}")
+        _require(name == "x_scale" or np.isfinite(array).all(), f"value in {name}")
+        arrays[name] = np.ascontiguousarray(array, float if kind == "f" else np.int64)
+
+    sizes = arrays["sizes"]
+    _require(arrays["X"].size and sizes.size and sizes.min() >= 0 and sizes.max() <= MAX_SIZE, "sizes")
+    _require((np.count_nonzero(sizes), sizes.sum()) == (lengths["live"], lengths["slots"]), "sizes")
+    for name in ["variables", "pairs"]:
+        _require(np.all((arrays[name] >= 0) & (arrays[name] < lengths["columns"])), f"column in {name}")
+    for name in ["x_scale", "phi", "kappa", "noise_variance"]:
+        _require(np.all(arrays[name] > 0), f"value in {name}")
+    _require(arrays["y_scaling"][1] > 0 and np.all(arrays["linear_variance"] >= 0), "variance")
+    return arrays
+
+
+def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
+    sizes, names = arrays["sizes"], header["feature_names"]
+    _require(names is None or len(names) == len(arrays["x_mean"]), "number of names")
+    components, variances = states = empty_states(sizes.shape[:2], sizes.shape[2])
+    components["size"] = sizes
+    components["phi"][sizes > 0] = arrays["phi"]
+    for name in ["variables", "kappa"]:
+        components[name][used_slots(components)] = arrays[name]
+    variances[..., NOISE], variances[..., LINEAR] = arrays["noise_variance"], arrays["linear_variance"]
+
+    training = Training(arrays["X"], arrays["y"], arrays["x_mean"], arrays["x_scale"], *arrays["y_scaling"].tolist())
+    return Fit(
+        Draws(training, states, arrays["log_likelihood"]),
+        Selection(arrays["variable_scores"], arrays["pairs"], arrays["pair_scores"], arrays["diffuse"]),
+        feature_names=None if names is None else [str(name) for name in names],
+        target=str(header["target"]),
+        seed=int(header["seed"]),
+    )
+
+
+def write_model(path: Path, fit: Fit, parameters: dict[str, Any]) -> None:
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": __version__,
+        "parameters": parameters,
+        "feature_names": fit.feature_names,
+        "target": fit.target,
+        "seed": fit.seed,
+    }
+    # A bare ZipInfo has a fixed date, so the same fit gives the same bytes.
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1))
+        for name, array in _to_arrays(fit).items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def read_model(path: Path) -> tuple[Fit, dict[str, Any]]:
+    """The fit, and the estimator's parameters."""
+    content = io.BytesIO(path.read_bytes())
+    try:
+        with zipfile.ZipFile(content) as archive:
+            _require(archive.getinfo(_HEADER).compress_type == zipfile.ZIP_STORED, "compression")
+            header = json.loads(archive.read(_HEADER))
+            _require(header["format"] == FORMAT, "format")
+            if header["version"] <= VERSION:
+                _require(all(item.compress_type == zipfile.ZIP_STORED for item in archive.filelist), "compression")
+                return _to_fit(header, _read_arrays(archive)), dict(header["parameters"])
+    except Exception as error:  # damaged bytes can raise nearly anything in zipfile, json and NumPy
+        raise ValueError(f"{path} is not an agp model file, or is damaged ({error}).") from error
+    raise ValueError(
+        f"{path} has format version {header['version']}, and agp {__version__} reads up to version {VERSION}. "
+        "Upgrade agp."
+    )

@@ -1,0 +1,60 @@
+"""What a verbose fit shows on standard error: a bar for each chain, and a word when it compiles."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from numba.core import event
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from agp._kernels.state import NOISE, used_slots
+from agp._kernels.sweep import Chunk
+from agp.sampling.joint import Settings
+
+
+class _CompileNotice(event.Listener):
+    """Numba sends this event only when it has missed the disk cache."""
+
+    def __init__(self, console: Console) -> None:
+        self._console, self._said = console, False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self._said and started.data["dispatcher"].py_func.__module__.startswith("agp."):
+            self._said = True
+            self._console.print("Compiling for this machine. That happens once, and takes under a minute.")
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+@contextmanager
+def announce_compiling(console: Console | None = None) -> Iterator[None]:
+    """Say so, once, if a kernel is compiled inside the block."""
+    with event.install_listener("numba:compile", _CompileNotice(console or Console(stderr=True))):
+        yield
+
+
+@contextmanager
+def chain_progress(settings: Settings, y_scale: float) -> Iterator[Callable[[int, Chunk], None]]:
+    """Gives the sampler's ``report``. Where standard error is no terminal, only the last state is shown."""
+    columns = TextColumn("{task.description}"), BarColumn(16), MofNCompleteColumn()
+    progress = Progress(
+        *columns,
+        TimeRemainingColumn(compact=True, elapsed_when_finished=True),
+        TextColumn("{task.fields[status]}"),
+        console=Console(stderr=True),
+        redirect_stdout=False,
+    )
+    bars = [
+        progress.add_task(f"chain {c + 1}", total=settings.n_iter, status="") for c in range(settings.n_chains)
+    ]
+
+    def report(done: int, chunk: Chunk) -> None:
+        for bar, components, variances in zip(bars, *chunk.states, strict=True):
+            in_use = len(np.unique(components[-1]["variables"][used_slots(components[-1])]))
+            status = f"{in_use} in use, noise SD {y_scale * np.sqrt(variances[-1, NOISE]):.3g}"
+            progress.update(bar, completed=done, status=status + ", burn-in" * (done < settings.burn_in))
+
+    with progress, announce_compiling(progress.console):
+        yield report
