@@ -66,7 +66,8 @@ def _show_version(asked: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
     ] = False,
 ) -> None:
     """Find which variables matter, which interact, and how sure that is."""
@@ -77,12 +78,13 @@ def demo() -> None:
     """Simulate a problem, fit it, and print what was found beside the truth."""
     import numpy as np
 
-    from agp.data.scenarios import five_with_interactions
+    from agp.data.scenarios import simulate
     from agp.estimator import AGPRegressor
 
     n, p, n_new = 100, 1000, 500
-    problem = five_with_interactions(n + n_new, p, np.random.default_rng(0))
-    print(f"Simulated {n} rows of {p:,} columns, with y = {problem.formula} + noise.\n", flush=True)
+    problem = simulate("paper5_interactions", n + n_new, p, np.random.default_rng(0))
+    print(f"Simulated {n} rows of {p:,} uniform columns, with")
+    print("y = x0 + x1^2 + x2 + x3^2 + x4 + x0 x1 + x1 x2 + x2 x3 + noise\n", flush=True)
     model = AGPRegressor(verbose=True, random_state=0).fit(problem.X[:n], problem.y[:n])
     print(model.summary(), end="\n\n")
 
@@ -112,7 +114,9 @@ def _findings(model: "AGPRegressor", n_rows: int, target: str) -> dict[str, Any]
 def fit(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV or other text table, with a header.")],
     target: Annotated[str, typer.Option(metavar="COL", help="The response's column.")],
-    drop: Annotated[list[str] | None, typer.Option(metavar="COL", help="A column to leave out. Repeatable.")] = None,
+    drop: Annotated[
+        list[str] | None, typer.Option(metavar="COL", help="A column to leave out. Repeatable.")
+    ] = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same fit.")] = 0,
     out: Annotated[Path | None, typer.Option(metavar="MODEL", help="Save the model here.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the findings as one JSON object.")] = False,
@@ -150,15 +154,21 @@ def _model_columns(model: "AGPRegressor", table: "Table") -> "pd.DataFrame | Any
             f"The model was fitted without column names, so {table.path} must have just its "
             f"{model.n_features_in_} columns, in order. It has {len(table.columns)}."
         )
-    warnings.warn("The model was fitted without column names, so the file's are taken in order.", stacklevel=1)
+    warnings.warn(
+        "The model was fitted without column names, so the file's are taken in order.", stacklevel=1
+    )
     return table.numeric(table.columns).to_numpy()
 
 
 @app.command()
 def predict(
     model_file: Annotated[Path, typer.Argument(metavar="MODEL", help="A model that `agp fit --out` saved.")],
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table with the model's columns, in any order.")],
-    out: Annotated[Path | None, typer.Option(metavar="CSV", help="Write here, not to standard output.")] = None,
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A table with the model's columns, in any order.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Write here, not to standard output.")
+    ] = None,
 ) -> None:
     """Predict each row of a table, with a 90% interval for a new observation."""
     import pandas as pd

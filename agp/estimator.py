@@ -175,12 +175,17 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         parameters = self.get_params(deep=False)
         if isinstance(self.random_state, np.random.Generator | np.random.RandomState):
             parameters["random_state"] = self._fit.seed  # which repeats the fit
-        plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in parameters.items()}
+        plain = {
+            name: value.item() if isinstance(value, np.generic) else value
+            for name, value in parameters.items()
+        }
         write_model(Path(path), self._fit, plain)
 
     def _adopt(self, fit: Fit) -> Self:
         selection, p = fit.selection, len(fit.selection.variables)
-        upper = sparse.csr_array((selection.interactions[:, PROBABILITY], tuple(selection.pairs.T)), shape=(p, p))
+        upper = sparse.csr_array(
+            (selection.interactions[:, PROBABILITY], tuple(selection.pairs.T)), shape=(p, p)
+        )
         self._fit, self._predictor = fit, Predictor(fit.draws)
         self.inclusion_probabilities_ = selection.variables[:, PROBABILITY].copy()
         self.interaction_probabilities_ = upper + upper.T

@@ -88,7 +88,10 @@ def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
         array = np.lib.format.read_array(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
         _require(array.dtype.kind == kind and array.ndim == len(axes), f"type of {name}")
         for axis, length in zip(axes, array.shape, strict=True):
-            _require(length == (lengths.setdefault(axis, length) if isinstance(axis, str) else axis), f"shape of {name}")
+            _require(
+                length == (lengths.setdefault(axis, length) if isinstance(axis, str) else axis),
+                f"shape of {name}",
+            )
         _require(name == "x_scale" or np.isfinite(array).all(), f"value in {name}")
         arrays[name] = np.ascontiguousarray(array, float if kind == "f" else np.int64)
 
@@ -113,7 +116,9 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         components[name][used_slots(components)] = arrays[name]
     variances[..., NOISE], variances[..., LINEAR] = arrays["noise_variance"], arrays["linear_variance"]
 
-    training = Training(arrays["X"], arrays["y"], arrays["x_mean"], arrays["x_scale"], *arrays["y_scaling"].tolist())
+    training = Training(
+        arrays["X"], arrays["y"], arrays["x_mean"], arrays["x_scale"], *arrays["y_scaling"].tolist()
+    )
     return Fit(
         Draws(training, states, arrays["log_likelihood"]),
         Selection(arrays["variable_scores"], arrays["pairs"], arrays["pair_scores"], arrays["diffuse"]),
@@ -150,7 +155,9 @@ def read_model(path: Path) -> tuple[Fit, dict[str, Any]]:
             header = json.loads(archive.read(_HEADER))
             _require(header["format"] == FORMAT, "format")
             if header["version"] <= VERSION:
-                _require(all(item.compress_type == zipfile.ZIP_STORED for item in archive.filelist), "compression")
+                _require(
+                    all(item.compress_type == zipfile.ZIP_STORED for item in archive.filelist), "compression"
+                )
                 return _to_fit(header, _read_arrays(archive)), dict(header["parameters"])
     except Exception as error:  # damaged bytes can raise nearly anything in zipfile, json and NumPy
         raise ValueError(f"{path} is not an agp model file, or is damaged ({error}).") from error

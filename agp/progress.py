@@ -47,11 +47,12 @@ def chain_progress(settings: Settings, y_scale: float) -> Iterator[Callable[[int
         redirect_stdout=False,
     )
     bars = [
-        progress.add_task(f"chain {c + 1}", total=settings.n_iter, status="") for c in range(settings.n_chains)
+        progress.add_task(f"chain {c + 1}", total=settings.n_iter, status="")
+        for c in range(settings.n_chains)
     ]
 
     def report(done: int, chunk: Chunk) -> None:
-        for bar, components, variances in zip(bars, *chunk.states, strict=True):
+        for bar, components, variances in zip(bars, chunk.components, chunk.variances, strict=True):
             in_use = len(np.unique(components[-1]["variables"][used_slots(components[-1])]))
             status = f"{in_use} in use, noise SD {y_scale * np.sqrt(variances[-1, NOISE]):.3g}"
             progress.update(bar, completed=done, status=status + ", burn-in" * (done < settings.burn_in))

@@ -129,7 +129,9 @@ def _add_component(
 
 
 @kernel
-def _store_variances(terms: _Terms, columns: np.ndarray, points: np.ndarray, s: int, out: Decomposition) -> None:
+def _store_variances(
+    terms: _Terms, columns: np.ndarray, points: np.ndarray, s: int, out: Decomposition
+) -> None:
     count, rest = points.shape[1], terms.whole
     for a in range(len(terms.mains)):
         if out.variables[s, a] < 0:

@@ -35,7 +35,12 @@ def solve_covariances(states: State, data: Data, vectors: np.ndarray) -> np.ndar
 
 @entry
 def _project_one(
-    c: int, components: np.ndarray, columns: np.ndarray, alphas: np.ndarray, others: np.ndarray, out: np.ndarray
+    c: int,
+    components: np.ndarray,
+    columns: np.ndarray,
+    alphas: np.ndarray,
+    others: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     n, panel = alphas.shape[1], np.empty(columns.shape[1] * LANES)
     for first in range(0, out.shape[1], LANES):
@@ -48,13 +53,20 @@ def _project_one(
 
 @parallel_entry
 def _project_all(
-    count: int, components: np.ndarray, columns: np.ndarray, alphas: np.ndarray, others: np.ndarray, out: np.ndarray
+    count: int,
+    components: np.ndarray,
+    columns: np.ndarray,
+    alphas: np.ndarray,
+    others: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     for c in prange(count):
         _project_one(np.int64(c), components, columns, alphas, others, out)
 
 
-def project(components: np.ndarray, columns: np.ndarray, alphas: np.ndarray, others: np.ndarray) -> np.ndarray:
+def project(
+    components: np.ndarray, columns: np.ndarray, alphas: np.ndarray, others: np.ndarray
+) -> np.ndarray:
     """phi k(others, columns) alpha for each live component and its alpha: (components, padded m)."""
     out = np.empty((len(components), others.shape[1]))
     run_tasks(_project_one, _project_all, len(out), components, columns, alphas, others, out)

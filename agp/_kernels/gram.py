@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agp._kernels.exp import exp_minus
+from agp._kernels.exp import LOG2_E, half_to_the
 from agp._kernels.jit import inline, kernel
 from agp._kernels.panels import STRIP, packed_index
 from agp._kernels.simd import LANES, Vector, add_product, broadcast, load, splat, store
@@ -25,7 +25,7 @@ def gram_panel(
     for i in range(0, n, STRIP):
         a = b = c = d = splat(0.0)
         for slot in range(component.size):
-            j, kappa = component.variables[slot], component.kappa[slot]
+            j, kappa = component.variables[slot], component.kappa[slot] * LOG2_E
             other, at = load(others, j * others.shape[1] + first), j * columns.shape[1] + i
             a = _add_square(a, kappa, other - broadcast(columns, at))
             b = _add_square(b, kappa, other - broadcast(columns, at + 1))
@@ -35,13 +35,8 @@ def gram_panel(
         store(out, (i + 1) * LANES, b)
         store(out, (i + 2) * LANES, c)
         store(out, (i + 3) * LANES, d)
-    for at in range(0, n * LANES, STRIP * LANES):
-        a, b = load(out, at), load(out, at + LANES)
-        store(out, at, exp_minus(a))
-        store(out, at + LANES, exp_minus(b))
-        a, b = load(out, at + 2 * LANES), load(out, at + 3 * LANES)
-        store(out, at + 2 * LANES, exp_minus(a))
-        store(out, at + 3 * LANES, exp_minus(b))
+    for at in range(0, n * LANES, LANES):
+        store(out, at, half_to_the(load(out, at)))
 
 
 @kernel

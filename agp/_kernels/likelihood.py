@@ -44,7 +44,9 @@ def chain_workspace(workspaces: Workspace, chain: int) -> Workspace:
 
 
 @kernel
-def _exchange(total: np.ndarray, a: float, old: np.ndarray, b: float, new: np.ndarray, out: np.ndarray) -> None:
+def _exchange(
+    total: np.ndarray, a: float, old: np.ndarray, b: float, new: np.ndarray, out: np.ndarray
+) -> None:
     """out = total - a old + b new."""
     for i in range(0, len(out), LANES):
         store(out, i, add_product(subtract_product(load(total, i), a, load(old, i)), b, load(new, i)))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agp._kernels.jit import kernel
-from agp._kernels.state import LINEAR, NOISE, Component, State
+from agp._kernels.state import LINEAR, NOISE, Component, State, find_slot
 
 # With these two bounds C's condition number stays below about n 1e11, so every state can be factored.
 SMALLEST_NOISE = 1e-6
@@ -21,28 +21,52 @@ _HALF_T3 = 2 / (math.pi * math.sqrt(3))  # the density at zero of Student's t wi
 class Prior(NamedTuple):
     """The prior's settings; `sampling.priors` gives their values."""
 
-    log_size: np.ndarray  # (MAX_SIZE + 1,): the log probability of one given set of m variables
-    kappa_floor: float
-    kappa_power: float  # above the floor, kappa's density is kappa^-power exp(-kappa / 2) ...
+    log_pool: np.ndarray  # (pool sizes, variables + 1): see log_pool_prior
+    log_size: np.ndarray  # (pool sizes, MAX_SIZE + 1): see log_size_prior
+    kappa_floor: float  # above it, kappa's density is kappa^-2 exp(-kappa / 2) ...
     kappa_log_mass: float  # ... divided by the exponential of this
     linear_odds: float  # that the linear term is on
     noise_floor: float
-    noise_is_fixed: bool
+    noise_is_fixed: bool  # at its floor
+
+
+@kernel
+def _count_variables(components: np.ndarray) -> int:
+    count = 0
+    for c in range(len(components)):
+        for slot in range(components[c].size):
+            earlier = 0
+            while find_slot(components[earlier], components[c].variables[slot]) < 0:
+                earlier += 1
+            count += earlier == c
+    return count
+
+
+@kernel
+def _log_membership(components: np.ndarray, prior: Prior) -> float:
+    """The log probability of which variables are in which components, summed over the pool's size."""
+    n_variables, top, total = _count_variables(components), -math.inf, 0.0
+    for pool in range(len(prior.log_pool)):
+        term = prior.log_pool[pool, n_variables]
+        for c in range(len(components)):
+            term += prior.log_size[pool, components[c].size]
+        if term > top:
+            top, total = term, total * math.exp(top - term) + 1
+        elif term > -math.inf:
+            total += math.exp(term - top)
+    return top + math.log(total)
 
 
 @kernel
 def _log_component(component: Component, prior: Prior) -> float:
-    total = prior.log_size[component.size]
-    if component.size == 0:
-        return total
     if component.phi > LARGEST_VARIANCE:
         return -math.inf
-    total += math.log(_HALF_T3 * math.sqrt(component.phi) / (1 + component.phi / 3) ** 2)  # half-t
+    total = math.log(_HALF_T3 * math.sqrt(component.phi) / (1 + component.phi / 3) ** 2)  # half-t
     for slot in range(component.size):
         kappa = component.kappa[slot]
         if kappa < prior.kappa_floor:
             return -math.inf
-        total += (1 - prior.kappa_power) * math.log(kappa) - kappa / 2 - prior.kappa_log_mass
+        total -= math.log(kappa) + kappa / 2 + prior.kappa_log_mass
     return total
 
 
@@ -56,5 +80,6 @@ def log_prior(state: State, prior: Prior) -> float:
     if w > 0:
         total += math.log(prior.linear_odds * math.sqrt(w) / (math.pi * (1 + w)))  # sqrt(w) is half-Cauchy
     for c in range(len(state.components)):
-        total += _log_component(state.components[c], prior)
-    return total
+        if state.components[c].size:
+            total += _log_component(state.components[c], prior)
+    return total + _log_membership(state.components, prior)

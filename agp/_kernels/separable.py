@@ -14,7 +14,7 @@ import math
 import numpy as np
 from numba import prange
 
-from agp._kernels.exp import exp_minus
+from agp._kernels.exp import LOG2_E, half_to_the
 from agp._kernels.jit import allocating, entry, kernel, parallel_entry
 from agp._kernels.random import normal, stream, uniform
 from agp._kernels.simd import LANES, add_product, broadcast, load, splat, store, subtract_product
@@ -51,7 +51,7 @@ def expand(x: np.ndarray, n: int, kappa: float) -> np.ndarray:
         scale = 1 / math.sqrt(left[pivot])
         for i in range(0, width, LANES):
             gap = load(x, i) - x[pivot]
-            u = exp_minus(gap * gap * kappa)
+            u = half_to_the(gap * gap * (kappa * LOG2_E))
             for r in range(rank):
                 u = subtract_product(u, broadcast(basis, r * width + pivot), load(basis, r * width + i))
             u = u * scale
@@ -94,7 +94,9 @@ def multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
 
 
 @entry
-def _draw_one(c: int, components: np.ndarray, columns: np.ndarray, seeds: np.ndarray, out: np.ndarray) -> None:
+def _draw_one(
+    c: int, components: np.ndarray, columns: np.ndarray, seeds: np.ndarray, out: np.ndarray
+) -> None:
     component, n, rng = components[c], out.shape[1], stream(seeds[c])
     weights, factor, terms = np.empty(TERMS), np.empty(TERMS), np.empty((n, TERMS))
     draw_weights(component, weights, rng)
@@ -111,7 +113,9 @@ def _draw_one(c: int, components: np.ndarray, columns: np.ndarray, seeds: np.nda
 
 
 @parallel_entry
-def _draw_all(count: int, components: np.ndarray, columns: np.ndarray, seeds: np.ndarray, out: np.ndarray) -> None:
+def _draw_all(
+    count: int, components: np.ndarray, columns: np.ndarray, seeds: np.ndarray, out: np.ndarray
+) -> None:
     for c in prange(count):
         _draw_one(np.int64(c), components, columns, seeds, out)
 

@@ -49,7 +49,9 @@ def _on_vectors(emit: Callable[..., Any]) -> Callable[..., Any]:
     """Code generation for ``emit(builder, *vectors)``, with numbers widened to vectors."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(builder, *(_widen(context, builder, *x) for x in zip(signature.args, values, strict=True)))
+        return emit(
+            builder, *(_widen(context, builder, *x) for x in zip(signature.args, values, strict=True))
+        )
 
     return generate
 

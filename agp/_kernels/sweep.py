@@ -15,10 +15,11 @@ from agp._kernels.random import draw_seeds, stream, uniform
 from agp._kernels.state import LINEAR, NOISE, Data, State, copy_state, empty_states
 from agp._kernels.threads import run_tasks
 
-# The kinds of move. The walks come first, and each has a step size.
+# The kinds of move. The walks come first, and each has a step size. These are NumPy integers because
+# Numba would compile `metropolis` again for each Python one.
 N_WALKS, N_MOVES = 5, 12
-BANDWIDTH, AMPLITUDE, RIDGE, NOISE_WALK, LINEAR_WALK = range(N_WALKS)
-BIRTH, DEATH, PAIR_BIRTH, PAIR_DEATH, SWAP, TRANSFER, LINEAR_SWITCH = range(N_WALKS, N_MOVES)
+BANDWIDTH, AMPLITUDE, RIDGE, NOISE_WALK, LINEAR_WALK = np.arange(N_WALKS)
+BIRTH, DEATH, PAIR_BIRTH, PAIR_DEATH, SWAP, TRANSFER, LINEAR_SWITCH = np.arange(N_WALKS, N_MOVES)
 TRIED, ACCEPTED = 0, 1
 
 # Jumps in a sweep. They are seldom accepted, so it takes this many to keep pace with the walks.
@@ -41,7 +42,8 @@ class Chain(NamedTuple):
 class Chunk(NamedTuple):
     """What the chains did in a run of sweeps."""
 
-    states: State  # (chains, sweeps): after each sweep
+    components: np.ndarray  # (chains, sweeps, k): the state after each sweep ...
+    variances: np.ndarray  # (chains, sweeps, 2): ... as two fields, since a prange takes no nested tuple
     log_likelihood: np.ndarray  # (chains, sweeps)
     tally: np.ndarray  # (chains, N_MOVES, 2)
 
@@ -117,25 +119,33 @@ def _run_chain(
     steps: np.ndarray,
     workspaces: Workspace,
     seeds: np.ndarray,
-    trace: State,
-    log_likelihood: np.ndarray,
-    tally: np.ndarray,
+    chunk: Chunk,
 ) -> None:
     state = State(states.components[c], states.variances[c])
     proposal = State(state.components.copy(), state.variances.copy())
     work, log_densities = likelihood.chain_workspace(workspaces, c), np.empty(2)
     log_densities[0], log_densities[1] = likelihood.rebuild(state, data, work), log_prior(state, prior)
-    chain = Chain(state, proposal, log_densities, data, prior, work, tally[c], stream(seeds[c]))
-    for t in range(log_likelihood.shape[1]):
+    chain = Chain(state, proposal, log_densities, data, prior, work, chunk.tally[c], stream(seeds[c]))
+    for t in range(chunk.log_likelihood.shape[1]):
         sweep(chain, guide, steps)
-        copy_state(state, State(trace.components[c, t], trace.variances[c, t]))
-        log_likelihood[c, t] = log_densities[0]
+        copy_state(state, State(chunk.components[c, t], chunk.variances[c, t]))
+        chunk.log_likelihood[c, t] = log_densities[0]
 
 
 @parallel_entry
-def _run_chains(count, states, data, prior, guide, steps, workspaces, seeds, trace, log_likelihood, tally):
+def _run_chains(
+    count: int,
+    states: State,
+    data: Data,
+    prior: Prior,
+    guide: Guide,
+    steps: np.ndarray,
+    workspaces: Workspace,
+    seeds: np.ndarray,
+    chunk: Chunk,
+) -> None:
     for c in prange(count):
-        _run_chain(np.int64(c), states, data, prior, guide, steps, workspaces, seeds, trace, log_likelihood, tally)
+        _run_chain(np.int64(c), states, data, prior, guide, steps, workspaces, seeds, chunk)
 
 
 def run_sweeps(
@@ -151,10 +161,10 @@ def run_sweeps(
     """Advance every chain's state, in place, by ``n_sweeps``."""
     n_chains, n_components = states.components.shape
     chunk = Chunk(
-        empty_states((n_chains, n_sweeps), n_components),
+        *empty_states((n_chains, n_sweeps), n_components),
         np.empty((n_chains, n_sweeps)),
         np.zeros((n_chains, N_MOVES, 2), np.int64),
     )
     seeds = draw_seeds(rng, n_chains)
-    run_tasks(_run_chain, _run_chains, n_chains, states, data, prior, guide, steps, workspaces, seeds, *chunk)
+    run_tasks(_run_chain, _run_chains, n_chains, states, data, prior, guide, steps, workspaces, seeds, chunk)
     return chunk

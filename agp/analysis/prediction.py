@@ -31,7 +31,9 @@ def mixture_quantile(means: np.ndarray, sds: np.ndarray, probability: float) -> 
         return ndtr((x - means[:, column]) / sds[:, column]).mean(axis=0) - probability
 
     bracket = each.min(axis=0) - margin, each.max(axis=0) + margin
-    root = find_root(excess, bracket, args=(np.arange(len(margin)),), tolerances={"fatol": 1e-9 * probability})
+    root = find_root(
+        excess, bracket, args=(np.arange(len(margin)),), tolerances={"fatol": 1e-9 * probability}
+    )
     return np.where(root.success, root.x, each.mean(axis=0))  # it fails only where rounding swamps the SDs
 
 
@@ -74,7 +76,8 @@ class Predictor:
         slopes = (states.variances[:, LINEAR] @ alpha / len(alpha)) @ rows(data) / X.shape[1]
         constant = CONSTANT_VARIANCE * alpha.sum(axis=1).mean()
         parts = [
-            project_components(states, data, alpha, as_columns(Z), len(Z)).sum(axis=1).mean(axis=0) + Z @ slopes
+            project_components(states, data, alpha, as_columns(Z), len(Z)).sum(axis=1).mean(axis=0)
+            + Z @ slopes
             for Z in self._blocks(X)
         ]
         return self._training.in_units(constant + np.concatenate(parts))
@@ -100,6 +103,8 @@ class Predictor:
         for start in range(0, count, batch):
             states = select(self._states, chosen[start : start + batch])
             drawn = draw_functions(states, self._data, rng, Z)
-            terms = drawn.priors[:, :, n:] + project_components(states, self._data, drawn.alpha, others, len(Z))
+            terms = drawn.priors[:, :, n:] + project_components(
+                states, self._data, drawn.alpha, others, len(Z)
+            )
             out[start : start + batch] = terms.sum(axis=1) + drawn.constant[:, None] + drawn.slopes @ Z.T
         return self._training.in_units(out.T)

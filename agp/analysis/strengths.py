@@ -16,7 +16,8 @@ from agp.sampling.functions import draw_functions, rows
 
 # Thresholds, in units of u = sigma^2 / n: the variance that noise alone lends to one fitted slope.
 VARIABLE_THRESHOLD = 1.0
-PAIR_THRESHOLD = 5.0
+# A pair's term has several degrees of freedom, and the variables in a component form many pairs.
+PAIR_THRESHOLD = 8.0
 # With no noise to speak of, u stops here, or rounding and misfit would count as effects.
 SMALLEST_UNIT = 1e-6
 # The linear term gives every column a slope. One counts if it is three SDs from zero ...
@@ -63,7 +64,9 @@ class _Slopes:
         if not prior.any():
             return prior
         eigenvalues, loadings = self._spectrum
-        return prior * (1 - prior * eigenvalues / (prior * eigenvalues + variances[:, NOISE, None]) @ loadings)
+        return prior * (
+            1 - prior * eigenvalues / (prior * eigenvalues + variances[:, NOISE, None]) @ loadings
+        )
 
 
 def _measure(states: State, data: Data, slopes: _Slopes, rng: np.random.Generator) -> Strengths:
@@ -82,9 +85,13 @@ def _measure(states: State, data: Data, slopes: _Slopes, rng: np.random.Generato
     variance = np.maximum(parts.variance + effects.sum(axis=1), np.finfo(float).tiny)
     effects[held] += parts.total_effects[draw, place]
 
-    uncertainty = np.minimum(SLOPE_THRESHOLD * slopes.variances(states.variances), STRONG_SHARE * variance[:, None])
+    uncertainty = np.minimum(
+        SLOPE_THRESHOLD * slopes.variances(states.variances), STRONG_SHARE * variance[:, None]
+    )
     counted = effects > np.maximum(uncertainty, SLOPE_THRESHOLD * unit[:, None])
-    counted[held] |= np.minimum(effects[held], parts.total_effects[draw, place]) > VARIABLE_THRESHOLD * unit[draw]
+    counted[held] |= (
+        np.minimum(effects[held], parts.total_effects[draw, place]) > VARIABLE_THRESHOLD * unit[draw]
+    )
 
     listed = counted.copy()
     listed[held] = True

@@ -65,7 +65,9 @@ class Summary:
         labels = np.array(names, object)
         first, second = labels[selection.pairs.T]
         self.variables = _frame({"variable": labels}, selection.variables, selection.support)
-        self.interactions = _frame({"first": first, "second": second}, selection.interactions, selection.network)
+        self.interactions = _frame(
+            {"first": first, "second": second}, selection.interactions, selection.network
+        )
 
         (n, p), (n_chains, n_draws) = draws.training.X.shape, draws.log_likelihood.shape
         noise, scale = draws.states.variances[..., NOISE], draws.training.y_scale
@@ -81,6 +83,10 @@ class Summary:
     def __repr__(self) -> str:
         lines = [*self._heading, "", *_table("Variables", self.variables, ["variable"])]
         if self._diffuse[0] >= _WORTH_MENTIONING:
-            lines.append("  Spread thinly over many columns: {:.0%} ({:.0%} to {:.0%})".format(*self._diffuse))
+            lines.append(
+                "  Spread thinly over many columns: {:.0%} ({:.0%} to {:.0%})".format(*self._diffuse)
+            )
         lines += ["", *_table("Interactions", self.interactions, ["first", "second"])]
-        return "\n".join([*lines, "", "* probability above 0.5. Strength: share of the fitted function's variance."])
+        return "\n".join(
+            [*lines, "", "* probability above 0.5. Strength: share of the fitted function's variance."]
+        )

@@ -24,7 +24,9 @@ def require_numbers(values: Any, name: str) -> None:
         if is_numeric_dtype(column.dtype):
             continue
         if column.dtype != object and not isinstance(column.dtype, pd.StringDtype):
-            raise ValueError(f"{label} has type {column.dtype}, and must be numeric. Encode it, or leave it out.")
+            raise ValueError(
+                f"{label} has type {column.dtype}, and must be numeric. Encode it, or leave it out."
+            )
         text = np.flatnonzero(column.notna() & pd.to_numeric(column, errors="coerce").isna())
         if len(text):
             raise ValueError(

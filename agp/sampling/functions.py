@@ -37,7 +37,9 @@ def draw_functions(
     Z, live = rows(data), states.components["size"] > 0
     (n, p), count = Z.shape, len(live)
 
-    columns, n_points = (data.columns, n) if Z_new is None else (as_columns(np.vstack([Z, Z_new])), n + len(Z_new))
+    columns, n_points = (
+        (data.columns, n) if Z_new is None else (as_columns(np.vstack([Z, Z_new])), n + len(Z_new))
+    )
     seeds = draw_seeds(rng, live.size).reshape(live.shape)
     priors = np.zeros((*live.shape, n_points))
     priors[live] = draw_components(states.components[live], columns, n_points, seeds[live])
@@ -56,7 +58,9 @@ def draw_functions(
     return Functions(alpha, seeds, priors, constant + CONSTANT_VARIANCE * alpha.sum(axis=1), slopes)
 
 
-def project_components(states: State, data: Data, alpha: np.ndarray, others: np.ndarray, m: int) -> np.ndarray:
+def project_components(
+    states: State, data: Data, alpha: np.ndarray, others: np.ndarray, m: int
+) -> np.ndarray:
     """phi_l k_l(x, Z) alpha, (states, k, m), at the m points that ``others`` holds as columns."""
     live = states.components["size"] > 0
     out = np.zeros((*live.shape, m))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agp._kernels.likelihood import allocate_workspaces
-from agp._kernels.prior import SMALLEST_NOISE
+from agp._kernels.prior import Prior
 from agp._kernels.state import NOISE, Data, State, empty_states
 from agp._kernels.sweep import ACCEPTED, N_WALKS, TRIED, Chunk, run_sweeps
 from agp.sampling.amplitudes import set_amplitudes
@@ -38,29 +38,43 @@ def _tune(steps: np.ndarray, tally: np.ndarray, experience: np.ndarray) -> None:
     steps *= np.exp(3 * (accepted - _ACCEPTANCE * tried) / np.maximum(0.3 * experience + 10, tried))
 
 
+def _prior_so_far(prior: Prior, done: int, burn_in: int) -> Prior:
+    """In the first half of burn-in the linear term is off, and the noise is sampled even if it is known.
+
+    Either would trap an empty model. The linear term soaks up sparse effects before they are found,
+    and too little noise makes a chain take whatever variables come first.
+    """
+    return prior._replace(linear_odds=0.0, noise_is_fixed=False) if 2 * done < burn_in else prior
+
+
 def sample(
-    data: Data, settings: Settings, rng: np.random.Generator, report: Callable[[int, Chunk], None] | None = None
+    data: Data,
+    settings: Settings,
+    rng: np.random.Generator,
+    report: Callable[[int, Chunk], None] | None = None,
 ) -> tuple[State, np.ndarray]:
     """Run the chains. Returns their states and log likelihoods after burn-in, (chains, draws).
 
     ``report`` is called after each chunk, with the number of sweeps done so far.
     """
     n, n_chains, n_kept = len(data.y), settings.n_chains, settings.n_iter - settings.burn_in
-    noise = None if settings.noise_variance is None else max(settings.noise_variance, SMALLEST_NOISE)
-    prior = default_prior(len(data.columns))._replace(noise_floor=noise or SMALLEST_NOISE)
+    final_prior = default_prior(len(data.columns), settings.n_components, settings.noise_variance)
     states = empty_states((n_chains,), settings.n_components)
-    states.variances[:, NOISE] = max(1.0, prior.noise_floor)
+    states.variances[:, NOISE] = max(1.0, final_prior.noise_floor)
 
     workspaces, search = allocate_workspaces(n_chains, settings.n_components, n), Search(data, rng)
     steps, experience = np.ones(N_WALKS), np.zeros(N_WALKS)
-    kept, log_likelihood = empty_states((n_chains, n_kept), settings.n_components), np.empty((n_chains, n_kept))
+    kept, log_likelihood = (
+        empty_states((n_chains, n_kept), settings.n_components),
+        np.empty((n_chains, n_kept)),
+    )
 
     done = 0
     while done < settings.n_iter:
         burning = done < settings.burn_in
-        if noise is not None and 2 * done >= settings.burn_in:
-            # Not from the start: with little noise, an empty model takes whatever variables come first.
-            states.variances[:, NOISE], prior = noise, prior._replace(noise_is_fixed=True)
+        prior = _prior_so_far(final_prior, done, settings.burn_in)
+        if prior.noise_is_fixed:
+            states.variances[:, NOISE] = prior.noise_floor
         if settings.lars and done % LARS_EVERY == 0:
             set_amplitudes(states, data, rng)
         if done == 0 or (burning and done % LARS_EVERY == 0):
@@ -74,7 +88,7 @@ def sample(
             _tune(steps, chunk.tally.sum(axis=0), experience)
         else:
             span = slice(done - settings.burn_in, done - settings.burn_in + length)
-            kept.components[:, span], kept.variances[:, span] = chunk.states
+            kept.components[:, span], kept.variances[:, span] = chunk.components, chunk.variances
             log_likelihood[:, span] = chunk.log_likelihood
         done += length
         if report:

@@ -14,7 +14,11 @@ class Posterior:
     """
 
     def __init__(self, draws: Draws) -> None:
-        self._training, self._states, self._log_likelihood = draws.training, draws.states, draws.log_likelihood
+        self._training, self._states, self._log_likelihood = (
+            draws.training,
+            draws.states,
+            draws.log_likelihood,
+        )
 
     @property
     def variables(self) -> np.ndarray:

@@ -1,45 +1,58 @@
 """The prior's settings, on standardised columns and response. `docs/model.md` gives the reasons."""
 
 import numpy as np
-from scipy.integrate import quad
-from scipy.special import logsumexp
+from scipy.special import expn, logsumexp
 
 from agp._kernels.prior import SMALLEST_NOISE, Prior
 from agp._kernels.state import MAX_SIZE
 
 # A kappa below this counts as zero: over a column's whole range it moves the kernel by about 1%.
 KAPPA_FLOOR = 1e-3
-# The horseshoe's tail is kappa^-2.
-KAPPA_POWER = 2.0
 # The half-Cauchy scale of r, the number of variables that a component expects. Most are then empty.
 SIZE_SCALE = 0.3
-# The prior odds that the linear term is on.
-LINEAR_ODDS = 0.3
+# The prior odds that the linear term is on. They matter only where it and a few weak effects fit alike.
+LINEAR_ODDS = 0.1
 
 
-def log_size_prior(p: int) -> np.ndarray:
-    """The log probability that a component holds one given set of m variables, for m up to `MAX_SIZE`.
+def pool_sizes(p: int) -> tuple[np.ndarray, np.ndarray]:
+    """The sizes that the pool of candidate variables may have, and their probabilities.
 
-    Each variable is in with probability r / (r + p). The half-Cauchy r, which stands for the
+    They run from 1 to p in steps of about sqrt 2, so that summing over them costs little at any p.
+    """
+    sizes = np.unique(np.minimum(np.round(2 ** np.arange(0, np.log2(p) + 0.5, 0.5)), p)).astype(int)
+    return sizes, 1 / sizes / np.sum(1 / sizes)
+
+
+def log_pool_prior(p: int, most: int) -> np.ndarray:
+    """The log probability of each pool size, and that the pool has a given 0, 1, ... ``most`` variables."""
+    (sizes, probabilities), taken = pool_sizes(p), np.arange(min(p, most))
+    next_is_in = np.maximum(sizes[:, None] - taken, 0) / (p - taken)
+    with np.errstate(divide="ignore"):
+        return np.log(np.column_stack([probabilities, next_is_in])).cumsum(axis=1)
+
+
+def log_size_prior(pool: int) -> np.ndarray:
+    """The log probability that a component holds one given set of m of the pool, for m up to `MAX_SIZE`.
+
+    Each variable is in with probability r / (r + pool). The half-Cauchy r, which stands for the
     horseshoe's tau, is integrated out on a grid in log r, where the integrand is smooth and dies fast.
     """
-    log_r, spacing = np.linspace(-30, 40, 1401, retstep=True)
+    log_r, spacing = np.linspace(-25, 35, 241, retstep=True)
     r = np.exp(log_r)
     log_mass = np.log(2 / np.pi * spacing * r * SIZE_SCALE / (SIZE_SCALE**2 + r**2))
     m = np.arange(MAX_SIZE + 1)[:, None]
-    table = logsumexp(log_mass + m * np.log(r / p) - p * np.log1p(r / p), axis=1)
-    return np.where(m[:, 0] <= p, table, -np.inf)
+    table = logsumexp(log_mass + m * np.log(r / pool) - pool * np.log1p(r / pool), axis=1)
+    return np.where(m[:, 0] <= pool, table, -np.inf)
 
 
-def default_prior(p: int) -> Prior:
-    """The prior for p columns, with the noise variance unknown."""
-    mass, _ = quad(lambda t: np.exp((1 - KAPPA_POWER) * t - np.exp(t) / 2), np.log(KAPPA_FLOOR), 6)
+def default_prior(p: int, n_components: int, noise_variance: float | None = None) -> Prior:
+    """The prior for p columns, with the noise variance fixed if it is given."""
     return Prior(
-        log_size=log_size_prior(p),
+        log_pool=log_pool_prior(p, n_components * MAX_SIZE),
+        log_size=np.array([log_size_prior(size) for size in pool_sizes(p)[0]]),
         kappa_floor=KAPPA_FLOOR,
-        kappa_power=KAPPA_POWER,
-        kappa_log_mass=float(np.log(mass)),
+        kappa_log_mass=float(np.log(expn(2, KAPPA_FLOOR / 2) / KAPPA_FLOOR)),
         linear_odds=LINEAR_ODDS,
-        noise_floor=SMALLEST_NOISE,
-        noise_is_fixed=False,
+        noise_floor=max(noise_variance or 0.0, SMALLEST_NOISE),
+        noise_is_fixed=noise_variance is not None,
     )

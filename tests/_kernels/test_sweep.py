@@ -1,0 +1,131 @@
+"""With no rows the likelihood is one, so a correct sweep leaves the prior as it is.
+
+Each chain starts at an exact, independent draw from the prior. Whatever the sweeps do to the mean of
+a statistic is then an error, to be judged against a plain standard error.
+"""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy.stats import multivariate_normal
+
+from agp._kernels import sweep
+from agp._kernels.jumps import Guide
+from agp._kernels.likelihood import allocate_workspaces
+from agp._kernels.prior import LARGEST_VARIANCE
+from agp._kernels.state import LINEAR, NOISE, State, empty_states, used_slots
+from agp._kernels.threads import cores
+from agp.sampling import priors
+from tests import naive
+
+P, K = 4, 3
+# Lopsided on purpose: 0 and 1 are mutual neighbours, while 2 lists 0 but is not listed back.
+WEIGHTS = np.array([0.55, 0.25, 0.15, 0.05])
+GUIDE = Guide(
+    WEIGHTS, np.cumsum(WEIGHTS), np.array([[1, -1], [0, 3], [0, -1], [1, 2]]), np.array([[0, 1], [1, 3]])
+)
+
+
+def rejection_sample(draw, keep, shape):
+    values = draw(20 * np.prod(shape))
+    return values[keep(values)][: np.prod(shape)].reshape(shape)
+
+
+def draw_prior(rng, count):
+    """The model as `docs/model.md` states it, with none of the sampler's densities."""
+    components, variances = states = empty_states((count,), K)
+    r = priors.SIZE_SCALE * np.abs(rng.standard_cauchy((count, K, 1)))
+    pool = rng.choice([1, 2, 3, 4], (count, 1, 1), p=np.array([12, 6, 4, 3]) / 25)
+    in_pool = rng.permuted(np.arange(P) < pool, axis=2)
+    member = in_pool & (rng.uniform(size=(count, K, P)) < r / (r + pool))
+    components["size"] = member.sum(axis=2)
+    components["variables"][..., :P] = np.argsort(~member, axis=2, kind="stable")
+    components["kappa"][..., :P] = rejection_sample(
+        lambda size: priors.KAPPA_FLOOR * (1 + rng.pareto(1, size)),
+        lambda kappa: rng.uniform(size=len(kappa)) < np.exp(-kappa / 2),
+        (count, K, P),
+    )
+    phi = rejection_sample(
+        lambda size: rng.standard_t(3, size) ** 2, lambda v: v < LARGEST_VARIANCE, (count, K)
+    )
+    components["phi"] = phi
+    variances[:, NOISE] = rejection_sample(
+        lambda size: rng.normal(size=size) ** 2, lambda v: v > 1e-6, (count,)
+    )
+    variances[:, LINEAR] = rejection_sample(
+        lambda size: rng.standard_cauchy(size) ** 2 * (rng.uniform(size=size) > 1 / (1 + priors.LINEAR_ODDS)),
+        lambda v: v < LARGEST_VARIANCE,
+        (count,),
+    )
+    return states
+
+
+def statistics(states):
+    components, variances = states
+    used, sizes = used_slots(components), components["size"]
+    holds = [np.any(used & (components["variables"] == j), axis=2) for j in range(P)]
+    log_kappa = np.log(np.where(used, components["kappa"], 1))
+    log_phi = np.log(np.where(sizes > 0, components["phi"], 1))
+    on = variances[:, LINEAR] > 0
+    return np.column_stack(
+        [
+            *((sizes == m).sum(axis=1) for m in range(P + 1)),
+            *(holding.sum(axis=1) for holding in holds),
+            *((a & b & (sizes == 2)).sum(axis=1) for a, b in itertools.combinations(holds, 2)),
+            *(np.sum(used & (components["kappa"] > edge), axis=(1, 2)) for edge in [0.002, 0.01, 0.1]),
+            log_phi.sum(axis=1),
+            (log_phi**2).sum(axis=1),
+            (log_phi * log_kappa.sum(axis=2)).sum(axis=1),
+            (sizes > 0).sum(axis=1) ** 2,
+            np.any(holds, axis=2).sum(axis=0),
+            np.log(variances[:, NOISE]),
+            variances[:, NOISE],
+            on,
+            np.log(np.where(on, variances[:, LINEAR], 1)),
+        ]
+    )
+
+
+def run(states, data, n_sweeps, rng, **changes):
+    prior = priors.default_prior(P, K)._replace(**changes)
+    workspaces = allocate_workspaces(*states.components.shape, len(data.y))
+    with cores(None):
+        return sweep.run_sweeps(
+            states, data, prior, GUIDE, np.full(sweep.N_WALKS, 1.5), workspaces, n_sweeps, rng
+        )
+
+
+def test_without_a_likelihood_the_moves_return_the_prior(rng):
+    states, nothing = draw_prior(rng, 30_000), naive.data(np.zeros((0, P)), [])
+    before = statistics(states)
+    accepted = sum(run(states, nothing, 3, rng).tally[:, :, sweep.ACCEPTED].sum(axis=0) for _ in range(8))
+    assert np.all(accepted > 1000), "every kind of move must have been put to the test"
+    naive.assert_mean(statistics(states) - before, 0)
+
+
+@pytest.fixture
+def problem(rng):
+    Z = rng.normal(size=(25, P))
+    return Z, Z[:, 0] * Z[:, 1] + rng.normal(0, 0.2, 25)
+
+
+def test_recorded_likelihood_has_not_drifted_after_a_long_chunk(rng, problem):
+    chunk = run(naive.repeated(naive.state([], noise=1, k=K), 2), naive.data(*problem), 300, rng)
+    for chain in range(2):
+        covariance = naive.covariance(
+            State(chunk.components[chain, -1], chunk.variances[chain, -1]), problem[0]
+        )
+        assert chunk.log_likelihood[chain, -1] == pytest.approx(
+            multivariate_normal(cov=covariance).logpdf(problem[1])
+        )
+    components = chunk.components
+    assert np.all(np.diff(components["variables"])[used_slots(components)[..., 1:]] > 0)
+
+
+def test_a_chain_recovers_from_a_state_that_cannot_be_factored(rng, problem):
+    Z, y = np.tile(problem[0], (2, 1)), np.tile(problem[1], 2)  # repeated rows: singular without noise
+    states = naive.repeated(naive.state([], noise=1e-17, k=K), 2)
+    chunk = run(states, naive.data(Z, y), 500, rng, noise_floor=1e-300)
+    assert not np.isnan(chunk.log_likelihood).any()
+    assert np.isfinite(chunk.log_likelihood[:, -1]).all()

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+
+from agp.analysis.selection import LOWER, PROBABILITY, STRENGTH, UPPER, score, select_terms
+from agp.analysis.strengths import Terms
+from agp.data.standardise import standardise
+from agp.sampling.draws import Draws, kernel_data
+from tests import naive
+
+
+def selection_at(state, X, y):
+    """The selection from a posterior that is all at one state."""
+    training = standardise(X, y)
+    draws = Draws(training, naive.repeated(state, 1, 200), np.zeros((1, 200)))
+    return select_terms(draws, kernel_data(training), np.random.default_rng(0))
+
+
+def test_sparse_scores_match_dense_ones(rng):
+    listed = rng.uniform(size=(101, 30)) < np.linspace(0.02, 1, 30)
+    shares, counted = rng.uniform(size=listed.shape) * listed, listed & (rng.uniform(size=listed.shape) < 0.7)
+    keys, scores = score(Terms(np.nonzero(listed)[1], shares[listed], counted[listed]), 101)
+    expected = np.column_stack(
+        [counted.mean(axis=0), shares.mean(axis=0), *np.quantile(shares, [0.05, 0.95], axis=0)]
+    )
+    np.testing.assert_allclose(scores, expected[keys], atol=1e-12)
+
+
+def test_sharing_a_component_is_not_interacting(rng):
+    X = rng.normal(size=(200, 4))
+    y = X[:, 0] + X[:, 1] + X[:, 1] * X[:, 2] + rng.normal(0, 0.1, 200)
+    found = selection_at(naive.state([(200, {0: 0.003, 1: 0.01, 2: 0.01})], noise=0.01 / y.var()), X, y)
+    assert found.support.tolist() == [True, True, True, False]
+    assert found.pairs[found.network].tolist() == [[1, 2]]
+
+    # Over independent copies of the columns, the terms' variances follow from their moments.
+    v, m = X.var(axis=0), X.mean(axis=0)
+    mains, pair = np.array([v[0], v[1] * (1 + m[2]) ** 2, v[2] * m[1] ** 2, 0]), v[1] * v[2]
+    total = mains.sum() + pair
+    np.testing.assert_allclose(
+        found.variables[:, STRENGTH], (mains + np.array([0, pair, pair, 0])) / total, atol=0.02
+    )
+    interaction = found.interactions[found.network][0]
+    assert interaction[LOWER] < pair / total < interaction[UPPER]
+
+
+def test_the_linear_term_does_not_hide_a_strong_variable(rng):
+    X = rng.normal(size=(100, 6))
+    y = X @ [3, 2, 1, 0.3, 0, 0] + rng.normal(0, 0.3, 100)
+    found = selection_at(naive.state([], noise=0.09 / y.var(), linear=1, k=1), X, y)
+    assert found.support.tolist() == [True] * 4 + [False] * 2
+    assert found.diffuse[0] < 0.01
+
+
+def test_the_linear_term_does_not_select_every_column(rng):
+    X = rng.normal(size=(60, 400))
+    found = selection_at(naive.state([], noise=1e-4, linear=1, k=1), X, X.sum(axis=1))
+    assert found.variables[:, PROBABILITY].max() < 0.2
+    assert found.diffuse[0] > 0.9
+
+
+def test_a_slope_split_between_a_component_and_the_linear_term_is_counted_whole(rng):
+    X = rng.normal(size=(100, 3))
+    y = X @ [1, 1, 0] + rng.normal(0, 0.05, 100)
+    found = selection_at(naive.state([(50, {0: 0.005, 2: 0.005})], noise=0.0025 / y.var(), linear=1.5), X, y)
+    variances = X.var(axis=0) * [1, 1, 0]
+    assert found.variables[:, STRENGTH] == pytest.approx(variances / variances.sum(), abs=0.01)

@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+
+from agp.sampling.search import Search
+from tests import naive
+
+
+def guide_after(Z, y, terms, rng, updates=3):
+    search = Search(naive.data(Z, y), rng)
+    for _ in range(updates):
+        search.update(naive.repeated(naive.state(terms, noise=1, k=2), 2))
+    return search.guide
+
+
+@pytest.mark.parametrize("effect", [lambda z: z, lambda z: z**2, lambda z: np.sin(4 * z)])
+def test_a_column_with_any_smooth_effect_is_proposed_often(rng, effect):
+    Z = rng.uniform(-1.7, 1.7, size=(100, 1000))
+    guide = guide_after(Z, effect(Z[:, 123]) + rng.normal(0, 0.5, 100), [], rng)
+    assert guide.weights[123] > 0.02
+    assert guide.weights.min() > 0.1 / 1000
+    assert guide.cumulative[-1] == pytest.approx(1)
+
+
+def test_a_pair_with_no_main_effect_is_found(rng):
+    Z = rng.uniform(-1.7, 1.7, size=(100, 1000))
+    guide = guide_after(Z, Z[:, 17] * Z[:, 801] + rng.normal(0, 0.3, 100), [], rng)
+    assert [17, 801] in guide.pairs.tolist()
+    assert len(np.unique(guide.pairs, axis=0)) == len(guide.pairs)
+
+
+def test_correlated_columns_become_mutual_neighbours(rng):
+    Z = rng.normal(size=(100, 30))
+    Z[:, 9] = -0.9 * Z[:, 4] + 0.4 * Z[:, 9]
+    guide = guide_after(Z, Z[:, 4], [(1, {4: 0.1, 20: 0.1})], rng, updates=1)
+    assert [row[row >= 0].tolist() for row in guide.neighbours[[4, 9, 20]]] == [[9], [4], []]

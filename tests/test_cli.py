@@ -1,0 +1,119 @@
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import agp
+from agp.cli import app
+
+pytestmark = pytest.mark.filterwarnings("default::UserWarning")
+
+
+def run(*words):
+    return CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch, table, model):
+    monkeypatch.chdir(tmp_path)
+    table.assign(site="north").to_csv("trial.csv", index=False)
+    model.save("model.agp")
+    return tmp_path
+
+
+def test_version_and_help():
+    assert run("--version").stdout == f"agp {agp.__version__}\n"
+    assert all(command in run("--help").stdout for command in ["demo", "fit", "predict"])
+
+
+def test_demo_finds_the_truth():
+    lines = dict(line.split(": ", 1) for line in run("demo").stdout.splitlines() if ": " in line)
+    assert lines["Found"] == lines["Truth"] == "x0 x1 x2 x3 x4 x0:x1 x1:x2 x2:x3"
+
+
+def test_fit_prints_and_saves_what_the_library_finds(model, folder):
+    result = run("fit", "trial.csv", "--target", "Response", "--drop", "site", "--out", "fit.agp")
+    assert (result.exit_code, result.stdout) == (0, f"{model.summary()}\n")
+    assert "chain 1" in result.stderr
+    assert "chain 2" in result.stderr
+    assert (folder / "fit.agp").read_bytes() == (folder / "model.agp").read_bytes()
+
+
+def test_json_is_all_that_goes_to_standard_output(model):
+    words = "fit", "trial.csv", "--target", "response", "--drop", "site", "--json"
+    found = json.loads(run(*words).stdout)
+    assert (found["n_rows"], found["selected"]) == (80, ["dose", "age", "heat"])
+    assert found["interactions"] == [["dose", "age"]]
+    assert found["interaction_probabilities"][0] == ["dose", "age", 1.0]
+    probabilities = dict(zip(model.feature_names_in_, model.inclusion_probabilities_, strict=True))
+    assert found["inclusion_probabilities"] == probabilities
+    assert json.loads(run(*words, "--seed", 1).stdout)["inclusion_probabilities"] != probabilities
+
+
+def test_predict_matches_columns_by_name(model, table, X, folder):
+    table.assign(site="north").iloc[:, ::-1].to_csv("new.csv", index=False, sep=";", decimal=",")
+    text = run("predict", "model.agp", "new.csv").stdout
+    found = pd.read_csv(io.StringIO(text))
+    assert list(found) == ["prediction", "lower", "upper"]
+    np.testing.assert_allclose(
+        found, np.column_stack([model.predict(X), model.predict_interval(X)]), rtol=1e-12
+    )
+    assert run("predict", "model.agp", "new.csv", "--out", "out.csv").stdout == ""
+    assert (folder / "out.csv").read_text() == text
+
+
+def test_a_model_without_names_takes_the_columns_in_order_and_says_so(X, y):
+    agp.AGPRegressor(n_iter=30, random_state=0).fit(X.to_numpy(), y).save("bare.agp")
+    X.to_csv("new.csv", index=False)
+    result = run("predict", "bare.agp", "new.csv")
+    assert len(result.stdout.splitlines()) == 81
+    assert result.stderr.startswith("Warning: The model was fitted without column names")
+    assert "just its 6 columns" in run("predict", "bare.agp", "trial.csv").stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("fit absent.csv --target y", "absent.csv: No such file"),
+        ("fit trial.csv --target respons", "did you mean 'response'"),
+        ("fit trial.csv --target response --drop sight", "no column 'sight'"),
+        ("fit trial.csv --target response --drop response", "cannot be dropped"),
+        ("fit trial.csv --target response", "column 'site'"),
+        ("fit trial.csv --target response --drop site --out absent/fit.agp", "no folder"),
+        ("fit trial.csv --target response --drop site --out trial.csv", "would overwrite an input"),
+        ("fit gap.csv --target y", "line 3, column 'x'"),
+        ("fit gap.csv --target y --drop x", "no column left"),
+        ("fit short.csv --target y", "minimum of 2"),
+        ("predict trial.csv trial.csv", "not an agp model file"),
+        ("predict absent.agp trial.csv", "absent.agp: No such file"),
+        ("predict model.agp short.csv", "no column 'dose'"),
+        ("predict model.agp trial.csv --out model.agp", "would overwrite an input"),
+    ],
+)
+def test_a_mistake_exits_with_2_and_one_message_before_any_fit(folder, command, message):
+    (folder / "gap.csv").write_text("x,y\n1,2\n,3\n4,5\n")
+    (folder / "short.csv").write_text("x,y\n1,2\n")
+    result = run(*command.split())
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert result.stderr.startswith("Error: ")
+    assert result.stderr.count("\n") == 1
+    assert message in result.stderr
+
+
+def test_slump_is_fitted_and_predicted(data_folder):
+    file, others = data_folder / "slump.csv", ["No", "FLOW(cm)", "Compressive Strength (28-day)(Mpa)"]
+    drops = [word for name in others for word in ["--drop", name]]
+    found = json.loads(
+        run("fit", file, "--target", "SLUMP(cm)", *drops, "--out", "slump.agp", "--json").stdout
+    )
+    assert {"Water", "Slag"} <= set(found["selected"])
+    predicted = pd.read_csv(io.StringIO(run("predict", "slump.agp", file).stdout))
+    assert pd.read_csv(file)["SLUMP(cm)"].between(predicted["lower"], predicted["upper"]).mean() > 0.85
+
+
+def test_riboflavin_is_fitted(data_folder):
+    found = json.loads(run("fit", data_folder / "riboflavin.csv", "--target", "q_RIBFLV", "--json").stdout)
+    assert (found["n_rows"], len(found["inclusion_probabilities"])) == (71, 4088)

@@ -1,0 +1,117 @@
+import io
+import json
+import pickle
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from agp import AGPRegressor, load
+
+SAMPLES = Path(__file__).parent / "model_files"
+
+
+@pytest.fixture
+def saved(model, tmp_path):
+    model.save(tmp_path / "fit.agp")
+    return tmp_path / "fit.agp"
+
+
+def rewrite(path, member, change, compression=zipfile.ZIP_STORED):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    if member == "model.json":
+        members[member] = json.dumps(change(json.loads(members[member])))
+    else:
+        np.save(buffer := io.BytesIO(), change(np.load(io.BytesIO(members[member]))))
+        members[member] = buffer.getvalue()
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content, compression if name == member else zipfile.ZIP_STORED)
+
+
+def test_a_loaded_model_is_exactly_the_saved_one(model, saved, X, tmp_path):
+    loaded = load(str(saved))
+    for method in ["predict", "predict_interval", "sample_y"]:
+        np.testing.assert_array_equal(getattr(loaded, method)(X), getattr(model, method)(X))
+    np.testing.assert_array_equal(loaded.predict(X, return_std=True), model.predict(X, return_std=True))
+    for name in ["variables", "kappa", "phi", "noise_variance", "linear_variance", "log_likelihood"]:
+        np.testing.assert_array_equal(getattr(loaded.posterior_, name), getattr(model.posterior_, name))
+    assert loaded.get_params() == model.get_params()
+    assert str(loaded.summary()) == str(model.summary())
+    assert loaded.summary().interactions.equals(model.summary().interactions)
+    loaded.save(tmp_path / "again.agp")
+    assert (tmp_path / "again.agp").read_bytes() == saved.read_bytes()
+
+
+@pytest.mark.parametrize("generator", [np.random.default_rng, np.random.RandomState])
+def test_numpy_arguments_are_saved_so_that_they_repeat_the_fit(X, y, tmp_path, generator):
+    X = X.to_numpy()
+    model = AGPRegressor(np.int64(3), n_iter=30, noise_variance=np.float32(1), random_state=generator(5)).fit(
+        X, y
+    )
+    model.save(tmp_path / "fit.agp")
+    loaded = load(tmp_path / "fit.agp")
+    assert not hasattr(loaded, "feature_names_in_")
+    np.testing.assert_array_equal(loaded.fit(X, y).predict(X), model.predict(X))
+
+
+@pytest.mark.parametrize("version", [1])
+def test_a_file_of_each_released_format_opens_whole(version):
+    model, expected = (
+        load(SAMPLES / f"v{version}.agp"),
+        json.loads((SAMPLES / f"v{version}.json").read_text()),
+    )
+    assert model.get_params().items() >= expected["parameters"].items()
+    assert model.inclusion_probabilities_.tolist() == expected["inclusion_probabilities"]
+    assert model.get_interactions() == [tuple(pair) for pair in expected["interactions"]]
+    rows = model.summary().variables.iloc[:0, :0].assign(**expected["rows"])
+    np.testing.assert_allclose(model.predict(rows), expected["predictions"], rtol=1e-7)
+    np.testing.assert_allclose(model.predict_interval(rows), expected["intervals"], rtol=1e-7)
+
+
+def test_a_newer_file_asks_for_an_upgrade(saved):
+    rewrite(saved, "model.json", lambda header: header | {"version": 99})
+    with pytest.raises(ValueError, match=r"format version 99.*Upgrade"):
+        load(saved)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda content: b"",
+        lambda content: b"a,b\n1,2\n",
+        lambda content: pickle.dumps({}),
+        lambda content: content[: len(content) // 2],
+        lambda content: content[:2000] + bytes([content[2000] ^ 1]) + content[2001:],
+    ],
+)
+def test_a_foreign_or_damaged_file_is_refused(saved, damage):
+    saved.write_bytes(damage(saved.read_bytes()))
+    with pytest.raises(ValueError, match=r"fit\.agp is not an agp model file, or is damaged"):
+        load(saved)
+
+
+@pytest.mark.parametrize(
+    ("member", "change", "message"),
+    [
+        ("variables.npy", lambda array: array + 6, "column in variables"),
+        ("pairs.npy", lambda array: -array, "column in pairs"),
+        ("sizes.npy", lambda array: array + 40, "sizes"),
+        ("y.npy", lambda array: array[:-1], "shape of y"),
+        ("kappa.npy", lambda array: array * np.nan, "value in kappa"),
+        ("X.npy", lambda array: array.astype(object), "allow_pickle"),
+        ("model.json", lambda header: header | {"feature_names": ["a"]}, "number of names"),
+    ],
+)
+def test_contents_that_the_kernels_could_not_survive_are_refused(saved, member, change, message):
+    rewrite(saved, member, change)
+    with pytest.raises(ValueError, match=message):
+        load(saved)
+
+
+def test_nothing_is_inflated(saved):
+    rewrite(saved, "X.npy", lambda array: array, zipfile.ZIP_DEFLATED)
+    with pytest.raises(ValueError, match="compression"):
+        load(saved)

@@ -1,0 +1,140 @@
+"""What only a new process can show: imports, the disk cache, thread counts and forks."""
+
+import os
+import shutil
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+
+import agp
+
+FIT = """
+import hashlib
+import numpy as np
+from agp import AGPRegressor
+
+rng = np.random.default_rng(0)
+X = rng.normal(size=(60, 300))
+y = X[:, 0] * X[:, 1] + X.sum(axis=1) / 15
+
+def digest(n_jobs=None):
+    model = AGPRegressor(n_iter=60, n_chains=3, n_jobs=n_jobs, random_state=0).fit(X, y)
+    results = (
+        model.posterior_.kappa, model.inclusion_probabilities_, model.summary().variables["strength"].to_numpy(),
+        model.predict(X), model.predict_interval(X), model.sample_y(X, 3),
+    )
+    return hashlib.sha256(b"".join(result.tobytes() for result in results)).hexdigest()
+"""
+
+
+def python(*parts, cwd=None, **environment):
+    code = "\n".join(map(textwrap.dedent, parts))
+    variables = os.environ | {name: str(value) for name, value in environment.items()}
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=variables, cwd=cwd, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+@pytest.fixture(scope="module")
+def on_two_cores():
+    return python(FIT, "print(digest(), digest(n_jobs=1))", NUMBA_NUM_THREADS=2, OPENBLAS_NUM_THREADS=2)
+
+
+def test_help_imports_neither_numba_nor_scikit_learn():
+    code = """
+        import contextlib, io, sys
+        from agp.cli import app
+
+        for words in [["--help"], ["fit", "--help"], ["--version"]]:
+            with contextlib.redirect_stdout(io.StringIO()):
+                app(words, standalone_mode=False)
+        print(*{"numba", "sklearn", "pandas", "typer"} & set(sys.modules))
+    """
+    assert python(code) == ["typer"]
+
+
+def test_the_result_is_the_same_on_one_core_and_on_two(on_two_cores):
+    on_one = python(FIT, "print(digest())", NUMBA_NUM_THREADS=1, OPENBLAS_NUM_THREADS=1)
+    assert on_two_cores == on_one * 2
+
+
+def test_a_second_process_compiles_nothing(on_two_cores):
+    code = """
+        import pickle
+        from numba.core.event import install_recorder
+
+        with install_recorder("numba:compile") as recorder:
+            digest(), digest(n_jobs=1)
+            odd = np.asfortranarray(X[:7, :1], np.float32)
+            odd.flags.writeable = False
+            model = AGPRegressor(1, n_iter=9, n_chains=1, noise_variance=1, phi="bayes").fit(odd, np.arange(7))
+            model = pickle.loads(pickle.dumps(model))
+            model.predict(odd[:1]), model.predict_interval(odd[:1]), model.sample_y(odd[:1])
+        print(len(recorder.buffer))
+    """
+    assert python(FIT, code, NUMBA_NUM_THREADS=2) == ["0"]
+
+
+@pytest.mark.parametrize("layer", ["workqueue", "default"])
+def test_fits_work_from_several_threads_and_after_a_fork(on_two_cores, layer):
+    code = """
+        import multiprocessing
+        from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+        from threadpoolctl import threadpool_info
+
+        def blas_threads():
+            return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+        before = blas_threads()
+        with ThreadPoolExecutor(4) as pool:
+            print(*pool.map(digest, [None] * 4))
+        assert blas_threads() == before
+        print(digest())
+        if "fork" in multiprocessing.get_all_start_methods():
+            with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+                print(pool.submit(digest).result(timeout=200))
+    """
+    assert set(python(FIT, code, NUMBA_NUM_THREADS=2, NUMBA_THREADING_LAYER=layer)) == set(on_two_cores)
+
+
+class TestCache:
+    """On a copy of the package, with one small kernel added."""
+
+    CALL = """
+        import contextlib, sys
+        from agp._kernels.outer import outer
+        from agp.progress import announce_compiling
+
+        with contextlib.redirect_stderr(sys.stdout), announce_compiling():
+            print(outer())
+    """
+
+    @pytest.fixture
+    def kernels(self, tmp_path):
+        shutil.copytree(
+            Path(agp.__file__).parent, tmp_path / "agp", ignore=shutil.ignore_patterns("__pycache__")
+        )
+        folder, head = tmp_path / "agp" / "_kernels", "from agp._kernels import inner, jit\n"
+        (folder / "outer.py").write_text(head + "@jit.entry\ndef outer(): return inner.inner()")
+        (folder / "inner.py").write_text(head + "@jit.kernel\ndef inner(): return 1")
+        return folder
+
+    def call(self, kernels, user_cache):
+        words = python(self.CALL, cwd=kernels.parent.parent, XDG_CACHE_HOME=user_cache, NUMBA_CACHE_DIR="")
+        return "Compiling" in words, words[-1]
+
+    def test_compiling_is_announced_and_repeated_only_when_a_callee_changes(self, kernels, tmp_path):
+        assert [self.call(kernels, tmp_path), self.call(kernels, tmp_path)] == [(True, "1"), (False, "1")]
+        (kernels / "inner.py").write_text((kernels / "inner.py").read_text() + " + 1")
+        assert self.call(kernels, tmp_path) == (True, "2")
+
+    def test_an_unwritable_install_uses_the_users_cache_or_none(self, kernels, tmp_path):
+        blocked = kernels / "__pycache__"
+        blocked.touch()  # a file in the folder's place stops even root
+        assert [self.call(kernels, tmp_path), self.call(kernels, tmp_path)] == [(True, "1"), (False, "1")]
+        assert self.call(kernels, blocked) == (True, "1")

@@ -1,0 +1,86 @@
+"""Whole fits with the default settings, on problems whose truth is known. `bench/` has the long studies."""
+
+import numpy as np
+import pytest
+
+from agp import AGPRegressor
+from agp.data.scenarios import simulate
+
+
+@pytest.mark.parametrize(("p", "phi"), [(100, "lars"), (100, "bayes"), (10_000, "lars")])
+def test_the_papers_hardest_function_is_recovered(rng, p, phi):
+    problem = simulate("paper5_interactions", 400, p, rng)
+    model = AGPRegressor(phi=phi, random_state=0).fit(problem.X[:100], problem.y[:100])
+    assert model.get_support(indices=True).tolist() == problem.variables
+    assert model.get_interactions(indices=True) == problem.pairs
+    X, y, truth = problem.X[100:], problem.y[100:], problem.truth[100:]
+    assert np.sqrt(np.mean((model.predict(X) - truth) ** 2)) < 0.1
+    lower, upper = model.predict_interval(X).T
+    assert 0.8 < np.mean((lower < y) & (y < upper)) < 0.97
+
+
+@pytest.mark.parametrize("p", [1, 3, 4, 12])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_linear_response_in_every_column_selects_them_all(p, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(100, p))
+    model = AGPRegressor(random_state=0).fit(X, X @ rng.uniform(1, 2, p) + rng.normal(0, 0.5, 100))
+    assert model.get_support().all()
+    assert model.get_interactions() == []
+
+
+def test_a_pair_with_no_main_effect_is_found_among_a_thousand_columns(rng):
+    X = rng.uniform(-1, 1, size=(100, 1000))
+    model = AGPRegressor(random_state=0).fit(X, X[:, 40] * X[:, 700] + rng.normal(0, 0.1, 100))
+    assert model.get_interactions(indices=True) == [(40, 700)]
+
+
+@pytest.mark.parametrize("p", [3, 300])
+def test_pure_noise_selects_nothing(rng, p):
+    model = AGPRegressor(random_state=0).fit(rng.normal(size=(100, p)), rng.normal(size=100))
+    assert not model.get_support().any()
+
+
+@pytest.mark.parametrize("noise_variance", [None, 0])
+def test_data_without_noise_is_interpolated(rng, noise_variance):
+    X = rng.uniform(size=(120, 8))
+    y = X[:, 0] + np.sin(3 * X[:, 1]) + X[:, 2] * X[:, 3]
+    model = AGPRegressor(noise_variance=noise_variance, random_state=0).fit(X[:80], y[:80])
+    assert model.get_support(indices=True).tolist() == [0, 1, 2, 3]
+    assert model.get_interactions(indices=True) == [(2, 3)]
+    assert model.score(X[80:], y[80:]) > 0.9999
+
+
+def test_a_change_of_units_changes_nothing(model, X, y):
+    factors = 2.0 ** np.array([-300, 300, 0, 9, -9, 1])  # powers of two, which round nothing
+    other = AGPRegressor(random_state=0).fit(X * factors, y * 2.0**-400)
+    np.testing.assert_array_equal(other.inclusion_probabilities_, model.inclusion_probabilities_)
+    np.testing.assert_array_equal(other.predict(X * factors) * 2.0**400, model.predict(X))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_awkward_little_problems_get_a_sound_fit(seed):
+    rng = np.random.default_rng(seed)
+    n, p = rng.choice([2, 3, 4, 7, 8, 20]), rng.choice([1, 2, 5, 40])
+    kinds = [
+        rng.normal(size=(n, p)),
+        rng.integers(2, size=(n, p)),
+        np.ones((n, p)),
+        rng.standard_cauchy((n, p)) ** 3,
+    ]
+    X = np.choose(rng.integers(4, size=p), kinds)[rng.integers(n, size=n)]  # some rows repeat
+    y = rng.choice([0, 1e3]) * X[:, 0] + rng.normal(size=n)
+    model = AGPRegressor(rng.choice([1, 10]), n_iter=60, n_chains=rng.choice([1, 3]), random_state=seed).fit(
+        X, y
+    )
+
+    new = np.vstack([X, np.full(p, 1e30)])
+    lower, upper = model.predict_interval(new).T
+    assert np.isfinite(
+        [*model.predict(new, return_std=True), model.predict(new), *model.sample_y(new).T]
+    ).all()
+    assert np.all(lower < upper)
+    assert not model.inclusion_probabilities_[np.ptp(X, axis=0) == 0].any()
+    assert (
+        model.summary().variables[["probability", "strength", "lower", "upper"]].stack().between(0, 1).all()
+    )
