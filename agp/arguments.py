@@ -9,7 +9,7 @@ from sklearn.utils import check_random_state
 
 from agp.sampling.joint import Settings
 
-# With these, two seeds mostly agree on every probability to within 0.15 or so on the paper's functions.
+# Enough for the paper's functions at p = 10,000. Two chains are the fewest that can disagree.
 _CHAINS, _BURN_IN, _DRAWS = 2, 200, 400
 
 
@@ -48,7 +48,7 @@ def seed_from(random_state: Any) -> int:
         return int(check_random_state(random_state).randint(2**32, dtype=np.int64))
     if not _is(random_state, Integral) or random_state < 0:
         raise ValueError(
-            f"random_state must be None, a whole number of at least 0, or a NumPy generator, not {random_state!r}."
+            f"random_state must be None, a whole number from 0, or a NumPy generator, not {random_state!r}."
         )
     return int(random_state)
 

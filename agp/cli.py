@@ -39,14 +39,16 @@ def _say(message: str) -> None:
 def _plain_messages() -> Iterator[None]:
     """Show warnings and the user's mistakes as one message each, with no traceback."""
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: _say(f"Warning: {message}")  # type: ignore[assignment]
+        warnings.showwarning = lambda message, *_: _say(f"Warning: {message}")
         try:
             yield
         except BrokenPipeError:
             raise  # as under `| head`; Typer ends quietly
         except (ValueError, OSError, MemoryError) as error:
-            named = isinstance(error, OSError) and error.filename
-            _say(f"Error: {error.filename}: {error.strerror}." if named else f"Error: {error}")  # type: ignore[union-attr]
+            if isinstance(error, OSError) and error.filename:
+                _say(f"Error: {error.filename}: {error.strerror}.")
+            else:
+                _say(f"Error: {error}")
             raise typer.Exit(_MISTAKE) from None
 
 
@@ -88,11 +90,8 @@ def demo() -> None:
     model = AGPRegressor(verbose=True, random_state=0).fit(problem.X[:n], problem.y[:n])
     print(model.summary(), end="\n\n")
 
-    for title, variables, pairs in [
-        ("Truth", problem.variables, problem.pairs),
-        ("Found", model.get_support(indices=True), model.get_interactions(indices=True)),
-    ]:
-        print(f"{title}:", *(f"x{j}" for j in variables), *(f"x{i}:x{j}" for i, j in pairs))
+    print("Truth:", *(f"x{j}" for j in problem.variables), *(f"x{i}:x{j}" for i, j in problem.pairs))
+    print("Found:", *(f"x{j}" for j in model.get_support(True)), *map(":".join, model.get_interactions()))
     truth = problem.truth[n:]
     error = np.sqrt(np.mean((model.predict(problem.X[n:]) - truth) ** 2))
     print(f"On {n_new} new rows the RMSE is {error:.3f}, where the true function's SD is {truth.std():.3f}.")

@@ -136,7 +136,7 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         return self._adopt(Fit(draws, selection, names, target, seed))
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
-        """The posterior mean of F(x) for each row; with `return_std`, also its SD, which leaves out the noise."""
+        """The posterior mean of F(x) for each row; with `return_std`, also its SD, without the noise."""
         rows = self._new_rows(X)
         with self._cores():
             return self._predictor.mean_and_sd(rows) if return_std else self._predictor.mean(rows)
@@ -191,9 +191,10 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         self.interaction_probabilities_ = upper + upper.T
         self.posterior_ = Posterior(fit.draws)
         self.n_features_in_ = p
-        vars(self).pop("feature_names_in_", None)
         if fit.feature_names is not None:
             self.feature_names_in_ = np.array(fit.feature_names, object)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
         return self
 
     def _names(self) -> list[str]:

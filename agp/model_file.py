@@ -162,6 +162,6 @@ def read_model(path: Path) -> tuple[Fit, dict[str, Any]]:
     except Exception as error:  # damaged bytes can raise nearly anything in zipfile, json and NumPy
         raise ValueError(f"{path} is not an agp model file, or is damaged ({error}).") from error
     raise ValueError(
-        f"{path} has format version {header['version']}, and agp {__version__} reads up to version {VERSION}. "
-        "Upgrade agp."
+        f"{path} has format version {header['version']}, and agp {__version__} reads up to version "
+        f"{VERSION}. Upgrade agp."
     )

@@ -23,7 +23,8 @@ y = X[:, 0] * X[:, 1] + X.sum(axis=1) / 15
 def digest(n_jobs=None):
     model = AGPRegressor(n_iter=60, n_chains=3, n_jobs=n_jobs, random_state=0).fit(X, y)
     results = (
-        model.posterior_.kappa, model.inclusion_probabilities_, model.summary().variables["strength"].to_numpy(),
+        model.posterior_.kappa, model.inclusion_probabilities_,
+        model.summary().variables["strength"].to_numpy(),
         model.predict(X), model.predict_interval(X), model.sample_y(X, 3),
     )
     return hashlib.sha256(b"".join(result.tobytes() for result in results)).hexdigest()
@@ -72,8 +73,8 @@ def test_a_second_process_compiles_nothing(on_two_cores):
             digest(), digest(n_jobs=1)
             odd = np.asfortranarray(X[:7, :1], np.float32)
             odd.flags.writeable = False
-            model = AGPRegressor(1, n_iter=9, n_chains=1, noise_variance=1, phi="bayes").fit(odd, np.arange(7))
-            model = pickle.loads(pickle.dumps(model))
+            model = AGPRegressor(1, n_iter=9, n_chains=1, noise_variance=1, phi="bayes")
+            model = pickle.loads(pickle.dumps(model.fit(odd, np.arange(7))))
             model.predict(odd[:1]), model.predict_interval(odd[:1]), model.sample_y(odd[:1])
         print(len(recorder.buffer))
     """

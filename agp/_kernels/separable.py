@@ -21,7 +21,7 @@ from agp._kernels.simd import LANES, add_product, broadcast, load, splat, store,
 from agp._kernels.state import Component
 from agp._kernels.threads import run_tasks
 
-# D. At any point, a draw's excess kurtosis is of the order of 3 / D.
+# D. With several variables a draw's tails are a little heavy, by an excess kurtosis that falls as 1 / D.
 TERMS = 32
 # What the expansion may leave of a kernel's unit variance: just above rounding.
 _TOLERANCE = 1e-13

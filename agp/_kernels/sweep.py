@@ -49,7 +49,7 @@ class Chunk(NamedTuple):
 
 
 @kernel
-def metropolis(chain: Chain, move: int, log_proposal_ratio: float) -> None:
+def metropolis(chain: Chain, move: np.integer, log_proposal_ratio: float) -> None:
     """Accept or reject the proposal. A failed factorisation has likelihood zero, and is rejected."""
     if log_proposal_ratio == -math.inf:
         return
@@ -68,7 +68,7 @@ def metropolis(chain: Chain, move: int, log_proposal_ratio: float) -> None:
 
 
 @kernel
-def _propose_jump(components: np.ndarray, guide: Guide, rng: np.ndarray) -> tuple[int, float]:
+def _propose_jump(components: np.ndarray, guide: Guide, rng: np.ndarray) -> tuple[np.integer, float]:
     """One jump at random. A move and its reverse are equally likely, so the choice cancels."""
     u = uniform(rng)
     if u < 0.28:

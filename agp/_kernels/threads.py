@@ -9,7 +9,7 @@ import multiprocessing
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import Any
@@ -37,9 +37,7 @@ class _Shared:
     def __init__(self, *, forked: bool) -> None:
         self.forked = forked
         self.pool = threading.Lock()  # held inside a parallel kernel
-        self.blas = threading.Lock()  # guards the next two
-        self.blas_users = 0
-        self.blas_limit: Any = None
+        self.blas = threading.Lock()  # held by the thread that has limited BLAS
 
 
 _shared = _Shared(forked=_inherited_a_pool())
@@ -68,19 +66,13 @@ def cores(n_jobs: int | None) -> Iterator[None]:
     shared = _shared
     allowed = 1 if shared.forked or n_jobs == 1 else numba.get_num_threads()
     wanted = allowed if n_jobs is None else n_jobs if n_jobs > 0 else allowed + 1 + n_jobs
-    token = _threads.set(max(1, min(wanted, allowed)))
-    with shared.blas:  # the limit is the whole process's: the first user sets it, the last lifts it
-        if not shared.blas_users:
-            shared.blas_limit = _blas().limit(limits=1)
-        shared.blas_users += 1
-    try:
+    with ExitStack() as undo:
+        undo.callback(_threads.reset, _threads.set(max(1, min(wanted, allowed))))
+        # The limit is the whole process's, and only the thread that set it can be sure to lift it.
+        if shared.blas.acquire(blocking=False):
+            undo.callback(shared.blas.release)
+            undo.enter_context(_blas().limit(limits=1))
         yield
-    finally:
-        _threads.reset(token)
-        with shared.blas:
-            shared.blas_users -= 1
-            if not shared.blas_users:
-                shared.blas_limit.restore_original_limits()
 
 
 def run_tasks(one: Kernel, every: Kernel, count: int, *arguments: Any) -> None:

@@ -52,6 +52,7 @@ class _Slopes:
 
     def __init__(self, data: Data) -> None:
         self._Z = rows(data)
+        self.varying = self._Z.any(axis=0)  # a constant column has a slope too, but no effect
 
     @cached_property
     def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
@@ -80,7 +81,7 @@ def _measure(states: State, data: Data, slopes: _Slopes, rng: np.random.Generato
     # Add the linear term to the components. It can only change main effects.
     draw, place = np.nonzero(parts.variables >= 0)
     held = draw, parts.variables[draw, place]
-    effects = drawn.slopes**2
+    effects = drawn.slopes**2 * slopes.varying
     effects[held] += 2 * drawn.slopes[held] * parts.slopes[draw, place]
     variance = np.maximum(parts.variance + effects.sum(axis=1), np.finfo(float).tiny)
     effects[held] += parts.total_effects[draw, place]

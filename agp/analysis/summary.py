@@ -76,7 +76,7 @@ class Summary:
         self._heading = [
             f"{printable(target)}: {n:,} rows, {p:,} predictor{'s' * (p > 1)}; "
             f"{n_chains} chain{'s' * (n_chains > 1)} of {n_draws:,} draws",
-            f"Noise SD {scale * np.sqrt(noise).mean():.3g} ({spread}), against the response's SD of {scale:.3g}",
+            f"Noise SD {scale * np.sqrt(noise).mean():.3g} ({spread}); the response's SD is {scale:.3g}",
         ]
         self._diffuse = selection.diffuse
 

@@ -14,12 +14,15 @@ from agp._kernels.random import draw_seeds
 from agp._kernels.separable import draw_components
 from agp._kernels.state import CONSTANT_VARIANCE, LINEAR, NOISE, Data, State
 
+# At new rows the prior draw shows through, so this many are blended, which brings its tails to a normal's.
+_BLENDED = 8
+
 
 class Functions(NamedTuple):
     """One draw of F for each of some states."""
 
     alpha: np.ndarray  # (states, n)
-    seeds: np.ndarray  # (states, k): of each component's prior draw
+    seeds: np.ndarray  # (states, k): they repeat each component's prior draw, if there are no new rows
     priors: np.ndarray  # (states, k, n + m): those draws, at the training rows and then any new ones
     constant: np.ndarray  # (states,)
     slopes: np.ndarray  # (states, p): the linear term's coefficients
@@ -43,6 +46,12 @@ def draw_functions(
     seeds = draw_seeds(rng, live.size).reshape(live.shape)
     priors = np.zeros((*live.shape, n_points))
     priors[live] = draw_components(states.components[live], columns, n_points, seeds[live])
+    if Z_new is not None:
+        for _ in range(_BLENDED - 1):
+            priors[live] += draw_components(
+                states.components[live], columns, n_points, draw_seeds(rng, live.sum())
+            )
+        priors /= np.sqrt(_BLENDED)
 
     slope_variance = states.variances[:, LINEAR, None] / p
     on = slope_variance[:, 0] > 0  # mostly off on sparse problems, which then make no pass over Z

@@ -59,6 +59,7 @@ def cross_validated_lasso(X: np.ndarray, y: np.ndarray, folds: np.ndarray) -> np
     held_out = folds == np.arange(folds.max() + 2)[:, None]  # the last fit holds out nothing
     shares = ~held_out / (~held_out).sum(axis=1, keepdims=True)
     table = np.concatenate([X, y[:, :, None]], axis=2)
+    table -= table[:, :1]  # so that centring leaves a constant column exactly zero
     centred = table[:, None] - (shares @ table)[:, :, None]  # (batch, fits, n, k + 1)
     moments = centred.mT @ (centred * shares[:, :, None])
     errors = centred.mT @ (centred * held_out[:, :, None])

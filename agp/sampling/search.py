@@ -15,8 +15,8 @@ from agp.sampling.functions import rows
 _ANY, _IN_USE, _PROMISING = 0.2, 0.35, 0.45
 # A column is scored by cosines of its ranks. Eight half-waves are as many as a few hundred rows show.
 _HALF_WAVES = 8
-# This many of the best columns share equal weight, so that one false lead cannot take all of it.
-_LEADERS = 6
+# No score counts for more than the sixth best's plus this, so that one false lead cannot take all the weight.
+_LEADERS, _LARGEST_LEAD = 6, 1.5
 # Each update weighs the past by this, so that a lead lasts for several chunks.
 _MEMORY = 0.6
 # Columns scanned against all the others for pairs, for each chain and update: linear cost in p.
@@ -75,7 +75,9 @@ class Search:
             alpha -= alpha.mean()
             alpha = (alpha / (np.linalg.norm(alpha) or 1)).astype(np.float32)
             scores = np.maximum(self._score_columns(alpha), self._score_pairs(alpha, in_use))
-            odds = np.exp(np.minimum(scores - scores[_largest(scores, _LEADERS)].min(), 0), dtype=float)
+            odds = np.exp(
+                np.minimum(scores - scores[_largest(scores, _LEADERS)].min(), _LARGEST_LEAD), dtype=float
+            )
             weights += _PROMISING / len(components) * odds / odds.sum()
         self._weights = _MEMORY * self._weights + (1 - _MEMORY) * weights / weights.sum()
         self._pairs = dict(sorted(self._pairs.items(), key=lambda item: -item[1])[:_PAIRS])

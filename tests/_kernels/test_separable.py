@@ -20,9 +20,10 @@ def test_expansion_gives_back_the_kernel(rng, kappa, kind):
 
 
 @pytest.mark.parametrize("kappas", [{1: 0.5}, {0: 0.01, 2: 2.0}, {0: 0.2, 1: 0.3, 2: 0.05}])
-def test_prior_draws_have_the_components_covariance_and_are_nearly_normal(rng, kappas):
+def test_prior_draws_have_the_components_covariance(rng, kappas):
     Z, count = rng.normal(size=(5, 3)), 20_000
     components = naive.components([(2.5, kappas)] * count)
     draws = separable.draw_components(components, as_columns(Z), 5, draw_seeds(rng, count))
     naive.assert_moments(draws, 0, 2.5 * naive.gram(components[0], Z, Z))
-    assert np.all(np.abs(stats.kurtosis(draws)) < 0.4)
+    if len(kappas) == 1:
+        assert stats.kstest(draws[:, 0] / np.sqrt(2.5), "norm").pvalue > 1e-3

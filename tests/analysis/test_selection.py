@@ -27,7 +27,7 @@ def test_sparse_scores_match_dense_ones(rng):
 
 def test_sharing_a_component_is_not_interacting(rng):
     X = rng.normal(size=(200, 4))
-    y = X[:, 0] + X[:, 1] + X[:, 1] * X[:, 2] + rng.normal(0, 0.1, 200)
+    y = X[:, 0] + X[:, 1] + X[:, 1] * X[:, 2]  # with no noise, no pair is there by chance
     found = selection_at(naive.state([(200, {0: 0.003, 1: 0.01, 2: 0.01})], noise=0.01 / y.var()), X, y)
     assert found.support.tolist() == [True, True, True, False]
     assert found.pairs[found.network].tolist() == [[1, 2]]

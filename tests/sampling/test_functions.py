@@ -1,4 +1,5 @@
 import numpy as np
+from scipy import stats
 
 from agp._kernels.panels import as_columns
 from agp.sampling.functions import draw_functions, project_components
@@ -21,3 +22,9 @@ def test_terms_are_drawn_jointly_from_their_posterior(rng):
     gain = cross @ np.linalg.inv(naive.covariance(state, Z))
     naive.assert_moments(found, gain @ y, prior - gain @ cross.T)
     assert not terms[:, 1].any()
+
+
+def test_draws_at_new_rows_have_nearly_normal_tails(rng):
+    states = naive.repeated(naive.state([(1, {0: 0.2, 1: 0.3, 2: 0.05})], noise=1), 20_000)
+    drawn = draw_functions(states, naive.data(rng.normal(size=(2, 3)), [0, 1]), rng, rng.normal(size=(4, 3)))
+    assert np.all(np.abs(stats.kurtosis(drawn.priors[:, 0])) < 0.4)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from sklearn.linear_model import LassoLars
+from sklearn.linear_model import Lasso, LassoLars
 
 from agp.sampling import lars
 
@@ -11,16 +11,26 @@ def problem(rng, n=60, k=7):
     return X, X @ rng.normal(0.4, 1, k) + rng.normal(0, 2, n)
 
 
-def lasso_lars(X, y, penalty):
-    return LassoLars(alpha=penalty, positive=True).fit(X, y)
+def lasso(X, y, penalty):
+    return Lasso(penalty, positive=True, tol=1e-14, max_iter=10**6).fit(X, y)
 
 
 def test_paths_match_lasso_lars(rng):
+    """Down to its last knot: with ``positive=True``, scikit-learn documents it as inexact below that."""
+    for _ in range(40):
+        X, y = problem(rng)
+        reference = LassoLars(alpha=1e-9, positive=True).fit(X, y)
+        knots, moments = reference.alphas_[:-1], np.cov(np.column_stack([X, y]).T, bias=True)[None]
+        path = lars.lasso_paths(moments[:, :-1, :-1], moments[:, :-1, -1], knots[None])[0]
+        np.testing.assert_allclose(path, reference.coef_path_.T[:-1], atol=1e-7)
+
+
+def test_a_batch_of_paths_matches_coordinate_descent_at_every_penalty(rng):
     problems = [problem(rng) for _ in range(40)]
     moments = np.array([np.cov(np.column_stack(each).T, bias=True) for each in problems])
     penalties = np.tile(np.geomspace(30, 0.01, 12), (40, 1))
     paths = lars.lasso_paths(moments[:, :-1, :-1], moments[:, :-1, -1], penalties)
-    expected = [[lasso_lars(X, y, penalty).coef_ for penalty in penalties[0]] for X, y in problems]
+    expected = [[lasso(X, y, penalty).coef_ for penalty in penalties[0]] for X, y in problems]
     np.testing.assert_allclose(paths, expected, atol=1e-7)
     assert np.any((paths[:, :-1] > 0) & (paths[:, 1:] == 0)), "no coefficient left a path"
 
@@ -33,12 +43,8 @@ def test_cross_validation_matches_a_loop_over_folds_and_penalties(rng):
         errors = np.zeros(len(penalties))
         for fold in range(5):
             out = folds == fold
-            errors += [
-                np.sum((lasso_lars(X[~out], y[~out], a).predict(X[out]) - y[out]) ** 2) for a in penalties
-            ]
-        np.testing.assert_allclose(
-            coefficients, lasso_lars(X, y, penalties[errors.argmin()]).coef_, atol=1e-4
-        )
+            errors += [np.sum((lasso(X[~out], y[~out], a).predict(X[out]) - y[out]) ** 2) for a in penalties]
+        np.testing.assert_allclose(coefficients, lasso(X, y, penalties[errors.argmin()]).coef_, atol=1e-4)
 
 
 @pytest.mark.parametrize("n", [2, 3, 6, 40])
