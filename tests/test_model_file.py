@@ -5,6 +5,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from agp import AGPRegressor, load
@@ -66,7 +67,7 @@ def test_a_file_of_each_released_format_opens_whole(version):
     assert model.get_params().items() >= expected["parameters"].items()
     assert model.inclusion_probabilities_.tolist() == expected["inclusion_probabilities"]
     assert model.get_interactions() == [tuple(pair) for pair in expected["interactions"]]
-    rows = model.summary().variables.iloc[:0, :0].assign(**expected["rows"])
+    rows = pd.DataFrame(expected["rows"])
     np.testing.assert_allclose(model.predict(rows), expected["predictions"], rtol=1e-7)
     np.testing.assert_allclose(model.predict_interval(rows), expected["intervals"], rtol=1e-7)
 

@@ -84,3 +84,10 @@ def test_awkward_little_problems_get_a_sound_fit(seed):
     assert (
         model.summary().variables[["probability", "strength", "lower", "upper"]].stack().between(0, 1).all()
     )
+
+
+def test_a_small_contrast_between_nearly_collinear_columns_is_fitted(rng):
+    level, contrast = rng.normal(size=(2, 200, 1))
+    X, y = level + 0.01 * contrast * [-1, 1], contrast[:, 0] ** 2 + rng.normal(0, 0.05, 200)
+    model = AGPRegressor(random_state=0).fit(X[:100], y[:100])
+    assert np.median(np.abs(model.predict(X[100:]) - y[100:])) < 0.15

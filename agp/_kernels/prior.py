@@ -1,6 +1,6 @@
 """The prior's log density, over the logs of kappa, phi, sigma^2 and w.
 
-Every move works on those logs too, so the Jacobians are here and nowhere else.
+The moves' proposal densities are over those logs too.
 """
 
 import math
@@ -11,9 +11,9 @@ import numpy as np
 from agp._kernels.jit import kernel
 from agp._kernels.state import LINEAR, NOISE, Component, State, find_slot
 
-# With these two bounds C's condition number stays below about n 1e11, so every state can be factored.
+# sigma^2 is kept off zero, and phi and w below this many times it, so that every state can be factored.
 SMALLEST_NOISE = 1e-6
-LARGEST_VARIANCE = 1e4
+LARGEST_RATIO = 1e10
 
 _HALF_T3 = 2 / (math.pi * math.sqrt(3))  # the density at zero of Student's t with 3 degrees of freedom
 
@@ -59,8 +59,6 @@ def _log_membership(components: np.ndarray, prior: Prior) -> float:
 
 @kernel
 def _log_component(component: Component, prior: Prior) -> float:
-    if component.phi > LARGEST_VARIANCE:
-        return -math.inf
     total = math.log(_HALF_T3 * math.sqrt(component.phi) / (1 + component.phi / 3) ** 2)  # half-t
     for slot in range(component.size):
         kappa = component.kappa[slot]
@@ -74,12 +72,14 @@ def _log_component(component: Component, prior: Prior) -> float:
 def log_prior(state: State, prior: Prior) -> float:
     """Up to a constant; -inf outside the support."""
     noise, w = state.variances[NOISE], state.variances[LINEAR]
-    if noise < prior.noise_floor or w > LARGEST_VARIANCE:
+    if noise < prior.noise_floor or w > LARGEST_RATIO * noise:
         return -math.inf
     total = (math.log(noise) - noise) / 2  # sigma is half-normal
     if w > 0:
         total += math.log(prior.linear_odds * math.sqrt(w) / (math.pi * (1 + w)))  # sqrt(w) is half-Cauchy
     for c in range(len(state.components)):
         if state.components[c].size:
+            if state.components[c].phi > LARGEST_RATIO * noise:
+                return -math.inf
             total += _log_component(state.components[c], prior)
     return total + _log_membership(state.components, prior)

@@ -88,6 +88,7 @@ def _propose_jump(components: np.ndarray, guide: Guide, rng: np.ndarray) -> tupl
 def sweep(chain: Chain, guide: Guide, steps: np.ndarray) -> None:
     """Update the membership, each live component's kappas and phi, the linear term and the noise."""
     components, variances, rng = chain.proposal.components, chain.proposal.variances, chain.rng
+    floor = chain.prior.kappa_floor
 
     for _ in range(JUMPS):
         move, log_ratio = _propose_jump(components, guide, rng)
@@ -99,7 +100,7 @@ def sweep(chain: Chain, guide: Guide, steps: np.ndarray) -> None:
             metropolis(chain, BANDWIDTH, walks.walk_bandwidth(component, slot, steps[BANDWIDTH], rng))
         if component.size:
             metropolis(chain, AMPLITUDE, walks.walk_amplitude(component, steps[AMPLITUDE], rng))
-            metropolis(chain, RIDGE, walks.walk_ridge(component, steps[RIDGE], rng))
+            metropolis(chain, RIDGE, walks.walk_ridge(component, floor, steps[RIDGE], rng))
 
     metropolis(chain, LINEAR_SWITCH, jumps.switch_linear(variances, rng))
     if variances[LINEAR] > 0:

@@ -1,7 +1,7 @@
 """Random walks on the logs of the continuous parameters.
 
 A move, here and in `jumps`, changes a copy of the state and returns log q(back) - log q(forth), or
--inf if it has nothing to propose. The walks are symmetric, so theirs is zero.
+-inf if it has nothing to propose. A symmetric walk's is zero.
 """
 
 import math
@@ -9,8 +9,11 @@ import math
 import numpy as np
 
 from agp._kernels.jit import kernel
-from agp._kernels.random import normal
+from agp._kernels.random import below, normal
 from agp._kernels.state import Component
+
+# Ridges are tried for polynomials up to this degree. Beyond it they are much like a walk on phi alone.
+_DEGREES = 3
 
 
 @kernel
@@ -26,13 +29,20 @@ def walk_amplitude(component: Component, step: float, rng: np.ndarray) -> float:
 
 
 @kernel
-def walk_ridge(component: Component, step: float, rng: np.ndarray) -> float:
-    """Raise phi as the kappas fall. A smooth component's slopes have variance 2 phi kappa, which stays."""
-    factor = math.exp(step * normal(rng))
-    component.phi *= factor
+def walk_ridge(component: Component, floor: float, step: float, rng: np.ndarray) -> float:
+    """Raise phi as the kappas fall, or the reverse.
+
+    A smooth component is nearly a polynomial, whose terms of degree d have variance phi kappa^d. The
+    walk keeps that for one d. It scales each kappa's height above the floor, so the floor never blocks it.
+    """
+    log_factor, degree = step * normal(rng), 1 + below(_DEGREES, rng)
+    component.phi *= math.exp(log_factor)
+    shrinkage, log_jacobian = math.exp(-log_factor / degree), 0.0
     for slot in range(component.size):
-        component.kappa[slot] /= factor
-    return 0.0
+        old = component.kappa[slot]
+        component.kappa[slot] = floor + (old - floor) * shrinkage
+        log_jacobian += math.log(shrinkage * old / component.kappa[slot])
+    return log_jacobian
 
 
 @kernel

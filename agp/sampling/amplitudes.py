@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from agp._kernels.prior import LARGEST_VARIANCE
 from agp._kernels.state import Data, State
 from agp.sampling.functions import draw_functions, project_components, rows
 from agp.sampling.lars import N_FOLDS, cross_validated_lasso
@@ -23,5 +22,5 @@ def set_amplitudes(states: State, data: Data, rng: np.random.Generator) -> None:
     y = data.y - drawn.slopes @ rows(data).T if drawn.slopes.any() else np.tile(data.y, (len(live), 1))
 
     root_phi = cross_validated_lasso(f.mT, y, folds=rng.permutation(n) % N_FOLDS)
-    components["phi"] = np.minimum(root_phi**2, LARGEST_VARIANCE)
+    components["phi"] = root_phi**2
     components["size"][root_phi < _ZERO] = 0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agp._kernels.likelihood import allocate_workspaces
-from agp._kernels.prior import Prior
+from agp._kernels.prior import LARGEST_RATIO, Prior
 from agp._kernels.state import NOISE, Data, State, empty_states
 from agp._kernels.sweep import ACCEPTED, N_WALKS, TRIED, Chunk, run_sweeps
 from agp.sampling.amplitudes import set_amplitudes
@@ -47,6 +47,15 @@ def _prior_so_far(prior: Prior, done: int, burn_in: int) -> Prior:
     return prior._replace(linear_odds=0.0, noise_is_fixed=False) if 2 * done < burn_in else prior
 
 
+def _keep_in_support(states: State, prior: Prior) -> None:
+    """Neither LARS nor the step to a known noise variance heeds the prior's bounds."""
+    if prior.noise_is_fixed:
+        states.variances[:, NOISE] = prior.noise_floor
+    states.components["phi"] = np.minimum(
+        states.components["phi"], LARGEST_RATIO * states.variances[:, NOISE, None]
+    )
+
+
 def sample(
     data: Data,
     settings: Settings,
@@ -73,10 +82,9 @@ def sample(
     while done < settings.n_iter:
         burning = done < settings.burn_in
         prior = _prior_so_far(final_prior, done, settings.burn_in)
-        if prior.noise_is_fixed:
-            states.variances[:, NOISE] = prior.noise_floor
         if settings.lars and done % LARS_EVERY == 0:
             set_amplitudes(states, data, rng)
+        _keep_in_support(states, prior)
         if done == 0 or (burning and done % LARS_EVERY == 0):
             search.update(states)
             guide = search.guide

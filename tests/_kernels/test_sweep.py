@@ -13,8 +13,7 @@ from scipy.stats import multivariate_normal
 from agp._kernels import sweep
 from agp._kernels.jumps import Guide
 from agp._kernels.likelihood import allocate_workspaces
-from agp._kernels.prior import LARGEST_VARIANCE
-from agp._kernels.state import LINEAR, NOISE, State, empty_states, used_slots
+from agp._kernels.state import LINEAR, NOISE, State, empty_states, select, used_slots
 from agp._kernels.threads import cores
 from agp.sampling import priors
 from tests import naive
@@ -46,19 +45,12 @@ def draw_prior(rng, count):
         lambda kappa: rng.uniform(size=len(kappa)) < np.exp(-kappa / 2),
         (count, K, P),
     )
-    phi = rejection_sample(
-        lambda size: rng.standard_t(3, size) ** 2, lambda v: v < LARGEST_VARIANCE, (count, K)
-    )
-    components["phi"] = phi
-    variances[:, NOISE] = rejection_sample(
-        lambda size: rng.normal(size=size) ** 2, lambda v: v > 1e-6, (count,)
-    )
-    variances[:, LINEAR] = rejection_sample(
-        lambda size: rng.standard_cauchy(size) ** 2 * (rng.uniform(size=size) > 1 / (1 + priors.LINEAR_ODDS)),
-        lambda v: v < LARGEST_VARIANCE,
-        (count,),
-    )
-    return states
+    components["phi"] = rng.standard_t(3, (count, K)) ** 2
+    variances[:, NOISE] = rng.normal(size=count) ** 2
+    on = rng.uniform(size=count) > 1 / (1 + priors.LINEAR_ODDS)
+    variances[:, LINEAR] = on * rng.standard_cauchy(count) ** 2
+    largest = np.maximum(variances[:, LINEAR], np.max(components["phi"] * member.any(axis=2), axis=1))
+    return select(states, (variances[:, NOISE] > 1e-6) & (largest < 1e10 * variances[:, NOISE]))
 
 
 def statistics(states):
