@@ -41,5 +41,5 @@ def model(X, y):
 @pytest.fixture
 def data_folder():
     if not os.environ.get("AGP_DATA"):
-        pytest.skip("set AGP_DATA to a folder that holds slump.csv and riboflavin.csv")
+        pytest.skip("set AGP_DATA to a folder that holds slump.csv, riboflavin.csv and tecator.csv")
     return Path(os.environ["AGP_DATA"])

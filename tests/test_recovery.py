@@ -1,6 +1,7 @@
 """Whole fits with the default settings, on problems whose truth is known. `bench/` has the long studies."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from agp import AGPRegressor
@@ -86,8 +87,9 @@ def test_awkward_little_problems_get_a_sound_fit(seed):
     )
 
 
-def test_a_small_contrast_between_nearly_collinear_columns_is_fitted(rng):
-    level, contrast = rng.normal(size=(2, 200, 1))
-    X, y = level + 0.01 * contrast * [-1, 1], contrast[:, 0] ** 2 + rng.normal(0, 0.05, 200)
-    model = AGPRegressor(random_state=0).fit(X[:100], y[:100])
-    assert np.median(np.abs(model.predict(X[100:]) - y[100:])) < 0.15
+def test_nearly_collinear_spectra_are_fitted(data_folder):
+    table = pd.read_csv(data_folder / "tecator.csv").drop_duplicates().sample(frac=1, random_state=0)
+    X, y = table.drop(columns="fat"), table["fat"]
+    model = AGPRegressor(random_state=0).fit(X[:150], y[:150])
+    assert np.median(np.abs(model.predict(X[150:]) - y[150:])) < 0.7
+    assert model.posterior_.phi.max() > 1e5 * y.var()

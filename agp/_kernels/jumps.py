@@ -17,6 +17,7 @@ from agp._kernels.state import LINEAR, MAX_SIZE, Component, add_variable, find_s
 _OPEN = 0.4
 # New values are log-normal, as (median, SD of the log). Each spans weak effects and strong ones.
 _NEW_KAPPA = 0.03, 2.5
+_PAIR_KAPPA = 0.07, 1.0  # an interaction is of the order kappa^2, so tiny ones are no use
 _NEW_VARIANCE = 0.03, 2.0  # of a new component's function, or of the linear term
 _SPLIT_SD = 1.5  # of the log phi of a component that splits off, around its parent's
 
@@ -43,11 +44,14 @@ def _log_density(value: float, law: tuple[float, float]) -> float:
 
 @kernel
 def _new_phi(component: Component) -> tuple[float, float]:
-    """The law of a new component's phi, which makes up for how little a smooth function varies."""
-    widening = 1.0
+    """The law of a new component's phi, aimed at its main effect, or at its pair's interaction.
+
+    A smooth function varies little: on a normal column, by the share 1 - (1 + 4 kappa)^-1/2 of phi.
+    """
+    median = _NEW_VARIANCE[0]
     for slot in range(component.size):
-        widening *= 1 + 4 * component.kappa[slot]
-    return _NEW_VARIANCE[0] / (1 - 1 / math.sqrt(widening)), _NEW_VARIANCE[1]
+        median /= 1 - 1 / math.sqrt(1 + 4 * component.kappa[slot])
+    return median, _NEW_VARIANCE[1]
 
 
 @kernel
@@ -115,7 +119,7 @@ def death(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
 
 @kernel
 def _log_new_pair(component: Component, guide: Guide) -> float:
-    kappas = _log_density(component.kappa[0], _NEW_KAPPA) + _log_density(component.kappa[1], _NEW_KAPPA)
+    kappas = _log_density(component.kappa[0], _PAIR_KAPPA) + _log_density(component.kappa[1], _PAIR_KAPPA)
     return kappas + _log_density(component.phi, _new_phi(component)) - math.log(len(guide.pairs))
 
 
@@ -127,7 +131,7 @@ def pair_birth(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
         return -math.inf
     target, pair, n_empty = components[c], below(len(guide.pairs), rng), _count(components, False)
     for side in range(2):
-        add_variable(target, guide.pairs[pair, side], _draw(_NEW_KAPPA, rng))
+        add_variable(target, guide.pairs[pair, side], _draw(_PAIR_KAPPA, rng))
     target.phi = _draw(_new_phi(target), rng)
     return math.log(n_empty / _count(components, True)) - _log_new_pair(target, guide)
 

@@ -22,7 +22,7 @@ _MEMORY = 0.6
 # Columns scanned against all the others for pairs, for each chain and update: linear cost in p.
 _SCANNED = 192
 # Pairs kept from one chain's scan, and in all.
-_NEW_PAIRS, _PAIRS = 4, 16
+_NEW_PAIRS, _PAIRS = 4, 8
 # In the scan, values are clipped to this many SDs, or one far-out row would decide every product.
 _CLIP = 2.5
 # A column's neighbours are the few that it correlates with most, if they pass this.
