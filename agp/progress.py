@@ -3,12 +3,11 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-import numpy as np
 from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from agp._kernels.state import NOISE, used_slots
+from agp._kernels.state import NOISE
 from agp._kernels.sweep import Chunk
 from agp.sampling.joint import Settings
 
@@ -22,7 +21,7 @@ class _CompileNotice(event.Listener):
     def on_start(self, started: event.Event) -> None:
         if not self._said and started.data["dispatcher"].py_func.__module__.startswith("agp."):
             self._said = True
-            self._console.print("Compiling for this machine. That happens once, and takes under a minute.")
+            self._console.print("Compiling for this machine. That happens once, and can take a minute.")
 
     def on_end(self, ended: event.Event) -> None:
         pass
@@ -52,10 +51,9 @@ def chain_progress(settings: Settings, y_scale: float) -> Iterator[Callable[[int
     ]
 
     def report(done: int, chunk: Chunk) -> None:
-        for bar, components, variances in zip(bars, chunk.components, chunk.variances, strict=True):
-            in_use = len(np.unique(components[-1]["variables"][used_slots(components[-1])]))
-            status = f"{in_use} in use, noise SD {y_scale * np.sqrt(variances[-1, NOISE]):.3g}"
-            progress.update(bar, completed=done, status=status + ", burn-in" * (done < settings.burn_in))
+        for bar, noise in zip(bars, chunk.variances[:, -1, NOISE], strict=True):
+            status = f"noise SD {y_scale * noise**0.5:.3g}" + ", burn-in" * (done < settings.burn_in)
+            progress.update(bar, completed=done, status=status)
 
     with progress, announce_compiling(progress.console):
         yield report

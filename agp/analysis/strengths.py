@@ -47,8 +47,8 @@ class Strengths(NamedTuple):
     diffuse: np.ndarray  # (draws,): the share of F's variance in slopes that do not count
 
 
-class _Slopes:
-    """How well the data pin down each coefficient of the linear term, were it alone in the model."""
+class _LinearTerm:
+    """What the linear term does to the data's precision, were it alone in the model."""
 
     def __init__(self, data: Data) -> None:
         self._Z = rows(data)
@@ -59,40 +59,51 @@ class _Slopes:
         _, singular_values, directions = np.linalg.svd(self._Z, full_matrices=False)
         return singular_values**2, directions**2
 
-    def variances(self, variances: np.ndarray) -> np.ndarray:
+    def effective_noise(self, variances: np.ndarray) -> np.ndarray:
+        """The noise that another effect has to stand out from, (draws,).
+
+        With more columns than rows the term can fit anything, and takes over from sigma^2. This is the
+        harmonic mean of their joint variance, over the n - 1 directions that centring leaves.
+        """
+        (n, p), noise = self._Z.shape, variances[:, NOISE]
+        if not variances[:, LINEAR].any():
+            return noise
+        eigenvalues = np.pad(self._spectrum[0], (0, n))[: n - 1]
+        return 1 / np.mean(1 / (noise[:, None] + variances[:, LINEAR, None] * eigenvalues / p), axis=1)
+
+    def slope_variances(self, variances: np.ndarray) -> np.ndarray:
         """Ridge regression's posterior variances, (draws, p); or (draws, 1) zeros, if the term is off."""
         prior = variances[:, LINEAR, None] / self._Z.shape[1]
         if not prior.any():
             return prior
         eigenvalues, loadings = self._spectrum
-        return prior * (
-            1 - prior * eigenvalues / (prior * eigenvalues + variances[:, NOISE, None]) @ loadings
-        )
+        learnt = prior * eigenvalues / (prior * eigenvalues + variances[:, NOISE, None])
+        return prior * (1 - learnt @ loadings)
 
 
-def _measure(states: State, data: Data, slopes: _Slopes, rng: np.random.Generator) -> Strengths:
+def _measure(states: State, data: Data, linear: _LinearTerm, rng: np.random.Generator) -> Strengths:
     n, p = rows(data).shape
     drawn = draw_functions(states, data, rng)
     n_shuffles = len(drawn.alpha) + most_variables(states.components, p)
     shuffles = rng.permuted(np.tile(np.arange(n), (n_shuffles, -(-_POINTS // n))), axis=1)
     parts = decompose(states.components, drawn.seeds, data.columns, drawn.alpha, shuffles)
-    unit = np.maximum(states.variances[:, NOISE] / n, SMALLEST_UNIT)
+    unit = np.maximum(linear.effective_noise(states.variances) / n, SMALLEST_UNIT)
+    slope_unit = np.maximum(states.variances[:, NOISE, None] / n, SMALLEST_UNIT)
 
     # Add the linear term to the components. It can only change main effects.
     draw, place = np.nonzero(parts.variables >= 0)
     held = draw, parts.variables[draw, place]
-    effects = drawn.slopes**2 * slopes.varying
+    effects = drawn.slopes**2 * linear.varying
     effects[held] += 2 * drawn.slopes[held] * parts.slopes[draw, place]
     variance = np.maximum(parts.variance + effects.sum(axis=1), np.finfo(float).tiny)
     effects[held] += parts.total_effects[draw, place]
 
-    uncertainty = np.minimum(
-        SLOPE_THRESHOLD * slopes.variances(states.variances), STRONG_SHARE * variance[:, None]
-    )
-    counted = effects > np.maximum(uncertainty, SLOPE_THRESHOLD * unit[:, None])
-    counted[held] |= (
-        np.minimum(effects[held], parts.total_effects[draw, place]) > VARIABLE_THRESHOLD * unit[draw]
-    )
+    # Any variable counts past the slopes' threshold; one that a component holds, past a lower one.
+    doubt = SLOPE_THRESHOLD * linear.slope_variances(states.variances)
+    doubt = np.minimum(doubt, STRONG_SHARE * variance[:, None])
+    counted = effects > np.maximum(doubt, SLOPE_THRESHOLD * slope_unit)
+    own = np.minimum(effects[held], parts.total_effects[draw, place])
+    counted[held] |= own > VARIABLE_THRESHOLD * unit[draw]
 
     listed = counted.copy()
     listed[held] = True
@@ -108,6 +119,6 @@ def _measure(states: State, data: Data, slopes: _Slopes, rng: np.random.Generato
 
 def measure_strengths(states: State, data: Data, rng: np.random.Generator) -> Iterator[Strengths]:
     """Draw F once for each state, and measure its terms, a batch at a time."""
-    slopes = _Slopes(data)
+    linear = _LinearTerm(data)
     for start in range(0, len(states.components), _BATCH):
-        yield _measure(select(states, slice(start, start + _BATCH)), data, slopes, rng)
+        yield _measure(select(states, slice(start, start + _BATCH)), data, linear, rng)

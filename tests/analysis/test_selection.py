@@ -64,3 +64,9 @@ def test_a_slope_split_between_a_component_and_the_linear_term_is_counted_whole(
     found = selection_at(naive.state([(50, {0: 0.005, 2: 0.005})], noise=0.0025 / y.var(), linear=1.5), X, y)
     variances = X.var(axis=0) * [1, 1, 0]
     assert found.variables[:, STRENGTH] == pytest.approx(variances / variances.sum(), abs=0.01)
+
+
+def test_an_idle_variable_does_not_count_when_the_linear_term_stands_in_for_the_noise(rng):
+    X, y = rng.normal(size=(60, 3000)), rng.normal(size=60)
+    found = selection_at(naive.state([(0.1, {0: 0.002})], noise=1e-3, linear=1), X, y)
+    assert found.variables[0, PROBABILITY] < 0.1
