@@ -1,6 +1,5 @@
 """Checks on the estimator's arguments, and the defaults behind ``None``."""
 
-import math
 from numbers import Integral, Real
 from typing import Any
 
@@ -11,6 +10,8 @@ from agp.sampling.joint import Settings
 
 # Enough for the paper's functions at p = 10,000. Two chains are the fewest that can disagree.
 _CHAINS, _BURN_IN, _DRAWS = 2, 200, 400
+# A noise variance this many times y's own can only be a mistake of units.
+_LARGEST_NOISE = 1e6
 
 
 def _is(value: Any, kind: type) -> bool:
@@ -71,8 +72,12 @@ def sampler_settings(parameters: dict[str, Any], y_scale: float) -> Settings:
     if not isinstance(parameters["verbose"], Integral | np.bool_):
         raise ValueError(f"verbose must be True or False, not {parameters['verbose']!r}.")
     noise, n_chains = parameters["noise_variance"], parameters["n_chains"]
-    if noise is not None and not (_is(noise, Real) and 0 <= float(noise) / y_scale / y_scale < math.inf):
-        raise ValueError(f"noise_variance must be None, or a finite number of at least 0, not {noise!r}.")
+    if noise is not None and not (
+        _is(noise, Real) and 0 <= float(noise) / y_scale / y_scale <= _LARGEST_NOISE
+    ):
+        raise ValueError(
+            f"noise_variance must be None, or from 0 to {_LARGEST_NOISE:g} times y's variance, not {noise!r}."
+        )
     n_iter, burn_in = _chain_lengths(parameters["n_iter"], parameters["burn_in"])
     return Settings(
         n_components=count("n_components", parameters["n_components"], 1),

@@ -133,6 +133,8 @@ def fit(
         if not predictors:
             raise ValueError(f"{file} has no column left to predict {target!r} from.")
         frame = table.numeric([*predictors, target])
+        if len(frame) < 2:
+            raise ValueError(f"{file} has one row of data, and a fit needs at least two.")
 
         from agp.estimator import AGPRegressor
 

@@ -18,7 +18,7 @@ from agp.analysis.prediction import Predictor
 from agp.analysis.selection import PROBABILITY, select_terms
 from agp.analysis.summary import Summary
 from agp.data.standardise import standardise
-from agp.data.validate import require_finite, require_numbers
+from agp.data.validate import require_finite, require_numbers, warn_of_far_values
 from agp.model_file import Fit, read_model, write_model
 from agp.progress import chain_progress
 from agp.sampling.draws import Draws, kernel_data
@@ -120,12 +120,12 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
             Finite numbers, in at least two rows.
         y : array of shape (n_samples,)
         """
-        target = y.name if isinstance(y, pd.Series) and isinstance(y.name, str) else "y"
         blank = AGPRegressor()  # takes the new names, so that a failed fit leaves the last one whole
         rows = blank._read_rows(X, reset=True, ensure_min_samples=2)
         training = standardise(rows, _read_response(y, len(rows)))
         settings = arguments.sampler_settings(self.get_params(deep=False), training.y_scale)
         seed = arguments.seed_from(self.random_state)
+        warn_of_far_values(rows, training.x_scale, getattr(X, "columns", None))
 
         progress = chain_progress(settings, training.y_scale) if self.verbose else nullcontext(None)
         with self._cores(), progress as report:
@@ -133,7 +133,7 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
             draws = Draws(training, *sample(data, settings, rng, report))
             selection = select_terms(draws, data, rng)
         names = blank.feature_names_in_.tolist() if hasattr(blank, "feature_names_in_") else None
-        return self._adopt(Fit(draws, selection, names, target, seed))
+        return self._adopt(Fit(draws, selection, names, _response_name(y), seed))
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
         """The posterior mean of F(x) for each row; with `return_std`, also its SD, without the noise."""
@@ -212,6 +212,11 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
     def _new_rows(self, X: ArrayLike) -> np.ndarray:
         check_is_fitted(self)
         return self._read_rows(X, reset=False)
+
+
+def _response_name(y: Any) -> str:
+    name = y.columns[0] if isinstance(y, pd.DataFrame) else getattr(y, "name", None)
+    return name if isinstance(name, str) else "y"
 
 
 def _read_response(y: Any, n: int) -> np.ndarray:

@@ -86,7 +86,7 @@ def test_a_model_without_names_takes_the_columns_in_order_and_says_so(X, y):
         ("fit trial.csv --target response --drop site --out trial.csv", "would overwrite an input"),
         ("fit gap.csv --target y", "line 3, column 'x'"),
         ("fit gap.csv --target y --drop x", "no column left"),
-        ("fit short.csv --target y", "minimum of 2"),
+        ("fit short.csv --target y", "short.csv has one row"),
         ("predict trial.csv trial.csv", "not an agp model file"),
         ("predict absent.agp trial.csv", "absent.agp: No such file"),
         ("predict model.agp short.csv", "no column 'dose'"),

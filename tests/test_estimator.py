@@ -128,7 +128,7 @@ def test_a_fit_prints_only_when_verbose(X, y, capsys):
     ("name", "value"),
     [
         *[("n_components", value) for value in [0, 2.5, "3", None, True]],
-        *[("noise_variance", value) for value in [-1, np.nan, np.inf, "0.1"]],
+        *[("noise_variance", value) for value in [-1, np.nan, np.inf, "0.1", 1e200]],
         *[
             ("method", "gibbs"),
             ("phi", "lasso"),
@@ -171,6 +171,10 @@ def spoilt(frame, row, column, value):
             "Column 'site' of X has type category",
         ),
         (lambda X, y: (X.assign(day=pd.Timestamp("2020-01-01")), y), "Column 'day' of X has type datetime"),
+        (lambda X, y: (spoilt(X, 5, "b", "<LOD").to_numpy(), y), "Column 4 of X holds '<LOD' in row 5"),
+        (lambda X, y: (X.assign(b=[pd.NA, *X["b"][1:]]), y), "Column 'b' of X holds <NA> in row 0"),
+        (lambda X, y: (np.ma.masked_equal(X.to_numpy(), X["age"][7]), y), "NaN in column 1, row 7"),
+        (lambda X, y: (np.arange(80).astype("datetime64[s]")[:, None], y), "Column 0 of X has type datetime"),
         (lambda X, y: (X, y.mask(y.index == 9)), "y contains NaN in row 9"),
         (lambda X, y: (X, pd.Series(["low", "high"] * 40)), "y holds 'low' in row 0"),
         (lambda X, y: (X, 0 * y + 2), "response is 2 in every row"),
@@ -183,6 +187,12 @@ def spoilt(frame, row, column, value):
 def test_bad_data_is_named(X, y, change, message):
     with pytest.raises(ValueError, match=message):
         quick().fit(*change(X, y))
+
+
+def test_a_value_that_dwarfs_its_column_gets_a_warning_but_a_rare_indicator_does_not(X, y):
+    with pytest.warns(UserWarning, match="column 'heat', row 4 .* holds -999"):
+        quick(n_iter=3).fit(spoilt(X, 4, "heat", -999), y)
+    quick(n_iter=3).fit(X.assign(rare=X.index == 4, constant=1), y)
 
 
 @pytest.mark.parametrize("method", ["predict", "predict_interval", "sample_y"])

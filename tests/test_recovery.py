@@ -59,6 +59,20 @@ def test_a_change_of_units_changes_nothing(model, X, y):
     np.testing.assert_array_equal(other.predict(X * factors) * 2.0**400, model.predict(X))
 
 
+def test_constant_columns_change_nothing(rng):
+    X = rng.normal(size=(50, 16))
+    y = np.sin(2 * X[:, 3]) + X.sum(axis=1) / 3 + rng.normal(0, 0.2, 50)
+    padded = np.ones((50, 64))
+    padded[:, 1::4] = X
+    plain, other = (AGPRegressor(phi="bayes", random_state=0).fit(rows, y) for rows in (X, padded))
+    assert plain.posterior_.linear_variance.mean() > 0.1
+    np.testing.assert_allclose(other.predict(padded), plain.predict(X), atol=1e-6)
+    np.testing.assert_allclose(
+        other.inclusion_probabilities_[1::4], plain.inclusion_probabilities_, atol=0.15
+    )
+
+
+@pytest.mark.filterwarnings("ignore:.*can hide the column's effect")
 @pytest.mark.parametrize("seed", range(40))
 def test_awkward_little_problems_get_a_sound_fit(seed):
     rng = np.random.default_rng(seed)

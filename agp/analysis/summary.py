@@ -14,6 +14,8 @@ from agp.sampling.draws import Draws
 _RUNNERS_UP, _WORTH_LISTING = 5, 0.1
 # The text mentions the share that is spread thinly when it is at least this.
 _WORTH_MENTIONING = 0.01
+# It points to the unselected variables when together they hold this much of the response's variance.
+_UNATTRIBUTED = 0.2
 
 
 def _frame(labels: dict[str, np.ndarray], scores: np.ndarray, selected: np.ndarray) -> pd.DataFrame:
@@ -75,16 +77,21 @@ class Summary:
         spread = "fixed" if np.ptp(noise) == 0 else f"{low:.3g} to {high:.3g}"
         self._heading = [
             f"{printable(target)}: {n:,} rows, {p:,} predictor{'s' * (p > 1)}; "
-            f"{n_chains} chain{'s' * (n_chains > 1)} of {n_draws:,} draws",
+            f"{n_chains} chain{'s' * (n_chains > 1)} of {n_draws:,} draw{'s' * (n_draws > 1)}",
             f"Noise SD {scale * np.sqrt(noise).mean():.3g} ({spread}); the response's SD is {scale:.3g}",
         ]
         self._diffuse = selection.diffuse
+        self._unattributed = selection.variables[~selection.support, STRENGTH].sum() * (1 - noise.mean())
 
     def __repr__(self) -> str:
         lines = [*self._heading, "", *_table("Variables", self.variables, ["variable"])]
         if self._diffuse[0] >= _WORTH_MENTIONING:
             lines.append(
                 "  Spread thinly over many columns: {:.0%} ({:.0%} to {:.0%})".format(*self._diffuse)
+            )
+        if self._unattributed >= _UNATTRIBUTED:
+            lines.append(
+                "  Unselected columns explain much between them. Correlated ones share a probability."
             )
         lines += ["", *_table("Interactions", self.interactions, ["first", "second"])]
         return "\n".join(

@@ -4,19 +4,25 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 
 def _is_stream(path: Path) -> bool:
-    """Whether this is a pipe or a device, such as /dev/stdout, which must be written and not replaced."""
-    return path.exists() and not path.is_file() and not path.is_dir()
+    """Whether this is a pipe, a device or the file behind standard output: one to add to, not replace."""
+    if not path.is_file():
+        return path.exists() and not path.is_dir()
+    for descriptor in (1, 2):
+        with suppress(OSError):  # it may be closed
+            if os.path.samestat(path.stat(), os.fstat(descriptor)):
+                return True
+    return False
 
 
 def check_writable(path: Path) -> None:
     """Raise now the error that `replacing` would raise after a long fit."""
-    folder = path.resolve().parent
+    folder = Path(os.path.realpath(path)).parent
     if path.is_dir():
         raise IsADirectoryError(f"Cannot write {path}: it is a folder. Give a file name.")
     if not _is_stream(path) and not folder.is_dir():
@@ -31,10 +37,10 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of ``path`` once the block has ended without an error."""
     check_writable(path)
     if _is_stream(path):
-        with path.open("wb") as file:
+        with path.open("ab") as file:
             yield file
         return
-    path = path.resolve()  # through a link, not over it
+    path = Path(os.path.realpath(path))  # through a link, not over it
     draft = path.with_name(f".agp-{secrets.token_hex(8)}.tmp")
     try:
         with draft.open("xb") as file:

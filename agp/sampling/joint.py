@@ -7,7 +7,7 @@ import numpy as np
 
 from agp._kernels.likelihood import allocate_workspaces
 from agp._kernels.prior import LARGEST_RATIO, Prior
-from agp._kernels.state import NOISE, Data, State, empty_states
+from agp._kernels.state import LINEAR, NOISE, Data, State, empty_states
 from agp._kernels.sweep import ACCEPTED, N_WALKS, TRIED, Chunk, run_sweeps
 from agp.sampling.amplitudes import set_amplitudes
 from agp.sampling.priors import default_prior
@@ -56,16 +56,12 @@ def _keep_in_support(states: State, prior: Prior) -> None:
     )
 
 
-def sample(
+def _run_chains(
     data: Data,
     settings: Settings,
     rng: np.random.Generator,
-    report: Callable[[int, Chunk], None] | None = None,
+    report: Callable[[int, Chunk], None] | None,
 ) -> tuple[State, np.ndarray]:
-    """Run the chains. Returns their states and log likelihoods after burn-in, (chains, draws).
-
-    ``report`` is called after each chunk, with the number of sweeps done so far.
-    """
     n, n_chains, n_kept = len(data.y), settings.n_chains, settings.n_iter - settings.burn_in
     final_prior = default_prior(len(data.columns), settings.n_components, settings.noise_variance)
     states = empty_states((n_chains,), settings.n_components)
@@ -101,4 +97,27 @@ def sample(
         done += length
         if report:
             report(done, chunk)
+    return kept, log_likelihood
+
+
+def sample(
+    data: Data,
+    settings: Settings,
+    rng: np.random.Generator,
+    report: Callable[[int, Chunk], None] | None = None,
+) -> tuple[State, np.ndarray]:
+    """Run the chains. Returns their states and log likelihoods after burn-in, (chains, draws).
+
+    ``report`` is called after each chunk, with the number of sweeps done so far.
+    """
+    varying = np.flatnonzero(data.columns.any(axis=1))
+    if len(varying) in (0, len(data.columns)):
+        return _run_chains(data, settings, rng, report)
+    # Constant columns would count in the prior as rivals of the others, so the chains never see them.
+    ratio = len(data.columns) / len(varying)
+    kept, log_likelihood = _run_chains(
+        Data(data.columns[varying], data.y, ratio * data.linear), settings, rng, report
+    )
+    kept.components["variables"] = varying[kept.components["variables"]]
+    kept.variances[..., LINEAR] *= ratio
     return kept, log_likelihood

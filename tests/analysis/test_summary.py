@@ -41,3 +41,14 @@ def test_an_empty_selection_says_so(rng):
     assert "Variables: none selected" in str(summary)
     assert "Interactions: none selected" in str(summary)
     assert summary.interactions.empty
+
+
+def test_copies_that_share_a_probability_are_pointed_out(model, rng):
+    X = np.repeat(rng.uniform(size=(100, 1)), 6, axis=1)
+    copies = AGPRegressor(random_state=0).fit(X, np.sin(5 * X[:, 0]) + rng.normal(0, 0.1, 100))
+    noise = AGPRegressor(random_state=0).fit(X, rng.normal(size=100))
+    assert ["share a probability" in str(fit.summary()) for fit in (copies, noise, model)] == [
+        True,
+        False,
+        False,
+    ]

@@ -1,4 +1,7 @@
 import os
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -39,3 +42,13 @@ def test_a_bad_destination_is_named(tmp_path):
         write(tmp_path / "missing" / "fit", b"")
     with pytest.raises(IsADirectoryError, match="it is a folder"):
         write(tmp_path, b"")
+
+
+@pytest.mark.skipif(not Path("/dev/stdout").exists(), reason="no /dev/stdout")
+def test_the_file_behind_standard_output_is_added_to(tmp_path):
+    (tmp_path / "log").write_text("old ")
+    code = "import pathlib, agp.data.output as o\n"
+    code += "with o.replacing(pathlib.Path('/dev/stdout')) as f: f.write(b'new')"
+    with (tmp_path / "log").open("a") as log:
+        subprocess.run([sys.executable, "-c", code], stdout=log, check=True)
+    assert (tmp_path / "log").read_text() == "old new"
