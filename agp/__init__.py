@@ -1,20 +1,29 @@
 """Sparse additive Gaussian processes: which variables matter, which interact, and how sure we are."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from agp.data.scenarios import Scenario, simulate
     from agp.estimator import AGPRegressor, load
+    from agp.sweep.run import run_sweep
 
 __version__ = "0.1.0"
-__all__ = ["AGPRegressor", "load"]
+__all__ = ["AGPRegressor", "Scenario", "load", "run_sweep", "simulate"]
+
+_HOMES = {
+    "AGPRegressor": "estimator",
+    "load": "estimator",
+    "Scenario": "data.scenarios",
+    "simulate": "data.scenarios",
+    "run_sweep": "sweep.run",
+}
 
 
 def __getattr__(name: str) -> Any:
     # Numba and scikit-learn take seconds to import, which `agp --help` should not pay.
-    if name in __all__:
-        from agp import estimator
-
-        return getattr(estimator, name)
+    if name in _HOMES:
+        return getattr(import_module(f"agp.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'agp' has no attribute {name!r}")
 
 

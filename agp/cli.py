@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 # The exit status for a user's mistake, the same as for a wrong flag.
 _MISTAKE = 2
+# For a sweep in which a fit failed, and for one stopped by Ctrl-C, as shells report that.
+_FAILED, _INTERRUPTED = 1, 130
 
 app = typer.Typer(
     add_completion=False,
@@ -84,13 +86,15 @@ def demo() -> None:
     from agp.estimator import AGPRegressor
 
     n, p, n_new = 100, 1000, 500
-    problem = simulate("paper5_interactions", n + n_new, p, np.random.default_rng(0))
+    problem = simulate("paper5_interactions", n + n_new, p, random_state=0)
     print(f"Simulated {n} rows of {p:,} uniform columns, with")
     print("y = x0 + x1^2 + x2 + x3^2 + x4 + x0 x1 + x1 x2 + x2 x3 + noise\n", flush=True)
-    model = AGPRegressor(verbose=True, random_state=0).fit(problem.X[:n], problem.y[:n])
+    with _plain_messages():
+        model = AGPRegressor(verbose=True, random_state=0).fit(problem.X[:n], problem.y[:n])
     print(model.summary(), end="\n\n")
 
-    print("Truth:", *(f"x{j}" for j in problem.variables), *(f"x{i}:x{j}" for i, j in problem.pairs))
+    variables, pairs = problem.variables or [], problem.pairs or []
+    print("Truth:", *(f"x{j}" for j in variables), *(f"x{i}:x{j}" for i, j in pairs))
     print("Found:", *(f"x{j}" for j in model.get_support(True)), *map(":".join, model.get_interactions()))
     truth = problem.truth[n:]
     error = np.sqrt(np.mean((model.predict(problem.X[n:]) - truth) ** 2))
@@ -191,6 +195,35 @@ def predict(
         with replacing(out) as written:
             written.write(text.encode())
         _say(f"Wrote {len(rows):,} prediction{'s' * (len(rows) > 1)} to {out}")
+
+
+@app.command()
+def sweep(
+    spec: Annotated[Path, typer.Argument(metavar="SPEC.toml", help="The scenarios, sizes and methods.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The results' folder. Give it again to resume.")],
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", help="Fits to run at once here. The default is all cores.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run the fits on this Dask scheduler's workers.")
+    ] = None,
+) -> None:
+    """Fit every combination of a file's settings to simulated data, and score each against the truth."""
+    from agp.sweep.run import run_sweep
+    from agp.sweep.tables import means_table
+
+    with _plain_messages():
+        if jobs == 0:
+            raise ValueError("--jobs must not be 0. Leave it out to use all the cores.")
+        try:
+            results = run_sweep(spec, out, n_jobs=jobs, scheduler=scheduler, verbose=True)
+        except KeyboardInterrupt:
+            _say(f"Stopped. The finished fits are in {out}, and the same command resumes.")
+            raise typer.Exit(_INTERRUPTED) from None
+        _say(f"The results are in {out / 'results.csv'}")
+        print(means_table(results))
+    if results["error"].notna().any():
+        raise typer.Exit(_FAILED)
 
 
 def main() -> None:

@@ -14,15 +14,17 @@ from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d,
 
 from agp import arguments
 from agp._kernels.threads import cores
+from agp.analysis.paper_scores import PaperScores, paper_scores
 from agp.analysis.prediction import Predictor
-from agp.analysis.selection import PROBABILITY, select_terms
+from agp.analysis.selection import PROBABILITY, select_as_paper, select_terms
 from agp.analysis.summary import Summary
+from agp.data import checks
 from agp.data.standardise import standardise
 from agp.data.validate import require_finite, require_numbers, warn_of_far_values
 from agp.model_file import Fit, read_model, write_model
 from agp.progress import chain_progress
 from agp.sampling.draws import Draws, kernel_data
-from agp.sampling.joint import sample
+from agp.sampling.methods import sample
 from agp.sampling.posterior import Posterior
 
 
@@ -36,17 +38,20 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
     ----------
     n_components : int, default=10
         The most components in the sum. Those that are not needed stay empty, and cost next to nothing.
-    method : {"joint"}, default="joint"
+    method : {"joint", "paper"}, default="joint"
         The sampler. "joint" integrates the functions out, and judges each move by the whole model.
+        "paper" is the published algorithm, and reports `paper_scores` as its probabilities. It is
+        slower and less accurate, and is there to be studied.
     phi : {"lars", "bayes"}, default="lars"
         How the components' sizes are set: by the cross-validated lasso between sweeps, as in the paper,
-        or by sampling alone, which makes the chain exact.
+        or by sampling alone, which makes the chain exact. The paper's sampler takes only "lars".
     n_iter : int, optional
-        Sweeps in each chain, burn-in included. The default is `burn_in` + 400.
+        Sweeps in each chain, burn-in included. The default is `burn_in` + 400; for "paper", + 3000.
     burn_in : int, optional
-        Sweeps that tune the proposals and are then dropped. The default is 200, or a third of `n_iter`.
+        Sweeps that tune the proposals and are then dropped. The default is 200, or a third of `n_iter`;
+        for "paper", 2000, or two fifths.
     n_chains : int, optional
-        Chains, which run in parallel. The default is 2.
+        Chains, which run in parallel. The default is 2; for "paper", 1.
     noise_variance : float, optional
         The noise's variance, in y's units, if it is known. Given or sampled, it is kept above a
         millionth of y's variance.
@@ -124,14 +129,15 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         rows = blank._read_rows(X, reset=True, ensure_min_samples=2)
         training = standardise(rows, _read_response(y, len(rows)))
         settings = arguments.sampler_settings(self.get_params(deep=False), training.y_scale)
-        seed = arguments.seed_from(self.random_state)
+        seed = checks.seed_from(self.random_state)
         warn_of_far_values(rows, training.x_scale, getattr(X, "columns", None))
 
         progress = chain_progress(settings, training.y_scale) if self.verbose else nullcontext(None)
         with self._cores(), progress as report:
             data, rng = kernel_data(training), np.random.default_rng(seed)
-            draws = Draws(training, *sample(data, settings, rng, report))
-            selection = select_terms(draws, data, rng)
+            run = sample(data, settings, rng, report)
+            draws = Draws(training, run.states, run.log_likelihood)
+            selection = (select_as_paper if settings.method == "paper" else select_terms)(draws, data, rng)
         names = blank.feature_names_in_.tolist() if hasattr(blank, "feature_names_in_") else None
         return self._adopt(Fit(draws, selection, names, _response_name(y), seed))
 
@@ -149,12 +155,12 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
 
     def sample_y(self, X: ArrayLike, n_samples: int = 1, random_state: Any = 0) -> np.ndarray:
         """Joint posterior draws of F, without noise: a row for each row of X, and a column for each draw."""
-        rows, rng = self._new_rows(X), np.random.default_rng(arguments.seed_from(random_state))
+        rows, rng = self._new_rows(X), np.random.default_rng(checks.seed_from(random_state))
         with self._cores():
-            return self._predictor.sample(rows, arguments.count("n_samples", n_samples, 1), rng)
+            return self._predictor.sample(rows, checks.count("n_samples", n_samples, 1), rng)
 
     def get_support(self, indices: bool = False) -> np.ndarray:
-        """The columns whose inclusion probability is above 0.5, as a mask or as indices."""
+        """The columns whose probability is above 0.5 ("paper": at least 0.1), as a mask or as indices."""
         check_is_fitted(self)
         return np.flatnonzero(self._fit.selection.support) if indices else self._fit.selection.support
 
@@ -163,6 +169,18 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         selection, labels = self._fit.selection, range(self.n_features_in_) if indices else self._names()
         return [(labels[i], labels[j]) for i, j in selection.pairs[selection.network]]
+
+    def paper_scores(self) -> PaperScores:
+        """This fit, judged by the paper's rule: 2-means within each component, and then a count of them.
+
+        Returns
+        -------
+        PaperScores
+            ``inclusion_probabilities``, ``interaction_probabilities``, ``support`` (a mask) and
+            ``interactions`` (indices i < j). They are shares of components, not posterior probabilities.
+        """
+        check_is_fitted(self)
+        return paper_scores(self._fit.draws)
 
     def summary(self) -> Summary:
         """The findings. It prints as tables; ``.variables`` and ``.interactions`` are data frames."""
@@ -201,7 +219,7 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         return self._fit.feature_names or [f"x{j}" for j in range(self.n_features_in_)]
 
     def _cores(self) -> AbstractContextManager[None]:
-        return cores(arguments.check_jobs(self.n_jobs))
+        return cores(checks.check_jobs(self.n_jobs))
 
     def _read_rows(self, X: Any, **options: Any) -> np.ndarray:
         require_numbers(X, "X")

@@ -100,9 +100,11 @@ def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
     _require((np.count_nonzero(sizes), sizes.sum()) == (lengths["live"], lengths["slots"]), "sizes")
     for name in ["variables", "pairs"]:
         _require(np.all((arrays[name] >= 0) & (arrays[name] < lengths["columns"])), f"column in {name}")
-    for name in ["x_scale", "phi", "kappa", "noise_variance"]:
+    for name in ["x_scale", "kappa", "noise_variance"]:
         _require(np.all(arrays[name] > 0), f"value in {name}")
-    _require(arrays["y_scaling"][1] > 0 and np.all(arrays["linear_variance"] >= 0), "variance")
+    for name in ["phi", "linear_variance"]:
+        _require(np.all(arrays[name] >= 0), f"value in {name}")
+    _require(arrays["y_scaling"][1] > 0, "value in y_scaling")
     return arrays
 
 
@@ -119,9 +121,10 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     training = Training(
         arrays["X"], arrays["y"], arrays["x_mean"], arrays["x_scale"], *arrays["y_scaling"].tolist()
     )
+    scores = (arrays[name] for name in ["variable_scores", "pairs", "pair_scores", "diffuse"])
     return Fit(
         Draws(training, states, arrays["log_likelihood"]),
-        Selection(arrays["variable_scores"], arrays["pairs"], arrays["pair_scores"], arrays["diffuse"]),
+        Selection._make([*scores, header.get("scores") == "paper"]),
         feature_names=None if names is None else [str(name) for name in names],
         target=str(header["target"]),
         seed=int(header["seed"]),
@@ -137,6 +140,7 @@ def write_model(path: Path, fit: Fit, parameters: dict[str, Any]) -> None:
         "feature_names": fit.feature_names,
         "target": fit.target,
         "seed": fit.seed,
+        "scores": "paper" if fit.selection.by_paper else "anova",
     }
     # A bare ZipInfo has a fixed date, so the same fit gives the same bytes.
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:

@@ -1,15 +1,14 @@
 """What a verbose fit shows on standard error: a bar for each chain, and a word when it compiles."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
 from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from agp._kernels.state import NOISE
-from agp._kernels.sweep import Chunk
-from agp.sampling.joint import Settings
+from agp.sampling.settings import Report, Settings
 
 
 class _CompileNotice(event.Listener):
@@ -35,7 +34,7 @@ def announce_compiling(console: Console | None = None) -> Iterator[None]:
 
 
 @contextmanager
-def chain_progress(settings: Settings, y_scale: float) -> Iterator[Callable[[int, Chunk], None]]:
+def chain_progress(settings: Settings, y_scale: float) -> Iterator[Report]:
     """Gives the sampler's ``report``. Where standard error is no terminal, only the last state is shown."""
     columns = TextColumn("{task.description}"), BarColumn(16), MofNCompleteColumn()
     progress = Progress(
@@ -50,8 +49,8 @@ def chain_progress(settings: Settings, y_scale: float) -> Iterator[Callable[[int
         for c in range(settings.n_chains)
     ]
 
-    def report(done: int, chunk: Chunk) -> None:
-        for bar, noise in zip(bars, chunk.variances[:, -1, NOISE], strict=True):
+    def report(done: int, variances: np.ndarray) -> None:
+        for bar, noise in zip(bars, variances, strict=True):
             status = f"noise SD {y_scale * noise**0.5:.3g}" + ", burn-in" * (done < settings.burn_in)
             progress.update(bar, completed=done, status=status)
 

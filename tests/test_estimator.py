@@ -18,7 +18,7 @@ def quick(**parameters):
     return AGPRegressor(**{"n_iter": 60, "random_state": 0} | parameters)
 
 
-@parametrize_with_checks([quick(n_iter=30)])
+@parametrize_with_checks([quick(n_iter=30), quick(method="paper", n_components=3, n_iter=200)])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
@@ -203,7 +203,7 @@ def test_new_rows_are_checked_too(model, X, method):
         getattr(model, method)(X.iloc[:, ::-1])
 
 
-@pytest.mark.parametrize("method", ["get_support", "get_interactions", "summary"])
+@pytest.mark.parametrize("method", ["get_support", "get_interactions", "paper_scores", "summary"])
 def test_an_unfitted_model_says_so(method):
     with pytest.raises(NotFittedError):
         getattr(AGPRegressor(), method)()

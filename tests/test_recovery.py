@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from agp import AGPRegressor
-from agp.data.scenarios import simulate
+from agp import AGPRegressor, simulate
 
 
 @pytest.mark.parametrize(("p", "phi"), [(100, "lars"), (100, "bayes"), (10_000, "lars")])
 def test_the_papers_hardest_function_is_recovered(rng, p, phi):
-    problem = simulate("paper5_interactions", 400, p, rng)
+    problem = simulate("paper5_interactions", 400, p, random_state=rng)
     model = AGPRegressor(phi=phi, random_state=0).fit(problem.X[:100], problem.y[:100])
     assert model.get_support(indices=True).tolist() == problem.variables
     assert model.get_interactions(indices=True) == problem.pairs

@@ -14,14 +14,10 @@ def _add_square(total: Vector, kappa: float, gap: Vector) -> Vector:
     return add_product(total, gap * kappa, gap)
 
 
-@kernel
-def gram_panel(
+@inline
+def _exponent_panel(
     component: Component, columns: np.ndarray, n: int, others: np.ndarray, first: int, out: np.ndarray
 ) -> None:
-    """The kernel between the first n points of ``columns`` and eight of ``others``, from ``first``.
-
-    ``out`` is a panel. Its rows are written up to the next multiple of four.
-    """
     for i in range(0, n, STRIP):
         a = b = c = d = splat(0.0)
         for slot in range(component.size):
@@ -35,6 +31,17 @@ def gram_panel(
         store(out, (i + 1) * LANES, b)
         store(out, (i + 2) * LANES, c)
         store(out, (i + 3) * LANES, d)
+
+
+@kernel
+def gram_panel(
+    component: Component, columns: np.ndarray, n: int, others: np.ndarray, first: int, out: np.ndarray
+) -> None:
+    """The kernel between the first n points of ``columns`` and eight of ``others``, from ``first``.
+
+    ``out`` is a panel. Its rows are written up to the next multiple of four.
+    """
+    _exponent_panel(component, columns, n, others, first, out)
     for at in range(0, n * LANES, LANES):
         store(out, at, half_to_the(load(out, at)))
 
@@ -44,3 +51,20 @@ def gram(component: Component, columns: np.ndarray, out: np.ndarray) -> None:
     """The packed Gram matrix of the points in ``columns``."""
     for first in range(0, columns.shape[1], LANES):
         gram_panel(component, columns, first + LANES, columns, first, out[packed_index(0, first) :])
+
+
+@kernel
+def shifted_gram(
+    change: Component, columns: np.ndarray, keep: float, old: np.ndarray, new: np.ndarray, out: np.ndarray
+) -> None:
+    """A packed Gram matrix from its exponents, in base two: new = keep * old + those of ``change``.
+
+    A kappa there may be negative, so a step on one variable costs the same however many others there are.
+    """
+    for first in range(0, columns.shape[1], LANES):
+        start = packed_index(0, first)
+        _exponent_panel(change, columns, first + LANES, columns, first, new[start:])
+        for at in range(start, packed_index(0, first + LANES), LANES):
+            exponent = add_product(load(new, at), keep, load(old, at))
+            store(new, at, exponent)
+            store(out, at, half_to_the(exponent))

@@ -16,7 +16,7 @@ from agp._kernels.state import LINEAR, MAX_SIZE, Component, add_variable, find_s
 # How often a variable is sent to an empty component, and not a live one.
 _OPEN = 0.4
 # New values are log-normal, as (median, SD of the log). Each spans weak effects and strong ones.
-_NEW_KAPPA = 0.03, 2.5
+NEW_KAPPA = 0.03, 2.5
 _PAIR_KAPPA = 0.07, 1.0  # an interaction is of the order kappa^2, so tiny ones are no use
 _NEW_VARIANCE = 0.03, 2.0  # of a new component's function, or of the linear term
 _SPLIT_SD = 1.5  # of the log phi of a component that splits off, around its parent's
@@ -32,12 +32,12 @@ class Guide(NamedTuple):
 
 
 @kernel
-def _draw(law: tuple[float, float], rng: np.ndarray) -> float:
+def draw_log_normal(law: tuple[float, float], rng: np.ndarray) -> float:
     return law[0] * math.exp(law[1] * normal(rng))
 
 
 @kernel
-def _log_density(value: float, law: tuple[float, float]) -> float:
+def log_normal_density(value: float, law: tuple[float, float]) -> float:
     score = math.log(value / law[0]) / law[1]
     return -score * score / 2 - math.log(law[1] * math.sqrt(2 * math.pi))
 
@@ -93,12 +93,14 @@ def birth(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
     c, j = _choose(components, uniform(rng) > _OPEN, rng), weighted(guide.cumulative, rng)
     if c < 0 or components[c].size == MAX_SIZE or find_slot(components[c], j) >= 0:
         return -math.inf
-    target, kappa = components[c], _draw(_NEW_KAPPA, rng)
-    forth = _log_arriving(components, target) + math.log(guide.weights[j]) + _log_density(kappa, _NEW_KAPPA)
+    target, kappa = components[c], draw_log_normal(NEW_KAPPA, rng)
+    forth = (
+        _log_arriving(components, target) + math.log(guide.weights[j]) + log_normal_density(kappa, NEW_KAPPA)
+    )
     add_variable(target, j, kappa)
     if target.size == 1:
-        target.phi = _draw(_new_phi(target), rng)
-        forth += _log_density(target.phi, _new_phi(target))
+        target.phi = draw_log_normal(_new_phi(target), rng)
+        forth += log_normal_density(target.phi, _new_phi(target))
     return _log_leaving(components, target) - forth
 
 
@@ -110,17 +112,19 @@ def death(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
         return -math.inf
     source = components[c]
     slot, forth = below(source.size, rng), _log_leaving(components, source)
-    back = math.log(guide.weights[source.variables[slot]]) + _log_density(source.kappa[slot], _NEW_KAPPA)
+    back = math.log(guide.weights[source.variables[slot]]) + log_normal_density(source.kappa[slot], NEW_KAPPA)
     if source.size == 1:
-        back += _log_density(source.phi, _new_phi(source))
+        back += log_normal_density(source.phi, _new_phi(source))
     remove_slot(source, slot)
     return back + _log_arriving(components, source) - forth
 
 
 @kernel
 def _log_new_pair(component: Component, guide: Guide) -> float:
-    kappas = _log_density(component.kappa[0], _PAIR_KAPPA) + _log_density(component.kappa[1], _PAIR_KAPPA)
-    return kappas + _log_density(component.phi, _new_phi(component)) - math.log(len(guide.pairs))
+    kappas = log_normal_density(component.kappa[0], _PAIR_KAPPA) + log_normal_density(
+        component.kappa[1], _PAIR_KAPPA
+    )
+    return kappas + log_normal_density(component.phi, _new_phi(component)) - math.log(len(guide.pairs))
 
 
 @kernel
@@ -131,8 +135,8 @@ def pair_birth(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
         return -math.inf
     target, pair, n_empty = components[c], below(len(guide.pairs), rng), _count(components, False)
     for side in range(2):
-        add_variable(target, guide.pairs[pair, side], _draw(_PAIR_KAPPA, rng))
-    target.phi = _draw(_new_phi(target), rng)
+        add_variable(target, guide.pairs[pair, side], draw_log_normal(_PAIR_KAPPA, rng))
+    target.phi = draw_log_normal(_new_phi(target), rng)
     return math.log(n_empty / _count(components, True)) - _log_new_pair(target, guide)
 
 
@@ -206,13 +210,13 @@ def transfer(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
         return -math.inf
     forth = _log_leaving(components, source) + _log_arriving(components, target)
     if target.size == 0:
-        target.phi = _draw((source.phi, _SPLIT_SD), rng)
-        forth += _log_density(target.phi, (source.phi, _SPLIT_SD))
+        target.phi = draw_log_normal((source.phi, _SPLIT_SD), rng)
+        forth += log_normal_density(target.phi, (source.phi, _SPLIT_SD))
     # Somewhere between keeping the variable's smoothness, kappa, and keeping its slope, phi kappa.
     add_variable(target, j, remove_slot(source, slot) * (source.phi / target.phi) ** uniform(rng))
     back = _log_leaving(components, target) + _log_arriving(components, source)
     if source.size == 0:
-        back += _log_density(source.phi, (target.phi, _SPLIT_SD))
+        back += log_normal_density(source.phi, (target.phi, _SPLIT_SD))
     return back - forth
 
 
@@ -222,6 +226,6 @@ def switch_linear(variances: np.ndarray, rng: np.ndarray) -> float:
     w = variances[LINEAR]
     if w > 0:
         variances[LINEAR] = 0.0
-        return _log_density(w, _NEW_VARIANCE)
-    variances[LINEAR] = _draw(_NEW_VARIANCE, rng)
-    return -_log_density(variances[LINEAR], _NEW_VARIANCE)
+        return log_normal_density(w, _NEW_VARIANCE)
+    variances[LINEAR] = draw_log_normal(_NEW_VARIANCE, rng)
+    return -log_normal_density(variances[LINEAR], _NEW_VARIANCE)

@@ -65,7 +65,7 @@ def _sum_signal(state: State, data: Data, grams: np.ndarray, places: np.ndarray,
 
 
 @kernel
-def _log_density(signal: np.ndarray, noise_variance: float, y: np.ndarray) -> float:
+def log_density(signal: np.ndarray, noise_variance: float, y: np.ndarray) -> float:
     """log N(y; 0, C), or -inf if C cannot be factored. Overwrites C - sigma^2 I with C's factor."""
     n = len(y)
     for i in range(n):
@@ -121,7 +121,7 @@ def evaluate(state: State, proposal: State, data: Data, work: Workspace) -> floa
             gram(proposal.components[c], data.columns, work.grams[work.places[spare]])
             spare += 1
     _move_signal(state, proposal, data, work, work.factor)
-    return _log_density(work.factor, proposal.variances[NOISE], data.y)
+    return log_density(work.factor, proposal.variances[NOISE], data.y)
 
 
 @kernel
@@ -140,5 +140,5 @@ def covariance_factor(state: State, data: Data) -> np.ndarray:
     """The factor of one state's C, with U'^-1 y in column n. It needs no workspace."""
     factor, scratch = np.empty(len(data.linear)), np.empty((1, len(data.linear)))
     _sum_signal(state, data, scratch, np.zeros(len(state.components), np.int64), factor)
-    _log_density(factor, state.variances[NOISE], data.y)
+    log_density(factor, state.variances[NOISE], data.y)
     return factor

@@ -69,12 +69,18 @@ def _log_component(component: Component, prior: Prior) -> float:
 
 
 @kernel
+def log_noise_prior(noise: float) -> float:
+    """Of log sigma^2, up to a constant: sigma is half-normal."""
+    return (math.log(noise) - noise) / 2
+
+
+@kernel
 def log_prior(state: State, prior: Prior) -> float:
     """Up to a constant; -inf outside the support."""
     noise, w = state.variances[NOISE], state.variances[LINEAR]
     if noise < prior.noise_floor or w > LARGEST_RATIO * noise:
         return -math.inf
-    total = (math.log(noise) - noise) / 2  # sigma is half-normal
+    total = log_noise_prior(noise)
     if w > 0:
         total += math.log(prior.linear_odds * math.sqrt(w) / (math.pi * (1 + w)))  # sqrt(w) is half-Cauchy
     for c in range(len(state.components)):

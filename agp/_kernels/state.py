@@ -47,6 +47,16 @@ def used_slots(components: np.ndarray) -> np.ndarray:
     return np.arange(MAX_SIZE) < components["size"][..., None]
 
 
+def without_kappas_below(components: np.ndarray, floor: float) -> np.ndarray:
+    """A copy of an array of components, less the variables whose kappa is below a floor."""
+    out, keep = components.copy(), used_slots(components) & (components["kappa"] >= floor)
+    order = np.argsort(~keep, axis=-1, kind="stable")
+    for name in ["variables", "kappa"]:
+        out[name] = np.take_along_axis(components[name], order, axis=-1)
+    out["size"] = keep.sum(axis=-1)
+    return out
+
+
 def empty_states(shape: tuple[int, ...], n_components: int) -> State:
     """An array of states, with every term off."""
     return State(np.zeros((*shape, n_components), COMPONENT), np.zeros((*shape, 2)))

@@ -17,13 +17,17 @@ from agp._kernels.threads import run_tasks
 
 # The kinds of move. The walks come first, and each has a step size. These are NumPy integers because
 # Numba would compile `metropolis` again for each Python one.
-N_WALKS, N_MOVES = 5, 12
+MOVES = ["bandwidth", "phi", "ridge", "noise", "linear"]
+MOVES += ["birth", "death", "pair birth", "pair death", "swap", "transfer", "linear switch"]
+N_WALKS, N_MOVES = 5, len(MOVES)
 BANDWIDTH, AMPLITUDE, RIDGE, NOISE_WALK, LINEAR_WALK = np.arange(N_WALKS)
 BIRTH, DEATH, PAIR_BIRTH, PAIR_DEATH, SWAP, TRANSFER, LINEAR_SWITCH = np.arange(N_WALKS, N_MOVES)
 TRIED, ACCEPTED = 0, 1
 
 # Jumps in a sweep. They are seldom accepted, so it takes this many to keep pace with the walks.
 JUMPS = 32
+# The running sum of the chances of a birth, a death, a pair's birth, its death, a swap and a transfer.
+_CHANCES = tuple(np.cumsum([0.28, 0.28, 0.06, 0.06, 0.12, 0.2]).tolist())
 
 
 class Chain(NamedTuple):
@@ -71,15 +75,15 @@ def metropolis(chain: Chain, move: np.integer, log_proposal_ratio: float) -> Non
 def _propose_jump(components: np.ndarray, guide: Guide, rng: np.ndarray) -> tuple[np.integer, float]:
     """One jump at random. A move and its reverse are equally likely, so the choice cancels."""
     u = uniform(rng)
-    if u < 0.28:
+    if u < _CHANCES[0]:
         return BIRTH, jumps.birth(components, guide, rng)
-    if u < 0.56:
+    if u < _CHANCES[1]:
         return DEATH, jumps.death(components, guide, rng)
-    if u < 0.62:
+    if u < _CHANCES[2]:
         return PAIR_BIRTH, jumps.pair_birth(components, guide, rng)
-    if u < 0.68:
+    if u < _CHANCES[3]:
         return PAIR_DEATH, jumps.pair_death(components, guide, rng)
-    if u < 0.8:
+    if u < _CHANCES[4]:
         return SWAP, jumps.swap(components, guide, rng)
     return TRANSFER, jumps.transfer(components, guide, rng)
 

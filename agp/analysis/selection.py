@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from agp._kernels.state import Data
+from agp._kernels.state import Data, State, without_kappas_below
+from agp.analysis import paper_scores as paper
 from agp.analysis.strengths import Terms, measure_strengths
 from agp.sampling.draws import Draws
 
@@ -16,6 +18,9 @@ LEVEL = 0.9
 _THINNING = 4
 # ... but at least this often, if the chains are long enough.
 _FEWEST_DRAWS = 200
+# The paper's components list dozens of negligible kappas. So its strengths leave out those below this,
+# and come from this many draws.
+_NEGLIGIBLE, _PAPER_DRAWS = 1e-4, 100
 
 PROBABILITY, STRENGTH, LOWER, UPPER = range(4)  # the columns of a table of scores
 
@@ -25,14 +30,17 @@ class Selection(NamedTuple):
     pairs: np.ndarray  # (q, 2): the pairs i < j whose probability is not zero, in order
     interactions: np.ndarray  # (q, 4): their scores
     diffuse: np.ndarray  # (3,): the share spread thinly over many columns, and its interval
+    by_paper: bool = False  # whether the probabilities are the paper's shares of components
 
     @property
     def support(self) -> np.ndarray:
-        return self.variables[:, PROBABILITY] > THRESHOLD
+        probabilities = self.variables[:, PROBABILITY]
+        return probabilities >= paper.INCLUSION_THRESHOLD if self.by_paper else probabilities > THRESHOLD
 
     @property
     def network(self) -> np.ndarray:
-        return self.interactions[:, PROBABILITY] > THRESHOLD
+        threshold = paper.INTERACTION_THRESHOLD if self.by_paper else THRESHOLD
+        return (self.interactions[:, PROBABILITY] > threshold) & self.support[self.pairs].all(axis=1)
 
 
 def score(terms: Terms, n_draws: int) -> tuple[np.ndarray, np.ndarray]:
@@ -49,9 +57,10 @@ def score(terms: Terms, n_draws: int) -> tuple[np.ndarray, np.ndarray]:
     return keys, scores
 
 
-def select_terms(draws: Draws, data: Data, rng: np.random.Generator) -> Selection:
-    states, p = draws.spaced(max(draws.log_likelihood.size // _THINNING, _FEWEST_DRAWS)), len(data.columns)
+def _score_all(states: State, data: Data, rng: np.random.Generator) -> Selection:
+    """Scores for every variable, and for every pair that ever shares a component."""
     variables, pairs, diffuse = zip(*measure_strengths(states, data, rng), strict=True)
+    p, thin = len(data.columns), np.concatenate(diffuse)
 
     def pooled(batches: tuple[Terms, ...]) -> tuple[np.ndarray, np.ndarray]:
         return score(Terms(*map(np.concatenate, zip(*batches, strict=True))), len(states.components))
@@ -60,10 +69,31 @@ def select_terms(draws: Draws, data: Data, rng: np.random.Generator) -> Selectio
     table = np.zeros((p, 4))
     table[keys] = scores
     keys, scores = pooled(pairs)
-    seen, thin = scores[:, PROBABILITY] > 0, np.concatenate(diffuse)
     return Selection(
         variables=table,
-        pairs=np.column_stack(np.divmod(keys[seen], p)),
-        interactions=scores[seen],
+        pairs=np.column_stack(np.divmod(keys, p)),
+        interactions=scores,
         diffuse=np.array([thin.mean(), *np.quantile(thin, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])]),
     )
+
+
+def select_terms(draws: Draws, data: Data, rng: np.random.Generator) -> Selection:
+    every = _score_all(draws.spaced(max(draws.log_likelihood.size // _THINNING, _FEWEST_DRAWS)), data, rng)
+    seen = every.interactions[:, PROBABILITY] > 0
+    return every._replace(pairs=every.pairs[seen], interactions=every.interactions[seen])
+
+
+def select_as_paper(draws: Draws, data: Data, rng: np.random.Generator) -> Selection:
+    """The paper's scores in the place of the probabilities, beside the same strengths."""
+    components, variances = draws.spaced(_PAPER_DRAWS)
+    every = _score_all(State(without_kappas_below(components, _NEGLIGIBLE), variances), data, rng)
+    scores = paper.paper_scores(draws)
+    every.variables[:, PROBABILITY] = scores.inclusion_probabilities
+
+    upper = sparse.triu(scores.interaction_probabilities, format="csr").tocoo()
+    pairs, interactions = np.column_stack([upper.row, upper.col]).astype(int), np.zeros((upper.nnz, 4))
+    strengths = dict(zip(map(tuple, every.pairs), every.interactions, strict=True))
+    for pair, row in zip(pairs, interactions, strict=True):
+        row[:] = strengths.get(tuple(pair), 0)
+    interactions[:, PROBABILITY] = upper.data
+    return every._replace(pairs=pairs, interactions=interactions, by_paper=True)

@@ -17,6 +17,12 @@ _WORTH_MENTIONING = 0.01
 # It points to the unselected variables when together they hold this much of the response's variance.
 _UNATTRIBUTED = 0.2
 
+_SHARED = "Correlated ones share a probability."
+_KEY = "* probability above 0.5. Strength: share of the fitted function's variance."
+_PAPER_KEY = """\
+* selected by the paper's rule, whose probabilities are shares of components: at least 0.1 for a variable,
+  above 0.5 for a pair. Strength: share of the fitted function's variance."""
+
 
 def _frame(labels: dict[str, np.ndarray], scores: np.ndarray, selected: np.ndarray) -> pd.DataFrame:
     """The selected rows first, strongest first; then the rest, likeliest first."""
@@ -80,8 +86,9 @@ class Summary:
             f"{n_chains} chain{'s' * (n_chains > 1)} of {n_draws:,} draw{'s' * (n_draws > 1)}",
             f"Noise SD {scale * np.sqrt(noise).mean():.3g} ({spread}); the response's SD is {scale:.3g}",
         ]
-        self._diffuse = selection.diffuse
+        self._diffuse, self._key = selection.diffuse, _PAPER_KEY if selection.by_paper else _KEY
         self._unattributed = selection.variables[~selection.support, STRENGTH].sum() * (1 - noise.mean())
+        self._why = "The paper's rule can miss them." if selection.by_paper else _SHARED
 
     def __repr__(self) -> str:
         lines = [*self._heading, "", *_table("Variables", self.variables, ["variable"])]
@@ -90,10 +97,6 @@ class Summary:
                 "  Spread thinly over many columns: {:.0%} ({:.0%} to {:.0%})".format(*self._diffuse)
             )
         if self._unattributed >= _UNATTRIBUTED:
-            lines.append(
-                "  Unselected columns explain much between them. Correlated ones share a probability."
-            )
+            lines.append(f"  Unselected columns explain much between them. {self._why}")
         lines += ["", *_table("Interactions", self.interactions, ["first", "second"])]
-        return "\n".join(
-            [*lines, "", "* probability above 0.5. Strength: share of the fitted function's variance."]
-        )
+        return "\n".join([*lines, "", self._key])

@@ -1,37 +1,113 @@
-"""Simulated problems whose truth is known: the paper's four functions."""
+"""Simulated problems whose truth is known."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
-# The paper's.
-NOISE_VARIANCE = 0.02
+from agp.data.checks import count, is_number, known, seed_from
+
+Function = Callable[[np.ndarray], Any]
+
+# The paper's noise variance is 0.02.
+_PAPER_NOISE = 0.02**0.5
 
 
-class Scenario(NamedTuple):
-    function: Callable[[np.ndarray], np.ndarray]  # of X', so that x[j] is a column
-    variables: list[int]
-    pairs: list[tuple[int, int]]
+def check_noise(noise: Any) -> float:
+    if not is_number(noise, Real) or not 0 <= noise < np.inf:
+        raise ValueError(f"noise is a standard deviation, and must be a number from 0, not {noise!r}.")
+    return float(noise)
 
 
-class Problem(NamedTuple):
-    X: np.ndarray
-    y: np.ndarray
+def check_correlation(correlation: Any) -> float:
+    if not is_number(correlation, Real) or not -1 < correlation < 1:
+        raise ValueError(f"correlation must be a number between -1 and 1, not {correlation!r}.")
+    return float(correlation)
+
+
+def _items(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise ValueError(f"{name} must be a list, not {values!r}.")
+    return list(values)
+
+
+def _pair(pair: Any) -> tuple[int, int]:
+    ends = sorted(count("Each column in pairs", j, 0) for j in _items("Each of pairs", pair))
+    if len(ends) != 2 or ends[0] == ends[1]:
+        raise ValueError(f"Each of pairs must be two different columns, not {pair!r}.")
+    return ends[0], ends[1]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A regression function of your own, for `simulate` and `run_sweep`.
+
+    Parameters
+    ----------
+    function : callable
+        Takes X, of shape (n, p) with columns uniform on [0, 1], and returns n values.
+    variables : list of int, optional
+        The columns that it depends on, counting from 0. Without them, no selection is scored.
+    pairs : list of (int, int), optional
+        The pairs that interact; ``[]`` if none does. Without them, no network is scored.
+    noise : float, default=0.141
+        The noise's standard deviation, where none is asked for.
+
+    Examples
+    --------
+    >>> from agp import Scenario, simulate
+    >>> saddle = Scenario(lambda X: X[:, 0] ** 2 - X[:, 1] ** 2, variables=[0, 1], pairs=[])
+    >>> simulate(saddle, n=50, p=10).variables
+    [0, 1]
+    """
+
+    function: Function
+    variables: Sequence[int] | None = None
+    pairs: Sequence[tuple[int, int]] | None = None
+    noise: float = _PAPER_NOISE
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise ValueError(f"function must be a function of X, not {self.function!r}.")
+        keep = partial(object.__setattr__, self)
+        keep("noise", check_noise(self.noise))
+        if self.variables is not None:
+            columns = {count("Each of variables", j, 0) for j in _items("variables", self.variables)}
+            keep("variables", tuple(sorted(columns)))
+        if self.pairs is not None:
+            keep("pairs", tuple(sorted({_pair(pair) for pair in _items("pairs", self.pairs)})))
+            if self.variables is not None and (extra := set(itertools.chain(*self.pairs)) - columns):
+                raise ValueError(f"Column {min(extra)} is in pairs, so it must be in variables too.")
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Simulated rows, and their truth."""
+
+    X: np.ndarray  # (n, p)
+    y: np.ndarray  # (n,)
     truth: np.ndarray  # y without its noise
-    variables: list[int]
-    pairs: list[tuple[int, int]]
+    variables: list[int] | None  # the columns that matter
+    pairs: list[tuple[int, int]] | None  # the pairs i < j that interact
 
 
 def _paper(n_variables: int, pairs: list[tuple[int, int]]) -> Scenario:
     """x0 + x1^2 + x2 + x3^2 + ..., plus the product of each pair."""
 
-    def function(x: np.ndarray) -> np.ndarray:
-        return np.sum(
-            [x[j] ** (1 + j % 2) for j in range(n_variables)] + [x[i] * x[j] for i, j in pairs], axis=0
-        )
+    def function(X: np.ndarray) -> np.ndarray:
+        mains = sum(X[:, j] ** (1 + j % 2) for j in range(n_variables))
+        return np.asarray(mains + sum(X[:, i] * X[:, j] for i, j in pairs))
 
-    return Scenario(function, list(range(n_variables)), pairs)
+    return Scenario(function, range(n_variables), pairs)
+
+
+def _friedman(X: np.ndarray) -> np.ndarray:
+    return 10 * np.sin(np.pi * X[:, 0] * X[:, 1]) + 20 * (X[:, 2] - 0.5) ** 2 + 10 * X[:, 3] + 5 * X[:, 4]
 
 
 SCENARIOS = {
@@ -39,13 +115,83 @@ SCENARIOS = {
     "paper3_interactions": _paper(3, [(0, 1), (0, 2), (1, 2)]),
     "paper5": _paper(5, []),
     "paper5_interactions": _paper(5, [(0, 1), (1, 2), (2, 3)]),
+    "friedman": Scenario(_friedman, range(5), [(0, 1)], noise=1),
+    "pure_interaction": Scenario(lambda X: 8 * (X[:, 0] - 0.5) * (X[:, 1] - 0.5), [0, 1], [(0, 1)]),
+    "pure_noise": Scenario(lambda X: np.zeros(len(X)), [], [], noise=1),
 }
 
 
-def simulate(name: str, n: int, p: int, rng: np.random.Generator) -> Problem:
-    """n rows of p uniform columns, of which the first few matter."""
-    scenario, X = SCENARIOS[name], rng.uniform(size=(n, p))
-    truth = scenario.function(X.T)
-    return Problem(
-        X, truth + rng.normal(0, np.sqrt(NOISE_VARIANCE), n), truth, scenario.variables, scenario.pairs
-    )
+def as_scenario(scenario: Any) -> Scenario:
+    if isinstance(scenario, Scenario):
+        return scenario
+    return Scenario(scenario) if callable(scenario) else SCENARIOS[known("scenario", scenario, SCENARIOS)]
+
+
+def _predictors(n: int, p: int, correlation: float, rng: np.random.Generator) -> np.ndarray:
+    X = rng.uniform(size=(n, p))
+    if correlation == 0:
+        return X
+    z = ndtri(X.T, order="C")
+    for j in range(1, p):
+        z[j] = correlation * z[j - 1] + np.sqrt(1 - correlation**2) * z[j]
+    return ndtr(z.T, out=X)
+
+
+def _evaluate(function: Function, X: np.ndarray) -> np.ndarray:
+    truth = np.asarray(function(X.copy()), float)  # a copy, which the function may change or return a view of
+    if truth.shape not in [(len(X),), (len(X), 1)]:
+        raise ValueError(
+            f"The scenario's function must return one value for each of X's {len(X)} rows, not an array "
+            f"of shape {truth.shape}. Column j is X[:, j]."
+        )
+    if not np.isfinite(truth).all():
+        raise ValueError("The scenario's function returned NaN or infinity.")
+    return truth.flatten()
+
+
+def simulate(
+    scenario: str | Scenario | Function,
+    n: int = 100,
+    p: int = 100,
+    *,
+    noise: float | None = None,
+    correlation: float = 0.0,
+    random_state: int | np.random.Generator | np.random.RandomState | None = None,
+) -> Problem:
+    """Draw a regression problem whose truth is known.
+
+    Parameters
+    ----------
+    scenario : str, Scenario or callable
+        "paper3", "paper3_interactions", "paper5", "paper5_interactions", "friedman",
+        "pure_interaction" or "pure_noise"; or your own.
+    n, p : int, default=100
+        Rows and columns. Each column is uniform on [0, 1]. More rows leave the first ones as they were.
+    noise : float, optional
+        The noise's standard deviation. The default is the scenario's.
+    correlation : float, default=0
+        Columns i and j are joined by a Gaussian copula with correlation ``correlation ** abs(i - j)``.
+    random_state : int or NumPy generator, optional
+
+    Returns
+    -------
+    Problem
+        ``X``, ``y``, ``truth`` (y without its noise), and the true ``variables`` and ``pairs``.
+
+    Examples
+    --------
+    >>> from agp import simulate
+    >>> problem = simulate("friedman", n=200, p=1000, correlation=0.5, random_state=0)
+    >>> problem.X.shape, problem.variables, problem.pairs
+    ((200, 1000), [0, 1, 2, 3, 4], [(0, 1)])
+    """
+    chosen = as_scenario(scenario)
+    variables = None if chosen.variables is None else list(chosen.variables)
+    pairs = None if chosen.pairs is None else list(chosen.pairs)
+    n, p = count("n", n, 1), count("p", p, 1 + max(itertools.chain([0], variables or [], *pairs or [])))
+    noise = chosen.noise if noise is None else check_noise(noise)
+    # Streams of their own, so a model may be given the same seed.
+    for_columns, for_noise = np.random.default_rng(seed_from(random_state)).spawn(2)
+    X = _predictors(n, p, check_correlation(correlation), for_columns)
+    truth = _evaluate(chosen.function, X)
+    return Problem(X, truth + noise * for_noise.standard_normal(n), truth, variables, pairs)

@@ -25,13 +25,13 @@ SIGNATURES = {
 CONTROL, OPENING = re.compile(r"[\x00-\x08]"), 4096
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, remedy: str = "Save the table as CSV.") -> str:
     """Return the text of a file, with a line feed for every line end and no byte-order mark."""
     data = path.read_bytes()
     kind = next((kind for start, kind in SIGNATURES.items() if re.match(start, data, re.DOTALL)), None)
     text = None if kind else _decode(data, path)
     if text is None or "\0" in text:
-        raise ValueError(f"{path} looks like {kind or 'a binary file'}, not text. Save the table as CSV.")
+        raise ValueError(f"{path} looks like {kind or 'a binary file'}, not text. {remedy}")
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
     # Python's csv module doubles the carriage return on Windows unless it is told not to.
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

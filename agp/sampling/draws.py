@@ -20,7 +20,9 @@ class Draws:
         n_chains, n_draws = self.log_likelihood.shape
         each = min(-(-count // n_chains), n_draws)
         steps = np.arange(1, each + 1) * n_draws // each - 1
-        return select(self.states, (np.repeat(np.arange(n_chains), each), np.tile(steps, n_chains)))
+        states = select(self.states, (np.repeat(np.arange(n_chains), each), np.tile(steps, n_chains)))
+        states.components["size"][states.components["phi"] == 0] = 0  # the paper's sampler keeps such kappas
+        return states
 
 
 def kernel_data(training: Training) -> Data:

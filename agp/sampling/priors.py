@@ -1,8 +1,10 @@
-"""The prior's settings, on standardised columns and response. `docs/model.md` gives the reasons."""
+"""The priors' settings. `docs/model.md` gives the reasons."""
 
 import numpy as np
-from scipy.special import expn, logsumexp
+from scipy.integrate import cumulative_trapezoid
+from scipy.special import exp1, expn, logsumexp
 
+from agp._kernels.horseshoe import REACH, SPACING, Horseshoe
 from agp._kernels.prior import SMALLEST_NOISE, Prior
 from agp._kernels.state import MAX_SIZE
 
@@ -12,6 +14,8 @@ KAPPA_FLOOR = 1e-3
 SIZE_SCALE = 0.3
 # The prior odds that the linear term is on. They matter only where it and a few weak effects fit alike.
 LINEAR_ODDS = 0.1
+# The floor of the paper's sampler, on columns scaled to [0, 1]: it moves the kernel by 0.01% at most.
+PAPER_FLOOR = 1e-4
 
 
 def pool_sizes(p: int) -> tuple[np.ndarray, np.ndarray]:
@@ -56,3 +60,14 @@ def default_prior(p: int, n_components: int, noise_variance: float | None = None
         noise_floor=max(noise_variance or 0.0, SMALLEST_NOISE),
         noise_is_fixed=noise_variance is not None,
     )
+
+
+def paper_prior(p: int) -> Horseshoe:
+    """The horseshoe as the paper has it. With z = u^2 / 2, its density goes as exp(z) E1(z)."""
+    margin = round(REACH / SPACING)  # the tails are integrated from twice as far out as they are kept
+    x = SPACING * np.arange(-2 * margin, 2 * margin + 1)
+    z = np.exp(2 * x) / 2
+    near = np.minimum(z, 500)  # exp overflows soon after, where the asymptotic series is good to 1e-8
+    density = np.exp(x) * np.where(z == near, np.exp(near) * exp1(near), 1 / (z + 1 - 1 / (z + 3)))
+    below, above = cumulative_trapezoid([density, density[::-1]], initial=0)
+    return Horseshoe(np.log(below[margin:-margin] / above[::-1][margin:-margin]), PAPER_FLOOR, p)

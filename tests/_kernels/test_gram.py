@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from agp._kernels.gram import gram
+from agp._kernels.gram import gram, shifted_gram
 from agp._kernels.panels import aligned_zeros, as_columns, pack, packed_size
 from tests import naive
 
@@ -27,3 +27,16 @@ def test_packing_keeps_the_upper_triangle(rng, n):
     matrix = rng.normal(size=(n, n))
     assert len(pack(matrix)) == packed_size(n)
     np.testing.assert_array_equal(naive.unpack(pack(matrix), n), np.triu(matrix))
+
+
+def test_shifting_the_exponents_gives_the_new_components_gram(rng):
+    Z = rng.normal(size=(21, 4))
+    old, change, new = naive.components(
+        [(1, {0: 0.5, 1: 2.0}), (1, {1: -2.0, 3: 0.1}), (1, {0: 0.5, 3: 0.1})]
+    )
+    first, second, out = rng.uniform(size=(3, packed_size(21)))
+    compiled = naive.expose(shifted_gram)
+    compiled(old, as_columns(Z), 0.0, second, first, out)
+    np.testing.assert_allclose(naive.unpack(out, 21), np.triu(naive.gram(old, Z, Z)), rtol=1e-12)
+    compiled(change, as_columns(Z), 1.0, first, second, out)
+    np.testing.assert_allclose(naive.unpack(out, 21), np.triu(naive.gram(new, Z, Z)), rtol=1e-12)

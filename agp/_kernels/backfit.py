@@ -1,0 +1,62 @@
+"""The paper's steps 1 to 3: each f_l in turn, given the others, at the training rows."""
+
+import math
+
+import numpy as np
+
+from agp._kernels.cholesky import factorise, solve
+from agp._kernels.gram import gram
+from agp._kernels.jit import entry, kernel
+from agp._kernels.panels import packed_index
+from agp._kernels.random import normal, stream
+from agp._kernels.simd import LANES, load, store
+
+# Added to K's diagonal so that it can be factored for a prior draw. It is white noise with SD 0.00003.
+_JITTER = 1e-9
+
+
+@kernel
+def _factor(matrix: np.ndarray, scale: float, diagonal: float, n: int, out: np.ndarray) -> bool:
+    """Factor scale * matrix + diagonal * I, and say whether that worked."""
+    for i in range(0, len(out), LANES):
+        store(out, i, load(matrix, i) * scale)
+    for i in range(n):
+        out[packed_index(i, i)] += diagonal
+    return math.isfinite(factorise(out, n))
+
+
+@entry
+def backfit(
+    components: np.ndarray, noise: float, columns: np.ndarray, y: np.ndarray, seed: int, f: np.ndarray
+) -> None:
+    """One pass over f, (k, n), in place. An f_l whose covariance cannot be factored stays as it is.
+
+    By Matheron's rule, f_l = f0 + sqrt(phi) K (phi K + sigma^2 I)^-1 (r - sqrt(phi) f0 - e), where r is
+    what the others leave of y, and f0 and e are draws of f_l and the noise from the prior.
+    """
+    n, rng, size = len(y), stream(seed), packed_index(0, columns.shape[1])
+    K, factor, f0, alpha = np.empty(size), np.empty(size), np.empty(n), np.empty(n)
+    for c in range(len(components)):
+        root_phi = math.sqrt(components[c].phi)
+        gram(components[c], columns, K)
+        if not _factor(K, 1.0, _JITTER, n, factor):
+            continue
+        for j in range(n):  # f0 = U'z, with z held in alpha
+            alpha[j] = normal(rng)
+            f0[j] = alpha[j] / factor[packed_index(j, j)]
+            for i in range(j):
+                f0[j] += factor[packed_index(i, j)] * alpha[i]
+        if not _factor(K, components[c].phi, noise, n, factor):
+            continue
+
+        for i in range(n):
+            f[c, i] = f0[i]
+            alpha[i] = y[i] - math.sqrt(noise) * normal(rng)
+            for other in range(len(components)):
+                alpha[i] -= math.sqrt(components[other].phi) * f[other, i]
+        solve(factor, n, alpha)
+        for j in range(n):
+            f[c, j] += root_phi * alpha[j]
+            for i in range(j):
+                f[c, i] += root_phi * K[packed_index(i, j)] * alpha[j]
+                f[c, j] += root_phi * K[packed_index(i, j)] * alpha[i]

@@ -1,0 +1,49 @@
+"""Checks on single arguments, with messages that name them."""
+
+import difflib
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+
+def is_number(value: Any, kind: type) -> bool:
+    """Whether a value is of a numeric kind. True and False are not."""
+    return isinstance(value, kind) and not isinstance(value, bool)
+
+
+def count(name: str, value: Any, least: int) -> int:
+    if not is_number(value, Integral) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def known(what: str, name: Any, options: Iterable[str]) -> str:
+    """The name, if it is one of the options. Otherwise the error offers the nearest."""
+    options = list(options)
+    if isinstance(name, str) and name in options:
+        return name
+    close = difflib.get_close_matches(str(name).strip().lower(), options, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"the choices are {', '.join(options)}."
+    raise ValueError(f"There is no {what} {name!r}; {hint}")
+
+
+def check_jobs(n_jobs: Any) -> int | None:
+    if n_jobs is not None and (not is_number(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None, or a whole number other than 0, not {n_jobs!r}.")
+    return None if n_jobs is None else int(n_jobs)
+
+
+def seed_from(random_state: Any) -> int:
+    """An integer is its own seed. Otherwise one is drawn; for None, from NumPy's global generator."""
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**32))
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        return int(check_random_state(random_state).randint(2**32, dtype=np.int64))
+    if not is_number(random_state, Integral) or random_state < 0:
+        raise ValueError(
+            f"random_state must be None, a whole number from 0, or a NumPy generator, not {random_state!r}."
+        )
+    return int(random_state)

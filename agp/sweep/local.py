@@ -1,0 +1,60 @@
+"""Running a sweep's fits on this machine, in one process for each core."""
+
+import itertools
+import os
+import threading
+import time
+from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures.process import BrokenProcessPool
+
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
+
+from agp.sweep.fits import Outcome, failure, run_fit
+from agp.sweep.plan import Task
+
+DIED = "The worker's process died. It may have run out of memory."
+# How often a worker looks for its parent, in seconds.
+_WATCH = 0.5
+
+
+def _end_with(parent: int) -> None:
+    """Make a worker exit with its parent, which after SIGKILL cannot tell it to."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _in_processes(tasks: Iterable[Task], n_jobs: int) -> Iterator[Outcome]:
+    with parallel_config("loky", inner_max_num_threads=1, initializer=_end_with, initargs=(os.getpid(),)):
+        # Batches of one, or a finished fit would wait for the rest of its batch to be recorded.
+        parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    return parallel(delayed(run_fit)(task) for task in tasks)
+
+
+def run_locally(tasks: Iterator[Task], n_jobs: int | None) -> Generator[Outcome]:
+    """Each task's outcome, as it comes. With one job they run in this process."""
+    n_jobs, unfinished = effective_n_jobs(n_jobs or -1), dict[str, Task]()
+    if n_jobs == 1:
+        yield from map(run_fit, tasks)
+        return
+
+    def noted(task: Task) -> Task:
+        unfinished[task.key] = task
+        return task
+
+    while first := next(tasks, None):
+        try:
+            for outcome in _in_processes(map(noted, itertools.chain([first], tasks)), n_jobs):
+                del unfinished[outcome["fit"]]
+                yield outcome
+        except BrokenProcessPool:  # one death ends the whole pool, so run its tasks singly to find the cause
+            while unfinished:
+                key, task = unfinished.popitem()
+                try:
+                    yield from _in_processes([task], n_jobs)
+                except BrokenProcessPool:
+                    yield failure(key, DIED)
