@@ -1,9 +1,9 @@
 # Each target sets up what it needs in .venv. AGP_DATA may name a folder of public data sets, for the
-# tests that use them.
+# tests and studies that use them.
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench recovery install-check
+.PHONY: demo test lint bench paper-speed scaling reproduce reproduce-quick install-check
 
 demo: .venv/.has-core
 	$(BIN)/agp demo
@@ -19,8 +19,19 @@ lint: .venv/.has-dev
 bench: .venv/.has-bench
 	$(BIN)/pytest bench --benchmark-columns=min,median,max,rounds
 
-recovery: .venv/.has-core
-	$(BIN)/python bench/recovery.py
+paper-speed: .venv/.has-bench
+	$(BIN)/python -m bench.paper_speed
+
+scaling: .venv/.has-bench
+	$(BIN)/python -m bench.scaling --out results/scaling
+
+REPRODUCE = $(BIN)/python -m bench.reproduce $(if $(AGP_DATA),--data "$(AGP_DATA)")
+
+reproduce: .venv/.has-bench
+	$(REPRODUCE) --replicates 50 --out results/reproduce
+
+reproduce-quick: .venv/.has-bench
+	$(REPRODUCE) --replicates 5 --out results/reproduce-quick
 
 install-check:
 	PYTHON=$(PYTHON) bash .ci/install-check

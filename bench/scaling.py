@@ -1,0 +1,84 @@
+"""How sweeps scale: with cores, with replicates, and with p. Each sweep is the command, in a new process."""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from agp.sweep.tables import means_table, read_results
+
+EXAMPLE = Path(__file__).with_name("large_p.toml")
+ONE_SIZE = 'scenario = "paper5_interactions"\nn = 100\np = {p}\nreplicates = {replicates}\n'
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ["#0072B2", "#D55E00", "#009E73"]
+
+
+def sweep(text: str, folder: Path, jobs: int) -> tuple[pd.DataFrame, float, float]:
+    """A fresh sweep's results, its seconds from start to exit, and its process's peak memory in MB."""
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    (spec := folder / "spec.toml").write_text(text)
+    command = [sys.executable, "-m", "agp", "sweep", spec, "--out", folder, "--jobs", str(jobs)]
+    start = time.perf_counter()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"The sweep in {folder} failed.")
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return read_results(folder), time.perf_counter() - start, megabytes
+
+
+def cores(out: Path) -> None:
+    for jobs in [1, 2]:
+        results, seconds, _ = sweep(ONE_SIZE.format(p=100, replicates=60 * jobs), out / f"cores-{jobs}", jobs)
+        outside = 1 - results["seconds"].sum() / jobs / seconds
+        print(
+            f"{jobs} core(s): {60 * len(results) / seconds:.1f} fits a minute; {outside:.1%} outside the fits"
+        )
+
+
+def memory(out: Path) -> None:
+    """With one job the fits run in the process that is measured. Short chains leave the rest as it is."""
+    for replicates in [5, 50]:
+        text = ONE_SIZE.format(p=10_000, replicates=replicates) + "model.n_iter = 30\n"
+        print(f"p = 10,000, {replicates} replicates: {sweep(text, out / 'memory', 1)[2]:.0f} MB at the peak")
+
+
+def recovery(out: Path) -> None:
+    results = sweep(EXAMPLE.read_text(), out / "large-p", -1)[0]
+    print(means_table(results))
+    results["variables"] = results["missed_variables"] + results["false_variables"] == 0
+    results["network"] = (results["missed_pairs"] + results["false_pairs"]).dropna() == 0
+    titles = {"variables": "Share of fits with the exact variables", "network": "With the exact network"}
+    figure = Figure((10, 3.2), layout="constrained")
+    for ax, (score, title) in zip(figure.subplots(1, 3), (titles | {"rmse": "RMSE"}).items(), strict=True):
+        for colour, (scenario, both) in zip(COLOURS, results.groupby("scenario"), strict=False):
+            for method, fits in both.dropna(subset=score).groupby("method"):
+                by_p, ours = fits[score].astype(float).groupby(fits["p"]), method == "joint"
+                style = {"fmt": "o-" if ours else "s:", "color": colour, "capsize": 3}
+                label = f"{scenario}: {'agp' if ours else method}"
+                ax.errorbar(by_p.mean().index, by_p.mean(), by_p.sem(), label=label, **style)
+        ax.set(title=title, xlabel="p", xscale="log", **({"ylim": (-0.05, 1.05)} if score in titles else {}))
+    ax.set_yscale("log")
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4, fontsize=9)
+    figure.savefig(out / "recovery.png", dpi=90)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in [recovery, cores, memory]}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, required=True)
+    parser.add_argument("--only", choices=parts)
+    options = parser.parse_args()
+    for name in [options.only] if options.only else parts:
+        parts[name](options.out)
+
+
+if __name__ == "__main__":
+    main()
