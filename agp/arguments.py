@@ -7,6 +7,7 @@ import numpy as np
 
 from agp.data.checks import count, is_number
 from agp.sampling.methods import METHODS, Method
+from agp.sampling.schedule import MANY_ROWS
 from agp.sampling.settings import Settings
 
 # A noise variance this many times y's own can only be a mistake of units.
@@ -18,18 +19,19 @@ def _one_of(name: str, value: Any, *options: str) -> None:
         raise ValueError(f"{name} must be {' or '.join(map(repr, options))}, not {value!r}.")
 
 
-def check_level(level: Any) -> float:
-    if not is_number(level, Real) or not 0 < level < 1:
-        raise ValueError(f"level must be between 0 and 1, such as 0.9, not {level!r}.")
-    return float(level)
+def share(name: str, value: Any, example: float) -> float:
+    if not is_number(value, Real) or not 0 < value < 1:
+        raise ValueError(f"{name} must be between 0 and 1, such as {example}, not {value!r}.")
+    return float(value)
 
 
-def _chain_lengths(n_iter: Any, burn_in: Any, method: Method) -> tuple[int, int]:
+def _chain_lengths(n_iter: Any, burn_in: Any, method: Method, n: int) -> tuple[int, int]:
+    n_draws = method.n_costly_draws if n > MANY_ROWS else method.n_draws
     if n_iter is None:
         burn_in = method.burn_in if burn_in is None else count("burn_in", burn_in, 0)
-        return burn_in + method.n_draws, burn_in
+        return burn_in + n_draws, burn_in
     n_iter = count("n_iter", n_iter, 1)
-    usual = n_iter * method.burn_in // (method.burn_in + method.n_draws)
+    usual = n_iter * method.burn_in // (method.burn_in + method.n_costly_draws)
     burn_in = usual if burn_in is None else count("burn_in", burn_in, 0)
     if burn_in >= n_iter:
         raise ValueError(f"burn_in ({burn_in}) must be less than n_iter ({n_iter}), which includes it.")
@@ -40,24 +42,25 @@ def _standardised_noise(noise: Any, y_scale: float | None) -> float | None:
     if noise is None:
         return None
     if is_number(noise, Real) and 0 <= noise < np.inf:
-        share = float(noise) / y_scale / y_scale if y_scale else 0.0
-        if share <= _LARGEST_NOISE:
-            return share
+        scaled = float(noise) / y_scale / y_scale if y_scale else 0.0
+        if scaled <= _LARGEST_NOISE:
+            return scaled
     raise ValueError(
         f"noise_variance must be None, or from 0 to {_LARGEST_NOISE:g} times y's variance, not {noise!r}."
     )
 
 
-def sampler_settings(parameters: dict[str, Any], y_scale: float | None) -> Settings:
-    """Check the estimator's parameters, and turn them into the sampler's. With no y yet, only check."""
+def sampler_settings(parameters: dict[str, Any], n: int = 0, y_scale: float | None = None) -> Settings:
+    """Check the estimator's parameters, and turn them into the sampler's. With no data yet, only check."""
     _one_of("method", parameters["method"], *METHODS)
     _one_of("phi", parameters["phi"], "lars", "bayes")
     if parameters["method"] == "paper" and parameters["phi"] != "lars":
         raise ValueError("phi must be 'lars' when method is 'paper', which never samples it.")
-    if not isinstance(parameters["verbose"], Integral | np.bool_):
-        raise ValueError(f"verbose must be True or False, not {parameters['verbose']!r}.")
+    for name in ["warm_start", "verbose"]:
+        if not isinstance(parameters[name], Integral | np.bool_):
+            raise ValueError(f"{name} must be True or False, not {parameters[name]!r}.")
     method, n_chains = METHODS[parameters["method"]], parameters["n_chains"]
-    n_iter, burn_in = _chain_lengths(parameters["n_iter"], parameters["burn_in"], method)
+    n_iter, burn_in = _chain_lengths(parameters["n_iter"], parameters["burn_in"], method, n)
     return Settings(
         method=parameters["method"],
         n_components=count("n_components", parameters["n_components"], 1),

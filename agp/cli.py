@@ -101,15 +101,16 @@ def demo() -> None:
     print(f"On {n_new} new rows the RMSE is {error:.3f}, where the true function's SD is {truth.std():.3f}.")
 
 
-def _findings(model: "AGPRegressor", n_rows: int, target: str) -> dict[str, Any]:
+def _findings(model: "AGPRegressor", n_rows: int, target: str, fdr: float | None) -> dict[str, Any]:
     names, pairs = model.feature_names_in_, model.summary().interactions
     return {
         "target": target,
         "n_rows": n_rows,
-        "selected": names[model.get_support()].tolist(),
-        "interactions": model.get_interactions(),
+        "selected": names[model.get_support(fdr=fdr)].tolist(),
+        "interactions": model.get_interactions(fdr=fdr),
         "inclusion_probabilities": dict(zip(names, model.inclusion_probabilities_.tolist(), strict=True)),
         "interaction_probabilities": pairs[["first", "second", "probability"]].to_numpy().tolist(),
+        "problems": model.diagnostics_.problems,
     }
 
 
@@ -122,6 +123,15 @@ def fit(
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same fit.")] = 0,
     out: Annotated[Path | None, typer.Option(metavar="MODEL", help="Save the model here.")] = None,
+    n_iter: Annotated[
+        int | None, typer.Option("--n-iter", metavar="N", min=1, help="Sweeps in each chain, with burn-in.")
+    ] = None,
+    n_components: Annotated[
+        int, typer.Option(metavar="K", min=1, help="The most components in the sum.")
+    ] = 10,
+    fdr: Annotated[
+        float | None, typer.Option(metavar="LEVEL", help="Select at this false discovery rate, such as 0.1.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the findings as one JSON object.")] = False,
 ) -> None:
     """Fit one column of a table from all the others, and print what matters."""
@@ -129,6 +139,8 @@ def fit(
 
     with _plain_messages():
         _check_out(out, file)
+        if fdr is not None and not 0 < fdr < 1:
+            raise ValueError(f"--fdr must be between 0 and 1, such as 0.1, not {fdr:g}.")
         table = read_table(file)
         target, dropped = table.find(target), {table.find(name) for name in drop or []}
         if target in dropped:
@@ -142,13 +154,16 @@ def fit(
 
         from agp.estimator import AGPRegressor
 
-        model = AGPRegressor(verbose=True, random_state=seed).fit(frame[predictors], frame[target])
+        model = AGPRegressor(n_components, n_iter=n_iter, verbose=True, random_state=seed)
+        model.fit(frame[predictors], frame[target])
         try:  # first the file, which a closed pipe must not cost; and the findings, whatever becomes of it
             if out is not None:
                 model.set_params(verbose=False).save(out)
                 _say(f"Saved the model to {out}")
         finally:
-            print(json.dumps(_findings(model, len(frame), target)) if as_json else model.summary())
+            print(
+                json.dumps(_findings(model, len(frame), target, fdr)) if as_json else model.summary(fdr=fdr)
+            )
 
 
 def _model_columns(model: "AGPRegressor", table: "Table") -> "pd.DataFrame | Any":

@@ -1,6 +1,7 @@
 """The scikit-learn estimator."""
 
 import os
+import warnings
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, Self
@@ -10,21 +11,22 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
 
 from agp import arguments
 from agp._kernels.threads import cores
+from agp.analysis.diagnostics import diagnostics
 from agp.analysis.paper_scores import PaperScores, paper_scores
 from agp.analysis.prediction import Predictor
-from agp.analysis.selection import PROBABILITY, select_as_paper, select_terms
-from agp.analysis.summary import Summary
+from agp.analysis.selection import PROBABILITY, Selection
+from agp.analysis.summary import Summary, printable
 from agp.data import checks
 from agp.data.standardise import standardise
 from agp.data.validate import require_finite, require_numbers, warn_of_far_values
-from agp.model_file import Fit, read_model, write_model
+from agp.fitting import Fit, draw_posterior, warm_settings
+from agp.model_file import read_model, write_model
 from agp.progress import chain_progress
-from agp.sampling.draws import Draws, kernel_data
-from agp.sampling.methods import sample
 from agp.sampling.posterior import Posterior
 
 
@@ -46,7 +48,8 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         How the components' sizes are set: by the cross-validated lasso between sweeps, as in the paper,
         or by sampling alone, which makes the chain exact. The paper's sampler takes only "lars".
     n_iter : int, optional
-        Sweeps in each chain, burn-in included. The default is `burn_in` + 400; for "paper", + 3000.
+        Sweeps in each chain, burn-in included. The default is `burn_in` + 1000, or + 400 with
+        more than 250 rows; for "paper", + 3000.
     burn_in : int, optional
         Sweeps that tune the proposals and are then dropped. The default is 200, or a third of `n_iter`;
         for "paper", 2000, or two fifths.
@@ -55,6 +58,10 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
     noise_variance : float, optional
         The noise's variance, in y's units, if it is known. Given or sampled, it is kept above a
         millionth of y's variance.
+    warm_start : bool, default=False
+        Make `fit` go on from where the last fit, or a loaded one, stopped. On the same data it adds
+        `n_iter` - `burn_in` draws to each chain. If the rows, `phi` or `noise_variance` have changed, it
+        burns in from there and keeps only the new draws.
     n_jobs : int, optional
         Cores to use; -1, and the default, mean all that Numba is allowed. Results do not depend on it.
     verbose : bool, default=False
@@ -70,7 +77,9 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         The same for each pair's interaction. It is symmetric.
     posterior_ : Posterior
         The draws, with chain and draw axes: ``variables``, ``kappa``, ``phi``, ``noise_variance``,
-        ``linear_variance`` and ``log_likelihood``.
+        ``linear_variance``, ``log_likelihood``, ``warp_centre`` and ``warp_sharpness``.
+    diagnostics_ : Diagnostics
+        ``quantities`` (R-hat and effective sample sizes), ``acceptance`` and ``problems``.
     n_features_in_ : int
     feature_names_in_ : ndarray of shape (n_features,)
         Set when X is a frame whose column names are strings. Otherwise the names are x0, x1, ...
@@ -101,6 +110,7 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         burn_in: int | None = None,
         n_chains: int | None = None,
         noise_variance: float | None = None,
+        warm_start: bool = False,
         n_jobs: int | None = None,
         verbose: bool = False,
         random_state: int | np.random.Generator | np.random.RandomState | None = None,
@@ -112,6 +122,7 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         self.burn_in = burn_in
         self.n_chains = n_chains
         self.noise_variance = noise_variance
+        self.warm_start = warm_start
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
@@ -124,22 +135,29 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         X : array or data frame of shape (n_samples, n_features)
             Finite numbers, in at least two rows.
         y : array of shape (n_samples,)
+
+        Warns
+        -----
+        sklearn.exceptions.ConvergenceWarning
+            If the chains disagree, or more components are needed.
         """
-        blank = AGPRegressor()  # takes the new names, so that a failed fit leaves the last one whole
-        rows = blank._read_rows(X, reset=True, ensure_min_samples=2)
+        earlier = getattr(self, "_fit", None) if self.warm_start else None
+        reader = self if earlier else AGPRegressor()  # so that a failed fit leaves the last one's names
+        rows = reader._read_rows(X, reset=earlier is None, ensure_min_samples=2)
         training = standardise(rows, _read_response(y, len(rows)))
-        settings = arguments.sampler_settings(self.get_params(deep=False), training.y_scale)
+        settings = arguments.sampler_settings(self.get_params(deep=False), len(rows), training.y_scale)
+        settings = warm_settings(earlier, training, settings) if earlier else settings
         seed = checks.seed_from(self.random_state)
         warn_of_far_values(rows, training.x_scale, getattr(X, "columns", None))
 
         progress = chain_progress(settings, training.y_scale) if self.verbose else nullcontext(None)
         with self._cores(), progress as report:
-            data, rng = kernel_data(training), np.random.default_rng(seed)
-            run = sample(data, settings, rng, report)
-            draws = Draws(training, run.states, run.log_likelihood)
-            selection = (select_as_paper if settings.method == "paper" else select_terms)(draws, data, rng)
-        names = blank.feature_names_in_.tolist() if hasattr(blank, "feature_names_in_") else None
-        return self._adopt(Fit(draws, selection, names, _response_name(y), seed))
+            found = draw_posterior(training, settings, seed, report, earlier)
+        names = reader.feature_names_in_.tolist() if hasattr(reader, "feature_names_in_") else None
+        self._adopt(Fit(settings, *found, names, _response_name(y), seed))
+        for problem in self.diagnostics_.problems:
+            warnings.warn(printable(problem), ConvergenceWarning, stacklevel=2)
+        return self
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
         """The posterior mean of F(x) for each row; with `return_std`, also its SD, without the noise."""
@@ -151,7 +169,7 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         """Equal-tailed intervals, (n_samples, 2), for a new observation; with ``noise=False``, for F(x)."""
         rows = self._new_rows(X)
         with self._cores():
-            return self._predictor.interval(rows, arguments.check_level(level), noise=bool(noise))
+            return self._predictor.interval(rows, arguments.share("level", level, 0.9), noise=bool(noise))
 
     def sample_y(self, X: ArrayLike, n_samples: int = 1, random_state: Any = 0) -> np.ndarray:
         """Joint posterior draws of F, without noise: a row for each row of X, and a column for each draw."""
@@ -159,15 +177,18 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         with self._cores():
             return self._predictor.sample(rows, checks.count("n_samples", n_samples, 1), rng)
 
-    def get_support(self, indices: bool = False) -> np.ndarray:
-        """The columns whose probability is above 0.5 ("paper": at least 0.1), as a mask or as indices."""
-        check_is_fitted(self)
-        return np.flatnonzero(self._fit.selection.support) if indices else self._fit.selection.support
+    def get_support(self, indices: bool = False, *, fdr: float | None = None) -> np.ndarray:
+        """The selected columns, as a mask or as indices.
 
-    def get_interactions(self, indices: bool = False) -> list[tuple[Any, Any]]:
-        """The network: the pairs whose probability is above 0.5, as names or as indices i < j."""
-        check_is_fitted(self)
-        selection, labels = self._fit.selection, range(self.n_features_in_) if indices else self._names()
+        They are those whose probability is above 0.5 ("paper": at least 0.1). Given `fdr`, they are as
+        many of the likeliest as keep the expected share of false ones at or under that level.
+        """
+        support = self._selection(fdr).support
+        return np.flatnonzero(support) if indices else support
+
+    def get_interactions(self, indices: bool = False, *, fdr: float | None = None) -> list[tuple[Any, Any]]:
+        """The network, as pairs of names or of indices i < j, selected as in `get_support`."""
+        selection, labels = self._selection(fdr), range(self.n_features_in_) if indices else self._names()
         return [(labels[i], labels[j]) for i, j in selection.pairs[selection.network]]
 
     def paper_scores(self) -> PaperScores:
@@ -182,10 +203,10 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         return paper_scores(self._fit.draws)
 
-    def summary(self) -> Summary:
+    def summary(self, *, fdr: float | None = None) -> Summary:
         """The findings. It prints as tables; ``.variables`` and ``.interactions`` are data frames."""
-        check_is_fitted(self)
-        return Summary(self._fit.draws, self._fit.selection, self._names(), self._fit.target)
+        selection = self._selection(fdr)
+        return Summary(self._fit.draws, selection, self.diagnostics_, self._names(), self._fit.target)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one file, for `load`. The file includes the training data."""
@@ -209,11 +230,20 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         self.interaction_probabilities_ = upper + upper.T
         self.posterior_ = Posterior(fit.draws)
         self.n_features_in_ = p
+        self.diagnostics_ = diagnostics(fit.checks, fit.draws, self._names())
         if fit.feature_names is not None:
             self.feature_names_in_ = np.array(fit.feature_names, object)
         elif hasattr(self, "feature_names_in_"):
             del self.feature_names_in_
         return self
+
+    def _selection(self, fdr: float | None) -> Selection:
+        check_is_fitted(self)
+        if fdr is None:
+            return self._fit.selection
+        if self._fit.selection.by_paper:
+            raise ValueError("fdr needs posterior probabilities, which method='paper' does not give.")
+        return self._fit.selection._replace(fdr=arguments.share("fdr", fdr, 0.1))
 
     def _names(self) -> list[str]:
         return self._fit.feature_names or [f"x{j}" for j in range(self.n_features_in_)]

@@ -7,18 +7,21 @@ check no bounds, so every shape and index is checked here.
 import io
 import json
 import zipfile
-from dataclasses import dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from agp import __version__
-from agp._kernels.state import LINEAR, MAX_SIZE, NOISE, empty_states, used_slots
-from agp.analysis.selection import Selection
+from agp._kernels.state import LINEAR, MAX_SIZE, NOISE, SLOT_VALUES, empty_states, used_slots
+from agp.analysis.diagnostics import PAIR, VARIABLE, Checks
+from agp.analysis.selection import N_SCORES, Selection
 from agp.data.output import replacing
 from agp.data.standardise import Training
+from agp.fitting import Fit
 from agp.sampling.draws import Draws
+from agp.sampling.settings import Settings
 
 FORMAT, VERSION = "agp model", 1
 _HEADER = "model.json"
@@ -33,26 +36,19 @@ _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "sizes": ("i", ("chains", "draws", "components")),
     "phi": ("f", ("live",)),
     "variables": ("i", ("slots",)),
-    "kappa": ("f", ("slots",)),
+    **dict.fromkeys(SLOT_VALUES, ("f", ("slots",))),
     "noise_variance": ("f", ("chains", "draws")),
     "linear_variance": ("f", ("chains", "draws")),
     "log_likelihood": ("f", ("chains", "draws")),
-    "variable_scores": ("f", ("columns", 4)),
+    "variable_scores": ("f", ("columns", N_SCORES)),
     "pairs": ("i", ("pairs", 2)),
-    "pair_scores": ("f", ("pairs", 4)),
+    "pair_scores": ("f", ("pairs", N_SCORES)),
     "diffuse": ("f", (3,)),
+    "checked": ("i", ("quantities", 3)),
+    "checks": ("f", ("quantities", 2)),
 }
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """Everything that fitting leaves."""
-
-    draws: Draws
-    selection: Selection
-    feature_names: list[str] | None
-    target: str
-    seed: int
+# The arrays that may hold NaN or infinity. Only x_scale reaches a kernel.
+_NOT_FINITE = ["x_scale", "variable_scores", "pair_scores", "checks"]
 
 
 def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
@@ -65,8 +61,7 @@ def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "y_scaling": np.array([training.y_mean, training.y_scale]),
         "sizes": components["size"].astype(np.int16),
         "phi": components["phi"][components["size"] > 0],
-        "variables": components["variables"][used_slots(components)],
-        "kappa": components["kappa"][used_slots(components)],
+        **{name: components[name][used_slots(components)] for name in ["variables", *SLOT_VALUES]},
         "noise_variance": variances[..., NOISE],
         "linear_variance": variances[..., LINEAR],
         "log_likelihood": fit.draws.log_likelihood,
@@ -74,6 +69,8 @@ def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "pairs": fit.selection.pairs,
         "pair_scores": fit.selection.interactions,
         "diffuse": fit.selection.diffuse,
+        "checked": fit.checks.keys,
+        "checks": fit.checks.values,
     }
 
 
@@ -92,7 +89,7 @@ def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
                 length == (lengths.setdefault(axis, length) if isinstance(axis, str) else axis),
                 f"shape of {name}",
             )
-        _require(name == "x_scale" or np.isfinite(array).all(), f"value in {name}")
+        _require(name in _NOT_FINITE or np.isfinite(array).all(), f"value in {name}")
         arrays[name] = np.ascontiguousarray(array, float if kind == "f" else np.int64)
 
     sizes = arrays["sizes"]
@@ -102,9 +99,11 @@ def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
         _require(np.all((arrays[name] >= 0) & (arrays[name] < lengths["columns"])), f"column in {name}")
     for name in ["x_scale", "kappa", "noise_variance"]:
         _require(np.all(arrays[name] > 0), f"value in {name}")
-    for name in ["phi", "linear_variance"]:
+    for name in ["phi", "sharpness", "linear_variance"]:
         _require(np.all(arrays[name] >= 0), f"value in {name}")
     _require(arrays["y_scaling"][1] > 0, "value in y_scaling")
+    named = arrays["checked"][np.isin(arrays["checked"][:, 0], [VARIABLE, PAIR]), 1:]
+    _require(np.all((named >= 0) & (named < lengths["columns"])), "column in checked")
     return arrays
 
 
@@ -114,7 +113,7 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     components, variances = states = empty_states(sizes.shape[:2], sizes.shape[2])
     components["size"] = sizes
     components["phi"][sizes > 0] = arrays["phi"]
-    for name in ["variables", "kappa"]:
+    for name in ["variables", *SLOT_VALUES]:
         components[name][used_slots(components)] = arrays[name]
     variances[..., NOISE], variances[..., LINEAR] = arrays["noise_variance"], arrays["linear_variance"]
 
@@ -122,9 +121,16 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         arrays["X"], arrays["y"], arrays["x_mean"], arrays["x_scale"], *arrays["y_scaling"].tolist()
     )
     scores = (arrays[name] for name in ["variable_scores", "pairs", "pair_scores", "diffuse"])
+    settings = Settings(**header["sampler"])
+    _require((settings.n_chains, settings.n_components) == sizes.shape[::2], "sampler")
+    acceptance = {str(move): float(rate) for move, rate in header["acceptance"].items()}
+    carried = {name: np.array(values, float) for name, values in header["carried"].items()}
+    _require(all(np.isfinite(array).all() for array in carried.values()), "value in carried")
     return Fit(
-        Draws(training, states, arrays["log_likelihood"]),
-        Selection._make([*scores, header.get("scores") == "paper"]),
+        settings,
+        Draws(training, states, arrays["log_likelihood"], acceptance, carried),
+        Selection._make([*scores, settings.method == "paper", None]),
+        Checks(arrays["checked"], arrays["checks"], bool(header["crowded"])),
         feature_names=None if names is None else [str(name) for name in names],
         target=str(header["target"]),
         seed=int(header["seed"]),
@@ -140,7 +146,10 @@ def write_model(path: Path, fit: Fit, parameters: dict[str, Any]) -> None:
         "feature_names": fit.feature_names,
         "target": fit.target,
         "seed": fit.seed,
-        "scores": "paper" if fit.selection.by_paper else "anova",
+        "sampler": asdict(fit.settings),
+        "crowded": fit.checks.crowded,
+        "acceptance": fit.draws.acceptance,
+        "carried": {name: array.tolist() for name, array in fit.draws.carried.items()},
     }
     # A bare ZipInfo has a fixed date, so the same fit gives the same bytes.
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:

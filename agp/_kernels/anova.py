@@ -26,6 +26,7 @@ from agp._kernels.separable import TERMS, draw_signs, draw_weights, expand, fact
 from agp._kernels.simd import LANES, add_product, lane_sum, load, splat, store
 from agp._kernels.state import Component
 from agp._kernels.threads import run_tasks
+from agp._kernels.warp import features_of
 
 
 class Decomposition(NamedTuple):
@@ -94,9 +95,9 @@ def _add_component(
     draw_weights(component, weights, rng)
     for i in range(n):
         weights[TERMS + i] = component.phi * alpha[i]
-    factors = []
+    features, factors = features_of(component, columns), []
     for slot in range(size):
-        basis = expand(columns[component.variables[slot]], n, component.kappa[slot])
+        basis = expand(features[slot], n, component.kappa[slot])
         coefficients, average = np.zeros((len(basis), width)), np.zeros((len(basis), 1))
         draw_signs(coefficients, rng)
         for r in range(len(basis)):

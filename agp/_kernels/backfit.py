@@ -10,6 +10,7 @@ from agp._kernels.jit import entry, kernel
 from agp._kernels.panels import packed_index
 from agp._kernels.random import normal, stream
 from agp._kernels.simd import LANES, load, store
+from agp._kernels.warp import features_of
 
 # Added to K's diagonal so that it can be factored for a prior draw. It is white noise with SD 0.00003.
 _JITTER = 1e-9
@@ -38,7 +39,7 @@ def backfit(
     K, factor, f0, alpha = np.empty(size), np.empty(size), np.empty(n), np.empty(n)
     for c in range(len(components)):
         root_phi = math.sqrt(components[c].phi)
-        gram(components[c], columns, K)
+        gram(components[c], features_of(components[c], columns), K)
         if not _factor(K, 1.0, _JITTER, n, factor):
             continue
         for j in range(n):  # f0 = U'z, with z held in alpha

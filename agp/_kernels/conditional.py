@@ -11,6 +11,7 @@ from agp._kernels.panels import packed_index
 from agp._kernels.simd import LANES, add_product, broadcast, load, splat, store
 from agp._kernels.state import CONSTANT_VARIANCE, LINEAR, Data, State
 from agp._kernels.threads import run_tasks
+from agp._kernels.warp import features_of
 
 
 @entry
@@ -43,8 +44,9 @@ def _project_one(
     out: np.ndarray,
 ) -> None:
     n, panel = alphas.shape[1], np.empty(columns.shape[1] * LANES)
+    features, new = features_of(components[c], columns), features_of(components[c], others)
     for first in range(0, out.shape[1], LANES):
-        gram_panel(components[c], columns, n, others, first, panel)
+        gram_panel(components[c], features, n, new, first, panel)
         total = splat(0.0)
         for i in range(n):
             total = add_product(total, broadcast(alphas[c], i), load(panel, i * LANES))
@@ -80,13 +82,14 @@ def _explain_one(
     state, n = State(states.components[s], states.variances[s]), len(data.y)
     factor, size = covariance_factor(state, data), data.columns.shape[1] * LANES
     cross, panel = np.empty(size), np.empty(size)
+    features = [(features_of(each, data.columns), features_of(each, others)) for each in state.components]
     for first in range(0, others.shape[1], LANES):
         for i in range(0, size, LANES):
             inner = load(linear[first // LANES], i)
             store(cross, i, add_product(CONSTANT_VARIANCE, state.variances[LINEAR], inner))
         for c in range(len(state.components)):
             if state.components[c].size:
-                gram_panel(state.components[c], data.columns, n, others, first, panel)
+                gram_panel(state.components[c], features[c][0], n, features[c][1], first, panel)
                 for i in range(0, n * LANES, LANES):
                     store(cross, i, add_product(load(cross, i), state.components[c].phi, load(panel, i)))
         solve_panel(factor, n, cross)

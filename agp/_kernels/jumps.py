@@ -10,8 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from agp._kernels.jit import kernel
-from agp._kernels.random import below, normal, uniform, weighted
-from agp._kernels.state import LINEAR, MAX_SIZE, Component, add_variable, find_slot, remove_slot
+from agp._kernels.prior import SHARPNESS, log_warp_density
+from agp._kernels.random import below, draw_log_normal, log_normal_density, normal, uniform, weighted
+from agp._kernels.state import (
+    LINEAR,
+    MAX_SIZE,
+    Component,
+    add_variable,
+    find_slot,
+    get_slot,
+    remove_slot,
+    set_slot,
+    unwarped,
+)
 
 # How often a variable is sent to an empty component, and not a live one.
 _OPEN = 0.4
@@ -29,17 +40,6 @@ class Guide(NamedTuple):
     cumulative: np.ndarray  # (p,): their running sum
     neighbours: np.ndarray  # (p, width): strongly correlated columns, then -1
     pairs: np.ndarray  # (count, 2): distinct pairs i < j that may interact
-
-
-@kernel
-def draw_log_normal(law: tuple[float, float], rng: np.ndarray) -> float:
-    return law[0] * math.exp(law[1] * normal(rng))
-
-
-@kernel
-def log_normal_density(value: float, law: tuple[float, float]) -> float:
-    score = math.log(value / law[0]) / law[1]
-    return -score * score / 2 - math.log(law[1] * math.sqrt(2 * math.pi))
 
 
 @kernel
@@ -97,7 +97,7 @@ def birth(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
     forth = (
         _log_arriving(components, target) + math.log(guide.weights[j]) + log_normal_density(kappa, NEW_KAPPA)
     )
-    add_variable(target, j, kappa)
+    add_variable(target, j, unwarped(kappa))
     if target.size == 1:
         target.phi = draw_log_normal(_new_phi(target), rng)
         forth += log_normal_density(target.phi, _new_phi(target))
@@ -112,6 +112,8 @@ def death(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
         return -math.inf
     source = components[c]
     slot, forth = below(source.size, rng), _log_leaving(components, source)
+    if source.sharpness[slot] > 0:  # no birth gives a warp
+        return -math.inf
     back = math.log(guide.weights[source.variables[slot]]) + log_normal_density(source.kappa[slot], NEW_KAPPA)
     if source.size == 1:
         back += log_normal_density(source.phi, _new_phi(source))
@@ -135,7 +137,7 @@ def pair_birth(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
         return -math.inf
     target, pair, n_empty = components[c], below(len(guide.pairs), rng), _count(components, False)
     for side in range(2):
-        add_variable(target, guide.pairs[pair, side], draw_log_normal(_PAIR_KAPPA, rng))
+        add_variable(target, guide.pairs[pair, side], unwarped(draw_log_normal(_PAIR_KAPPA, rng)))
     target.phi = draw_log_normal(_new_phi(target), rng)
     return math.log(n_empty / _count(components, True)) - _log_new_pair(target, guide)
 
@@ -144,7 +146,7 @@ def pair_birth(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
 def pair_death(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
     """Close a component that holds one of the guide's pairs: the reverse of `pair_birth`."""
     c = _choose(components, True, rng)
-    if c < 0 or components[c].size != 2:
+    if c < 0 or components[c].size != 2 or components[c].sharpness[0] + components[c].sharpness[1] > 0:
         return -math.inf
     source, n_live = components[c], _count(components, True)
     for pair in range(len(guide.pairs)):
@@ -160,7 +162,9 @@ def _exchange(component: Component, i: int, j: int) -> None:
     """Let variables i and j take each other's place, where the component holds either."""
     a, b = find_slot(component, i), find_slot(component, j)
     if a >= 0 and b >= 0:
-        component.kappa[a], component.kappa[b] = component.kappa[b], component.kappa[a]
+        values = get_slot(component, a)
+        set_slot(component, a, i, get_slot(component, b))
+        set_slot(component, b, j, values)
     elif a >= 0:
         add_variable(component, j, remove_slot(component, a))
     elif b >= 0:
@@ -213,11 +217,28 @@ def transfer(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
         target.phi = draw_log_normal((source.phi, _SPLIT_SD), rng)
         forth += log_normal_density(target.phi, (source.phi, _SPLIT_SD))
     # Somewhere between keeping the variable's smoothness, kappa, and keeping its slope, phi kappa.
-    add_variable(target, j, remove_slot(source, slot) * (source.phi / target.phi) ** uniform(rng))
+    source.kappa[slot] *= (source.phi / target.phi) ** uniform(rng)
+    add_variable(target, j, remove_slot(source, slot))
     back = _log_leaving(components, target) + _log_arriving(components, source)
     if source.size == 0:
         back += log_normal_density(source.phi, (target.phi, _SPLIT_SD))
     return back - forth
+
+
+@kernel
+def switch_warp(components: np.ndarray, rng: np.ndarray) -> float:
+    """Give one variable a warp from the prior, or take its warp away."""
+    c = _choose(components, True, rng)
+    if c < 0:
+        return -math.inf
+    component = components[c]
+    slot = below(component.size, rng)
+    _, centre, sharpness = get_slot(component, slot)
+    if sharpness > 0:
+        component.centre[slot] = component.sharpness[slot] = 0.0
+        return log_warp_density(centre, sharpness)
+    component.centre[slot], component.sharpness[slot] = normal(rng), draw_log_normal(SHARPNESS, rng)
+    return -log_warp_density(component.centre[slot], component.sharpness[slot])
 
 
 @kernel

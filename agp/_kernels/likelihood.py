@@ -12,9 +12,20 @@ import numpy as np
 from agp._kernels.cholesky import factorise
 from agp._kernels.gram import gram
 from agp._kernels.jit import allocating, kernel
-from agp._kernels.panels import aligned_zeros, packed_index, packed_size
+from agp._kernels.panels import aligned_zeros, packed_index, packed_size, padded
 from agp._kernels.simd import LANES, add_product, load, store, subtract_product
-from agp._kernels.state import CONSTANT_VARIANCE, LINEAR, NOISE, Component, Data, State, amplitude
+from agp._kernels.state import (
+    CONSTANT_VARIANCE,
+    LINEAR,
+    MAX_SIZE,
+    NOISE,
+    Component,
+    Data,
+    State,
+    amplitude,
+    get_slot,
+)
+from agp._kernels.warp import gather
 
 
 class Workspace(NamedTuple):
@@ -24,6 +35,7 @@ class Workspace(NamedTuple):
     places: np.ndarray  # (2 k,): the row of `grams` that holds each K_l, then the spare rows
     signal: np.ndarray  # C - sigma^2 I, of the current state
     factor: np.ndarray  # of the last C to be evaluated
+    features: np.ndarray  # (MAX_SIZE, padded n): scratch
 
 
 def allocate_workspaces(n_chains: int, n_components: int, n: int) -> Workspace:
@@ -33,14 +45,14 @@ def allocate_workspaces(n_chains: int, n_components: int, n: int) -> Workspace:
         places=np.tile(np.arange(2 * n_components), (n_chains, 1)),
         signal=aligned_zeros(n_chains, size),
         factor=aligned_zeros(n_chains, size),
+        features=aligned_zeros(n_chains, MAX_SIZE, padded(n)),
     )
 
 
 @allocating
 def chain_workspace(workspaces: Workspace, chain: int) -> Workspace:
-    return Workspace(
-        workspaces.grams[chain], workspaces.places[chain], workspaces.signal[chain], workspaces.factor[chain]
-    )
+    grams, places, signal, factor, features = workspaces
+    return Workspace(grams[chain], places[chain], signal[chain], factor[chain], features[chain])
 
 
 @kernel
@@ -53,14 +65,16 @@ def _exchange(
 
 
 @kernel
-def _sum_signal(state: State, data: Data, grams: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
-    """C - sigma^2 I from nothing, leaving K_l in ``grams[places[l]]``."""
+def _sum_signal(state: State, data: Data, work: Workspace) -> None:
+    """C - sigma^2 I from nothing, leaving each K_l in its place."""
+    out = work.signal
     for i in range(0, len(out), LANES):
         store(out, i, add_product(CONSTANT_VARIANCE, state.variances[LINEAR], load(data.linear, i)))
     for c in range(len(state.components)):
-        component, matrix = state.components[c], grams[places[c]]
+        component, matrix = state.components[c], work.grams[work.places[c]]
         if component.size:
-            gram(component, data.columns, matrix)
+            gather(component, data.columns, work.features)
+            gram(component, work.features, matrix)
             _exchange(out, 0.0, matrix, component.phi, matrix, out)
 
 
@@ -82,7 +96,9 @@ def _needs_gram(current: Component, proposed: Component) -> bool:
     if current.size != proposed.size:
         return proposed.size > 0
     for slot in range(current.size):
-        if current.variables[slot] != proposed.variables[slot] or current.kappa[slot] != proposed.kappa[slot]:
+        if current.variables[slot] != proposed.variables[slot] or get_slot(current, slot) != get_slot(
+            proposed, slot
+        ):
             return True
     return False
 
@@ -108,7 +124,7 @@ def _move_signal(state: State, proposal: State, data: Data, work: Workspace, out
 @kernel
 def rebuild(state: State, data: Data, work: Workspace) -> float:
     """Set the workspace to a state, clearing any rounding drift. Returns the log likelihood."""
-    _sum_signal(state, data, work.grams, work.places, work.signal)
+    _sum_signal(state, data, work)
     return evaluate(state, state, data, work)
 
 
@@ -118,7 +134,8 @@ def evaluate(state: State, proposal: State, data: Data, work: Workspace) -> floa
     spare = len(state.components)
     for c in range(len(state.components)):
         if _needs_gram(state.components[c], proposal.components[c]):
-            gram(proposal.components[c], data.columns, work.grams[work.places[spare]])
+            gather(proposal.components[c], data.columns, work.features)
+            gram(proposal.components[c], work.features, work.grams[work.places[spare]])
             spare += 1
     _move_signal(state, proposal, data, work, work.factor)
     return log_density(work.factor, proposal.variances[NOISE], data.y)
@@ -139,6 +156,7 @@ def commit(state: State, proposal: State, data: Data, work: Workspace) -> None:
 def covariance_factor(state: State, data: Data) -> np.ndarray:
     """The factor of one state's C, with U'^-1 y in column n. It needs no workspace."""
     factor, scratch = np.empty(len(data.linear)), np.empty((1, len(data.linear)))
-    _sum_signal(state, data, scratch, np.zeros(len(state.components), np.int64), factor)
+    places, features = np.zeros(len(state.components), np.int64), np.empty((MAX_SIZE, data.columns.shape[1]))
+    _sum_signal(state, data, Workspace(scratch, places, factor, factor, features))
     log_density(factor, state.variances[NOISE], data.y)
     return factor

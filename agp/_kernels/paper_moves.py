@@ -14,9 +14,9 @@ import numpy as np
 from agp._kernels import walks
 from agp._kernels.horseshoe import Horseshoe, log_below, log_density, log_prior, quantile
 from agp._kernels.jit import kernel
-from agp._kernels.jumps import NEW_KAPPA, draw_log_normal, log_normal_density
-from agp._kernels.random import normal, uniform, weighted
-from agp._kernels.state import MAX_SIZE, Component, add_variable, find_slot, remove_slot
+from agp._kernels.jumps import NEW_KAPPA
+from agp._kernels.random import draw_log_normal, log_normal_density, normal, uniform, weighted
+from agp._kernels.state import MAX_SIZE, Component, add_variable, find_slot, remove_slot, unwarped
 
 # Given m kappas, log sqrt(tau) has an SD of about m^-1/2. Steps of this many SDs are mostly accepted.
 _SCALE_STEP = 1.5
@@ -65,13 +65,13 @@ def redraw(
     j, old, new, log_ratio = weighted(cumulative, rng), 0.0, 0.0, 0.0
     slot = find_slot(component, j)
     if slot >= 0:
-        old = remove_slot(component, slot)
+        old = remove_slot(component, slot)[0]
         log_ratio += log_normal_density(old, NEW_KAPPA)
     if uniform(rng) < 0.5:
         new = draw_log_normal(NEW_KAPPA, rng)
         if new <= prior.floor or component.size == MAX_SIZE:
             return -math.inf
-        add_variable(component, j, new)
+        add_variable(component, j, unwarped(new))
         log_ratio -= log_normal_density(new, NEW_KAPPA)
     if new == old:
         return -math.inf
@@ -111,5 +111,5 @@ def refresh(
             if component.size == MAX_SIZE:
                 return -math.inf, log_scale
             chance = math.exp(low) + uniform(rng) * (math.exp(high) - math.exp(low))
-            add_variable(component, int(at), quantile(chance, log_scale, prior))
+            add_variable(component, int(at), unwarped(quantile(chance, log_scale, prior)))
     return 0.0, log_scale

@@ -18,9 +18,10 @@ from agp._kernels.paper_moves import redraw, refresh, walk_bandwidth, walk_scale
 from agp._kernels.prior import SMALLEST_NOISE, log_noise_prior
 from agp._kernels.random import draw_seeds, normal, stream, uniform
 from agp._kernels.simd import LANES, load, store
-from agp._kernels.state import Component, Data, add_variable
+from agp._kernels.state import MAX_SIZE, Component, Data, add_variable, unwarped
 from agp._kernels.sweep import ACCEPTED, TRIED
 from agp._kernels.threads import run_tasks
+from agp._kernels.warp import gather
 
 # The kinds of move. All but the last have a setting that is tuned: a walk's step, or the cut between
 # small and large kappas.
@@ -61,6 +62,7 @@ class _Chain(NamedTuple):
 
     records: np.ndarray  # (3,): CURRENT and PROPOSED, which are equal between moves; and their CHANGE
     matrices: np.ndarray  # (3, packed): the exponents of both, and the FACTOR
+    features: np.ndarray  # scratch
     log_likelihood: np.ndarray  # (1,)
     data: Data
     tally: np.ndarray
@@ -78,7 +80,7 @@ def _difference(current: Component, proposed: Component, change: Component) -> b
         if old != new:
             if change.size >= proposed.size or old > _LARGEST_SHIFT:
                 return False
-            add_variable(change, min(i, j), new - old)
+            add_variable(change, min(i, j), unwarped(new - old))
         a, b = a + (i <= j), b + (j <= i)
     return True
 
@@ -89,7 +91,8 @@ def _score(chain: _Chain, noise: float, afresh: bool) -> float:
     records, matrices = chain.records, chain.matrices
     shift = not afresh and _difference(records[CURRENT], records[PROPOSED], records[CHANGE])
     terms, keep = records[CHANGE if shift else PROPOSED], 1.0 if shift else 0.0
-    shifted_gram(terms, chain.data.columns, keep, matrices[CURRENT], matrices[PROPOSED], matrices[FACTOR])
+    gather(terms, chain.data.columns, chain.features)
+    shifted_gram(terms, chain.features, keep, matrices[CURRENT], matrices[PROPOSED], matrices[FACTOR])
     return log_density(matrices[FACTOR], noise, chain.data.y)
 
 
@@ -156,7 +159,8 @@ def _run_one(
 ) -> None:
     records, fit = np.empty(3, components.records.dtype), np.empty(1)
     records[PROPOSED] = components.records[c]
-    chain = _Chain(records, matrices[c], fit, data, trace.tally[c], stream(seeds[c]))
+    features = np.empty((MAX_SIZE, data.columns.shape[1]))
+    chain = _Chain(records, matrices[c], features, fit, data, trace.tally[c], stream(seeds[c]))
     _commit(chain, _score(chain, components.noise[c], np.bool_(True)))  # which clears any rounding drift
     for t in range(trace.records.shape[1]):
         iterate(chain, components, c, prior, cumulative, steps)

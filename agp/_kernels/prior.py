@@ -1,4 +1,4 @@
-"""The prior's log density, over the logs of kappa, phi, sigma^2 and w.
+"""The prior's log density, over the logs of kappa, phi, sigma^2, w and the warps' sharpness.
 
 The moves' proposal densities are over those logs too.
 """
@@ -9,11 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from agp._kernels.jit import kernel
+from agp._kernels.random import log_normal_density
 from agp._kernels.state import LINEAR, NOISE, Component, State, find_slot
 
 # sigma^2 is kept off zero, and phi and w below this many times it, so that every state can be factored.
 SMALLEST_NOISE = 1e-6
 LARGEST_RATIO = 1e10
+
+# A warp's centre is standard normal. Its sharpness is log-normal, as (median, SD of the log), which
+# reaches from a slight bend to a step between neighbouring rows.
+SHARPNESS = 4.0, 1.8
 
 _HALF_T3 = 2 / (math.pi * math.sqrt(3))  # the density at zero of Student's t with 3 degrees of freedom
 
@@ -26,6 +31,7 @@ class Prior(NamedTuple):
     kappa_floor: float  # above it, kappa's density is kappa^-2 exp(-kappa / 2) ...
     kappa_log_mass: float  # ... divided by the exponential of this
     linear_odds: float  # that the linear term is on
+    warp_odds: float  # that a variable is warped, before any other is known to be or not
     noise_floor: float
     noise_is_fixed: bool  # at its floor
 
@@ -69,6 +75,27 @@ def _log_component(component: Component, prior: Prior) -> float:
 
 
 @kernel
+def log_warp_density(centre: float, sharpness: float) -> float:
+    return log_normal_density(sharpness, SHARPNESS) - (centre * centre + math.log(2 * math.pi)) / 2
+
+
+@kernel
+def _log_warps(components: np.ndarray, prior: Prior) -> float:
+    """Each slot is warped with one chance, which is Beta(1, 1 / odds). Integrated out, that is an urn."""
+    warped, plain, total = prior.warp_odds, 1.0, 0.0
+    for c in range(len(components)):
+        for slot in range(components[c].size):
+            if components[c].sharpness[slot] > 0:
+                total += math.log(warped / (warped + plain))
+                total += log_warp_density(components[c].centre[slot], components[c].sharpness[slot])
+                warped += prior.warp_odds
+            else:
+                total += math.log(plain / (warped + plain))
+                plain += prior.warp_odds
+    return total
+
+
+@kernel
 def log_noise_prior(noise: float) -> float:
     """Of log sigma^2, up to a constant: sigma is half-normal."""
     return (math.log(noise) - noise) / 2
@@ -88,4 +115,4 @@ def log_prior(state: State, prior: Prior) -> float:
             if state.components[c].phi > LARGEST_RATIO * noise:
                 return -math.inf
             total += _log_component(state.components[c], prior)
-    return total + _log_membership(state.components, prior)
+    return total + _log_membership(state.components, prior) + _log_warps(state.components, prior)

@@ -49,6 +49,19 @@ def normal(rng: np.ndarray) -> float:
 
 
 @kernel
+def draw_log_normal(law: tuple[float, float], rng: np.ndarray) -> float:
+    """The law is (median, SD of the log)."""
+    return law[0] * math.exp(law[1] * normal(rng))
+
+
+@kernel
+def log_normal_density(value: float, law: tuple[float, float]) -> float:
+    """The log density of the value's log."""
+    score = math.log(value / law[0]) / law[1]
+    return -score * score / 2 - math.log(law[1] * math.sqrt(2 * math.pi))
+
+
+@kernel
 def weighted(cumulative: np.ndarray, rng: np.ndarray) -> int:
     """An index, drawn from weights whose running sum is given."""
     target, low, high = uniform(rng) * cumulative[-1], 0, len(cumulative) - 1

@@ -20,6 +20,7 @@ from agp._kernels.random import normal, stream, uniform
 from agp._kernels.simd import LANES, add_product, broadcast, load, splat, store, subtract_product
 from agp._kernels.state import Component
 from agp._kernels.threads import run_tasks
+from agp._kernels.warp import features_of
 
 # D. With several variables a draw's tails are a little heavy, by an excess kurtosis that falls as 1 / D.
 TERMS = 32
@@ -100,8 +101,9 @@ def _draw_one(
     component, n, rng = components[c], out.shape[1], stream(seeds[c])
     weights, factor, terms = np.empty(TERMS), np.empty(TERMS), np.empty((n, TERMS))
     draw_weights(component, weights, rng)
+    features = features_of(component, columns)
     for slot in range(component.size):
-        basis = expand(columns[component.variables[slot]], n, component.kappa[slot])
+        basis = expand(features[slot], n, component.kappa[slot])
         signs = np.empty((len(basis), TERMS))
         draw_signs(signs, rng)
         for i in range(n):

@@ -10,10 +10,18 @@ from agp._kernels.jit import inline, kernel
 MAX_SIZE = 32
 
 # One term sqrt(phi) f of the sum. It is off when its size is zero. Otherwise the first `size` slots
-# list, in rising order, the variables whose kappa is above the floor.
+# list, in rising order, the variables whose kappa is above the floor, each with its warp (see `warp`).
+SLOT_VALUES = ["kappa", "centre", "sharpness"]
 COMPONENT = np.dtype(
-    [("size", "i8"), ("phi", "f8"), ("variables", "i4", MAX_SIZE), ("kappa", "f8", MAX_SIZE)], align=True
+    [
+        ("size", "i8"),
+        ("phi", "f8"),
+        ("variables", "i4", MAX_SIZE),
+        *((name, "f8", MAX_SIZE) for name in SLOT_VALUES),
+    ],
+    align=True,
 )
+Slot = tuple[float, float, float]  # those values, for one variable
 Component = Any  # for annotations: one record of that type
 
 NOISE, LINEAR = 0, 1  # places in State.variances
@@ -47,11 +55,11 @@ def used_slots(components: np.ndarray) -> np.ndarray:
     return np.arange(MAX_SIZE) < components["size"][..., None]
 
 
-def without_kappas_below(components: np.ndarray, floor: float) -> np.ndarray:
-    """A copy of an array of components, less the variables whose kappa is below a floor."""
-    out, keep = components.copy(), used_slots(components) & (components["kappa"] >= floor)
+def keep_slots(components: np.ndarray, keep: np.ndarray) -> np.ndarray:
+    """A copy of an array of components, with only the variables that a mask over the slots keeps."""
+    out, keep = components.copy(), keep & used_slots(components)
     order = np.argsort(~keep, axis=-1, kind="stable")
-    for name in ["variables", "kappa"]:
+    for name in ["variables", *SLOT_VALUES]:
         out[name] = np.take_along_axis(components[name], order, axis=-1)
     out["size"] = keep.sum(axis=-1)
     return out
@@ -80,25 +88,39 @@ def find_slot(component: Component, variable: int) -> int:
 
 
 @kernel
-def add_variable(component: Component, variable: int, kappa: float) -> None:
+def get_slot(component: Component, slot: int) -> Slot:
+    return component.kappa[slot], component.centre[slot], component.sharpness[slot]
+
+
+@kernel
+def set_slot(component: Component, slot: int, variable: int, values: Slot) -> None:
+    component.variables[slot] = variable
+    component.kappa[slot], component.centre[slot], component.sharpness[slot] = values
+
+
+@kernel
+def add_variable(component: Component, variable: int, values: Slot) -> None:
     slot = component.size
     while slot > 0 and component.variables[slot - 1] > variable:
-        component.variables[slot] = component.variables[slot - 1]
-        component.kappa[slot] = component.kappa[slot - 1]
+        set_slot(component, slot, np.int64(component.variables[slot - 1]), get_slot(component, slot - 1))
         slot -= 1
-    component.variables[slot], component.kappa[slot] = variable, kappa
+    set_slot(component, slot, variable, values)
     component.size += 1
 
 
 @kernel
-def remove_slot(component: Component, slot: int) -> float:
-    """Take a variable out of a component, and return its kappa."""
-    kappa = component.kappa[slot]
+def remove_slot(component: Component, slot: int) -> Slot:
+    """Take a variable out of a component, and return its values."""
+    values = get_slot(component, slot)
     component.size -= 1
     for later in range(slot, component.size):
-        component.variables[later] = component.variables[later + 1]
-        component.kappa[later] = component.kappa[later + 1]
-    return kappa
+        set_slot(component, later, np.int64(component.variables[later + 1]), get_slot(component, later + 1))
+    return values
+
+
+@inline
+def unwarped(kappa: float) -> Slot:
+    return kappa, 0.0, 0.0
 
 
 @inline

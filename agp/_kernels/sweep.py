@@ -17,17 +17,19 @@ from agp._kernels.threads import run_tasks
 
 # The kinds of move. The walks come first, and each has a step size. These are NumPy integers because
 # Numba would compile `metropolis` again for each Python one.
-MOVES = ["bandwidth", "phi", "ridge", "noise", "linear"]
-MOVES += ["birth", "death", "pair birth", "pair death", "swap", "transfer", "linear switch"]
-N_WALKS, N_MOVES = 5, len(MOVES)
-BANDWIDTH, AMPLITUDE, RIDGE, NOISE_WALK, LINEAR_WALK = np.arange(N_WALKS)
-BIRTH, DEATH, PAIR_BIRTH, PAIR_DEATH, SWAP, TRANSFER, LINEAR_SWITCH = np.arange(N_WALKS, N_MOVES)
+MOVES = ["bandwidth", "phi", "ridge", "noise", "linear", "warp centre", "warp sharpness"]
+MOVES += ["birth", "death", "pair birth", "pair death", "swap", "transfer", "linear switch", "warp switch"]
+N_WALKS, N_MOVES = 7, len(MOVES)
+BANDWIDTH, AMPLITUDE, RIDGE, NOISE_WALK, LINEAR_WALK, CENTRE, SHARPNESS = np.arange(N_WALKS)
+BIRTH, DEATH, PAIR_BIRTH, PAIR_DEATH, SWAP, TRANSFER, LINEAR_SWITCH, WARP_SWITCH = np.arange(N_WALKS, N_MOVES)
 TRIED, ACCEPTED = 0, 1
 
 # Jumps in a sweep. They are seldom accepted, so it takes this many to keep pace with the walks.
 JUMPS = 32
+# Tries at switching a warp on or off, in a sweep.
+WARP_SWITCHES = 2
 # The running sum of the chances of a birth, a death, a pair's birth, its death, a swap and a transfer.
-_CHANCES = tuple(np.cumsum([0.28, 0.28, 0.06, 0.06, 0.12, 0.2]).tolist())
+_CHANCES = tuple(np.cumsum([0.3, 0.3, 0.04, 0.04, 0.12, 0.2]).tolist())
 
 
 class Chain(NamedTuple):
@@ -90,18 +92,23 @@ def _propose_jump(components: np.ndarray, guide: Guide, rng: np.ndarray) -> tupl
 
 @kernel
 def sweep(chain: Chain, guide: Guide, steps: np.ndarray) -> None:
-    """Update the membership, each live component's kappas and phi, the linear term and the noise."""
+    """Update the membership, each live component's kappas, warps and phi, the linear term and the noise."""
     components, variances, rng = chain.proposal.components, chain.proposal.variances, chain.rng
     floor = chain.prior.kappa_floor
 
     for _ in range(JUMPS):
         move, log_ratio = _propose_jump(components, guide, rng)
         metropolis(chain, move, log_ratio)
+    for _ in range(WARP_SWITCHES):
+        metropolis(chain, WARP_SWITCH, jumps.switch_warp(components, rng))
 
     for c in range(len(components)):
         component = components[c]
         for slot in range(component.size):
             metropolis(chain, BANDWIDTH, walks.walk_bandwidth(component, slot, steps[BANDWIDTH], rng))
+            if component.sharpness[slot] > 0:
+                metropolis(chain, CENTRE, walks.walk_centre(component, slot, steps[CENTRE], rng))
+                metropolis(chain, SHARPNESS, walks.walk_sharpness(component, slot, steps[SHARPNESS], rng))
         if component.size:
             metropolis(chain, AMPLITUDE, walks.walk_amplitude(component, steps[AMPLITUDE], rng))
             metropolis(chain, RIDGE, walks.walk_ridge(component, floor, steps[RIDGE], rng))

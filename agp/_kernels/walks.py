@@ -23,6 +23,19 @@ def walk_bandwidth(component: Component, slot: int, step: float, rng: np.ndarray
 
 
 @kernel
+def walk_centre(component: Component, slot: int, step: float, rng: np.ndarray) -> float:
+    """Shift a warp, by a share of its width. This one is not on a log."""
+    component.centre[slot] += step * normal(rng) / (1 + component.sharpness[slot])
+    return 0.0
+
+
+@kernel
+def walk_sharpness(component: Component, slot: int, step: float, rng: np.ndarray) -> float:
+    component.sharpness[slot] *= math.exp(step * normal(rng))
+    return 0.0
+
+
+@kernel
 def walk_amplitude(component: Component, step: float, rng: np.ndarray) -> float:
     component.phi *= math.exp(step * normal(rng))
     return 0.0

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from agp._kernels.state import Data, State, without_kappas_below
+from agp._kernels.state import Data, State, keep_slots
 from agp.analysis import paper_scores as paper
-from agp.analysis.strengths import Terms, measure_strengths
+from agp.analysis.strengths import Terms, measure_strengths, watched_rows
 from agp.sampling.draws import Draws
 
 # A variable or a pair is selected when its probability is above this.
@@ -15,41 +15,81 @@ THRESHOLD = 0.5
 # Of the strengths' intervals.
 LEVEL = 0.9
 # F is drawn after one sweep in this many, as neighbouring sweeps are much alike ...
-_THINNING = 4
+_THINNING = 5
 # ... but at least this often, if the chains are long enough.
 _FEWEST_DRAWS = 200
 # The paper's components list dozens of negligible kappas. So its strengths leave out those below this,
 # and come from this many draws.
 _NEGLIGIBLE, _PAPER_DRAWS = 1e-4, 100
+# A probability's Monte Carlo error comes from the means of this many stretches of each chain.
+_BATCHES = 5
+# The chains are compared on each term whose probability is above this. Should one of two chains have a
+# term that the other lacks, its probability is near a half.
+_WATCHED = 0.25
 
-PROBABILITY, STRENGTH, LOWER, UPPER = range(4)  # the columns of a table of scores
+PROBABILITY, STRENGTH, LOWER, UPPER, ERROR = range(N_SCORES := 5)  # the columns of a table of scores
+
+
+def within_false_discovery_rate(probabilities: np.ndarray, level: float) -> np.ndarray:
+    """A mask of the most terms, likeliest first, whose mean chance of being false is at most the level.
+
+    Terms with equal probabilities are all in or all out, and those with none are out.
+    """
+    cuts, counts = (part[::-1] for part in np.unique(probabilities[probabilities > 0], return_counts=True))
+    allowed = np.cumsum((1 - cuts) * counts) <= (level + np.finfo(float).eps) * np.cumsum(counts)
+    return probabilities >= cuts[allowed].min(initial=np.inf)
 
 
 class Selection(NamedTuple):
-    variables: np.ndarray  # (p, 4): scores
+    variables: np.ndarray  # (p, N_SCORES)
     pairs: np.ndarray  # (q, 2): the pairs i < j whose probability is not zero, in order
-    interactions: np.ndarray  # (q, 4): their scores
+    interactions: np.ndarray  # (q, N_SCORES)
     diffuse: np.ndarray  # (3,): the share spread thinly over many columns, and its interval
     by_paper: bool = False  # whether the probabilities are the paper's shares of components
+    fdr: float | None = None  # the false discovery rate to select at, in the place of the threshold
 
     @property
     def support(self) -> np.ndarray:
         probabilities = self.variables[:, PROBABILITY]
+        if self.fdr is not None:
+            return within_false_discovery_rate(probabilities, self.fdr)
         return probabilities >= paper.INCLUSION_THRESHOLD if self.by_paper else probabilities > THRESHOLD
 
     @property
     def network(self) -> np.ndarray:
+        probabilities = self.interactions[:, PROBABILITY]
+        if self.fdr is not None:
+            return within_false_discovery_rate(probabilities, self.fdr)
         threshold = paper.INTERACTION_THRESHOLD if self.by_paper else THRESHOLD
-        return (self.interactions[:, PROBABILITY] > threshold) & self.support[self.pairs].all(axis=1)
+        return (probabilities > threshold) & self.support[self.pairs].all(axis=1)
 
 
-def score(terms: Terms, n_draws: int) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct keys and their scores. A key has a share of zero in each draw that lacks it."""
-    order = np.lexsort((terms.shares, terms.keys))
+class Traces(NamedTuple):
+    """What the chains are compared on, each (chains, draws)."""
+
+    fitted: dict[int, np.ndarray]  # F, by row
+    variables: dict[int, np.ndarray]  # strengths
+    pairs: dict[tuple[int, int], np.ndarray]
+
+
+def _monte_carlo_error(key: np.ndarray, draw: np.ndarray, n_keys: int, shape: tuple[int, int]) -> np.ndarray:
+    """Of the share of draws that list each key: by batch means, or by the chains' means if that is more."""
+    errors, (n_chains, each) = [np.zeros(n_keys)], shape
+    for count in {n_chains, n_chains * min(_BATCHES, each)} - {1}:
+        batch = np.arange(n_chains * each) * count // (n_chains * each)
+        hits = np.bincount(key * count + batch[draw], minlength=n_keys * count).reshape(n_keys, count)
+        errors.append(np.std(hits / np.bincount(batch), axis=1, ddof=1) / np.sqrt(count))
+    return np.max(errors, axis=0)
+
+
+def score(terms: Terms, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct keys and their scores, over (chains, draws). A draw that lacks a key gives it zero."""
+    order, n_draws = np.lexsort((terms.shares, terms.keys)), shape[0] * shape[1]
     shares = terms.shares[order]
     keys, starts, counts = np.unique(terms.keys[order], return_index=True, return_counts=True)
-    scores = np.zeros((len(keys), 4))
-    scores[:, PROBABILITY] = np.add.reduceat(terms.counted[order].astype(int), starts) / n_draws
+    scores, key = np.zeros((len(keys), N_SCORES)), np.searchsorted(keys, terms.keys[terms.counted])
+    scores[:, PROBABILITY] = np.bincount(key, minlength=len(keys)) / n_draws
+    scores[:, ERROR] = _monte_carlo_error(key, terms.draws[terms.counted], len(keys), shape)
     scores[:, STRENGTH] = np.add.reduceat(shares, starts) / n_draws
     for column, probability in [(LOWER, (1 - LEVEL) / 2), (UPPER, (1 + LEVEL) / 2)]:
         rank = round(probability * (n_draws - 1)) - (n_draws - counts)  # among the shares that are listed
@@ -57,43 +97,59 @@ def score(terms: Terms, n_draws: int) -> tuple[np.ndarray, np.ndarray]:
     return keys, scores
 
 
-def _score_all(states: State, data: Data, rng: np.random.Generator) -> Selection:
+def _summarise(
+    batches: tuple[Terms, ...], shape: tuple[int, int]
+) -> tuple[np.ndarray, np.ndarray, dict[int, np.ndarray]]:
+    """The keys, their scores, and the traces of the likely ones' strengths."""
+    terms, traces = Terms(*map(np.concatenate, zip(*batches, strict=True))), {}
+    keys, scores = score(terms, shape)
+    for key in keys[scores[:, PROBABILITY] > _WATCHED].tolist():
+        traces[key], listed = np.zeros(shape), terms.keys == key
+        traces[key].flat[terms.draws[listed]] = terms.shares[listed]
+    return keys, scores, traces
+
+
+def _score_all(
+    states: State, n_chains: int, data: Data, rng: np.random.Generator
+) -> tuple[Selection, Traces]:
     """Scores for every variable, and for every pair that ever shares a component."""
-    variables, pairs, diffuse = zip(*measure_strengths(states, data, rng), strict=True)
-    p, thin = len(data.columns), np.concatenate(diffuse)
+    variables, pairs, diffuse, fitted = zip(*measure_strengths(states, data, rng), strict=True)
+    p, thin, shape = len(data.columns), np.concatenate(diffuse), (n_chains, len(states.variances) // n_chains)
 
-    def pooled(batches: tuple[Terms, ...]) -> tuple[np.ndarray, np.ndarray]:
-        return score(Terms(*map(np.concatenate, zip(*batches, strict=True))), len(states.components))
-
-    keys, scores = pooled(variables)
-    table = np.zeros((p, 4))
+    keys, scores, variable_traces = _summarise(variables, shape)
+    table = np.zeros((p, N_SCORES))
     table[keys] = scores
-    keys, scores = pooled(pairs)
-    return Selection(
-        variables=table,
-        pairs=np.column_stack(np.divmod(keys, p)),
-        interactions=scores,
-        diffuse=np.array([thin.mean(), *np.quantile(thin, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])]),
+    keys, scores, pair_traces = _summarise(pairs, shape)
+    spread = np.array([thin.mean(), *np.quantile(thin, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])])
+    return Selection(table, np.column_stack(np.divmod(keys, p)), scores, spread), Traces(
+        dict(zip(watched_rows(data.y).tolist(), np.concatenate(fitted).T.reshape(-1, *shape), strict=True)),
+        variable_traces,
+        {divmod(key, p): trace for key, trace in pair_traces.items()},
     )
 
 
-def select_terms(draws: Draws, data: Data, rng: np.random.Generator) -> Selection:
-    every = _score_all(draws.spaced(max(draws.log_likelihood.size // _THINNING, _FEWEST_DRAWS)), data, rng)
+def select_terms(draws: Draws, data: Data, rng: np.random.Generator) -> tuple[Selection, Traces]:
+    states = draws.spaced(max(draws.log_likelihood.size // _THINNING, _FEWEST_DRAWS))
+    every, traces = _score_all(states, len(draws.log_likelihood), data, rng)
     seen = every.interactions[:, PROBABILITY] > 0
-    return every._replace(pairs=every.pairs[seen], interactions=every.interactions[seen])
+    return every._replace(pairs=every.pairs[seen], interactions=every.interactions[seen]), traces
 
 
-def select_as_paper(draws: Draws, data: Data, rng: np.random.Generator) -> Selection:
+def select_as_paper(draws: Draws, data: Data, rng: np.random.Generator) -> tuple[Selection, Traces]:
     """The paper's scores in the place of the probabilities, beside the same strengths."""
     components, variances = draws.spaced(_PAPER_DRAWS)
-    every = _score_all(State(without_kappas_below(components, _NEGLIGIBLE), variances), data, rng)
-    scores = paper.paper_scores(draws)
+    states = State(keep_slots(components, components["kappa"] >= _NEGLIGIBLE), variances)
+    (every, traces), scores = (
+        _score_all(states, len(draws.log_likelihood), data, rng),
+        paper.paper_scores(draws),
+    )
     every.variables[:, PROBABILITY] = scores.inclusion_probabilities
 
     upper = sparse.triu(scores.interaction_probabilities, format="csr").tocoo()
-    pairs, interactions = np.column_stack([upper.row, upper.col]).astype(int), np.zeros((upper.nnz, 4))
+    pairs, interactions = np.column_stack(upper.coords).astype(int), np.zeros((upper.nnz, N_SCORES))
     strengths = dict(zip(map(tuple, every.pairs), every.interactions, strict=True))
     for pair, row in zip(pairs, interactions, strict=True):
         row[:] = strengths.get(tuple(pair), 0)
     interactions[:, PROBABILITY] = upper.data
-    return every._replace(pairs=pairs, interactions=interactions, by_paper=True)
+    every.variables[:, ERROR] = interactions[:, ERROR] = np.nan  # the scores are no averages over draws
+    return every._replace(pairs=pairs, interactions=interactions, by_paper=True), traces

@@ -29,11 +29,14 @@ STRONG_SHARE = 0.05
 _POINTS = 100
 # Draws decomposed at once: few enough that (batch, p) arrays stay small.
 _BATCH = 64
+# The chains are compared on F at the rows that have these quantiles of y.
+_WATCHED = [0.1, 0.3, 0.5, 0.7, 0.9]
 
 
 class Terms(NamedTuple):
     """One entry for each variable, or pair, that has any strength in a draw."""
 
+    draws: np.ndarray
     keys: np.ndarray  # j for a variable, i p + j for a pair
     shares: np.ndarray  # of the variance of that draw of F
     counted: np.ndarray  # whether it passes its threshold
@@ -45,6 +48,11 @@ class Strengths(NamedTuple):
     variables: Terms
     pairs: Terms
     diffuse: np.ndarray  # (draws,): the share of F's variance in slopes that do not count
+    fitted: np.ndarray  # (draws, watched rows): F
+
+
+def watched_rows(y: np.ndarray) -> np.ndarray:
+    return np.unique(np.argsort(y, kind="stable")[np.multiply(_WATCHED, len(y)).astype(int)])
 
 
 class _LinearTerm:
@@ -81,7 +89,9 @@ class _LinearTerm:
         return prior * (1 - learnt @ loadings)
 
 
-def _measure(states: State, data: Data, linear: _LinearTerm, rng: np.random.Generator) -> Strengths:
+def _measure(
+    states: State, first: int, data: Data, linear: _LinearTerm, rng: np.random.Generator
+) -> Strengths:
     n, p = rows(data).shape
     drawn = draw_functions(states, data, rng)
     n_shuffles = len(drawn.alpha) + most_variables(states.components, p)
@@ -108,17 +118,19 @@ def _measure(states: State, data: Data, linear: _LinearTerm, rng: np.random.Gene
     listed = counted.copy()
     listed[held] = True
     shares = np.clip(effects / variance[:, None], 0, 1)
-    variables = Terms(np.nonzero(listed)[1], shares[listed], counted[listed])
+    draw, j = np.nonzero(listed)
+    variables = Terms(first + draw, j, shares[listed], counted[listed])
 
     draw, a, b = np.nonzero(parts.pairs)
     i, j, strengths = parts.variables[draw, a], parts.variables[draw, b], parts.pairs[draw, a, b]
     interacts = (strengths > PAIR_THRESHOLD * unit[draw]) & counted[draw, i] & counted[draw, j]
-    pairs = Terms(i * p + j, np.minimum(strengths / variance[draw], 1), interacts)
-    return Strengths(variables, pairs, np.minimum(np.sum(shares, axis=1, where=~listed), 1))
+    pairs = Terms(first + draw, i * p + j, np.minimum(strengths / variance[draw], 1), interacts)
+    diffuse = np.minimum(np.sum(shares, axis=1, where=~listed), 1)
+    return Strengths(variables, pairs, diffuse, drawn.fitted[:, watched_rows(data.y)])
 
 
 def measure_strengths(states: State, data: Data, rng: np.random.Generator) -> Iterator[Strengths]:
     """Draw F once for each state, and measure its terms, a batch at a time."""
     linear = _LinearTerm(data)
     for start in range(0, len(states.components), _BATCH):
-        yield _measure(select(states, slice(start, start + _BATCH)), data, linear, rng)
+        yield _measure(select(states, slice(start, start + _BATCH)), start, data, linear, rng)

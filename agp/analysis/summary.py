@@ -1,5 +1,6 @@
 """A fit's findings, as data frames and as text."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 from rich.cells import cell_len
 
 from agp._kernels.state import NOISE
+from agp.analysis.diagnostics import Diagnostics
 from agp.analysis.selection import LEVEL, PROBABILITY, STRENGTH, Selection
 from agp.sampling.draws import Draws
 
@@ -18,15 +20,12 @@ _WORTH_MENTIONING = 0.01
 _UNATTRIBUTED = 0.2
 
 _SHARED = "Correlated ones share a probability."
-_KEY = "* probability above 0.5. Strength: share of the fitted function's variance."
-_PAPER_KEY = """\
-* selected by the paper's rule, whose probabilities are shares of components: at least 0.1 for a variable,
-  above 0.5 for a pair. Strength: share of the fitted function's variance."""
+_WIDTH = 88
 
 
 def _frame(labels: dict[str, np.ndarray], scores: np.ndarray, selected: np.ndarray) -> pd.DataFrame:
     """The selected rows first, strongest first; then the rest, likeliest first."""
-    columns = dict(zip(["probability", "strength", "lower", "upper"], scores.T, strict=True))
+    columns = dict(zip(["probability", "strength", "lower", "upper", "mc_error"], scores.T, strict=True))
     order = np.lexsort((-scores[:, STRENGTH], -np.where(selected, 2, scores[:, PROBABILITY])))
     return pd.DataFrame(labels | columns | {"selected": selected}).iloc[order].reset_index(drop=True)
 
@@ -38,7 +37,7 @@ def printable(name: str) -> str:
 
 def _table(title: str, frame: pd.DataFrame, label_columns: list[str]) -> list[str]:
     n_selected = int(frame["selected"].sum())
-    shown = frame.head(n_selected + _RUNNERS_UP).query(f"probability >= {_WORTH_LISTING}")
+    shown = frame.head(n_selected + _RUNNERS_UP).query(f"selected or probability >= {_WORTH_LISTING}")
     heading = f"{title}: {n_selected or 'none'} selected"
     if shown.empty:
         return [heading]
@@ -54,6 +53,24 @@ def _table(title: str, frame: pd.DataFrame, label_columns: list[str]) -> list[st
     return lines
 
 
+def _verdict(diagnostics: Diagnostics) -> list[str]:
+    if diagnostics.problems:
+        return [textwrap.fill(f"Warning: {printable(problem)}", _WIDTH) for problem in diagnostics.problems]
+    r_hat, ess = diagnostics.quantities["r_hat"].max(), diagnostics.quantities["ess"].min()
+    return [
+        f"The chains agree: R-hat is at most {r_hat:.2f}, and the effective sample size at least {ess:.0f}"
+    ]
+
+
+def _key(selection: Selection) -> str:
+    rule = "probability above 0.5"
+    if selection.by_paper:
+        rule = "by the paper's rule, whose probabilities are shares of components"
+    elif selection.fdr is not None:
+        rule = f"at an expected false discovery rate of {selection.fdr:g}"
+    return textwrap.fill(f"* {rule}. Strength: share of the fitted function's variance.", _WIDTH)
+
+
 class Summary:
     """What a fit found. Print it, or use its frames.
 
@@ -64,12 +81,15 @@ class Summary:
     ----------
     variables : pandas.DataFrame
         A row for each column: ``variable``, ``probability``, ``strength``, the ``lower`` and ``upper``
-        ends of the strength's 90% interval, and ``selected``.
+        ends of the strength's 90% interval, the probability's Monte Carlo error ``mc_error``, and
+        ``selected``.
     interactions : pandas.DataFrame
         The same, with ``first`` and ``second``, for each pair whose probability is not zero.
     """
 
-    def __init__(self, draws: Draws, selection: Selection, names: Sequence[str], target: str) -> None:
+    def __init__(
+        self, draws: Draws, selection: Selection, diagnostics: Diagnostics, names: Sequence[str], target: str
+    ) -> None:
         labels = np.array(names, object)
         first, second = labels[selection.pairs.T]
         self.variables = _frame({"variable": labels}, selection.variables, selection.support)
@@ -85,8 +105,9 @@ class Summary:
             f"{printable(target)}: {n:,} rows, {p:,} predictor{'s' * (p > 1)}; "
             f"{n_chains} chain{'s' * (n_chains > 1)} of {n_draws:,} draw{'s' * (n_draws > 1)}",
             f"Noise SD {scale * np.sqrt(noise).mean():.3g} ({spread}); the response's SD is {scale:.3g}",
+            *_verdict(diagnostics),
         ]
-        self._diffuse, self._key = selection.diffuse, _PAPER_KEY if selection.by_paper else _KEY
+        self._diffuse, self._key = selection.diffuse, _key(selection)
         self._unattributed = selection.variables[~selection.support, STRENGTH].sum() * (1 - noise.mean())
         self._why = "The paper's rule can miss them." if selection.by_paper else _SHARED
 

@@ -14,9 +14,14 @@ def is_number(value: Any, kind: type) -> bool:
     return isinstance(value, kind) and not isinstance(value, bool)
 
 
+def shown(value: Any) -> str:
+    """A value that should have been a number, for a message."""
+    return f"the text {value!r}" if isinstance(value, str) else repr(value)
+
+
 def count(name: str, value: Any, least: int) -> int:
     if not is_number(value, Integral) or value < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {shown(value)}.")
     return int(value)
 
 

@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -32,6 +33,15 @@ def check_writable(path: Path) -> None:
         raise PermissionError(f"Cannot write {path}: permission denied.")
 
 
+def _draft_name(path: Path, token: str) -> str:
+    return f".agp-{zlib.crc32(os.fsencode(path.name)):08x}-{token}.tmp"
+
+
+def drafts_of(path: Path) -> list[Path]:
+    """The temporary files of any `replacing` of this path that is under way, or was killed."""
+    return list(path.parent.glob(_draft_name(path, "*")))
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of ``path`` once the block has ended without an error."""
@@ -41,7 +51,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             yield file
         return
     path = Path(os.path.realpath(path))  # through a link, not over it
-    draft = path.with_name(f".agp-{secrets.token_hex(8)}.tmp")
+    draft = path.with_name(_draft_name(path, secrets.token_hex(8)))
     try:
         with draft.open("xb") as file:
             if path.exists():

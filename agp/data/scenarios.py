@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from agp.data.checks import count, is_number, known, seed_from
+from agp.data.checks import count, is_number, known, seed_from, shown
 
 Function = Callable[[np.ndarray], Any]
 
@@ -20,14 +20,14 @@ _PAPER_NOISE = 0.02**0.5
 
 def check_noise(noise: Any) -> float:
     if not is_number(noise, Real) or not 0 <= noise < np.inf:
-        raise ValueError(f"noise is a standard deviation, and must be a number from 0, not {noise!r}.")
-    return float(noise)
+        raise ValueError(f"noise is a standard deviation, and must be a number from 0, not {shown(noise)}.")
+    return abs(float(noise))  # never -0.0, which is spelt differently
 
 
 def check_correlation(correlation: Any) -> float:
     if not is_number(correlation, Real) or not -1 < correlation < 1:
-        raise ValueError(f"correlation must be a number between -1 and 1, not {correlation!r}.")
-    return float(correlation)
+        raise ValueError(f"correlation must be a number between -1 and 1, not {shown(correlation)}.")
+    return float(correlation) + 0.0
 
 
 def _items(name: str, values: Any) -> list[Any]:

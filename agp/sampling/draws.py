@@ -1,6 +1,6 @@
 """What a sampler leaves, and every analysis reads: the chains' states, with their training data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,6 +14,8 @@ class Draws:
     training: Training
     states: State  # (chains, draws), on the standardised scale
     log_likelihood: np.ndarray  # (chains, draws), on the standardised scale
+    acceptance: dict[str, float] = field(default_factory=dict)  # these two are the last `Run`'s
+    carried: dict[str, np.ndarray] = field(default_factory=dict)
 
     def spaced(self, count: int) -> State:
         """About ``count`` states, evenly spaced along every chain, on one axis; or all, if fewer."""

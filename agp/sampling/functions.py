@@ -22,6 +22,7 @@ class Functions(NamedTuple):
     """One draw of F for each of some states."""
 
     alpha: np.ndarray  # (states, n)
+    fitted: np.ndarray  # (states, n): F at the training rows
     seeds: np.ndarray  # (states, k): they repeat each component's prior draw, if there are no new rows
     priors: np.ndarray  # (states, k, n + m): those draws, at the training rows and then any new ones
     constant: np.ndarray  # (states,)
@@ -64,7 +65,8 @@ def draw_functions(
     residual[on] -= slopes[on] @ Z.T
     alpha = solve_covariances(states, data, residual)
     slopes[on] += slope_variance[on] * (alpha[on] @ Z)
-    return Functions(alpha, seeds, priors, constant + CONSTANT_VARIANCE * alpha.sum(axis=1), slopes)
+    fitted = data.y - noise - states.variances[:, NOISE, None] * alpha
+    return Functions(alpha, fitted, seeds, priors, constant + CONSTANT_VARIANCE * alpha.sum(axis=1), slopes)
 
 
 def project_components(

@@ -4,13 +4,17 @@ import numpy as np
 
 from agp._kernels.likelihood import allocate_workspaces
 from agp._kernels.prior import LARGEST_RATIO, Prior
-from agp._kernels.state import NOISE, Data, State, empty_states
+from agp._kernels.state import NOISE, Data, State, empty_states, select
 from agp._kernels.sweep import MOVES, N_WALKS, run_sweeps
 from agp.sampling.amplitudes import set_amplitudes
 from agp.sampling.priors import default_prior
-from agp.sampling.schedule import Tuner, spans
+from agp.sampling.schedule import CHUNK, Tuner, spans
 from agp.sampling.search import Search
-from agp.sampling.settings import Report, Run, Settings
+from agp.sampling.settings import Report, Run, Settings, Start
+
+# Sweeps between LARS steps. The drawn f_l have seen the held-out rows, so LARS flatters a component that
+# fits noise; run more often than this, it keeps such ones alive, and the chains mix worse.
+LARS_EVERY = 3 * CHUNK
 
 
 def _prior_so_far(prior: Prior, done: int, burn_in: int) -> Prior:
@@ -30,7 +34,9 @@ def _keep_in_support(states: State, prior: Prior) -> None:
     states.components["phi"] = np.minimum(states.components["phi"], largest)
 
 
-def run_chains(data: Data, settings: Settings, rng: np.random.Generator, report: Report) -> Run:
+def run_chains(
+    data: Data, settings: Settings, rng: np.random.Generator, report: Report, start: Start | None
+) -> Run:
     n, k, shape = len(data.y), settings.n_components, (settings.n_chains, settings.n_iter - settings.burn_in)
     final_prior = default_prior(len(data.columns), k, settings.noise_variance)
     states = empty_states((settings.n_chains,), k)
@@ -38,13 +44,18 @@ def run_chains(data: Data, settings: Settings, rng: np.random.Generator, report:
 
     workspaces, search = allocate_workspaces(settings.n_chains, k, n), Search(data, rng)
     tuner, kept, log_likelihood = Tuner(MOVES, N_WALKS), empty_states(shape, k), np.empty(shape)
+    if start:
+        start.restore(steps=tuner.steps)
+        for draw in range(start.states.variances.shape[1]):
+            states = State._make(field.copy() for field in select(start.states, np.s_[:, draw]))
+            search.update(states)
 
     for span in spans(settings, n):
-        prior = _prior_so_far(final_prior, span.start, settings.burn_in)
-        if settings.lars and span.after_lars:
+        prior = final_prior if start else _prior_so_far(final_prior, span.start, settings.burn_in)
+        if settings.lars and span.start % LARS_EVERY == 0:
             set_amplitudes(states, data, rng)
         _keep_in_support(states, prior)
-        if span.start == 0 or (span.kept is None and span.after_lars):
+        if span.start == 0 or (span.kept is None and span.opens_chunk):
             search.update(states)
             guide = search.guide
 
@@ -54,4 +65,4 @@ def run_chains(data: Data, settings: Settings, rng: np.random.Generator, report:
             kept.components[:, span.kept], kept.variances[:, span.kept] = chunk.components, chunk.variances
             log_likelihood[:, span.kept] = chunk.log_likelihood
         report(span.start + span.length, states.variances[:, NOISE])
-    return Run(kept, log_likelihood, tuner.acceptance)
+    return Run(kept, log_likelihood, tuner.acceptance, {"steps": tuner.steps})

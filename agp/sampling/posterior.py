@@ -14,11 +14,8 @@ class Posterior:
     """
 
     def __init__(self, draws: Draws) -> None:
-        self._training, self._states, self._log_likelihood = (
-            draws.training,
-            draws.states,
-            draws.log_likelihood,
-        )
+        self._training, self._states = draws.training, draws.states
+        self._log_likelihood = draws.log_likelihood
 
     @property
     def variables(self) -> np.ndarray:
@@ -29,6 +26,16 @@ class Posterior:
     def kappa(self) -> np.ndarray:
         """(chain, draw, component, slot): their inverse squared bandwidths, on standardised columns."""
         return self._slots("kappa", 0)
+
+    @property
+    def warp_centre(self) -> np.ndarray:
+        """(chain, draw, component, slot): where each variable's warp is steepest, on standardised columns."""
+        return self._slots("centre", 0)
+
+    @property
+    def warp_sharpness(self) -> np.ndarray:
+        """(chain, draw, component, slot): zero for no warp, about 1 for a bend, and large for a step."""
+        return self._slots("sharpness", 0)
 
     @property
     def phi(self) -> np.ndarray:

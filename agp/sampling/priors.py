@@ -14,6 +14,8 @@ KAPPA_FLOOR = 1e-3
 SIZE_SCALE = 0.3
 # The prior odds that the linear term is on. They matter only where it and a few weak effects fit alike.
 LINEAR_ODDS = 0.1
+# The prior odds that a variable is warped. Once one is, the odds for the others rise.
+WARP_ODDS = 0.1
 # The floor of the paper's sampler, on columns scaled to [0, 1]: it moves the kernel by 0.01% at most.
 PAPER_FLOOR = 1e-4
 
@@ -57,6 +59,7 @@ def default_prior(p: int, n_components: int, noise_variance: float | None = None
         kappa_floor=KAPPA_FLOOR,
         kappa_log_mass=float(np.log(expn(2, KAPPA_FLOOR / 2) / KAPPA_FLOOR)),
         linear_odds=LINEAR_ODDS,
+        warp_odds=WARP_ODDS,
         noise_floor=max(noise_variance or 0.0, SMALLEST_NOISE),
         noise_is_fixed=noise_variance is not None,
     )

@@ -8,10 +8,10 @@ import numpy as np
 from agp._kernels.sweep import ACCEPTED, TRIED
 from agp.sampling.settings import Settings
 
-# Sweeps between LARS steps: enough for the walks to forget the last one.
-LARS_EVERY = 10
+# Sweeps in a chunk. Between chunks Python tunes the proposals, and may run LARS.
+CHUNK = 10
 # Above this many rows a compiled call is a single sweep, so that progress and Ctrl-C stay prompt.
-_MANY_ROWS = 250
+MANY_ROWS = 250
 # The walks' steps are tuned towards the middle of the paper's range, 20 to 40% accepted.
 _ACCEPTANCE = 0.3
 # A log step moves by the gain times its surplus of acceptances, over a count that starts at the
@@ -27,16 +27,16 @@ class Span(NamedTuple):
     kept: slice | None  # their place among the draws; None in burn-in
 
     @property
-    def after_lars(self) -> bool:
-        return self.start % LARS_EVERY == 0
+    def opens_chunk(self) -> bool:
+        return self.start % CHUNK == 0
 
 
 def spans(settings: Settings, n: int) -> Iterator[Span]:
-    """Chunks that cross neither a LARS step nor the end of burn-in."""
+    """Spans that cross the end of neither a chunk nor burn-in."""
     start = 0
     while start < settings.n_iter:
         draw = start - settings.burn_in
-        length = 1 if n > _MANY_ROWS else LARS_EVERY - start % LARS_EVERY
+        length = 1 if n > MANY_ROWS else CHUNK - start % CHUNK
         length = min(length, -draw if draw < 0 else settings.n_iter - start)
         yield Span(start, length, None if draw < 0 else slice(draw, draw + length))
         start += length

@@ -29,3 +29,17 @@ class Run(NamedTuple):
     states: State  # (chains, draws)
     log_likelihood: np.ndarray  # (chains, draws)
     acceptance: dict[str, float]  # for each kind of move that was tried
+    carried: dict[str, np.ndarray]  # what else the sampler needs to go on, such as its tuned steps
+
+
+class Start(NamedTuple):
+    """Where an earlier run left off."""
+
+    states: State  # (chains, some draws); the chains go on from the last
+    carried: dict[str, np.ndarray]
+
+    def restore(self, **arrays: np.ndarray) -> None:
+        """Fill each array from the one that was carried under its name, if that still fits."""
+        for name, array in arrays.items():
+            if name in self.carried and self.carried[name].shape == array.shape:
+                array[...] = self.carried[name]

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import CancelledError
 from functools import partial
 from typing import Any
 
@@ -47,11 +48,11 @@ def run_on_cluster(tasks: Iterator[Task], client: Any, say: Callable[[str], None
             return
         future = next(running)
         key = keys.pop(future.key)
-        if future.status == "error":
-            error = future.exception()
-            yield failure(key, DIED if isinstance(error, KilledWorker) else error)
-        elif future.cancelled():
-            raise ConnectionError("The Dask scheduler was lost. Run the sweep again to resume.")
-        else:
-            yield future.result()
+        try:
+            outcome = future.result()
+        except CancelledError:
+            raise ConnectionError("The Dask scheduler was lost. Run the sweep again to resume.") from None
+        except Exception as error:  # run_fit raises nothing, so the task never ran to its end
+            outcome = failure(key, DIED if isinstance(error, KilledWorker) else error)
         future.release()
+        yield outcome

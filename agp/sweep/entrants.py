@@ -2,18 +2,21 @@
 
 import inspect
 import itertools
-import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from sklearn.base import clone, is_classifier
+import cloudpickle
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils import get_tags
 
 from agp import arguments
-from agp.data.checks import check_jobs, known
 from agp.estimator import AGPRegressor
 from agp.sweep.plan import Entrant
-from agp.sweep.references import Finder, describe
-from agp.sweep.values import KEYS, axis, table
+from agp.sweep.references import Finder, canonical, describe
+from agp.sweep.values import argument, axis, table
+
+# Every fit of a sweep is fresh and silent, on one core.
+_NO_EFFECT = ["n_jobs", "verbose", "warm_start"]
 
 
 def _grid(given: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
@@ -23,25 +26,22 @@ def _grid(given: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
 
 def _cell(value: Any) -> Any:
     plain = describe(value)
-    return json.dumps(plain, sort_keys=True) if isinstance(plain, list | dict) else plain
+    return canonical(plain) if isinstance(plain, list | dict) else plain
 
 
 def models(given: Any) -> list[Entrant]:
     """An AGPRegressor for each combination of the arguments. False means none."""
     if given is False:
         return []
-    given = table("It", given)
+    given = {} if given is True else table("It", given)
     if "random_state" in given:
         raise ValueError("random_state follows from each fit's settings. Set the sweep's seed instead.")
     for name in given:
-        if name in KEYS:
-            raise ValueError(f"{name} belongs above the first [table].")
-        known("argument", name, AGPRegressor().get_params())
+        argument(name, AGPRegressor().get_params())
     entrants = []
-    for chosen in _grid(given):
-        model = AGPRegressor(n_jobs=1).set_params(**chosen)
-        arguments.sampler_settings(model.get_params(), y_scale=None)
-        check_jobs(model.n_jobs)
+    for chosen in _grid({name: value for name, value in given.items() if name not in _NO_EFFECT}):
+        model = AGPRegressor().set_params(**chosen)
+        arguments.sampler_settings(model.get_params())
         settings = {"method": model.method} | {name: _cell(value) for name, value in chosen.items()}
         entrants.append(Entrant(model, settings))
     return entrants
@@ -51,27 +51,25 @@ def _build(template: Any, chosen: dict[str, Any]) -> Any:
     """An estimator, from one to copy, or from a class or function that makes it."""
     if hasattr(template, "get_params") and not inspect.isclass(template):
         for name in chosen:
-            known("argument", name, template.get_params())
+            argument(name, template.get_params())
         return clone(template).set_params(**chosen)
     if not callable(template):
         raise ValueError(f"{template!r} is not a scikit-learn regressor.")
     parameters = inspect.signature(template).parameters
     if all(each.kind != each.VAR_KEYWORD for each in parameters.values()):
         for name in chosen:
-            known("argument", name, parameters)
-    try:
-        return template(**chosen)
-    except TypeError as error:
-        raise ValueError(str(error)) from error
+            argument(name, parameters)
+    return template(**chosen)
 
 
 def _check_regressor(estimator: Any) -> None:
-    if not all(hasattr(estimator, name) for name in ["fit", "predict", "get_params"]) or (
-        hasattr(estimator, "__sklearn_tags__") and is_classifier(estimator)
+    kind = get_tags(estimator).estimator_type if isinstance(estimator, BaseEstimator) else None
+    if kind not in [None, "regressor"] or not all(
+        hasattr(estimator, m) for m in ["fit", "predict", "get_params"]
     ):
         raise ValueError(f"{type(estimator).__name__} is not a scikit-learn regressor.")
     # scikit-learn has no public way to check arguments short of a fit. Without this one, the fit does.
-    for part in [estimator, *estimator.get_params().values()]:
+    for part in [clone(estimator), *estimator.get_params().values()]:
         if hasattr(part, "_parameter_constraints") and not inspect.isclass(part):
             getattr(part, "_validate_params", lambda: None)()
 
@@ -84,6 +82,7 @@ def rival(name: str, given: Any, finder: Finder) -> list[Entrant]:
     template, entrants = finder.find(given.pop("estimator")), []
     for chosen in _grid(given):
         _check_regressor(estimator := _build(template, chosen))
-        settings = {f"{name}.{argument}": _cell(value) for argument, value in chosen.items()}
+        cloudpickle.dumps(estimator)  # as it must be, to reach a worker
+        settings = {f"{name}.{key}": _cell(value) for key, value in chosen.items()}
         entrants.append(Entrant(estimator, {"method": name} | settings))
     return entrants

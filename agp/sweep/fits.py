@@ -1,6 +1,7 @@
 """One fit of a sweep, scored against the truth. This is all that a worker runs."""
 
 import time
+import warnings
 from collections.abc import Collection
 from contextlib import nullcontext
 from functools import cache
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import Pipeline
 from threadpoolctl import threadpool_limits
 
@@ -19,7 +21,8 @@ from agp.sweep.plan import Task
 
 # Fresh rows that each fit is tested on.
 N_TEST = 500
-SCORES = ["rmse", "coverage", "missed_variables", "false_variables", "missed_pairs", "false_pairs", "seconds"]
+SCORES = ["rmse", "coverage", "missed_variables", "false_variables", "missed_pairs", "false_pairs"]
+SCORES += ["r_hat", "ess", "seconds"]
 
 # What a fit leaves, as JSON: "fit" (its key), "agp_version", and then "error", or the scores that apply,
 # with the nonzero "inclusion" [j, probability] and "interactions" [i, j, probability].
@@ -29,19 +32,23 @@ Outcome = dict[str, Any]
 @cache
 def warm_up(method: str) -> None:
     """Compile or load the kernels, so that no fit's time includes that."""
-    X = np.arange(8.0)[:, None]
-    model = AGPRegressor(method=method, n_iter=20, n_jobs=1, random_state=0).fit(X, X[:, 0] ** 2)
+    X, model = np.arange(8.0)[:, None], AGPRegressor(method=method, n_iter=20, n_jobs=1, random_state=0)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        model.fit(X, X[:, 0] ** 2)
     model.predict(X), model.predict_interval(X)
 
 
-def _seeded(estimator: Any, seed: int) -> Any:
-    """A copy with the seed in every random_state that is not set."""
-    unset = [
-        name
-        for name, value in estimator.get_params().items()
-        if name.rpartition("__")[2] == "random_state" and value is None
-    ]
-    return clone(estimator).set_params(**dict.fromkeys(unset, seed))
+def _prepared(estimator: Any, seed: int) -> Any:
+    """A copy with the seed in every random_state that is not set, and one core for every agp model."""
+    model = clone(estimator)
+    for name, value in [("", model), *model.get_params().items()]:
+        if name.rpartition("__")[2] == "random_state" and value is None:
+            model.set_params(**{name: seed})
+        elif isinstance(value, AGPRegressor):
+            value.set_params(n_jobs=1)
+        elif hasattr(value, "split") and getattr(value, "random_state", 0) is None:  # a splitter
+            value.random_state = seed
+    return model
 
 
 def _selected(model: Any, p: int) -> list[int] | None:
@@ -71,6 +78,8 @@ def _score(model: Any, problem: Problem, n: int) -> Outcome:
     if hasattr(model, "get_interactions"):
         network = [tuple(sorted(pair)) for pair in model.get_interactions(indices=True)]
         scores |= _errors("pairs", network, problem.pairs)
+    if isinstance(model, AGPRegressor) and np.isfinite(table := model.diagnostics_.quantities).all(axis=None):
+        scores |= {"r_hat": float(table["r_hat"].max()), "ess": float(table["ess"].min())}
     if hasattr(model, "inclusion_probabilities_"):
         probabilities = np.asarray(model.inclusion_probabilities_, float)
         scores["inclusion"] = [[int(j), float(probabilities[j])] for j in np.flatnonzero(probabilities)]
@@ -94,8 +103,9 @@ def run_fit(task: Task) -> Outcome:
         problem = simulate(
             task.scenario, n + N_TEST, p, noise=noise, correlation=correlation, random_state=task.seed
         )
-        model = _seeded(task.entrant.estimator, task.seed)
-        with nullcontext() if ours else threadpool_limits(1):  # agp limits BLAS itself
+        model = _prepared(task.entrant.estimator, task.seed)
+        one_core = nullcontext() if ours else threadpool_limits(1)  # agp limits BLAS itself
+        with one_core, warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # see r_hat
             start = time.perf_counter()
             model.fit(problem.X[:n], problem.y[:n])
             scores = _score(model, problem, n) | {"seconds": round(time.perf_counter() - start, 4)}

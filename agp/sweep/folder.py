@@ -13,12 +13,13 @@ from typing import Any, BinaryIO
 from filelock import FileLock, Timeout
 
 from agp import __version__
-from agp.data.output import replacing
+from agp.data.output import drafts_of, replacing
 from agp.sweep.fits import Outcome
+from agp.sweep.references import canonical
 
 FORMAT, VERSION = "agp sweep", 1
 SETTINGS, JOURNAL, LOCK = "sweep.json", "fits.jsonl", ".lock"
-RESULTS, INCLUSION, INTERACTIONS = "results.csv", "inclusion.csv", "interactions.csv"
+TABLES = RESULTS, INCLUSION, INTERACTIONS = "results.csv", "inclusion.csv", "interactions.csv"
 
 
 class Journal:
@@ -60,7 +61,7 @@ class Journal:
 def _check_settings(folder: Path, identity: dict[str, Any]) -> None:
     """Refuse a folder whose files are not this sweep's."""
     if not (folder / SETTINGS).exists():
-        for name in [JOURNAL, RESULTS, INCLUSION, INTERACTIONS]:
+        for name in [JOURNAL, *TABLES]:
             if (folder / name).exists():
                 raise ValueError(f"{folder} holds {name}, but no {SETTINGS}. Give another folder.")
         return
@@ -77,13 +78,14 @@ def _check_settings(folder: Path, identity: dict[str, Any]) -> None:
             f"{folder} has format version {header['version']}, and agp {__version__} reads up to version "
             f"{VERSION}. Upgrade agp."
         )
-    if different := [key for key in identity if held.get(key) != identity[key]]:
-        key = different[0]
-        detail = f" is {held.get(key)} there, and {identity[key]} here"
-        raise ValueError(
-            f"{folder} holds a sweep with other settings: {key}"
-            f"{' has changed' if key in ['scenarios', 'rivals'] else detail}. Give another folder."
-        )
+    for key, value in identity.items():
+        if canonical(old := held.get(key)) == canonical(value):
+            continue
+        change = f"{key} is {canonical(old)} there, and {canonical(value)} here"
+        if isinstance(value, dict) and isinstance(old, dict):
+            names = [name for name in value | old if canonical(old.get(name)) != canonical(value.get(name))]
+            change = f"of its {key}, {names[0]} has changed"
+        raise ValueError(f"{folder} holds a sweep with other settings: {change}. Give another folder.")
 
 
 @contextmanager
@@ -103,4 +105,6 @@ def open_folder(folder: Path, identity: dict[str, Any]) -> Iterator[Journal]:
             header = {"format": FORMAT, "version": VERSION, "settings": identity}
             with replacing(folder / SETTINGS) as file:
                 file.write(json.dumps(header, indent=1).encode())
+        for draft in [draft for name in TABLES for draft in drafts_of(folder / name)]:
+            draft.unlink()  # left by a kill
         yield Journal(stack.enter_context((folder / JOURNAL).open("a+b")))

@@ -35,11 +35,20 @@ def _in_processes(tasks: Iterable[Task], n_jobs: int) -> Iterator[Outcome]:
     return parallel(delayed(run_fit)(task) for task in tasks)
 
 
+def _singly(tasks: Iterable[Task]) -> Iterator[Outcome]:
+    """One at a time, in a worker. joblib starts none for fewer than two jobs."""
+    for task in tasks:
+        try:
+            yield from _in_processes([task], 2)
+        except BrokenProcessPool:
+            yield failure(task.key, DIED)
+
+
 def run_locally(tasks: Iterator[Task], n_jobs: int | None) -> Generator[Outcome]:
-    """Each task's outcome, as it comes. With one job they run in this process."""
+    """Each task's outcome, as it comes. A fit never runs in this process, which must outlive it."""
     n_jobs, unfinished = effective_n_jobs(n_jobs or -1), dict[str, Task]()
     if n_jobs == 1:
-        yield from map(run_fit, tasks)
+        yield from _singly(tasks)
         return
 
     def noted(task: Task) -> Task:
@@ -52,9 +61,5 @@ def run_locally(tasks: Iterator[Task], n_jobs: int | None) -> Generator[Outcome]
                 del unfinished[outcome["fit"]]
                 yield outcome
         except BrokenProcessPool:  # one death ends the whole pool, so run its tasks singly to find the cause
-            while unfinished:
-                key, task = unfinished.popitem()
-                try:
-                    yield from _in_processes([task], n_jobs)
-                except BrokenProcessPool:
-                    yield failure(key, DIED)
+            yield from _singly(list(unfinished.values()))
+            unfinished.clear()

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +23,7 @@ from agp.sweep.spec import read_plan
 from agp.sweep.tables import read_results, write_tables
 
 
-def _run_remaining(
-    plan: Plan, journal: Journal, n_jobs: int | None, address: str | None, log: Console
-) -> None:
+def _run_remaining(plan: Plan, journal: Journal, n_jobs: int | None, client: Any, log: Console) -> None:
     done = sum(journal.has_finished(task.key) for task in plan.in_running_order())
     if done:
         log.print(f"{done:,} of {len(plan):,} fits are already done.")
@@ -33,13 +31,13 @@ def _run_remaining(
         return
     tasks = (task for task in plan.in_running_order() if not journal.has_finished(task.key))
     with ExitStack() as stack:
-        if address is None:
+        if client is None:
             with announce_compiling(log):  # once here, and not in every worker at the same time
                 for method in METHODS.keys() & {entrant.settings["method"] for entrant in plan.entrants}:
                     warm_up(method)
             outcomes = run_locally(tasks, n_jobs)
         else:
-            outcomes = run_on_cluster(tasks, stack.enter_context(connect(address)), log.print)
+            outcomes = run_on_cluster(tasks, client, log.print)
         advance = stack.enter_context(sweep_progress(log, done, len(plan)))
         for outcome in stack.enter_context(closing(outcomes)):
             journal.add(outcome)
@@ -105,9 +103,10 @@ def run_sweep(
             "The number of jobs is ignored, since the scheduler's workers run the fits.", stacklevel=2
         )
     log = Console(stderr=True, quiet=not verbose, markup=False, highlight=False)
-    with open_folder(folder, plan.identity) as journal:
+    cluster = nullcontext() if scheduler is None else connect(scheduler)
+    with cluster as client, open_folder(folder, plan.identity) as journal:
         try:
-            _run_remaining(plan, journal, n_jobs, scheduler, log)
+            _run_remaining(plan, journal, n_jobs, client, log)
         finally:
             write_tables(folder, plan, journal)
         results = read_results(folder)

@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import json
 import os
 import re
 import tomllib
@@ -11,6 +10,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+import numpy as np
+
 from agp.data.checks import count, known
 from agp.data.scenarios import SCENARIOS, Scenario, as_scenario, check_correlation, check_noise, simulate
 from agp.data.text import read_text
@@ -18,12 +20,19 @@ from agp.estimator import AGPRegressor
 from agp.sampling.methods import METHODS
 from agp.sweep.entrants import models, rival
 from agp.sweep.plan import Design, Entrant, Plan
-from agp.sweep.references import Finder, describe
+from agp.sweep.references import Finder, canonical, describe
 from agp.sweep.values import DEFAULTS, KEYS, REQUIRED, axis, table, within
 
 # A function is known again by its values at this many rows, to few enough digits that rounding is the same
 # on any machine.
 _PROBES, _DIGITS = 16, 7
+# What a line that is not TOML often holds, and the remedy.
+_HINTS = {
+    "^```": "Remove the Markdown fence.",
+    "\xa0": "Replace its no-break space with a plain one.",
+    r"=\s*\d+,\d": "A number takes a decimal point, and a list [brackets].",
+    r"[\u2018-\u201e]|=\s*\[?\s*[A-Za-z]": 'Text takes "straight quotes", and true and false are lower case.',
+}
 
 
 def _whole(name: str, least: int, value: Any) -> int:
@@ -66,16 +75,18 @@ def _scenarios(spec: Mapping[str, Any], finder: Finder) -> dict[str, Scenario]:
     return chosen
 
 
-def _fingerprint(scenario: Scenario, p: int) -> dict[str, Any]:
-    """Try the function, and keep enough to notice if it is edited."""
-    try:
-        truth = simulate(scenario, _PROBES, p, random_state=0).truth
-    except ValueError:
-        raise
-    except Exception as error:  # the user's function may raise anything
-        raise ValueError(f"Its function failed at p = {p}: {type(error).__name__}: {error}") from error
-    values = [float(f"{value:.{_DIGITS}g}") for value in truth]
-    return describe({"values": values, "variables": scenario.variables, "pairs": scenario.pairs})
+def _fingerprint(scenario: Scenario, sizes: list[int]) -> dict[str, Any]:
+    """Try the function at each p, and keep enough to notice if it is edited."""
+    values = {}
+    for p in sorted(sizes):
+        with within(f"At p = {p}"):
+            truth, again = (simulate(scenario, _PROBES, p, random_state=0).truth for _ in range(2))
+        if not np.array_equal(truth, again):
+            raise ValueError("Its function must give the same values each time. The sweep adds the noise.")
+        values[p] = [float(f"{value:.{_DIGITS}g}") for value in truth]
+    cloudpickle.dumps(scenario)  # as it must be, to reach a worker
+    stated = {"variables": scenario.variables, "pairs": scenario.pairs, "noise": scenario.noise}
+    return describe({"values": values, **stated})
 
 
 def _entrants(spec: Mapping[str, Any], finder: Finder) -> tuple[list[Entrant], list[Entrant]]:
@@ -87,10 +98,6 @@ def _entrants(spec: Mapping[str, Any], finder: Finder) -> tuple[list[Entrant], l
     if not ours and not theirs:
         raise ValueError("With model = false and no rivals, there is nothing to run.")
     return ours, theirs
-
-
-def _unordered(items: list[Any]) -> list[Any]:
-    return sorted(items, key=partial(json.dumps, sort_keys=True))
 
 
 def _plan(given: Mapping[str, Any], finder: Finder) -> Plan:
@@ -114,17 +121,17 @@ def _plan(given: Mapping[str, Any], finder: Finder) -> Plan:
     designs, functions = [], {}
     for name, scenario in scenarios.items():
         with within(f"Scenario {name!r}"):
-            functions[name] = _fingerprint(scenario, min(axes["p"]))
+            functions[name] = _fingerprint(scenario, axes["p"])
         for n, p, noise, correlation in itertools.product(*axes.values()):
             designs.append(Design(name, n, p, scenario.noise if noise is None else noise, correlation))
     identity = {
         "scenario": sorted(scenarios),
-        **{key: _unordered(values) for key, values in axes.items()},
+        **{key: sorted(values, key=canonical) for key, values in axes.items()},
         "replicates": replicates,
         "seed": seed,
-        "model": _unordered([entrant.settings for entrant in ours]),
-        "rivals": _unordered([[entrant.settings, describe(entrant.estimator)] for entrant in theirs]),
-        "scenarios": {name: [functions[name], scenarios[name].noise] for name in scenarios},
+        "model": sorted((entrant.settings for entrant in ours), key=canonical),
+        "rivals": {canonical(entrant.settings): describe(entrant.estimator) for entrant in theirs},
+        "scenarios": functions,
     }
     return Plan(scenarios, list(dict.fromkeys(designs)), ours + theirs, replicates, seed, identity)
 
@@ -134,12 +141,11 @@ def _read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        line = re.search(r"at line (\d+)", str(error))
-        shown = f" The line is {text.split(chr(10))[int(line[1]) - 1].strip()!r}." if line else ""
-        raise ValueError(
-            f'{path} is not valid TOML: {error}.{shown} Text takes "straight quotes", and a number a '
-            "decimal point."
-        ) from error
+        where = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(where[1]) - 1].strip(" \t") if where else ""
+        hints = [hint for pattern, hint in _HINTS.items() if re.search(pattern, line)]
+        parts = [f"{path} is not valid TOML: {error}.", *[f"The line is {line!r}."] * bool(line), *hints[:1]]
+        raise ValueError(" ".join(parts)) from error
 
 
 def read_plan(spec: str | os.PathLike[str] | Mapping[str, Any]) -> Plan:

@@ -52,7 +52,7 @@ def read_results(folder: Path) -> pd.DataFrame:
     results = pd.read_csv(folder / RESULTS, dtype=text, keep_default_na=False, na_values=[""])
     for column in ["scenario", "method"]:
         results[column] = results[column].str.removeprefix("'")
-    return results
+    return results.rename(columns=lambda name: name.removeprefix("'"))
 
 
 def _mean_and_error(values: pd.Series, digits: str) -> str:
@@ -72,11 +72,12 @@ def means_table(results: pd.DataFrame) -> str:
     """Each score's mean over the replicates that finished, with its standard error."""
     settings = list(results.columns[: -len(_AFTER_SETTINGS)])
     shown = [name for name in settings if name in ["scenario", "method"] or results[name].nunique() > 1]
-    digits = dict.fromkeys(SCORES, ".2f") | {"rmse": "#.3g", "coverage": ".3f"}
+    scores = [name for name in SCORES if name not in ["r_hat", "ess"]]
+    digits = dict.fromkeys(scores, ".2f") | {"rmse": "#.3g", "coverage": ".3f"}
     rows = [
         {name: _setting(fits[name].iloc[0]) for name in shown}
         | {"fits": str(fits["error"].isna().sum())}
-        | {name: _mean_and_error(fits[name], digits[name]) for name in SCORES}
+        | {name: _mean_and_error(fits[name], digits[name]) for name in scores}
         for _, fits in results.groupby(settings, sort=False, dropna=False)
     ]
     return pd.DataFrame(rows).to_string(index=False) + "\nMeans, with standard errors in brackets."

@@ -1,0 +1,119 @@
+"""Whether the chains can be trusted: R-hat and effective sample sizes, and what to do if they cannot."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from agp._kernels.state import NOISE, used_slots
+from agp.analysis.selection import Selection, Traces
+from agp.sampling.draws import Draws
+
+# Above this R-hat the chains disagree. It is the largest of some twenty, each with a Monte Carlo error
+# of its own, so the 1.01 that is advised for long chains would warn of most sound fits.
+LARGEST_R_HAT = 1.1
+# Fewer draws than this in a chain cannot be split and compared.
+_FEWEST_DRAWS = 8
+
+NOISE_VARIANCE, LIKELIHOOD, FITTED, VARIABLE, PAIR = range(5)  # the kinds of quantity
+
+
+class Checks(NamedTuple):
+    """The diagnostics, as a model file holds them."""
+
+    keys: np.ndarray  # (quantities, 3): each one's kind, and then its row, its column or its two columns
+    values: np.ndarray  # (quantities, 2): R-hat and ESS; NaN where the chains are too short
+    crowded: bool  # whether more components are needed
+
+
+def r_hat_and_ess(chains: np.ndarray) -> tuple[float, float]:
+    """Of (chains, draws), both rank-normalised and split (Vehtari and others, 2021)."""
+    from arviz_stats.base import array_stats
+
+    if chains.shape[1] < _FEWEST_DRAWS:
+        return np.nan, np.nan
+    if np.ptp(chains) == 0:
+        return 1.0, chains.size
+    if len(chains) == 1:  # its halves stand for two
+        chains = chains[0, chains.shape[1] % 2 :].reshape(2, -1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        r_hat = np.nan_to_num(array_stats.rhat(chains), nan=np.inf, posinf=np.inf)  # no chain has moved
+        return float(r_hat), float(array_stats.ess(chains))
+
+
+def _is_crowded(draws: Draws, selection: Selection) -> bool:
+    """Whether in most draws no component is free, while one holds variables that act separately."""
+    components = draws.states.components
+    full = components[np.all(components["size"] > 0, axis=-1)]
+    if selection.by_paper or 2 * len(full) <= draws.log_likelihood.size:
+        return False
+    held, network = used_slots(full), set(map(tuple, selection.pairs[selection.network].tolist()))
+    holds = {j: np.any(held & (full["variables"] == j), axis=-1) for j in np.flatnonzero(selection.support)}
+    crowded = np.zeros(len(full), bool)
+    for i, j in set(itertools.combinations(holds, 2)) - network:
+        crowded |= np.any(holds[i] & holds[j], axis=-1)
+    return bool(2 * crowded.sum() > draws.log_likelihood.size)
+
+
+def check_chains(draws: Draws, selection: Selection, traces: Traces) -> Checks:
+    """Judge only quantities that ignore the order of the components."""
+    quantities = {
+        (NOISE_VARIANCE, 0, 0): draws.states.variances[..., NOISE],
+        (LIKELIHOOD, 0, 0): draws.log_likelihood,
+        **{(FITTED, row, 0): trace for row, trace in traces.fitted.items()},
+        **{(VARIABLE, j, 0): trace for j, trace in traces.variables.items()},
+        **{(PAIR, i, j): trace for (i, j), trace in traces.pairs.items()},
+    }
+    values = np.array([r_hat_and_ess(trace) for trace in quantities.values()])
+    return Checks(np.array(list(quantities)), values, _is_crowded(draws, selection))
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    """How well the sampler did.
+
+    Attributes
+    ----------
+    quantities : pandas.DataFrame
+        ``r_hat`` and ``ess`` of the noise variance, the likelihood, F at a few training rows, and the
+        strength of each likely variable and pair.
+    acceptance : pandas.Series
+        The share of each kind of move that was accepted, after burn-in.
+    problems : list of str
+        What is wrong, and what to do. Each is also a ConvergenceWarning, and in the summary.
+    """
+
+    quantities: pd.DataFrame
+    acceptance: pd.Series
+    problems: list[str]
+
+
+def _problems(quantities: pd.DataFrame, draws: Draws, crowded: bool) -> list[str]:
+    problems, r_hat, k = [], quantities["r_hat"], draws.states.components.shape[-1]
+    if r_hat.isna().any():
+        problems.append("The chains are too short to tell whether they agree. Raise n_iter.")
+    elif r_hat.max() > LARGEST_R_HAT:
+        problems.append(
+            f"The chains disagree: R-hat is {r_hat.max():.2f} for the {r_hat.idxmax()}, so the probabilities "
+            "may change with the seed. Raise n_iter; in Python, warm_start=True adds draws to these."
+        )
+    if crowded:
+        problems.append(
+            f"All {k} component{'s are' if k > 1 else ' is'} in use, and variables that do not interact have "
+            "to share one. Raise n_components."
+        )
+    return problems
+
+
+def diagnostics(checks: Checks, draws: Draws, names: Sequence[str]) -> Diagnostics:
+    def label(kind: int, i: int, j: int) -> str:
+        if kind in (VARIABLE, PAIR):
+            return f"strength of {names[i]}" + f" : {names[j]}" * (kind == PAIR)
+        return {NOISE_VARIANCE: "noise variance", LIKELIHOOD: "log likelihood"}.get(kind, f"fit at row {i}")
+
+    quantities = pd.DataFrame(checks.values, [label(*key) for key in checks.keys.tolist()], ["r_hat", "ess"])
+    acceptance = pd.Series(draws.acceptance, dtype=float, name="acceptance")
+    return Diagnostics(quantities, acceptance, _problems(quantities, draws, checks.crowded))

@@ -1,0 +1,67 @@
+"""A whole fit, from standardised data: sampling, afresh or from an earlier fit, then selection and checks."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from agp._kernels.state import State, select
+from agp.analysis.diagnostics import Checks, check_chains
+from agp.analysis.selection import Selection, select_as_paper, select_terms
+from agp.data.standardise import Training
+from agp.sampling.draws import Draws, kernel_data
+from agp.sampling.methods import sample
+from agp.sampling.settings import Report, Settings, Start
+
+# The proposals are learnt again from this many of an earlier fit's draws.
+_RECALLED = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Everything that fitting leaves."""
+
+    settings: Settings
+    draws: Draws
+    selection: Selection
+    checks: Checks
+    feature_names: list[str] | None
+    target: str
+    seed: int
+
+
+def _only_adds_draws(earlier: Fit, training: Training, settings: Settings) -> bool:
+    """Whether the posterior is still the earlier fit's."""
+    old, before = earlier.draws.training, earlier.settings
+    same_model = (before.lars, before.noise_variance) == (settings.lars, settings.noise_variance)
+    return same_model and np.array_equal(old.X, training.X) and np.array_equal(old.y, training.y)
+
+
+def warm_settings(earlier: Fit, training: Training, settings: Settings) -> Settings:
+    """The settings to go on with: no burn-in, unless the data or the model have changed."""
+    for name in ["method", "n_components", "n_chains"]:
+        if (old := getattr(earlier.settings, name)) != (new := getattr(settings, name)):
+            raise ValueError(f"With warm_start, {name} must stay {old!r}, not {new!r}.")
+    if _only_adds_draws(earlier, training, settings):
+        return replace(settings, n_iter=settings.n_iter - settings.burn_in, burn_in=0)
+    return settings
+
+
+def draw_posterior(
+    training: Training, settings: Settings, seed: int, report: Report | None, earlier: Fit | None
+) -> tuple[Draws, Selection, Checks]:
+    data, rng, start = kernel_data(training), np.random.default_rng(seed), None
+    if earlier:
+        old, count = earlier.draws, earlier.draws.log_likelihood.shape[1]
+        recalled = np.linspace(0, count - 1, _RECALLED).astype(int)
+        rng = np.random.default_rng([seed, count])  # or the same seed would repeat its random numbers
+        start = Start(select(old.states, np.s_[:, recalled]), old.carried)
+    draws = Draws(training, *sample(data, settings, rng, report, start))
+    if earlier and _only_adds_draws(earlier, training, settings):
+        states = State._make(
+            np.concatenate(pair, axis=1) for pair in zip(old.states, draws.states, strict=True)
+        )
+        draws = replace(
+            draws, states=states, log_likelihood=np.hstack([old.log_likelihood, draws.log_likelihood])
+        )
+    selection, traces = (select_as_paper if settings.method == "paper" else select_terms)(draws, data, rng)
+    return draws, selection, check_chains(draws, selection, traces)
