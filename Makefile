@@ -1,9 +1,9 @@
 # Each target sets up what it needs in .venv. AGP_DATA may name a folder of public data sets, for the
-# tests and studies that use them.
+# tests and studies that use them, and AGP_SCOREBOARD the peers' folder (see docs/accuracy.md).
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench paper-speed scaling reproduce reproduce-quick install-check
+.PHONY: demo test lint bench accuracy paper-speed scaling reproduce reproduce-quick install-check
 
 demo: .venv/.has-core
 	$(BIN)/agp demo
@@ -18,6 +18,9 @@ lint: .venv/.has-dev
 
 bench: .venv/.has-bench
 	$(BIN)/pytest bench --benchmark-columns=min,median,max,rounds
+
+accuracy: .venv/.has-bench
+	$(BIN)/python -m bench.accuracy --out results/accuracy $(if $(AGP_SCOREBOARD),--scoreboard "$(AGP_SCOREBOARD)")
 
 paper-speed: .venv/.has-bench
 	$(BIN)/python -m bench.paper_speed

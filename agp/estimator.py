@@ -77,7 +77,7 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         The same for each pair's interaction. It is symmetric.
     posterior_ : Posterior
         The draws, with chain and draw axes: ``variables``, ``kappa``, ``phi``, ``noise_variance``,
-        ``linear_variance``, ``log_likelihood``, ``warp_centre`` and ``warp_sharpness``.
+        ``linear_variance``, ``rough_variance``, ``log_likelihood``, ``warp_centre`` and ``warp_sharpness``.
     diagnostics_ : Diagnostics
         ``quantities`` (R-hat and effective sample sizes), ``acceptance`` and ``problems``.
     n_features_in_ : int

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from agp import __version__
-from agp._kernels.state import LINEAR, MAX_SIZE, NOISE, SLOT_VALUES, empty_states, used_slots
+from agp._kernels.state import LINEAR, MAX_SIZE, NOISE, ROUGH, SLOT_VALUES, empty_states, used_slots
 from agp.analysis.diagnostics import PAIR, VARIABLE, Checks
 from agp.analysis.selection import N_SCORES, Selection
 from agp.data.output import replacing
@@ -25,6 +25,7 @@ from agp.sampling.settings import Settings
 
 FORMAT, VERSION = "agp model", 1
 _HEADER = "model.json"
+_VARIANCES = {"noise_variance": NOISE, "linear_variance": LINEAR, "rough_variance": ROUGH}
 
 # Each array's kind (float or integer) and axes. An axis has one length wherever its name appears.
 _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
@@ -37,8 +38,7 @@ _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "phi": ("f", ("live",)),
     "variables": ("i", ("slots",)),
     **dict.fromkeys(SLOT_VALUES, ("f", ("slots",))),
-    "noise_variance": ("f", ("chains", "draws")),
-    "linear_variance": ("f", ("chains", "draws")),
+    **dict.fromkeys(_VARIANCES, ("f", ("chains", "draws"))),
     "log_likelihood": ("f", ("chains", "draws")),
     "variable_scores": ("f", ("columns", N_SCORES)),
     "pairs": ("i", ("pairs", 2)),
@@ -62,8 +62,7 @@ def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "sizes": components["size"].astype(np.int16),
         "phi": components["phi"][components["size"] > 0],
         **{name: components[name][used_slots(components)] for name in ["variables", *SLOT_VALUES]},
-        "noise_variance": variances[..., NOISE],
-        "linear_variance": variances[..., LINEAR],
+        **{name: variances[..., which] for name, which in _VARIANCES.items()},
         "log_likelihood": fit.draws.log_likelihood,
         "variable_scores": fit.selection.variables,
         "pairs": fit.selection.pairs,
@@ -99,7 +98,7 @@ def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
         _require(np.all((arrays[name] >= 0) & (arrays[name] < lengths["columns"])), f"column in {name}")
     for name in ["x_scale", "kappa", "noise_variance"]:
         _require(np.all(arrays[name] > 0), f"value in {name}")
-    for name in ["phi", "sharpness", "linear_variance"]:
+    for name in ["phi", "sharpness", *_VARIANCES]:
         _require(np.all(arrays[name] >= 0), f"value in {name}")
     _require(arrays["y_scaling"][1] > 0, "value in y_scaling")
     named = arrays["checked"][np.isin(arrays["checked"][:, 0], [VARIABLE, PAIR]), 1:]
@@ -115,7 +114,8 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     components["phi"][sizes > 0] = arrays["phi"]
     for name in ["variables", *SLOT_VALUES]:
         components[name][used_slots(components)] = arrays[name]
-    variances[..., NOISE], variances[..., LINEAR] = arrays["noise_variance"], arrays["linear_variance"]
+    for name, which in _VARIANCES.items():
+        variances[..., which] = arrays[name]
 
     training = Training(
         arrays["X"], arrays["y"], arrays["x_mean"], arrays["x_scale"], *arrays["y_scaling"].tolist()

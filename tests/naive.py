@@ -24,8 +24,8 @@ def components(terms, k=None):
     return out
 
 
-def state(terms, noise, linear=0.0, k=None):
-    return State(components(terms, k), np.array([noise, linear]))
+def state(terms, noise, linear=0.0, rough=0.0, k=None):
+    return State(components(terms, k), np.array([noise, linear, rough]))
 
 
 def repeated(one, *shape):
@@ -38,11 +38,20 @@ def random_state(rng, p, k=4):
     for _ in range(k):
         variables = rng.choice(p, rng.integers(min(p, 3) + 1), replace=False)
         terms.append((rng.lognormal(), {j: rng.lognormal(-1) for j in variables}))
-    return state(terms, noise=rng.uniform(0.01, 1), linear=rng.choice([0, rng.lognormal()]))
+    out = state(terms, noise=rng.uniform(0.01, 1), linear=rng.choice([0, rng.lognormal()]))
+    out.variances[2] = rng.choice([0, rng.lognormal()]) * (p >= 4)
+    warp_some(out.components, rng)
+    return out
+
+
+def warp_some(components, rng):
+    warped = rng.uniform(size=components["kappa"].shape) < 0.3
+    components["centre"] = warped * rng.normal(size=warped.shape)
+    components["sharpness"] = warped * rng.lognormal(1, 1, warped.shape)
 
 
 def data(Z, y):
-    return Data(as_columns(Z), np.array(y, float), pack(Z @ Z.T / Z.shape[1]))
+    return Data(as_columns(Z), np.array(y, float), pack(Z @ Z.T / Z.shape[1]), pack(rough(Z, Z)))
 
 
 def unpack(packed, n):
@@ -55,17 +64,27 @@ def unpack(packed, n):
     return np.triu(full[:n, :n])
 
 
+def features(component, Z):
+    """(rows, slots): the component's columns, warped."""
+    size = component["size"]
+    gap, a = Z[:, component["variables"][:size]] - component["centre"][:size], component["sharpness"][:size]
+    return gap * np.hypot(1, a) / np.hypot(1, a * gap)
+
+
 def gram(component, A, B):
-    exponent = np.zeros((len(A), len(B)))
-    for slot in range(component["size"]):
-        j = component["variables"][slot]
-        exponent += component["kappa"][slot] * (A[:, j, None] - B[:, j]) ** 2
+    exponent = (features(component, A)[:, None] - features(component, B)) ** 2 @ component["kappa"][
+        : component["size"]
+    ]
     return np.exp(-exponent)
+
+
+def rough(A, B):
+    return np.exp(-0.7 * np.abs(A[:, None] - B).mean(axis=2))
 
 
 def signal(one, A, B):
     """F's prior covariance."""
-    total = 1 + one.variances[1] * A @ B.T / A.shape[1]
+    total = 1 + one.variances[1] * A @ B.T / A.shape[1] + one.variances[2] * rough(A, B)
     return total + sum(c["phi"] * gram(c, A, B) for c in one.components if c["size"])
 
 

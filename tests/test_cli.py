@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 import agp
 from agp.cli import app
 
-pytestmark = pytest.mark.filterwarnings("default::UserWarning")
+pytestmark = pytest.mark.filterwarnings("default::UserWarning", "ignore:The chains")
 
 
 def run(*words):
@@ -117,3 +117,13 @@ def test_slump_is_fitted_and_predicted(data_folder):
 def test_riboflavin_is_fitted(data_folder):
     found = json.loads(run("fit", data_folder / "riboflavin.csv", "--target", "q_RIBFLV", "--json").stdout)
     assert (found["n_rows"], len(found["inclusion_probabilities"])) == (71, 4088)
+
+
+def test_fit_takes_a_chain_length_and_an_error_rate_and_reports_problems(X, y):
+    words = ["fit", "trial.csv", "--target", "response", "--drop", "site", "--n-iter", 6, "--n-components", 3]
+    found = json.loads(run(*words, "--fdr", 0.6, "--json").stdout)
+    model = agp.AGPRegressor(3, n_iter=6, random_state=0).fit(X, y)
+    assert found["selected"] == X.columns[model.get_support(fdr=0.6)].tolist()
+    assert found["problems"] == model.diagnostics_.problems != []
+    assert "false discovery rate of 0.6" in run(*words, "--fdr", 0.6).stdout
+    assert run(*words, "--fdr", 5).exit_code == 2

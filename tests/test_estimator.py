@@ -80,10 +80,13 @@ def test_the_posterior_has_chain_and_draw_axes_and_is_in_ys_units(X, y):
         + posterior.noise_variance[1, 5] * np.eye(80)
         + posterior.linear_variance[1, 5] * Z @ Z.T / 6
     )
-    for phi, columns, kappa in zip(
-        posterior.phi[1, 5], posterior.variables[1, 5], posterior.kappa[1, 5], strict=True
+    C += posterior.rough_variance[1, 5] * np.exp(-0.7 * np.abs(Z[:, None] - Z).mean(axis=2))
+    names = ["phi", "variables", "kappa", "warp_centre", "warp_sharpness"]
+    for phi, columns, kappa, centre, a in zip(
+        *(getattr(posterior, name)[1, 5] for name in names), strict=True
     ):
-        C += phi * np.exp(-((Z[:, None, columns] - Z[:, columns]) ** 2) @ kappa)
+        W = (Z[:, columns] - centre) * np.sqrt((1 + a**2) / (1 + (a * (Z[:, columns] - centre)) ** 2))
+        C += phi * np.exp(-((W[:, None] - W) ** 2) @ kappa)
     deviance = np.linalg.slogdet(2 * np.pi * C)[1] + (y - y.mean()) @ np.linalg.solve(C, y - y.mean())
     assert posterior.log_likelihood[1, 5] == pytest.approx(-deviance / 2)
 
@@ -93,7 +96,7 @@ def test_a_given_noise_variance_is_in_ys_units(X, y):
 
 
 @pytest.mark.parametrize(
-    ("n_iter", "burn_in", "kept"), [(30, None, 20), (1, None, 1), (5, 0, 5), (None, 3, 400)]
+    ("n_iter", "burn_in", "kept"), [(30, None, 20), (1, None, 1), (5, 0, 5), (None, 3, 1000)]
 )
 def test_either_chain_length_may_be_left_to_its_default(X, y, n_iter, burn_in, kept):
     assert quick(n_iter=n_iter, burn_in=burn_in).fit(X[:9], y[:9]).posterior_.phi.shape[1] == kept
@@ -137,7 +140,14 @@ def test_a_fit_prints_only_when_verbose(X, y, capsys):
             ("burn_in", -1),
             ("burn_in", 60),
         ],
-        *[("n_chains", 0), ("n_jobs", 0), ("n_jobs", 1.5), ("verbose", "no"), ("random_state", -1)],
+        *[
+            ("n_chains", 0),
+            ("n_jobs", 0),
+            ("n_jobs", 1.5),
+            ("verbose", "no"),
+            ("warm_start", "no"),
+            ("random_state", -1),
+        ],
     ],
 )
 def test_a_bad_argument_is_named(X, y, name, value):
@@ -149,6 +159,9 @@ def test_a_bad_argument_to_a_method_is_named(model, X):
     for level in [0, 1, 90, np.nan, "0.9"]:
         with pytest.raises(ValueError, match="level must be between 0 and 1"):
             model.predict_interval(X, level=level)
+    for method in [model.get_support, model.get_interactions, model.summary]:
+        with pytest.raises(ValueError, match="fdr must be between 0 and 1"):
+            method(fdr=5)
     with pytest.raises(ValueError, match="n_samples"):
         model.sample_y(X, n_samples=0)
 

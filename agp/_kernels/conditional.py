@@ -9,7 +9,7 @@ from agp._kernels.jit import entry, parallel_entry
 from agp._kernels.likelihood import covariance_factor
 from agp._kernels.panels import packed_index
 from agp._kernels.simd import LANES, add_product, broadcast, load, splat, store
-from agp._kernels.state import CONSTANT_VARIANCE, LINEAR, Data, State
+from agp._kernels.state import CONSTANT_VARIANCE, LINEAR, ROUGH, Data, State
 from agp._kernels.threads import run_tasks
 from agp._kernels.warp import features_of
 
@@ -77,7 +77,7 @@ def project(
 
 @entry
 def _explain_one(
-    s: int, states: State, data: Data, others: np.ndarray, linear: np.ndarray, out: np.ndarray
+    s: int, states: State, data: Data, others: np.ndarray, dense: np.ndarray, out: np.ndarray
 ) -> None:
     state, n = State(states.components[s], states.variances[s]), len(data.y)
     factor, size = covariance_factor(state, data), data.columns.shape[1] * LANES
@@ -85,8 +85,8 @@ def _explain_one(
     features = [(features_of(each, data.columns), features_of(each, others)) for each in state.components]
     for first in range(0, others.shape[1], LANES):
         for i in range(0, size, LANES):
-            inner = load(linear[first // LANES], i)
-            store(cross, i, add_product(CONSTANT_VARIANCE, state.variances[LINEAR], inner))
+            total = add_product(CONSTANT_VARIANCE, state.variances[LINEAR], load(dense[0, first // LANES], i))
+            store(cross, i, add_product(total, state.variances[ROUGH], load(dense[1, first // LANES], i)))
         for c in range(len(state.components)):
             if state.components[c].size:
                 gram_panel(state.components[c], features[c][0], n, features[c][1], first, panel)
@@ -104,17 +104,18 @@ def _explain_one(
 
 @parallel_entry
 def _explain_all(
-    count: int, states: State, data: Data, others: np.ndarray, linear: np.ndarray, out: np.ndarray
+    count: int, states: State, data: Data, others: np.ndarray, dense: np.ndarray, out: np.ndarray
 ) -> None:
     for s in prange(count):
-        _explain_one(np.int64(s), states, data, others, linear, out)
+        _explain_one(np.int64(s), states, data, others, dense, out)
 
 
-def explain(states: State, data: Data, others: np.ndarray, linear: np.ndarray) -> np.ndarray:
+def explain(states: State, data: Data, others: np.ndarray, dense: np.ndarray) -> np.ndarray:
     """k' C^-1 y and k' C^-1 k, (2, states, padded m), where k is F's covariance with each new point.
 
-    ``others`` holds the new points as columns, and ``linear`` holds Z Z_new' / p as panels.
+    ``others`` holds the new points as columns, and ``dense`` the linear and the rough term's kernels
+    between Z and them, as panels.
     """
     out = np.empty((2, len(states.components), others.shape[1]))
-    run_tasks(_explain_one, _explain_all, out.shape[1], states, data, others, linear, out)
+    run_tasks(_explain_one, _explain_all, out.shape[1], states, data, others, dense, out)
     return out

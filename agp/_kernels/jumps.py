@@ -1,7 +1,7 @@
 """Reversible jumps: the moves that change which variables and terms are in the model.
 
 As in `walks`, a move changes a copy of the state and returns log q(back) - log q(forth), or -inf if it
-has nothing to propose. Densities are over the logs of kappa, phi and w.
+has nothing to propose. Densities are over the logs of kappa, phi, the variances and the sharpness.
 """
 
 import math
@@ -13,7 +13,6 @@ from agp._kernels.jit import kernel
 from agp._kernels.prior import SHARPNESS, log_warp_density
 from agp._kernels.random import below, draw_log_normal, log_normal_density, normal, uniform, weighted
 from agp._kernels.state import (
-    LINEAR,
     MAX_SIZE,
     Component,
     add_variable,
@@ -29,7 +28,8 @@ _OPEN = 0.4
 # New values are log-normal, as (median, SD of the log). Each spans weak effects and strong ones.
 NEW_KAPPA = 0.03, 2.5
 _PAIR_KAPPA = 0.07, 1.0  # an interaction is of the order kappa^2, so tiny ones are no use
-_NEW_VARIANCE = 0.03, 2.0  # of a new component's function, or of the linear term
+_NEW_VARIANCE = 0.03, 2.0  # of a new component's function
+_NEW_TERM = 0.1, 1.7  # of the linear or the rough term
 _SPLIT_SD = 1.5  # of the log phi of a component that splits off, around its parent's
 
 
@@ -242,11 +242,11 @@ def switch_warp(components: np.ndarray, rng: np.ndarray) -> float:
 
 
 @kernel
-def switch_linear(variances: np.ndarray, rng: np.ndarray) -> float:
-    """Turn the linear term on, or off."""
-    w = variances[LINEAR]
-    if w > 0:
-        variances[LINEAR] = 0.0
-        return log_normal_density(w, _NEW_VARIANCE)
-    variances[LINEAR] = draw_log_normal(_NEW_VARIANCE, rng)
-    return -log_normal_density(variances[LINEAR], _NEW_VARIANCE)
+def switch_term(variances: np.ndarray, which: int, rng: np.ndarray) -> float:
+    """Turn the linear or the rough term on, or off."""
+    old = variances[which]
+    if old > 0:
+        variances[which] = 0.0
+        return log_normal_density(old, _NEW_TERM)
+    variances[which] = draw_log_normal(_NEW_TERM, rng)
+    return -log_normal_density(variances[which], _NEW_TERM)

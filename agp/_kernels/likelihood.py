@@ -1,4 +1,4 @@
-"""The marginal likelihood, y ~ N(0, C) with C = sum_l phi_l K_l + w ZZ'/p + 11' + sigma^2 I.
+"""The marginal likelihood, y ~ N(0, C) with C = sum_l phi_l K_l + w ZZ'/p + v R + 11' + sigma^2 I.
 
 The sweep sees only `rebuild`, `evaluate` and `commit`, and never looks inside a `Workspace`. This is
 the dense form, which holds every K_l and factors C afresh for each move.
@@ -19,6 +19,7 @@ from agp._kernels.state import (
     LINEAR,
     MAX_SIZE,
     NOISE,
+    ROUGH,
     Component,
     Data,
     State,
@@ -69,7 +70,8 @@ def _sum_signal(state: State, data: Data, work: Workspace) -> None:
     """C - sigma^2 I from nothing, leaving each K_l in its place."""
     out = work.signal
     for i in range(0, len(out), LANES):
-        store(out, i, add_product(CONSTANT_VARIANCE, state.variances[LINEAR], load(data.linear, i)))
+        dense = add_product(CONSTANT_VARIANCE, state.variances[LINEAR], load(data.linear, i))
+        store(out, i, add_product(dense, state.variances[ROUGH], load(data.rough, i)))
     for c in range(len(state.components)):
         component, matrix = state.components[c], work.grams[work.places[c]]
         if component.size:
@@ -116,9 +118,12 @@ def _move_signal(state: State, proposal: State, data: Data, work: Workspace, out
         if new != old or amplitude(current) != amplitude(proposed):
             _exchange(total, amplitude(current), work.grams[old], amplitude(proposed), work.grams[new], out)
             total, moved = out, True
-    w, new_w = state.variances[LINEAR], proposal.variances[LINEAR]
-    if w != new_w or not moved:
-        _exchange(total, 0.0, data.linear, new_w - w, data.linear, out)
+    fall, rise = (
+        state.variances[LINEAR] - proposal.variances[LINEAR],
+        proposal.variances[ROUGH] - state.variances[ROUGH],
+    )
+    if fall or rise or not moved:
+        _exchange(total, fall, data.linear, rise, data.rough, out)
 
 
 @kernel

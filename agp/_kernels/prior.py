@@ -1,4 +1,4 @@
-"""The prior's log density, over the logs of kappa, phi, sigma^2, w and the warps' sharpness.
+"""The prior's log density, over the logs of kappa, phi, sigma^2, w, v and the warps' sharpness.
 
 The moves' proposal densities are over those logs too.
 """
@@ -10,9 +10,9 @@ import numpy as np
 
 from agp._kernels.jit import kernel
 from agp._kernels.random import log_normal_density
-from agp._kernels.state import LINEAR, NOISE, Component, State, find_slot
+from agp._kernels.state import LINEAR, NOISE, ROUGH, Component, State, find_slot
 
-# sigma^2 is kept off zero, and phi and w below this many times it, so that every state can be factored.
+# sigma^2 is kept off zero, and phi, w and v below this many times it, so that every state can be factored.
 SMALLEST_NOISE = 1e-6
 LARGEST_RATIO = 1e10
 
@@ -31,6 +31,7 @@ class Prior(NamedTuple):
     kappa_floor: float  # above it, kappa's density is kappa^-2 exp(-kappa / 2) ...
     kappa_log_mass: float  # ... divided by the exponential of this
     linear_odds: float  # that the linear term is on
+    rough_odds: float  # that the rough term is
     warp_odds: float  # that a variable is warped, before any other is known to be or not
     noise_floor: float
     noise_is_fixed: bool  # at its floor
@@ -102,14 +103,20 @@ def log_noise_prior(noise: float) -> float:
 
 
 @kernel
+def _log_dense_term(variance: float, odds: float) -> float:
+    """Against its being off. Its SD is half-Cauchy."""
+    return math.log(odds * math.sqrt(variance) / (math.pi * (1 + variance))) if variance > 0 else 0.0
+
+
+@kernel
 def log_prior(state: State, prior: Prior) -> float:
     """Up to a constant; -inf outside the support."""
-    noise, w = state.variances[NOISE], state.variances[LINEAR]
-    if noise < prior.noise_floor or w > LARGEST_RATIO * noise:
+    noise, w, v = state.variances[NOISE], state.variances[LINEAR], state.variances[ROUGH]
+    if noise < prior.noise_floor or max(w, v) > LARGEST_RATIO * noise:
         return -math.inf
-    total = log_noise_prior(noise)
-    if w > 0:
-        total += math.log(prior.linear_odds * math.sqrt(w) / (math.pi * (1 + w)))  # sqrt(w) is half-Cauchy
+    total = (
+        log_noise_prior(noise) + _log_dense_term(w, prior.linear_odds) + _log_dense_term(v, prior.rough_odds)
+    )
     for c in range(len(state.components)):
         if state.components[c].size:
             if state.components[c].phi > LARGEST_RATIO * noise:

@@ -24,7 +24,7 @@ COMPONENT = np.dtype(
 Slot = tuple[float, float, float]  # those values, for one variable
 Component = Any  # for annotations: one record of that type
 
-NOISE, LINEAR = 0, 1  # places in State.variances
+NOISE, LINEAR, ROUGH = np.arange(3)  # places in State.variances
 
 # The prior variance of F's constant. The response is centred and scaled, so this is ample.
 CONSTANT_VARIANCE = 1.0
@@ -34,7 +34,7 @@ class State(NamedTuple):
     """One point in the parameter space; or, with more leading axes, many."""
 
     components: np.ndarray  # (k,) of COMPONENT
-    variances: np.ndarray  # (2,): sigma^2, and the linear term's w, which is zero when it is off
+    variances: np.ndarray  # (3,): sigma^2, the linear term's w and the rough term's v; zero means off
 
 
 class Data(NamedTuple):
@@ -43,6 +43,7 @@ class Data(NamedTuple):
     columns: np.ndarray  # (p, padded n): Z', see panels.as_columns
     y: np.ndarray  # (n,)
     linear: np.ndarray  # packed: ZZ' / p
+    rough: np.ndarray  # packed: see sampling.rough
 
 
 def select(states: State, index: Any) -> State:
@@ -67,15 +68,15 @@ def keep_slots(components: np.ndarray, keep: np.ndarray) -> np.ndarray:
 
 def empty_states(shape: tuple[int, ...], n_components: int) -> State:
     """An array of states, with every term off."""
-    return State(np.zeros((*shape, n_components), COMPONENT), np.zeros((*shape, 2)))
+    return State(np.zeros((*shape, n_components), COMPONENT), np.zeros((*shape, 3)))
 
 
 @kernel
 def copy_state(source: State, target: State) -> None:
     for c in range(len(source.components)):
         target.components[c] = source.components[c]
-    target.variances[NOISE] = source.variances[NOISE]
-    target.variances[LINEAR] = source.variances[LINEAR]
+    for which in range(len(source.variances)):
+        target.variances[which] = source.variances[which]
 
 
 @kernel

@@ -12,22 +12,26 @@ from agp._kernels.jumps import Guide
 from agp._kernels.likelihood import Workspace
 from agp._kernels.prior import Prior, log_prior
 from agp._kernels.random import draw_seeds, stream, uniform
-from agp._kernels.state import LINEAR, NOISE, Data, State, copy_state, empty_states
+from agp._kernels.state import LINEAR, NOISE, ROUGH, Data, State, copy_state, empty_states
 from agp._kernels.threads import run_tasks
 
 # The kinds of move. The walks come first, and each has a step size. These are NumPy integers because
 # Numba would compile `metropolis` again for each Python one.
-MOVES = ["bandwidth", "phi", "ridge", "noise", "linear", "warp centre", "warp sharpness"]
-MOVES += ["birth", "death", "pair birth", "pair death", "swap", "transfer", "linear switch", "warp switch"]
-N_WALKS, N_MOVES = 7, len(MOVES)
-BANDWIDTH, AMPLITUDE, RIDGE, NOISE_WALK, LINEAR_WALK, CENTRE, SHARPNESS = np.arange(N_WALKS)
-BIRTH, DEATH, PAIR_BIRTH, PAIR_DEATH, SWAP, TRANSFER, LINEAR_SWITCH, WARP_SWITCH = np.arange(N_WALKS, N_MOVES)
+WALKS = ["bandwidth", "phi", "ridge", "warp centre", "warp sharpness", "noise", "linear", "rough"]
+MOVES = [*WALKS, "birth", "death", "pair birth", "pair death", "swap", "transfer"]
+MOVES += ["warp switch", "linear switch", "rough switch"]
+N_WALKS, N_MOVES = len(WALKS), len(MOVES)
+BANDWIDTH, AMPLITUDE, RIDGE, CENTRE, SHARPNESS, NOISE_WALK, LINEAR_WALK, ROUGH_WALK = np.arange(N_WALKS)
+BIRTH, DEATH, PAIR_BIRTH, PAIR_DEATH, SWAP, TRANSFER = np.arange(N_WALKS, N_MOVES - 3)
+WARP_SWITCH, LINEAR_SWITCH, ROUGH_SWITCH = np.arange(N_MOVES - 3, N_MOVES)
 TRIED, ACCEPTED = 0, 1
 
 # Jumps in a sweep. They are seldom accepted, so it takes this many to keep pace with the walks.
 JUMPS = 32
 # Tries at switching a warp on or off, in a sweep.
 WARP_SWITCHES = 2
+# Up to about this share of the rough term differs from row to row, as noise does.
+_ROUGH_AS_NOISE = 0.5
 # The running sum of the chances of a birth, a death, a pair's birth, its death, a swap and a transfer.
 _CHANCES = tuple(np.cumsum([0.3, 0.3, 0.04, 0.04, 0.12, 0.2]).tolist())
 
@@ -49,7 +53,7 @@ class Chunk(NamedTuple):
     """What the chains did in a run of sweeps."""
 
     components: np.ndarray  # (chains, sweeps, k): the state after each sweep ...
-    variances: np.ndarray  # (chains, sweeps, 2): ... as two fields, since a prange takes no nested tuple
+    variances: np.ndarray  # (chains, sweeps, 3): ... as two fields, since a prange takes no nested tuple
     log_likelihood: np.ndarray  # (chains, sweeps)
     tally: np.ndarray  # (chains, N_MOVES, 2)
 
@@ -58,6 +62,7 @@ class Chunk(NamedTuple):
 def metropolis(chain: Chain, move: np.integer, log_proposal_ratio: float) -> None:
     """Accept or reject the proposal. A failed factorisation has likelihood zero, and is rejected."""
     if log_proposal_ratio == -math.inf:
+        copy_state(chain.state, chain.proposal)
         return
     chain.tally[move, TRIED] += 1
     prior = log_prior(chain.proposal, chain.prior)
@@ -91,8 +96,23 @@ def _propose_jump(components: np.ndarray, guide: Guide, rng: np.ndarray) -> tupl
 
 
 @kernel
+def _update_term(
+    chain: Chain, term: np.integer, switch: np.integer, walk: np.integer, as_noise: float, steps: np.ndarray
+) -> None:
+    """Switch a dense term, then walk on it. ``as_noise`` is the share of it that sigma^2 makes room for."""
+    variances, share = chain.proposal.variances, 0.0 if chain.prior.noise_is_fixed else as_noise
+    for move in (switch, walk):
+        old = variances[term]
+        if move == switch:
+            log_ratio = jumps.switch_term(variances, term, chain.rng)
+        else:
+            log_ratio = walks.walk_variance(variances, term, steps[walk], chain.rng) if old else -math.inf
+        metropolis(chain, move, log_ratio + walks.offset_noise(variances, share * (variances[term] - old)))
+
+
+@kernel
 def sweep(chain: Chain, guide: Guide, steps: np.ndarray) -> None:
-    """Update the membership, each live component's kappas, warps and phi, the linear term and the noise."""
+    """Update the membership, each live component's kappas, warps and phi, the dense terms and the noise."""
     components, variances, rng = chain.proposal.components, chain.proposal.variances, chain.rng
     floor = chain.prior.kappa_floor
 
@@ -113,9 +133,10 @@ def sweep(chain: Chain, guide: Guide, steps: np.ndarray) -> None:
             metropolis(chain, AMPLITUDE, walks.walk_amplitude(component, steps[AMPLITUDE], rng))
             metropolis(chain, RIDGE, walks.walk_ridge(component, floor, steps[RIDGE], rng))
 
-    metropolis(chain, LINEAR_SWITCH, jumps.switch_linear(variances, rng))
-    if variances[LINEAR] > 0:
-        metropolis(chain, LINEAR_WALK, walks.walk_variance(variances, LINEAR, steps[LINEAR_WALK], rng))
+    n, p = len(chain.data.y), len(chain.data.columns)
+    _update_term(chain, LINEAR, LINEAR_SWITCH, LINEAR_WALK, max(1 - n / p, 0), steps)
+    if chain.prior.rough_odds > 0:
+        _update_term(chain, ROUGH, ROUGH_SWITCH, ROUGH_WALK, _ROUGH_AS_NOISE * uniform(rng), steps)
     if not chain.prior.noise_is_fixed:
         for _ in range(2):
             metropolis(chain, NOISE_WALK, walks.walk_variance(variances, NOISE, steps[NOISE_WALK], rng))

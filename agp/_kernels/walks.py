@@ -10,7 +10,7 @@ import numpy as np
 
 from agp._kernels.jit import kernel
 from agp._kernels.random import below, normal
-from agp._kernels.state import Component
+from agp._kernels.state import NOISE, Component
 
 # Ridges are tried for polynomials up to this degree. Beyond it they are much like a walk on phi alone.
 _DEGREES = 3
@@ -62,3 +62,11 @@ def walk_ridge(component: Component, floor: float, step: float, rng: np.ndarray)
 def walk_variance(variances: np.ndarray, which: int, step: float, rng: np.ndarray) -> float:
     variances[which] *= math.exp(step * normal(rng))
     return 0.0
+
+
+@kernel
+def offset_noise(variances: np.ndarray, rise: float) -> float:
+    """Take out of sigma^2 what another term has just gained, if that term passes for noise."""
+    old = variances[NOISE]
+    variances[NOISE] -= rise
+    return math.log(old / variances[NOISE]) if variances[NOISE] > 0 else -math.inf

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from agp._kernels.state import NOISE, used_slots
-from agp.analysis.selection import Selection, Traces
+from agp.analysis.selection import STRENGTH, Selection, Traces
 from agp.sampling.draws import Draws
 
 # Above this R-hat the chains disagree. It is the largest of some twenty, each with a Monte Carlo error
@@ -17,6 +17,8 @@ from agp.sampling.draws import Draws
 LARGEST_R_HAT = 1.1
 # Fewer draws than this in a chain cannot be split and compared.
 _FEWEST_DRAWS = 8
+# Variables that must share a component seem to interact a little. Under this strength they act separately.
+_SEPARATE = 0.01
 
 NOISE_VARIANCE, LIKELIHOOD, FITTED, VARIABLE, PAIR = range(5)  # the kinds of quantity
 
@@ -50,7 +52,8 @@ def _is_crowded(draws: Draws, selection: Selection) -> bool:
     full = components[np.all(components["size"] > 0, axis=-1)]
     if selection.by_paper or 2 * len(full) <= draws.log_likelihood.size:
         return False
-    held, network = used_slots(full), set(map(tuple, selection.pairs[selection.network].tolist()))
+    held = used_slots(full)
+    network = set(map(tuple, selection.pairs[selection.interactions[:, STRENGTH] > _SEPARATE].tolist()))
     holds = {j: np.any(held & (full["variables"] == j), axis=-1) for j in np.flatnonzero(selection.support)}
     crowded = np.zeros(len(full), bool)
     for i, j in set(itertools.combinations(holds, 2)) - network:
@@ -102,7 +105,7 @@ def _problems(quantities: pd.DataFrame, draws: Draws, crowded: bool) -> list[str
         )
     if crowded:
         problems.append(
-            f"All {k} component{'s are' if k > 1 else ' is'} in use, and variables that do not interact have "
+            f"All {k} component{'s are' if k > 1 else ' is'} in use, and variables that barely interact have "
             "to share one. Raise n_components."
         )
     return problems

@@ -10,7 +10,8 @@ from scipy.special import ndtr, ndtri
 
 from agp._kernels.conditional import explain, solve_covariances
 from agp._kernels.panels import as_columns, as_panels
-from agp._kernels.state import CONSTANT_VARIANCE, LINEAR, NOISE, Data, State, select
+from agp._kernels.state import CONSTANT_VARIANCE, LINEAR, NOISE, ROUGH, Data, State, select
+from agp.sampling import rough
 from agp.sampling.draws import Draws, kernel_data
 from agp.sampling.functions import draw_functions, project_components, rows
 
@@ -65,19 +66,24 @@ class Predictor:
     def _mixture(self, Z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """F's mean and variance under each draw, (draws, rows), on the standardised scale."""
         (components, variances), p = self._states, Z.shape[1]
-        linear = as_panels(rows(self._data) @ Z.T / p)
-        means, explained = explain(self._states, self._data, as_columns(Z), linear)[:, :, : len(Z)]
+        dense = np.stack(
+            [as_panels(rows(self._data) @ Z.T / p), as_panels(rough.kernel(rows(self._data), Z))]
+        )
+        means, explained = explain(self._states, self._data, as_columns(Z), dense)[:, :, : len(Z)]
         phi = np.sum(components["phi"], axis=1, where=components["size"] > 0, keepdims=True)
         prior = CONSTANT_VARIANCE + phi + variances[:, LINEAR, None] * np.mean(Z**2, axis=1)
+        prior += variances[:, ROUGH, None]
         return means, np.maximum(prior - explained, np.finfo(float).eps * prior)
 
     def mean(self, X: np.ndarray) -> np.ndarray:
         states, data, alpha = self._states, self._data, self._alpha
         slopes = (states.variances[:, LINEAR] @ alpha / len(alpha)) @ rows(data) / X.shape[1]
+        jagged = states.variances[:, ROUGH] @ alpha / len(alpha)
         constant = CONSTANT_VARIANCE * alpha.sum(axis=1).mean()
         parts = [
             project_components(states, data, alpha, as_columns(Z), len(Z)).sum(axis=1).mean(axis=0)
             + Z @ slopes
+            + jagged @ rough.kernel(rows(data), Z)
             for Z in self._blocks(X)
         ]
         return self._training.in_units(constant + np.concatenate(parts))
@@ -106,5 +112,6 @@ class Predictor:
             terms = drawn.priors[:, :, n:] + project_components(
                 states, self._data, drawn.alpha, others, len(Z)
             )
-            out[start : start + batch] = terms.sum(axis=1) + drawn.constant[:, None] + drawn.slopes @ Z.T
+            dense = drawn.constant[:, None] + drawn.slopes @ Z.T + drawn.rough[:, n:]
+            out[start : start + batch] = terms.sum(axis=1) + dense
         return self._training.in_units(out.T)

@@ -5,13 +5,13 @@ ANOVA terms, and not the way that the components happen to represent it.
 """
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from agp._kernels.anova import decompose, most_variables
-from agp._kernels.state import LINEAR, NOISE, Data, State, select
+from agp._kernels.state import NOISE, Data, State, select
+from agp.analysis.dense_terms import DenseTerms
 from agp.sampling.functions import draw_functions, rows
 
 # Thresholds, in units of u = sigma^2 / n: the variance that noise alone lends to one fitted slope.
@@ -47,7 +47,7 @@ class Strengths(NamedTuple):
 
     variables: Terms
     pairs: Terms
-    diffuse: np.ndarray  # (draws,): the share of F's variance in slopes that do not count
+    diffuse: np.ndarray  # (draws,): the share of F's variance in the dense terms' parts that do not count
     fitted: np.ndarray  # (draws, watched rows): F
 
 
@@ -55,65 +55,36 @@ def watched_rows(y: np.ndarray) -> np.ndarray:
     return np.unique(np.argsort(y, kind="stable")[np.multiply(_WATCHED, len(y)).astype(int)])
 
 
-class _LinearTerm:
-    """What the linear term does to the data's precision, were it alone in the model."""
-
-    def __init__(self, data: Data) -> None:
-        self._Z = rows(data)
-        self.varying = self._Z.any(axis=0)  # a constant column has a slope too, but no effect
-
-    @cached_property
-    def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
-        _, singular_values, directions = np.linalg.svd(self._Z, full_matrices=False)
-        return singular_values**2, directions**2
-
-    def effective_noise(self, variances: np.ndarray) -> np.ndarray:
-        """The noise that another effect has to stand out from, (draws,).
-
-        With more columns than rows the term can fit anything, and takes over from sigma^2. This is the
-        harmonic mean of their joint variance, over the n - 1 directions that centring leaves.
-        """
-        (n, p), noise = self._Z.shape, variances[:, NOISE]
-        if not variances[:, LINEAR].any():
-            return noise
-        eigenvalues = np.pad(self._spectrum[0], (0, n))[: n - 1]
-        return 1 / np.mean(1 / (noise[:, None] + variances[:, LINEAR, None] * eigenvalues / p), axis=1)
-
-    def slope_variances(self, variances: np.ndarray) -> np.ndarray:
-        """Ridge regression's posterior variances, (draws, p); or (draws, 1) zeros, if the term is off."""
-        prior = variances[:, LINEAR, None] / self._Z.shape[1]
-        if not prior.any():
-            return prior
-        eigenvalues, loadings = self._spectrum
-        learnt = prior * eigenvalues / (prior * eigenvalues + variances[:, NOISE, None])
-        return prior * (1 - learnt @ loadings)
-
-
-def _measure(
-    states: State, first: int, data: Data, linear: _LinearTerm, rng: np.random.Generator
-) -> Strengths:
+def _measure(states: State, first: int, data: Data, dense: DenseTerms, rng: np.random.Generator) -> Strengths:
     n, p = rows(data).shape
     drawn = draw_functions(states, data, rng)
     n_shuffles = len(drawn.alpha) + most_variables(states.components, p)
     shuffles = rng.permuted(np.tile(np.arange(n), (n_shuffles, -(-_POINTS // n))), axis=1)
     parts = decompose(states.components, drawn.seeds, data.columns, drawn.alpha, shuffles)
-    unit = np.maximum(linear.effective_noise(states.variances) / n, SMALLEST_UNIT)
+    unit = np.maximum(dense.effective_noise(states.variances) / n, SMALLEST_UNIT)
     slope_unit = np.maximum(states.variances[:, NOISE, None] / n, SMALLEST_UNIT)
 
     # Add the linear term to the components. It can only change main effects.
     draw, place = np.nonzero(parts.variables >= 0)
     held = draw, parts.variables[draw, place]
-    effects = drawn.slopes**2 * linear.varying
+    effects = drawn.slopes**2 * dense.varying
     effects[held] += 2 * drawn.slopes[held] * parts.slopes[draw, place]
     variance = np.maximum(parts.variance + effects.sum(axis=1), np.finfo(float).tiny)
     effects[held] += parts.total_effects[draw, place]
 
     # Any variable counts past the slopes' threshold; one that a component holds, past a lower one.
-    doubt = SLOPE_THRESHOLD * linear.slope_variances(states.variances)
+    doubt = SLOPE_THRESHOLD * dense.slope_variances(states.variances)
     doubt = np.minimum(doubt, STRONG_SHARE * variance[:, None])
     counted = effects > np.maximum(doubt, SLOPE_THRESHOLD * slope_unit)
     own = np.minimum(effects[held], parts.total_effects[draw, place])
     counted[held] |= own > VARIABLE_THRESHOLD * unit[draw]
+
+    # The rough term's main effects count like slopes. Its overlap with the other terms is ignored.
+    jagged, mains = drawn.rough.var(axis=1), dense.rough_effects(states)
+    variance += jagged
+    thin = np.maximum(jagged - mains.sum(axis=1), 0) / variance
+    effects += mains
+    counted |= mains > SLOPE_THRESHOLD * unit[:, None]
 
     listed = counted.copy()
     listed[held] = True
@@ -125,12 +96,12 @@ def _measure(
     i, j, strengths = parts.variables[draw, a], parts.variables[draw, b], parts.pairs[draw, a, b]
     interacts = (strengths > PAIR_THRESHOLD * unit[draw]) & counted[draw, i] & counted[draw, j]
     pairs = Terms(first + draw, i * p + j, np.minimum(strengths / variance[draw], 1), interacts)
-    diffuse = np.minimum(np.sum(shares, axis=1, where=~listed), 1)
+    diffuse = np.minimum(thin + np.sum(shares, axis=1, where=~listed), 1)
     return Strengths(variables, pairs, diffuse, drawn.fitted[:, watched_rows(data.y)])
 
 
 def measure_strengths(states: State, data: Data, rng: np.random.Generator) -> Iterator[Strengths]:
     """Draw F once for each state, and measure its terms, a batch at a time."""
-    linear = _LinearTerm(data)
+    dense = DenseTerms(data)
     for start in range(0, len(states.components), _BATCH):
-        yield _measure(select(states, slice(start, start + _BATCH)), start, data, linear, rng)
+        yield _measure(select(states, slice(start, start + _BATCH)), start, data, dense, rng)

@@ -19,7 +19,7 @@ def set_amplitudes(states: State, data: Data, rng: np.random.Generator) -> None:
     drawn = draw_functions(states, data, rng)
     terms = drawn.priors + project_components(states, data, drawn.alpha, data.columns, n)
     f = terms / np.sqrt(np.where(live, components["phi"], 1))[:, :, None]
-    y = data.y - drawn.slopes @ rows(data).T if drawn.slopes.any() else np.tile(data.y, (len(live), 1))
+    y = data.y - drawn.rough - (drawn.slopes @ rows(data).T if drawn.slopes.any() else 0)
 
     root_phi = cross_validated_lasso(f.mT, y, folds=rng.permutation(n) % N_FOLDS)
     components["phi"] = root_phi**2

@@ -7,6 +7,7 @@ import numpy as np
 from agp._kernels.panels import as_columns, pack
 from agp._kernels.state import Data, State, select
 from agp.data.standardise import Training
+from agp.sampling import rough
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,4 +31,5 @@ class Draws:
 def kernel_data(training: Training) -> Data:
     """The training data as the kernels read it."""
     Z = training.standardised(training.X)
-    return Data(as_columns(Z), (training.y - training.y_mean) / training.y_scale, pack(Z @ Z.T / Z.shape[1]))
+    y = (training.y - training.y_mean) / training.y_scale
+    return Data(as_columns(Z), y, pack(Z @ Z.T / Z.shape[1]), pack(rough.kernel(Z, Z)))

@@ -12,7 +12,8 @@ from agp._kernels.conditional import project, solve_covariances
 from agp._kernels.panels import as_columns
 from agp._kernels.random import draw_seeds
 from agp._kernels.separable import draw_components
-from agp._kernels.state import CONSTANT_VARIANCE, LINEAR, NOISE, Data, State
+from agp._kernels.state import CONSTANT_VARIANCE, LINEAR, NOISE, ROUGH, Data, State
+from agp.sampling import rough
 
 # At new rows the prior draw shows through, so this many are blended, which brings its tails to a normal's.
 _BLENDED = 8
@@ -27,6 +28,7 @@ class Functions(NamedTuple):
     priors: np.ndarray  # (states, k, n + m): those draws, at the training rows and then any new ones
     constant: np.ndarray  # (states,)
     slopes: np.ndarray  # (states, p): the linear term's coefficients
+    rough: np.ndarray  # (states, n + m): the rough term
 
 
 def rows(data: Data) -> np.ndarray:
@@ -41,9 +43,8 @@ def draw_functions(
     Z, live = rows(data), states.components["size"] > 0
     (n, p), count = Z.shape, len(live)
 
-    columns, n_points = (
-        (data.columns, n) if Z_new is None else (as_columns(np.vstack([Z, Z_new])), n + len(Z_new))
-    )
+    points = Z if Z_new is None else np.vstack([Z, Z_new])
+    columns, n_points = data.columns if Z_new is None else as_columns(points), len(points)
     seeds = draw_seeds(rng, live.size).reshape(live.shape)
     priors = np.zeros((*live.shape, n_points))
     priors[live] = draw_components(states.components[live], columns, n_points, seeds[live])
@@ -61,12 +62,20 @@ def draw_functions(
     constant = np.sqrt(CONSTANT_VARIANCE) * rng.standard_normal(count)
     noise = np.sqrt(states.variances[:, NOISE, None]) * rng.standard_normal((count, n))
 
-    residual = data.y - priors[:, :, :n].sum(axis=1) - constant[:, None] - noise
+    v, jagged = states.variances[:, ROUGH], np.zeros((count, n_points))
+    for s in np.flatnonzero(v):
+        jagged[s] = np.sqrt(v[s]) * rough.draw_prior(Z, points, rng)
+
+    residual = data.y - priors[:, :, :n].sum(axis=1) - jagged[:, :n] - constant[:, None] - noise
     residual[on] -= slopes[on] @ Z.T
     alpha = solve_covariances(states, data, residual)
     slopes[on] += slope_variance[on] * (alpha[on] @ Z)
+    if v.any():
+        jagged += v[:, None] * alpha @ rough.kernel(Z, points)
     fitted = data.y - noise - states.variances[:, NOISE, None] * alpha
-    return Functions(alpha, fitted, seeds, priors, constant + CONSTANT_VARIANCE * alpha.sum(axis=1), slopes)
+    return Functions(
+        alpha, fitted, seeds, priors, constant + CONSTANT_VARIANCE * alpha.sum(axis=1), slopes, jagged
+    )
 
 
 def project_components(

@@ -4,7 +4,7 @@ import numpy as np
 
 from agp._kernels.likelihood import allocate_workspaces
 from agp._kernels.prior import LARGEST_RATIO, Prior
-from agp._kernels.state import NOISE, Data, State, empty_states, select
+from agp._kernels.state import NOISE, ROUGH, Data, State, empty_states, select
 from agp._kernels.sweep import MOVES, N_WALKS, run_sweeps
 from agp.sampling.amplitudes import set_amplitudes
 from agp.sampling.priors import default_prior
@@ -18,18 +18,21 @@ LARS_EVERY = 3 * CHUNK
 
 
 def _prior_so_far(prior: Prior, done: int, burn_in: int) -> Prior:
-    """In the first half of burn-in the linear term is off, and the noise is sampled even if it is known.
+    """In the first half of burn-in the dense terms are off, and the noise is sampled even if it is known.
 
-    Either would trap an empty model. The linear term soaks up sparse effects before they are found,
+    Either would trap an empty model. A dense term soaks up sparse effects before they are found,
     and too little noise makes a chain take whatever variables come first.
     """
-    return prior._replace(linear_odds=0.0, noise_is_fixed=False) if 2 * done < burn_in else prior
+    return (
+        prior._replace(linear_odds=0.0, rough_odds=0.0, noise_is_fixed=False) if 2 * done < burn_in else prior
+    )
 
 
 def _keep_in_support(states: State, prior: Prior) -> None:
     """Neither LARS nor the step to a known noise variance heeds the prior's bounds."""
     if prior.noise_is_fixed:
         states.variances[:, NOISE] = prior.noise_floor
+    states.variances[:, ROUGH] *= prior.rough_odds > 0  # new rows may have taken the term away
     largest = LARGEST_RATIO * states.variances[:, NOISE, None]
     states.components["phi"] = np.minimum(states.components["phi"], largest)
 
@@ -38,7 +41,7 @@ def run_chains(
     data: Data, settings: Settings, rng: np.random.Generator, report: Report, start: Start | None
 ) -> Run:
     n, k, shape = len(data.y), settings.n_components, (settings.n_chains, settings.n_iter - settings.burn_in)
-    final_prior = default_prior(len(data.columns), k, settings.noise_variance)
+    final_prior = default_prior(len(data.columns), k, settings.noise_variance, bool(data.rough.any()))
     states = empty_states((settings.n_chains,), k)
     states.variances[:, NOISE] = max(1.0, final_prior.noise_floor)
 

@@ -54,5 +54,7 @@ def sample(
         start = start._replace(
             states=_renumbered(start.states, np.where(varies, varies.cumsum() - 1, -1), share)
         )
-    run = run_chains(Data(data.columns[varies], data.y, data.linear / share), settings, rng, report, start)
+    run = run_chains(
+        data._replace(columns=data.columns[varies], linear=data.linear / share), settings, rng, report, start
+    )
     return run._replace(states=_renumbered(run.states, np.flatnonzero(varies), 1 / share))

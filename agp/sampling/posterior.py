@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agp._kernels.state import LINEAR, NOISE, used_slots
+from agp._kernels.state import LINEAR, NOISE, ROUGH, used_slots
 from agp.sampling.draws import Draws
 
 
@@ -52,6 +52,11 @@ class Posterior:
     def linear_variance(self) -> np.ndarray:
         """(chain, draw): the variance of the linear term in all columns, in y's units; zero when off."""
         return self._states.variances[..., LINEAR] * self._training.y_scale**2
+
+    @property
+    def rough_variance(self) -> np.ndarray:
+        """(chain, draw): the variance of the rough term in all columns, in y's units; zero when off."""
+        return self._states.variances[..., ROUGH] * self._training.y_scale**2
 
     @property
     def log_likelihood(self) -> np.ndarray:

@@ -14,6 +14,8 @@ KAPPA_FLOOR = 1e-3
 SIZE_SCALE = 0.3
 # The prior odds that the linear term is on. They matter only where it and a few weak effects fit alike.
 LINEAR_ODDS = 0.1
+# The same for the rough term, which small measured data sets often want and can seldom prove.
+ROUGH_ODDS = 0.3
 # The prior odds that a variable is warped. Once one is, the odds for the others rise.
 WARP_ODDS = 0.1
 # The floor of the paper's sampler, on columns scaled to [0, 1]: it moves the kernel by 0.01% at most.
@@ -51,14 +53,17 @@ def log_size_prior(pool: int) -> np.ndarray:
     return np.where(m[:, 0] <= pool, table, -np.inf)
 
 
-def default_prior(p: int, n_components: int, noise_variance: float | None = None) -> Prior:
-    """The prior for p columns, with the noise variance fixed if it is given."""
+def default_prior(
+    p: int, n_components: int, noise_variance: float | None = None, rough: bool = True
+) -> Prior:
+    """The prior for p columns. The noise variance is fixed if it is given."""
     return Prior(
         log_pool=log_pool_prior(p, n_components * MAX_SIZE),
         log_size=np.array([log_size_prior(size) for size in pool_sizes(p)[0]]),
         kappa_floor=KAPPA_FLOOR,
         kappa_log_mass=float(np.log(expn(2, KAPPA_FLOOR / 2) / KAPPA_FLOOR)),
         linear_odds=LINEAR_ODDS,
+        rough_odds=ROUGH_ODDS if rough else 0.0,
         warp_odds=WARP_ODDS,
         noise_floor=max(noise_variance or 0.0, SMALLEST_NOISE),
         noise_is_fixed=noise_variance is not None,

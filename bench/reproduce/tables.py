@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bench.markdown import table
 from bench.reproduce.simulations import SIZES, Cell, Study
 from bench.reproduce.single_fits import Fits
 
@@ -21,10 +22,6 @@ PUBLISHED = {
 }
 
 
-def _markdown(header: list[str], rows: list[list[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
-
-
 def _rates(cell: Cell, missed: float, false: float, digits: int) -> str:
     true = len(cell.variables)
     return f"{missed / true:.{digits}f} / {false / (len(cell.inclusion) - true):.{digits}f}"
@@ -42,7 +39,7 @@ def averaged_selection(study: Study) -> str:
         cell = study["paper", name, p]
         weakest = min(cell.variables, key=lambda j, cell=cell: cell.inclusion[j])
         rows[-1].append(f"x{weakest}: {cell.inclusion[weakest]:.2f}")
-    return _markdown(["Function", "p", "Published", *LABELS.values(), "Paper's weakest true variable"], rows)
+    return table(["Function", "p", "Published", *LABELS.values(), "Paper's weakest true variable"], rows)
 
 
 def single_selection(study: Study) -> str:
@@ -55,7 +52,7 @@ def single_selection(study: Study) -> str:
         ]
         exact = [f"{np.mean(c.fits['missed_pairs'] + c.fits['false_pairs'] == 0):.0%}" for c in cells[:2]]
         rows.append([f"`{name}`", str(p), *rates, *exact])
-    return _markdown(["Function", "p", *LABELS.values(), "Exact network: paper's", "default"], rows)
+    return table(["Function", "p", *LABELS.values(), "Exact network: paper's", "default"], rows)
 
 
 def networks_and_error(study: Study) -> str:
@@ -69,7 +66,7 @@ def networks_and_error(study: Study) -> str:
             rows[-1].append(f"{len(set(cell.pairs) - found)} / {len(found - set(cell.pairs))}")
         rows[-1] += [f"{study[method, name, p].fits['rmse'].mean():.3f}" for method in LABELS]
     header = ["Function", "p", "Pairs missed / false: paper's", "default", "RMSE: paper's", "default", "BART"]
-    return _markdown(header, rows)
+    return table(header, rows)
 
 
 def measured(fits: Fits) -> str:
@@ -77,4 +74,4 @@ def measured(fits: Fits) -> str:
     for (name, method), fit in fits.items():
         rmse = np.sqrt(np.mean((fit.predicted - fit.observed) ** 2))
         rows.append([name, LABELS[method], f"{rmse:.2f}", ", ".join(fit.selected) or "none"])
-    return _markdown(["Data", "Method", "Test RMSE", "Selected"], rows)
+    return table(["Data", "Method", "Test RMSE", "Selected"], rows)

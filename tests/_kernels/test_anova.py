@@ -16,8 +16,9 @@ def prior_on_grid(component, seed, Z, grid):
     """The prior draw, rebuilt from its random numbers, at every combination of the columns' values."""
     rng, terms = new_stream(seed), np.empty(separable.TERMS)
     draw_weights(component, terms, rng)
-    for j, kappa in zip(component["variables"][: component["size"]], component["kappa"], strict=False):
-        basis = expand(as_columns(Z)[j], len(Z), kappa)
+    features = as_columns(naive.features(component, Z))
+    for x, j, kappa in zip(features, component["variables"], component["kappa"], strict=False):
+        basis = expand(x, len(Z), kappa)
         signs = np.empty((len(basis), separable.TERMS))
         draw_signs(signs, rng)
         terms = terms * (basis.T @ signs)[grid[j]]
@@ -36,6 +37,7 @@ def test_closed_form_terms_match_brute_force_averages(rng, terms):
     n, p = 6, 4
     Z, alpha, grid = rng.exponential(size=(n, p)), rng.normal(size=n), naive.grid_rows(n, p)
     components, seeds = naive.components(terms), draw_seeds(rng, len(terms))
+    naive.warp_some(components, rng)
     points = Z[grid, np.arange(p)[:, None]].T
     values = np.zeros(len(points))
     for component, seed in zip(components, seeds, strict=True):

@@ -22,7 +22,8 @@ def test_solves_means_and_variances_match_dense_algebra(rng, n, m):
             parts, [c["phi"] * naive.gram(c, Z_new, Z) @ alpha[0] for c in live], atol=1e-9
         )
 
-        mean, explained = explain(states, data, others, as_panels(Z @ Z_new.T / 4))[:, 0, :m]
+        dense = np.stack([as_panels(Z @ Z_new.T / 4), as_panels(naive.rough(Z, Z_new))])
+        mean, explained = explain(states, data, others, dense)[:, 0, :m]
         expected_mean, covariance = naive.conditional(state, Z, y, Z_new)
         np.testing.assert_allclose(mean, expected_mean, atol=1e-9)
         np.testing.assert_allclose(

@@ -16,7 +16,7 @@ def test_gram_matches_its_definition(rng, n, size):
         [(1, {j: rng.lognormal(-2, 2) for j in rng.choice(40, size, replace=False)})]
     )[0]
     out = aligned_zeros(packed_size(n))
-    compiled_gram(component, as_columns(Z), out)
+    compiled_gram(component, as_columns(naive.features(component, Z)), out)
     np.testing.assert_allclose(
         naive.unpack(out, n), np.triu(naive.gram(component, Z, Z)), rtol=1e-13, atol=1e-30
     )
@@ -36,7 +36,7 @@ def test_shifting_the_exponents_gives_the_new_components_gram(rng):
     )
     first, second, out = rng.uniform(size=(3, packed_size(21)))
     compiled = naive.expose(shifted_gram)
-    compiled(old, as_columns(Z), 0.0, second, first, out)
+    compiled(old, as_columns(Z[:, [0, 1]]), 0.0, second, first, out)
     np.testing.assert_allclose(naive.unpack(out, 21), np.triu(naive.gram(old, Z, Z)), rtol=1e-12)
-    compiled(change, as_columns(Z), 1.0, first, second, out)
+    compiled(change, as_columns(Z[:, [1, 3]]), 1.0, first, second, out)
     np.testing.assert_allclose(naive.unpack(out, 21), np.triu(naive.gram(new, Z, Z)), rtol=1e-12)

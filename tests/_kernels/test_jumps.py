@@ -16,7 +16,7 @@ def members(components):
 def test_a_jump_and_its_way_back_have_opposite_log_ratios(rng, names):
     forth, back = (naive.expose(getattr(jumps, name)) for name in names)
     stream, checked = np.array([1], np.uint64), 0
-    for _ in range(100):
+    for _ in range(200):
         start = naive.random_state(rng, P, k=5).components
         there = start.copy()
         log_ratio = forth(there, GUIDE, stream)

@@ -35,7 +35,7 @@ def test_workspace_follows_any_run_of_accepted_and_rejected_proposals(rng):
         other = naive.random_state(rng, 5)
         proposal = State(
             np.where(rng.uniform(size=4) < 0.3, other.components, state.components),
-            np.where(rng.uniform(size=2) < 0.3, other.variances, state.variances),
+            np.where(rng.uniform(size=3) < 0.3, other.variances, state.variances),
         )
         proposal.components["phi"][rng.uniform(size=4) < 0.2] = rng.lognormal()
         assert evaluate(state, proposal, data, work) == pytest.approx(log_density(proposal, Z, y), rel=1e-9)

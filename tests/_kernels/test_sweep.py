@@ -1,4 +1,4 @@
-"""With no rows the likelihood is one, so a correct sweep leaves the prior as it is.
+"""A correct sweep leaves the prior as it is, with no rows; and the joint law of states and data, with some.
 
 Each chain starts at an exact, independent draw from the prior. Whatever the sweeps do to the mean of
 a statistic is then an error, to be judged against a plain standard error.
@@ -13,44 +13,17 @@ from scipy.stats import multivariate_normal
 from agp._kernels import sweep
 from agp._kernels.jumps import Guide
 from agp._kernels.likelihood import allocate_workspaces
-from agp._kernels.state import LINEAR, NOISE, State, empty_states, select, used_slots
+from agp._kernels.state import LINEAR, NOISE, State, select, used_slots
 from agp._kernels.threads import cores
 from agp.sampling import priors
+from bench.prior_draws import K, P, draw_prior
 from tests import naive
 
-P, K = 4, 3
 # Lopsided on purpose: 0 and 1 are mutual neighbours, while 2 lists 0 but is not listed back.
 WEIGHTS = np.array([0.55, 0.25, 0.15, 0.05])
 GUIDE = Guide(
     WEIGHTS, np.cumsum(WEIGHTS), np.array([[1, -1], [0, 3], [0, -1], [1, 2]]), np.array([[0, 1], [1, 3]])
 )
-
-
-def rejection_sample(draw, keep, shape):
-    values = draw(20 * np.prod(shape))
-    return values[keep(values)][: np.prod(shape)].reshape(shape)
-
-
-def draw_prior(rng, count):
-    """The model as `docs/model.md` states it, with none of the sampler's densities."""
-    components, variances = states = empty_states((count,), K)
-    r = priors.SIZE_SCALE * np.abs(rng.standard_cauchy((count, K, 1)))
-    pool = rng.choice([1, 2, 3, 4], (count, 1, 1), p=np.array([12, 6, 4, 3]) / 25)
-    in_pool = rng.permuted(np.arange(P) < pool, axis=2)
-    member = in_pool & (rng.uniform(size=(count, K, P)) < r / (r + pool))
-    components["size"] = member.sum(axis=2)
-    components["variables"][..., :P] = np.argsort(~member, axis=2, kind="stable")
-    components["kappa"][..., :P] = rejection_sample(
-        lambda size: priors.KAPPA_FLOOR * (1 + rng.pareto(1, size)),
-        lambda kappa: rng.uniform(size=len(kappa)) < np.exp(-kappa / 2),
-        (count, K, P),
-    )
-    components["phi"] = rng.standard_t(3, (count, K)) ** 2
-    variances[:, NOISE] = rng.normal(size=count) ** 2
-    on = rng.uniform(size=count) > 1 / (1 + priors.LINEAR_ODDS)
-    variances[:, LINEAR] = on * rng.standard_cauchy(count) ** 2
-    largest = np.maximum(variances[:, LINEAR], np.max(components["phi"] * member.any(axis=2), axis=1))
-    return select(states, (variances[:, NOISE] > 1e-6) & (largest < 1e10 * variances[:, NOISE]))
 
 
 def statistics(states):
@@ -59,13 +32,19 @@ def statistics(states):
     holds = [np.any(used & (components["variables"] == j), axis=2) for j in range(P)]
     log_kappa = np.log(np.where(used, components["kappa"], 1))
     log_phi = np.log(np.where(sizes > 0, components["phi"], 1))
-    on = variances[:, LINEAR] > 0
+    on, warped = variances[:, LINEAR:] > 0, used & (components["sharpness"] > 0)
+    log_sharpness = np.log(np.where(warped, components["sharpness"], 1))
     return np.column_stack(
         [
             *((sizes == m).sum(axis=1) for m in range(P + 1)),
             *(holding.sum(axis=1) for holding in holds),
             *((a & b & (sizes == 2)).sum(axis=1) for a, b in itertools.combinations(holds, 2)),
             *(np.sum(used & (components["kappa"] > edge), axis=(1, 2)) for edge in [0.002, 0.01, 0.1]),
+            *(
+                np.sum(each, axis=(1, 2))
+                for each in [warped, log_sharpness, warped * components["centre"] ** 2]
+            ),
+            warped.sum(axis=(1, 2)) > 1,
             log_phi.sum(axis=1),
             (log_phi**2).sum(axis=1),
             (log_phi * log_kappa.sum(axis=2)).sum(axis=1),
@@ -74,7 +53,7 @@ def statistics(states):
             np.log(variances[:, NOISE]),
             variances[:, NOISE],
             on,
-            np.log(np.where(on, variances[:, LINEAR], 1)),
+            np.log(np.where(on, variances[:, LINEAR:], 1)),
         ]
     )
 
@@ -89,11 +68,26 @@ def run(states, data, n_sweeps, rng, **changes):
 
 
 def test_without_a_likelihood_the_moves_return_the_prior(rng):
-    states, nothing = draw_prior(rng, 30_000), naive.data(np.zeros((0, P)), [])
+    states, nothing = draw_prior(rng, 40_000), naive.data(np.zeros((0, P)), [])
     before = statistics(states)
     accepted = sum(run(states, nothing, 3, rng).tally[:, :, sweep.ACCEPTED].sum(axis=0) for _ in range(8))
     assert np.all(accepted > 1000), "every kind of move must have been put to the test"
     naive.assert_mean(statistics(states) - before, 0)
+
+
+def test_sweeps_keep_the_joint_distribution_of_states_and_data(rng):
+    """Geweke's (2004) test, from many independent starts: draw y given the state, then sweep given y."""
+    Z, states = (
+        3 * rng.normal(size=(6, P)),
+        draw_prior(rng, 12_000),
+    )  # wide columns, which small kappas can see
+    before, prior, gains = statistics(states), priors.default_prior(P, K), []
+    arguments = prior, GUIDE, np.full(sweep.N_WALKS, 1.5), allocate_workspaces(1, K, 6), 10, rng
+    for s in range(len(before)):
+        L, z = np.linalg.cholesky(naive.covariance(select(states, s), Z)), rng.normal(size=6)
+        chunk = sweep.run_sweeps(select(states, np.s_[s : s + 1]), naive.data(Z, L @ z), *arguments)
+        gains.append(chunk.log_likelihood[0, -1] + z @ z / 2 + np.log(np.sqrt(2 * np.pi) * np.diag(L)).sum())
+    naive.assert_mean(np.column_stack([statistics(states) - before, gains]), 0)
 
 
 @pytest.fixture

@@ -84,3 +84,15 @@ def test_blocks_of_rows_change_nothing(problem, monkeypatch):
     whole = everything()
     monkeypatch.setattr(prediction, "_BLOCK", 4)
     np.testing.assert_allclose(everything(), whole, rtol=1e-9)
+
+
+def test_warps_and_the_rough_term_reach_means_variances_and_samples(rng):
+    X, y = rng.exponential(size=(26, 5)), rng.normal(size=20)
+    state = naive.state([(0.7, {0: 0.3, 3: 0.2})], noise=0.1, linear=0.2, rough=0.8)
+    state.components["centre"][0, 1], state.components["sharpness"][0, 1] = 0.4, 3
+    Z = (X - X[:20].mean(axis=0)) / X[:20].std(axis=0)
+    mean, covariance = naive.conditional(state, Z[:20], (y - y.mean()) / y.std(), Z[20:])
+    mean, covariance, ours = y.mean() + y.std() * mean, y.var() * covariance, predictor(X[:20], y, state)
+    np.testing.assert_allclose(ours.mean(X[20:]), mean)
+    np.testing.assert_allclose(ours.mean_and_sd(X[20:]), [mean, np.sqrt(np.diag(covariance))])
+    naive.assert_moments(ours.sample(X[20:], 4000, rng).T, mean, covariance)

@@ -1,7 +1,16 @@
 import numpy as np
 import pytest
 
-from agp.analysis.selection import LOWER, PROBABILITY, STRENGTH, UPPER, score, select_terms
+from agp.analysis.selection import (
+    ERROR,
+    LOWER,
+    PROBABILITY,
+    STRENGTH,
+    UPPER,
+    score,
+    select_terms,
+    within_false_discovery_rate,
+)
 from agp.analysis.strengths import Terms
 from agp.data.standardise import standardise
 from agp.sampling.draws import Draws, kernel_data
@@ -12,17 +21,17 @@ def selection_at(state, X, y):
     """The selection from a posterior that is all at one state."""
     training = standardise(X, y)
     draws = Draws(training, naive.repeated(state, 1, 200), np.zeros((1, 200)))
-    return select_terms(draws, kernel_data(training), np.random.default_rng(0))
+    return select_terms(draws, kernel_data(training), np.random.default_rng(0))[0]
 
 
 def test_sparse_scores_match_dense_ones(rng):
     listed = rng.uniform(size=(101, 30)) < np.linspace(0.02, 1, 30)
     shares, counted = rng.uniform(size=listed.shape) * listed, listed & (rng.uniform(size=listed.shape) < 0.7)
-    keys, scores = score(Terms(np.nonzero(listed)[1], shares[listed], counted[listed]), 101)
+    keys, scores = score(Terms(*np.nonzero(listed), shares[listed], counted[listed]), (1, 101))
     expected = np.column_stack(
         [counted.mean(axis=0), shares.mean(axis=0), *np.quantile(shares, [0.05, 0.95], axis=0)]
     )
-    np.testing.assert_allclose(scores, expected[keys], atol=1e-12)
+    np.testing.assert_allclose(scores[:, :ERROR], expected[keys], atol=1e-12)
 
 
 def test_sharing_a_component_is_not_interacting(rng):
@@ -70,3 +79,46 @@ def test_an_idle_variable_does_not_count_when_the_linear_term_stands_in_for_the_
     X, y = rng.normal(size=(60, 3000)), rng.normal(size=60)
     found = selection_at(naive.state([(0.1, {0: 0.002})], noise=1e-3, linear=1), X, y)
     assert found.variables[0, PROBABILITY] < 0.1
+
+
+def errors_of(counted):
+    """Of each key, from whether it counts in each (chain, draw, key)."""
+    flat = counted.reshape(-1, counted.shape[2])
+    terms = Terms(*np.nonzero(flat), np.ones(flat.sum()), flat[flat])
+    return score(terms, counted.shape[:2])[1][:, ERROR]
+
+
+def test_the_monte_carlo_error_matches_the_spread_between_runs_of_a_sticky_chain(rng):
+    counted = np.repeat(rng.uniform(size=(2, 50, 2000)) < 0.4, 4, axis=1)
+    assert errors_of(counted).mean() == pytest.approx(counted.mean(axis=(0, 1)).std(), rel=0.2)
+
+
+def test_chains_that_never_agree_have_an_error_of_a_half():
+    assert errors_of(np.repeat([[[True, True]], [[False, True]]], 100, axis=1)).tolist() == [0.5, 0]
+
+
+@pytest.mark.parametrize(
+    ("probabilities", "level", "expected"),
+    [
+        ([0.6, 1, 0.2, 0.95, 0.8], 0.1, [1, 3, 4]),
+        ([0.6, 1, 0.2, 0.95, 0.8], 0.01, [1]),
+        ([0.9, 0.7], 0.1, [0]),
+        ([0.8, 0.7], 0.1, []),
+        ([1, 0.8, 0.8], 0.1, [0]),
+        ([1, 1, 0], 0.5, [0, 1]),
+        ([], 0.1, []),
+    ],
+)
+def test_selection_at_a_false_discovery_rate(probabilities, level, expected):
+    assert (
+        np.flatnonzero(within_false_discovery_rate(np.array(probabilities, float), level)).tolist()
+        == expected
+    )
+
+
+def test_the_rough_term_neither_hides_a_strong_variable_nor_selects_the_others(rng):
+    X = rng.normal(size=(150, 6))
+    y = 2 * np.abs(X[:, 0]) + X[:, 1] + rng.normal(0, 0.5, 150)
+    found = selection_at(naive.state([], noise=0.1 / y.var(), rough=1, k=1), X, y)
+    assert found.support.tolist() == [True] * 2 + [False] * 4
+    assert found.variables[:, STRENGTH].sum() + found.diffuse[0] == pytest.approx(1, abs=0.05)

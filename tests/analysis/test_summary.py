@@ -31,7 +31,7 @@ def test_odd_names_stay_text_and_keep_the_columns_in_line(X, y):
     text = str(AGPRegressor(n_iter=90, random_state=0).fit(X.set_axis(names, axis=1), y).summary())
     assert "[bold]量{0} : two\\nlines" in text
     assert "\x1b" not in text
-    assert len({cell_len(line) for line in text.splitlines()[4:8]}) == 1
+    assert len({cell_len(line) for line in text.split("Variables")[1].splitlines()[1:5]}) == 1
 
 
 def test_an_empty_selection_says_so(rng):

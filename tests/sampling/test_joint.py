@@ -6,7 +6,6 @@ from agp.data.standardise import standardise
 from agp.sampling import joint
 from agp.sampling.draws import kernel_data
 from agp.sampling.methods import sample
-from agp.sampling.schedule import LARS_EVERY
 from agp.sampling.settings import Settings
 
 
@@ -54,11 +53,11 @@ def test_lars_runs_through_the_whole_chain_or_not_at_all(data, rng, monkeypatch,
     calls = []
     monkeypatch.setattr(joint, "set_amplitudes", lambda *arguments: calls.append(arguments))
     sample(data, settings(n_iter=100, burn_in=20, lars=lars), rng)
-    assert len(calls) == lars * 100 // LARS_EVERY
+    assert len(calls) == lars * len(range(0, 100, joint.LARS_EVERY))
 
 
 @pytest.mark.parametrize("burn_in", [0, 1, 7, 40])
 def test_a_given_noise_variance_holds_in_every_draw(data, rng, burn_in):
     states = sample(data, settings(n_iter=50, burn_in=burn_in, noise_variance=0.02), rng).states
-    assert states.variances.shape == (2, 50 - burn_in, 2)
+    assert states.variances.shape == (2, 50 - burn_in, 3)
     assert np.all(states.variances[..., NOISE] == 0.02)

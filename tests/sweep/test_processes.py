@@ -121,12 +121,13 @@ def test_a_killed_sweep_resumes_and_repeats_no_finished_fit(tmp_path, expected, 
     pd.testing.assert_frame_equal(table(tmp_path / "out"), expected, check_exact=True)
 
 
-def test_fits_that_raise_or_kill_their_process_are_recorded_and_later_retried(tmp_path, expected, start):
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_fits_that_raise_or_kill_their_process_are_recorded_and_retried(tmp_path, expected, start, jobs):
     seeds = expected["seed"].unique()
     faults = [tmp_path / f"raise {seeds[1]}", tmp_path / f"die {seeds[2]}"]
     for fault in faults:
         fault.touch()
-    assert sweep(start, "--jobs", 2).wait() == 1
+    assert sweep(start, "--jobs", jobs).wait() == 1
     assert "2 of 16 fits failed" in (tmp_path / "agp.log").read_text()
     found = table(tmp_path / "out")
     errors = found["error"].dropna()

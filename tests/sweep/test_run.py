@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.ensemble import RandomForestRegressor
-from sklearn.linear_model import Lasso, Ridge
+from sklearn.linear_model import Lasso, LassoCV, Ridge
+from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -93,8 +94,8 @@ def test_a_torn_journal_loses_only_its_last_fit(tmp_path, damage):
         ({"p": [4, 5]}, r"p is \[4\] there"),
         ({"replicates": 4}, "replicates"),
         ({"model": {}}, "model"),
-        ({"rivals": {"ridge": Ridge(2)}}, "rivals has changed"),
-        ({"scenarios": {"own": lambda X: X[:, 1]}}, "scenarios has changed"),
+        ({"rivals": {"ridge": Ridge(2)}}, "of its rivals, .*ridge.* has changed"),
+        ({"scenarios": {"own": lambda X: X[:, 1]}}, "of its scenarios, own has changed"),
     ],
 )
 def test_a_folder_with_other_settings_is_left_alone(tmp_path, changes, message):
@@ -119,6 +120,30 @@ def test_a_foreign_or_newer_folder_is_left_alone(tmp_path, name, text, message):
     with pytest.raises(ValueError, match=message):
         run(CHEAP, tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == [text]
+
+
+def test_edited_code_is_noticed_but_an_edited_comment_is_not(tmp_path):
+    code, folder = tmp_path / "mine.py", tmp_path / "out"
+    text = "from sklearn.linear_model import Ridge\nclass Mine(Ridge):\n    shift = 0\n"
+    spec = CHEAP | {"rivals": {"mine": f"{code}:Mine"}}
+    code.write_text(text)
+    expected = run(spec, folder)
+    code.write_text(f"# A remark\n{text}")
+    assert run(spec, folder).equals(expected)
+    code.write_text(text.replace("0", "1"))
+    with pytest.raises(ValueError, match=r"mine.* has changed"):
+        run(spec, folder)
+
+
+def test_a_whole_number_is_not_its_float(tmp_path):
+    run(CHEAP | {"rivals": {"forest": RandomForestRegressor(2, max_features=1)}}, tmp_path)
+    with pytest.raises(ValueError, match="has changed"):
+        run(CHEAP | {"rivals": {"forest": RandomForestRegressor(2, max_features=1.0)}}, tmp_path)
+
+
+def test_a_rivals_shuffled_folds_follow_the_seed(tmp_path):
+    spec = CHEAP | {"rivals": {"lasso": LassoCV(cv=KFold(3, shuffle=True))}}
+    assert run(spec, tmp_path / "a")["rmse"].equals(run(spec, tmp_path / "b")["rmse"])
 
 
 def test_a_folder_in_use_is_refused(tmp_path):

@@ -1,6 +1,11 @@
+import sys
+from threading import Lock
+
+import numpy as np
 import pytest
 from sklearn.linear_model import Lasso, LogisticRegression
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from agp.sweep.spec import read_plan
 
@@ -43,7 +48,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
 
 def test_bad_toml_is_shown_with_its_line(tmp_path):
     (tmp_path / "spec.toml").write_text(TEXT.replace("1e1", "0,5"), "utf-8")
-    with pytest.raises(ValueError, match=r"spec\.toml is not valid TOML.*line 3.*'p = 0,5'"):
+    with pytest.raises(ValueError, match=r"spec\.toml is not valid TOML.*line 3.*'p = 0,5'.*decimal point"):
         read_plan(tmp_path / "spec.toml")
 
 
@@ -55,7 +60,7 @@ def test_bad_toml_is_shown_with_its_line(tmp_path):
         ({"scenario": ["paper3", "paper6"]}, "no scenario 'paper6'"),
         ({"n": [30, 1]}, "n must be a whole number of at least 2, not 1"),
         ({"n": "30"}, "n must be"),
-        ({"p": [5, 2]}, "Scenario 'paper3': p must be .* at least 3"),
+        ({"p": [5, 2]}, "Scenario 'paper3': At p = 2: p must be .* at least 3"),
         ({"p": []}, "p is an empty list"),
         ({"p": [5, 5.0]}, "p lists 5 twice"),
         ({"noise": -1}, "noise"),
@@ -80,7 +85,11 @@ def test_bad_toml_is_shown_with_its_line(tmp_path):
         ({"rivals": {"joint": RIDGE}}, "one of agp's own"),
         ({"scenarios": {"s": {"function": "absent.py:f"}}}, r"\[scenarios.s\]: Cannot load"),
         ({"scenarios": {"s": {"function": len, "variable": [0]}}}, "did you mean 'variables'"),
-        ({"scenario": lambda X: X[:, 7]}, "failed at p = 5: IndexError"),
+        ({"scenario": lambda X: X[:, 7]}, "At p = 5: IndexError"),
+        ({"scenario": lambda X: np.random.default_rng().normal(X[:, 0])}, "same values each time"),
+        ({"rivals": {"r": lambda: sys.exit(0)}}, r"\[rivals.r\]: SystemExit"),
+        ({"rivals": {"r": {"estimator": RIDGE, "replicates": 3}}}, "replicates belongs above"),
+        ({"rivals": {"r": make_pipeline(FunctionTransformer(kw_args={"k": Lock()}), Lasso())}}, "pickle"),
     ],
 )
 def test_a_mistake_is_named(changes, message):

@@ -1,0 +1,30 @@
+"""Measure the default fit's accuracy, calibration and mixing, and write a table for each."""
+
+import argparse
+from pathlib import Path
+
+from bench.accuracy import calibration, exactness, peers
+
+ALONE = [calibration.calibration, calibration.noise, exactness.ranks, exactness.lars]
+WITH_SCOREBOARD = [peers.scoreboard, peers.public, peers.mixing]
+
+
+def main() -> None:
+    studies = {study.__name__: study for study in ALONE + WITH_SCOREBOARD}
+    parser = argparse.ArgumentParser(prog="python -m bench.accuracy", description=__doc__)
+    parser.add_argument("--out", type=Path, required=True)
+    parser.add_argument("--scoreboard", type=Path, help="the folder of the peers' code, cases and figures")
+    parser.add_argument("--only", choices=studies, nargs="+")
+    options = parser.parse_args()
+    options.out.mkdir(parents=True, exist_ok=True)
+    for name in options.only or studies:
+        if studies[name] in WITH_SCOREBOARD and not options.scoreboard:
+            print(f"{name} is skipped: it needs the scoreboard's folder.")
+            continue
+        text = studies[name](options.out, *[options.scoreboard] * (studies[name] in WITH_SCOREBOARD))
+        (options.out / f"{name}.md").write_text(f"{text}\n")
+        print(f"## {name}\n\n{text}\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

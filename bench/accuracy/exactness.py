@@ -1,0 +1,101 @@
+"""Simulation-based calibration (Talts and others, 2018), and how far LARS moves the posterior."""
+
+from pathlib import Path
+
+import numpy as np
+from joblib import Parallel, delayed
+from scipy.stats import chisquare
+
+from agp import simulate
+from agp._kernels.panels import as_columns, pack
+from agp._kernels.state import NOISE, Data, State, select, used_slots
+from agp._kernels.threads import cores
+from agp.sampling import rough
+from agp.sampling.functions import draw_functions
+from agp.sampling.methods import sample
+from agp.sampling.settings import Settings
+from bench.accuracy.fits import fit_all
+from bench.markdown import table
+from bench.prior_draws import K, P, draw_prior
+
+N, REPLICATES, KEPT, THINNING, BINS = 30, 500, 19, 30, 10
+QUANTITIES = [
+    "Noise variance",
+    "Live components",
+    "Variables in use",
+    "Largest kappa",
+    "Sum of phi",
+    "F at a row",
+]
+
+
+def _quantities(states: State, F: np.ndarray) -> np.ndarray:
+    components, used = states.components, used_slots(states.components)
+    live, holds = (
+        components["size"] > 0,
+        [np.any(used & (components["variables"] == j), (1, 2)) for j in range(P)],
+    )
+    largest, phi = np.max(components["kappa"] * used, axis=(1, 2)), np.sum(components["phi"] * live, axis=1)
+    return np.column_stack(
+        [states.variances[:, NOISE], live.sum(axis=1), np.sum(holds, axis=0), largest, phi, F]
+    )
+
+
+def _prior_function(state: State, Z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """F at the rows, from its covariance written out in full."""
+    K = 1 + state.variances[1] * Z @ Z.T / P + state.variances[2] * rough.kernel(Z, Z)
+    for c in state.components[state.components["size"] > 0]:
+        gap, a = Z[:, c["variables"]] - c["centre"], c["sharpness"]
+        W = (gap * np.hypot(1, a) / np.hypot(1, a * gap) * np.sqrt(c["kappa"]))[:, : c["size"]]
+        K = K + c["phi"] * np.exp(-np.sum((W[:, None] - W) ** 2, axis=2))
+    return rng.multivariate_normal(np.zeros(N), K, check_valid="ignore")
+
+
+def _ranks(replicate: int, lars: bool) -> np.ndarray:
+    """Of the true values among the draws, with ties broken at random."""
+    rng = np.random.default_rng([3, replicate])
+    Z, truth = (
+        3 * rng.normal(size=(N, P)),
+        select(draw_prior(rng, 10), np.s_[:1]),
+    )  # wide, so small kappas show
+    F = _prior_function(select(truth, 0), Z, rng)
+    y = F + np.sqrt(truth.variances[0, NOISE]) * rng.normal(size=N)
+    data = Data(as_columns(Z), y, pack(Z @ Z.T / P), pack(rough.kernel(Z, Z)))
+    with cores(1):
+        run = sample(data, Settings("joint", K, 1, 200 + KEPT * THINNING, 200, lars, None), rng)
+        states = State(*(field.copy() for field in select(run.states, np.s_[0, THINNING - 1 :: THINNING])))
+        drawn, true = (
+            _quantities(states, draw_functions(states, data, rng).fitted[:, 0]),
+            _quantities(truth, F[:1]),
+        )
+    return np.sum(drawn < true, axis=0) + rng.integers(np.sum(drawn == true, axis=0) + 1)
+
+
+def ranks(out: Path) -> str:
+    rows = [[name] for name in QUANTITIES]
+    for lars in [False, True]:
+        found = np.array(Parallel(-1)(delayed(_ranks)(replicate, lars) for replicate in range(REPLICATES)))
+        for row, column in zip(rows, found.T, strict=True):
+            counts = np.bincount(column * BINS // (KEPT + 1), minlength=BINS)
+            row += [f"{column.mean() / KEPT:.2f}", f"{chisquare(counts).pvalue:.2g}"]
+    return table(["Quantity", '`"bayes"`: mean rank', "p-value", '`"lars"`: mean rank', "p-value"], rows)
+
+
+def lars(out: Path) -> str:
+    """Against an exact chain, beside what a second seed does to an exact chain."""
+    cases = [("paper5_interactions", None), ("friedman", None), ("paper5", 0.5)]
+    problems = [
+        simulate(name, 300, 100, noise=noise, random_state=r) for name, noise in cases for r in range(4)
+    ]
+    ways = [{"phi": "bayes"}, {"phi": "bayes", "random_state": 1}, {"phi": "lars", "random_state": 1}]
+    exact, *others = (fit_all((q.X[:100], q.y[:100], q.X[100:], way) for q in problems) for way in ways)
+    rows = []
+    for label, fits in zip(['`"bayes"`, with another seed', '`"lars"`'], others, strict=True):
+        gaps = []
+        for a, b in zip(exact, fits, strict=True):
+            widths = [np.ptp(fit.function_interval, axis=1) for fit in (a, b)]
+            shift = np.sqrt(np.mean(((a.mean - b.mean) / widths[0]) ** 2))
+            gaps.append([np.abs(a.inclusion - b.inclusion).max(), shift, np.mean(widths[1] / widths[0])])
+        rows.append([label, *(f"{value:.3f}" for value in np.mean(gaps, axis=0))])
+    header = ["Largest change in a probability", "Shift of the mean, in interval widths", "Ratio of widths"]
+    return table(['Against `"bayes"`', *header], rows)

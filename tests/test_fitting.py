@@ -1,0 +1,57 @@
+"""Warm starts."""
+
+import numpy as np
+import pytest
+
+from agp import AGPRegressor, load
+
+
+def warm(**parameters):
+    return AGPRegressor(
+        4, **{"n_iter": 260, "burn_in": 200, "warm_start": True, "random_state": 0} | parameters
+    )
+
+
+@pytest.mark.parametrize("method", ["joint", "paper"])
+def test_a_second_fit_adds_draws_from_where_the_first_stopped_loaded_or_not(X, y, method, tmp_path):
+    X = X.assign(dose=1.0, again=X["dose"])  # the chains number their columns without the constant one
+    model = warm(method=method).fit(X, y)
+    first, steps = model.posterior_, model._fit.draws.carried["steps"].copy()
+    model.save(tmp_path / "fit.agp")
+    both = model.fit(X, y).posterior_
+    assert both.phi.shape[1] == 120
+    np.testing.assert_array_equal(both.log_likelihood[:, :60], first.log_likelihood)
+    np.testing.assert_array_equal(model._fit.draws.carried["steps"], steps)
+    assert np.all(
+        np.abs(both.log_likelihood[:, 60] - both.log_likelihood[:, 59]) < 10
+    )  # a fresh start is 60 below
+    assert np.any(both.variables[:, 60] == 6, axis=(1, 2)).all()
+    assert not np.any(both.variables == 0)
+
+    loaded = load(tmp_path / "fit.agp").fit(X, y)
+    np.testing.assert_array_equal(loaded.posterior_.kappa, both.kappa)
+    np.testing.assert_array_equal(loaded.inclusion_probabilities_, model.inclusion_probabilities_)
+
+
+@pytest.mark.parametrize("change", ["rows", "noise"])
+def test_draws_from_another_posterior_are_never_kept(X, y, change):
+    model = warm().fit(X[:70] if change == "rows" else X, y[:70] if change == "rows" else y)
+    model.set_params(n_iter=5, burn_in=2, noise_variance=None if change == "rows" else 1.0).fit(X, y)
+    assert model.posterior_.phi.shape[1] == 3
+    assert model.get_support()[:3].all()
+    assert model.score(X, y) > 0.97
+
+
+def test_without_warm_start_a_second_fit_repeats_the_first(X, y):
+    model = warm(warm_start=False, n_iter=20, burn_in=0)
+    np.testing.assert_array_equal(model.fit(X, y).posterior_.phi, model.fit(X, y).posterior_.phi)
+
+
+def test_what_cannot_go_on_is_named_and_loses_nothing(X, y):
+    model = warm(n_iter=20, burn_in=0).fit(X, y)
+    before = model.predict(X)
+    with pytest.raises(ValueError, match="feature names should match"):
+        model.fit(X.iloc[:, :3], y)
+    with pytest.raises(ValueError, match="With warm_start, n_chains must stay 2, not 3"):
+        model.set_params(n_chains=3).fit(X, y)
+    np.testing.assert_array_equal(model.predict(X), before)
