@@ -48,7 +48,7 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         How the components' sizes are set: by the cross-validated lasso between sweeps, as in the paper,
         or by sampling alone, which makes the chain exact. The paper's sampler takes only "lars".
     n_iter : int, optional
-        Sweeps in each chain, burn-in included. The default is `burn_in` + 1000, or + 400 with
+        Sweeps in each chain, burn-in included. The default is `burn_in` + 700, or + 400 with
         more than 250 rows; for "paper", + 3000.
     burn_in : int, optional
         Sweeps that tune the proposals and are then dropped. The default is 200, or a third of `n_iter`;

@@ -26,7 +26,7 @@ def draw_prior(rng: np.random.Generator, count: int) -> State:
     components["size"] = member.sum(axis=2)
     components["variables"][..., :P] = np.argsort(~member, axis=2, kind="stable")
     components["kappa"][..., :P] = _rejection_sample(
-        lambda size: priors.KAPPA_FLOOR * (1 + rng.pareto(1, size)),
+        lambda size: priors.KAPPA_FLOOR * (1 + rng.pareto(priors.KAPPA_POWER - 1, size)),
         lambda kappa: rng.uniform(size=len(kappa)) < np.exp(-kappa / 2),
         member.shape,
     )

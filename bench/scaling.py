@@ -36,7 +36,7 @@ def sweep(text: str, folder: Path, jobs: int) -> tuple[pd.DataFrame, float, floa
 
 def cores(out: Path) -> None:
     for jobs in [1, 2]:
-        results, seconds, _ = sweep(ONE_SIZE.format(p=100, replicates=60 * jobs), out / f"cores-{jobs}", jobs)
+        results, seconds, _ = sweep(ONE_SIZE.format(p=100, replicates=40 * jobs), out / f"cores-{jobs}", jobs)
         outside = 1 - results["seconds"].sum() / jobs / seconds
         print(
             f"{jobs} core(s): {60 * len(results) / seconds:.1f} fits a minute; {outside:.1%} outside the fits"
@@ -45,7 +45,7 @@ def cores(out: Path) -> None:
 
 def memory(out: Path) -> None:
     """With one job the fits run in the process that is measured. Short chains leave the rest as it is."""
-    for replicates in [5, 50]:
+    for replicates in [5, 40]:
         text = ONE_SIZE.format(p=10_000, replicates=replicates) + "model.n_iter = 30\n"
         print(f"p = 10,000, {replicates} replicates: {sweep(text, out / 'memory', 1)[2]:.0f} MB at the peak")
 

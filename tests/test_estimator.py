@@ -96,7 +96,7 @@ def test_a_given_noise_variance_is_in_ys_units(X, y):
 
 
 @pytest.mark.parametrize(
-    ("n_iter", "burn_in", "kept"), [(30, None, 20), (1, None, 1), (5, 0, 5), (None, 3, 1000)]
+    ("n_iter", "burn_in", "kept"), [(30, None, 20), (1, None, 1), (5, 0, 5), (None, 3, 700)]
 )
 def test_either_chain_length_may_be_left_to_its_default(X, y, n_iter, burn_in, kept):
     assert quick(n_iter=n_iter, burn_in=burn_in).fit(X[:9], y[:9]).posterior_.phi.shape[1] == kept

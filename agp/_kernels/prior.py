@@ -28,7 +28,8 @@ class Prior(NamedTuple):
 
     log_pool: np.ndarray  # (pool sizes, variables + 1): see log_pool_prior
     log_size: np.ndarray  # (pool sizes, MAX_SIZE + 1): see log_size_prior
-    kappa_floor: float  # above it, kappa's density is kappa^-2 exp(-kappa / 2) ...
+    kappa_floor: float  # above it, kappa's density is ...
+    kappa_power: float  # ... kappa^-power exp(-kappa / 2) ...
     kappa_log_mass: float  # ... divided by the exponential of this
     linear_odds: float  # that the linear term is on
     rough_odds: float  # that the rough term is
@@ -71,7 +72,7 @@ def _log_component(component: Component, prior: Prior) -> float:
         kappa = component.kappa[slot]
         if kappa < prior.kappa_floor:
             return -math.inf
-        total -= math.log(kappa) + kappa / 2 + prior.kappa_log_mass
+        total -= (prior.kappa_power - 1) * math.log(kappa) + kappa / 2 + prior.kappa_log_mass
     return total
 
 

@@ -15,7 +15,7 @@ THRESHOLD = 0.5
 # Of the strengths' intervals.
 LEVEL = 0.9
 # F is drawn after one sweep in this many, as neighbouring sweeps are much alike ...
-_THINNING = 5
+_THINNING = 4
 # ... but at least this often, if the chains are long enough.
 _FEWEST_DRAWS = 200
 # The paper's components list dozens of negligible kappas. So its strengths leave out those below this,

@@ -53,7 +53,7 @@ def run_chains(
             states = State._make(field.copy() for field in select(start.states, np.s_[:, draw]))
             search.update(states)
 
-    for span in spans(settings, n):
+    for span in spans(settings, n, LARS_EVERY):
         prior = final_prior if start else _prior_so_far(final_prior, span.start, settings.burn_in)
         if settings.lars and span.start % LARS_EVERY == 0:
             set_amplitudes(states, data, rng)

@@ -22,7 +22,7 @@ class Method(NamedTuple):
 
 METHODS = {
     # Enough for the paper's functions at p = 10,000. Two chains are the fewest that can disagree.
-    "joint": Method(joint.run_chains, n_chains=2, burn_in=200, n_draws=1000, n_costly_draws=400),
+    "joint": Method(joint.run_chains, n_chains=2, burn_in=200, n_draws=700, n_costly_draws=400),
     "paper": Method(paper.run_chains, n_chains=1, burn_in=2000, n_draws=3000, n_costly_draws=3000),
 }
 

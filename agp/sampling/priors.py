@@ -1,8 +1,8 @@
 """The priors' settings. `docs/model.md` gives the reasons."""
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
-from scipy.special import exp1, expn, logsumexp
+from scipy.integrate import cumulative_trapezoid, quad
+from scipy.special import exp1, logsumexp
 
 from agp._kernels.horseshoe import REACH, SPACING, Horseshoe
 from agp._kernels.prior import SMALLEST_NOISE, Prior
@@ -10,6 +10,9 @@ from agp._kernels.state import MAX_SIZE
 
 # A kappa below this counts as zero: over a column's whole range it moves the kernel by about 1%.
 KAPPA_FLOOR = 1e-3
+# Above the floor kappa's density falls by this power. The horseshoe's own, 2, is as accurate, but crowds
+# the floor with idle variables, and the chains then mix worse.
+KAPPA_POWER = 1.5
 # The half-Cauchy scale of r, the number of variables that a component expects. Most are then empty.
 SIZE_SCALE = 0.3
 # The prior odds that the linear term is on. They matter only where it and a few weak effects fit alike.
@@ -53,6 +56,13 @@ def log_size_prior(pool: int) -> np.ndarray:
     return np.where(m[:, 0] <= pool, table, -np.inf)
 
 
+def _log_kappa_mass() -> float:
+    def density(log_kappa: float) -> float:
+        return np.exp((1 - KAPPA_POWER) * log_kappa - np.exp(log_kappa) / 2)
+
+    return float(np.log(quad(density, np.log(KAPPA_FLOOR), np.log(200))[0]))
+
+
 def default_prior(
     p: int, n_components: int, noise_variance: float | None = None, rough: bool = True
 ) -> Prior:
@@ -61,7 +71,8 @@ def default_prior(
         log_pool=log_pool_prior(p, n_components * MAX_SIZE),
         log_size=np.array([log_size_prior(size) for size in pool_sizes(p)[0]]),
         kappa_floor=KAPPA_FLOOR,
-        kappa_log_mass=float(np.log(expn(2, KAPPA_FLOOR / 2) / KAPPA_FLOOR)),
+        kappa_power=KAPPA_POWER,
+        kappa_log_mass=_log_kappa_mass(),
         linear_odds=LINEAR_ODDS,
         rough_odds=ROUGH_ODDS if rough else 0.0,
         warp_odds=WARP_ODDS,

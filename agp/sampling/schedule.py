@@ -31,12 +31,13 @@ class Span(NamedTuple):
         return self.start % CHUNK == 0
 
 
-def spans(settings: Settings, n: int) -> Iterator[Span]:
-    """Spans that cross the end of neither a chunk nor burn-in."""
+def spans(settings: Settings, n: int, later_chunk: int = CHUNK) -> Iterator[Span]:
+    """Spans that cross the end of neither a chunk nor burn-in, after which chunks may be longer."""
     start = 0
     while start < settings.n_iter:
         draw = start - settings.burn_in
-        length = 1 if n > MANY_ROWS else CHUNK - start % CHUNK
+        chunk = 1 if n > MANY_ROWS else CHUNK if draw < 0 else later_chunk
+        length = chunk - start % chunk
         length = min(length, -draw if draw < 0 else settings.n_iter - start)
         yield Span(start, length, None if draw < 0 else slice(draw, draw + length))
         start += length

@@ -17,7 +17,7 @@ FEWEST = 50
 
 
 def _problem(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Up to eight lines, parabolas and waves, with variances log-uniform from 2 to 200 times sigma^2 / n."""
+    """Up to eight effects, with variances log-uniform from 2 to 200 times sigma^2 / n."""
     X, y, true = rng.uniform(size=(N, P)), rng.normal(size=N), np.zeros(P, bool)
     for j in rng.choice(P, rng.integers(9), replace=False):
         shape, variance = SHAPES[rng.integers(len(SHAPES))], 2 * 100 ** rng.uniform() / N

@@ -18,7 +18,7 @@ from bench.accuracy.fits import fit_all
 from bench.markdown import table
 from bench.prior_draws import K, P, draw_prior
 
-N, REPLICATES, KEPT, THINNING, BINS = 30, 500, 19, 30, 10
+N, REPLICATES, KEPT, THINNING, BINS = 30, 300, 19, 30, 10
 QUANTITIES = [
     "Noise variance",
     "Live components",
