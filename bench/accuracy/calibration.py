@@ -59,8 +59,8 @@ def calibration(out: Path) -> str:
 
     false, count = np.sum(chosen & ~true, axis=1), chosen.sum(axis=1)
     return (
-        table(["Probability", "Cases", "Mean probability", "Share true"], rows)
-        + f"\n\nAt fdr=0.1, the false share is {np.mean(false / np.maximum(count, 1)):.3f} in the mean fit, and "
+        f"{table(['Probability', 'Cases', 'Mean probability', 'Share true'], rows)}\n\n"
+        f"At fdr=0.1, the false share is {np.mean(false / np.maximum(count, 1)):.3f} in the mean fit, and "
         f"{false.sum() / count.sum():.3f} of all {count.sum()} selections."
     )
 
