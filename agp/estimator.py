@@ -213,7 +213,7 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         parameters = self.get_params(deep=False)
         if isinstance(self.random_state, np.random.Generator | np.random.RandomState):
-            parameters["random_state"] = self._fit.seed  # which repeats the fit
+            parameters["random_state"] = self._fit.seed  # which repeats a fit that started cold
         plain = {
             name: value.item() if isinstance(value, np.generic) else value
             for name, value in parameters.items()

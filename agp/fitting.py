@@ -1,5 +1,6 @@
 """A whole fit, from standardised data: sampling, afresh or from an earlier fit, then selection and checks."""
 
+import zlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -53,7 +54,7 @@ def draw_posterior(
     if earlier:
         old, count = earlier.draws, earlier.draws.log_likelihood.shape[1]
         recalled = np.linspace(0, count - 1, _RECALLED).astype(int)
-        rng = np.random.default_rng([seed, count])  # or the same seed would repeat its random numbers
+        rng = np.random.default_rng([seed, zlib.crc32(old.log_likelihood.tobytes())])  # a stream of its own
         start = Start(select(old.states, np.s_[:, recalled]), old.carried)
     draws = Draws(training, *sample(data, settings, rng, report, start))
     if earlier and _only_adds_draws(earlier, training, settings):

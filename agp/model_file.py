@@ -114,6 +114,9 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     components["phi"][sizes > 0] = arrays["phi"]
     for name in ["variables", *SLOT_VALUES]:
         components[name][used_slots(components)] = arrays[name]
+    _require(
+        np.all(np.diff(components["variables"])[used_slots(components)[..., 1:]] > 0), "order of variables"
+    )
     for name, which in _VARIANCES.items():
         variances[..., which] = arrays[name]
 

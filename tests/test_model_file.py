@@ -100,6 +100,7 @@ def test_a_foreign_or_damaged_file_is_refused(saved, damage):
     ("member", "change", "message"),
     [
         ("variables.npy", lambda array: array + 6, "column in variables"),
+        ("variables.npy", lambda array: array * 0, "order of variables"),
         ("pairs.npy", lambda array: -array, "column in pairs"),
         ("sizes.npy", lambda array: array + 40, "sizes"),
         ("y.npy", lambda array: array[:-1], "shape of y"),

@@ -10,13 +10,11 @@ import pandas as pd
 
 from agp._kernels.state import NOISE, used_slots
 from agp.analysis.selection import STRENGTH, Selection, Traces
-from agp.sampling.draws import Draws
+from agp.sampling.draws import FEWEST_COMPARED, Draws
 
 # Above this R-hat the chains disagree. It is the largest of some twenty, each with a Monte Carlo error
 # of its own, so the 1.01 that is advised for long chains would warn of most sound fits.
 LARGEST_R_HAT = 1.1
-# Fewer draws than this in a chain cannot be split and compared.
-_FEWEST_DRAWS = 8
 # Variables that must share a component seem to interact a little. Under this strength they act separately.
 _SEPARATE = 0.01
 
@@ -35,7 +33,7 @@ def r_hat_and_ess(chains: np.ndarray) -> tuple[float, float]:
     """Of (chains, draws), both rank-normalised and split (Vehtari and others, 2021)."""
     from arviz_stats.base import array_stats
 
-    if chains.shape[1] < _FEWEST_DRAWS:
+    if chains.shape[1] < FEWEST_COMPARED:
         return np.nan, np.nan
     if np.ptp(chains) == 0:
         return 1.0, chains.size

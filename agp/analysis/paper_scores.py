@@ -65,13 +65,14 @@ def signals(values: np.ndarray, labels: np.ndarray, length: int) -> list[int]:
 
 
 def paper_scores(draws: Draws) -> PaperScores:
-    ranges = column_ranges(draws.training.standardised(draws.training.X))
+    varies = np.isfinite(draws.training.x_scale)  # constant columns are neither signals nor zeros
+    ranges = column_ranges(draws.training.standardised(draws.training.X)) * varies
     (n_chains, _, k), p = draws.states.components.shape, len(ranges)
     holders, shares = np.zeros(p), Counter[tuple[int, int]]()
     for chain in draws.states.components:
         kappa = np.where(used_slots(chain), chain["kappa"] * ranges[chain["variables"]] ** 2, 0)
         phi = np.where(chain["size"] > 0, chain["phi"], 0)
-        held = [signals(kappa[:, c], chain["variables"][:, c], p) for c in range(k)]
+        held = [signals(kappa[:, c], chain["variables"][:, c], max(varies.sum(), 1)) for c in range(k)]
         for variables in held:
             holders[variables] += 1
         active = signals(phi, np.broadcast_to(np.arange(k), phi.shape), k)

@@ -100,7 +100,7 @@ class Summary:
         (n, p), (n_chains, n_draws) = draws.training.X.shape, draws.log_likelihood.shape
         noise, scale = draws.states.variances[..., NOISE], draws.training.y_scale
         low, high = scale * np.quantile(np.sqrt(noise), [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
-        spread = "fixed" if np.ptp(noise) == 0 else f"{low:.3g} to {high:.3g}"
+        spread = "in every draw" if np.ptp(noise) == 0 else f"{low:.3g} to {high:.3g}"
         self._heading = [
             f"{printable(target)}: {n:,} rows, {p:,} predictor{'s' * (p > 1)}; "
             f"{n_chains} chain{'s' * (n_chains > 1)} of {n_draws:,} draw{'s' * (n_draws > 1)}",

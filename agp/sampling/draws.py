@@ -9,6 +9,9 @@ from agp._kernels.state import Data, State, select
 from agp.data.standardise import Training
 from agp.sampling import rough
 
+# Fewer draws than this in a chain cannot be split and compared.
+FEWEST_COMPARED = 8
+
 
 @dataclass(frozen=True, eq=False)
 class Draws:
@@ -21,7 +24,7 @@ class Draws:
     def spaced(self, count: int) -> State:
         """About ``count`` states, evenly spaced along every chain, on one axis; or all, if fewer."""
         n_chains, n_draws = self.log_likelihood.shape
-        each = min(-(-count // n_chains), n_draws)
+        each = min(max(-(-count // n_chains), FEWEST_COMPARED), n_draws)
         steps = np.arange(1, each + 1) * n_draws // each - 1
         states = select(self.states, (np.repeat(np.arange(n_chains), each), np.tile(steps, n_chains)))
         states.components["size"][states.components["phi"] == 0] = 0  # the paper's sampler keeps such kappas

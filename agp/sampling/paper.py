@@ -67,9 +67,10 @@ def run_chains(
     tuner, shape = Tuner(MOVES, N_TUNED), (n_chains, settings.n_iter - settings.burn_in)
     kept, log_likelihood = empty_states(shape, k), np.empty(shape)
     carried = {"steps": tuner.steps, "log_scales": log_scales, "noise": noise, "f": f}
+    carried["phi"] = states.components["phi"]  # a model file holds none for an empty component
     if start:
-        start.restore(**carried)
         states.components[:] = _standardised(start.states.components[:, -1], 1 / ranges)
+        start.restore(**carried)
 
     for span in spans(settings, n):
         # With less noise than it can explain, a component turns into white noise, by one huge kappa, and

@@ -51,7 +51,8 @@ class Posterior:
     @property
     def linear_variance(self) -> np.ndarray:
         """(chain, draw): the variance of the linear term in all columns, in y's units; zero when off."""
-        return self._states.variances[..., LINEAR] * self._training.y_scale**2
+        varying = np.isfinite(self._training.x_scale).mean()  # w is shared among constant columns too
+        return self._states.variances[..., LINEAR] * varying * self._training.y_scale**2
 
     @property
     def rough_variance(self) -> np.ndarray:
@@ -60,7 +61,10 @@ class Posterior:
 
     @property
     def log_likelihood(self) -> np.ndarray:
-        """(chain, draw): the log marginal density of y, in its own units."""
+        """(chain, draw): the log marginal density of y, in its own units.
+
+        The paper's sampler scores each component alone, and gives the mean of those.
+        """
         return self._log_likelihood - len(self._training.y) * np.log(self._training.y_scale)
 
     def _slots(self, name: str, fill: int) -> np.ndarray:

@@ -61,6 +61,12 @@ def test_a_given_noise_variance_holds_in_every_draw(X, y, burn_in):
     np.testing.assert_allclose(fitted.posterior_.noise_variance, 1.3)
 
 
+def test_constant_columns_are_never_selected_and_many_chains_can_be_compared(y):
+    fitted = quick(n_iter=20, n_chains=15).fit(np.ones((20, 3)), y[:20])
+    assert not fitted.inclusion_probabilities_.any()
+    assert fitted.diagnostics_.quantities["r_hat"].notna().all()
+
+
 def test_phi_cannot_be_sampled(X, y):
     with pytest.raises(ValueError, match="phi must be 'lars' when method is 'paper'"):
         quick(phi="bayes").fit(X, y)
