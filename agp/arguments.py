@@ -7,7 +7,6 @@ import numpy as np
 
 from agp.data.checks import count, is_number
 from agp.sampling.methods import METHODS, Method
-from agp.sampling.schedule import MANY_ROWS
 from agp.sampling.settings import Settings
 
 # A noise variance this many times y's own can only be a mistake of units.
@@ -25,14 +24,12 @@ def share(name: str, value: Any, example: float) -> float:
     return float(value)
 
 
-def _chain_lengths(n_iter: Any, burn_in: Any, method: Method, n: int) -> tuple[int, int]:
-    n_draws = method.n_costly_draws if n > MANY_ROWS else method.n_draws
+def _chain_lengths(n_iter: Any, burn_in: Any, method: Method) -> tuple[int | None, int]:
     if n_iter is None:
         burn_in = method.burn_in if burn_in is None else count("burn_in", burn_in, 0)
-        return burn_in + n_draws, burn_in
+        return None if method.n_draws is None else burn_in + method.n_draws, burn_in
     n_iter = count("n_iter", n_iter, 1)
-    usual = n_iter * method.burn_in // (method.burn_in + method.n_costly_draws)
-    burn_in = usual if burn_in is None else count("burn_in", burn_in, 0)
+    burn_in = int(n_iter * method.burn_in_share) if burn_in is None else count("burn_in", burn_in, 0)
     if burn_in >= n_iter:
         raise ValueError(f"burn_in ({burn_in}) must be less than n_iter ({n_iter}), which includes it.")
     return n_iter, burn_in
@@ -50,7 +47,7 @@ def _standardised_noise(noise: Any, y_scale: float | None) -> float | None:
     )
 
 
-def sampler_settings(parameters: dict[str, Any], n: int = 0, y_scale: float | None = None) -> Settings:
+def sampler_settings(parameters: dict[str, Any], y_scale: float | None = None) -> Settings:
     """Check the estimator's parameters, and turn them into the sampler's. With no data yet, only check."""
     _one_of("method", parameters["method"], *METHODS)
     _one_of("phi", parameters["phi"], "lars", "bayes")
@@ -60,7 +57,7 @@ def sampler_settings(parameters: dict[str, Any], n: int = 0, y_scale: float | No
         if not isinstance(parameters[name], Integral | np.bool_):
             raise ValueError(f"{name} must be True or False, not {parameters[name]!r}.")
     method, n_chains = METHODS[parameters["method"]], parameters["n_chains"]
-    n_iter, burn_in = _chain_lengths(parameters["n_iter"], parameters["burn_in"], method, n)
+    n_iter, burn_in = _chain_lengths(parameters["n_iter"], parameters["burn_in"], method)
     return Settings(
         method=parameters["method"],
         n_components=count("n_components", parameters["n_components"], 1),
@@ -69,4 +66,5 @@ def sampler_settings(parameters: dict[str, Any], n: int = 0, y_scale: float | No
         burn_in=burn_in,
         lars=parameters["phi"] == "lars",
         noise_variance=_standardised_noise(parameters["noise_variance"], y_scale),
+        max_rank=count("max_rank", parameters["max_rank"], 8),
     )

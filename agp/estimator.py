@@ -110,6 +110,7 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         burn_in: int | None = None,
         n_chains: int | None = None,
         noise_variance: float | None = None,
+        max_rank: int = 256,
         warm_start: bool = False,
         n_jobs: int | None = None,
         verbose: bool = False,
@@ -122,6 +123,7 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         self.burn_in = burn_in
         self.n_chains = n_chains
         self.noise_variance = noise_variance
+        self.max_rank = max_rank
         self.warm_start = warm_start
         self.n_jobs = n_jobs
         self.verbose = verbose
@@ -145,7 +147,7 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         reader = self if earlier else AGPRegressor()  # so that a failed fit leaves the last one's names
         rows = reader._read_rows(X, reset=earlier is None, ensure_min_samples=2)
         training = standardise(rows, _read_response(y, len(rows)))
-        settings = arguments.sampler_settings(self.get_params(deep=False), len(rows), training.y_scale)
+        settings = arguments.sampler_settings(self.get_params(deep=False), training.y_scale)
         settings = warm_settings(earlier, training, settings) if earlier else settings
         seed = checks.seed_from(self.random_state)
         warn_of_far_values(rows, training.x_scale, getattr(X, "columns", None))

@@ -9,9 +9,10 @@ from agp._kernels.state import State, select
 from agp.analysis.diagnostics import Checks, check_chains
 from agp.analysis.selection import Selection, select_as_paper, select_terms
 from agp.data.standardise import Training
-from agp.sampling.draws import Draws, kernel_data
+from agp.sampling.design import Design
+from agp.sampling.draws import Draws
 from agp.sampling.methods import sample
-from agp.sampling.settings import Report, Settings, Start
+from agp.sampling.settings import IN_BURN_IN, Report, Settings, Start
 
 # The proposals are learnt again from this many of an earlier fit's draws.
 _RECALLED = 10
@@ -31,10 +32,14 @@ class Fit:
 
 
 def _only_adds_draws(earlier: Fit, training: Training, settings: Settings) -> bool:
-    """Whether the posterior is still the earlier fit's."""
+    """Whether the posterior is still the earlier fit's, and that had burnt in."""
     old, before = earlier.draws.training, earlier.settings
-    same_model = (before.lars, before.noise_variance) == (settings.lars, settings.noise_variance)
-    return same_model and np.array_equal(old.X, training.X) and np.array_equal(old.y, training.y)
+    same_model = replace(before, n_iter=settings.n_iter, burn_in=settings.burn_in) == settings
+    names = ["X", "y", "weights", "categorical", "covariates"]
+    same_data = all(
+        np.array_equal(getattr(old, name), getattr(training, name), equal_nan=True) for name in names
+    )
+    return same_model and same_data and earlier.draws.interrupted != IN_BURN_IN
 
 
 def warm_settings(earlier: Fit, training: Training, settings: Settings) -> Settings:
@@ -43,20 +48,20 @@ def warm_settings(earlier: Fit, training: Training, settings: Settings) -> Setti
         if (old := getattr(earlier.settings, name)) != (new := getattr(settings, name)):
             raise ValueError(f"With warm_start, {name} must stay {old!r}, not {new!r}.")
     if _only_adds_draws(earlier, training, settings):
-        return replace(settings, n_iter=settings.n_iter - settings.burn_in, burn_in=0)
+        return replace(settings, n_iter=settings.n_iter and settings.n_iter - settings.burn_in, burn_in=0)
     return settings
 
 
 def draw_posterior(
     training: Training, settings: Settings, seed: int, report: Report | None, earlier: Fit | None
 ) -> tuple[Draws, Selection, Checks]:
-    data, rng, start = kernel_data(training), np.random.default_rng(seed), None
+    design, rng, start = Design(training), np.random.default_rng(seed), None
     if earlier:
         old, count = earlier.draws, earlier.draws.log_likelihood.shape[1]
         recalled = np.linspace(0, count - 1, _RECALLED).astype(int)
         rng = np.random.default_rng([seed, zlib.crc32(old.log_likelihood.tobytes())])  # a stream of its own
-        start = Start(select(old.states, np.s_[:, recalled]), old.carried)
-    draws = Draws(training, *sample(data, settings, rng, report, start))
+        start = Start(select(old.states, np.s_[:, recalled]), old.carried, old.max_rank)
+    draws = Draws(design, *sample(design.data, settings, rng, report, start))
     if earlier and _only_adds_draws(earlier, training, settings):
         states = State._make(
             np.concatenate(pair, axis=1) for pair in zip(old.states, draws.states, strict=True)
@@ -64,5 +69,5 @@ def draw_posterior(
         draws = replace(
             draws, states=states, log_likelihood=np.hstack([old.log_likelihood, draws.log_likelihood])
         )
-    selection, traces = (select_as_paper if settings.method == "paper" else select_terms)(draws, data, rng)
+    selection, traces = (select_as_paper if settings.method == "paper" else select_terms)(draws, rng)
     return draws, selection, check_chains(draws, selection, traces)

@@ -49,10 +49,10 @@ def chain_progress(settings: Settings, y_scale: float) -> Iterator[Report]:
         for c in range(settings.n_chains)
     ]
 
-    def report(done: int, variances: np.ndarray) -> None:
+    def report(done: int, total: int | None, variances: np.ndarray) -> None:
         for bar, noise in zip(bars, variances, strict=True):
             status = f"noise SD {y_scale * noise**0.5:.3g}" + ", burn-in" * (done < settings.burn_in)
-            progress.update(bar, completed=done, status=status)
+            progress.update(bar, completed=done, total=total, status=status)
 
     with progress, announce_compiling(progress.console):
         yield report

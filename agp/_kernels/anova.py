@@ -1,11 +1,10 @@
 """The functional ANOVA of a posterior draw of the components' sum.
 
-By Matheron's rule a component's draw is its prior draw (`separable`) plus phi k(x, Z) alpha. The
-kernel is a product, so both are sums of products of one-variable functions:
+A component's draw is a sum of products of one-variable functions (`separable`):
 
     f(x) = sum_d w_d prod_j g_dj(x_j).
 
-Averaging over x_j replaces g_dj by its mean m_dj over the training column. With c = g - m,
+Averaging over x_j replaces g_dj by its mean m_dj over the reference points. With c = g - m,
 
     main effect of i     sum_d w_d c_di prod_{j != i} m_dj
     pair i, j            sum_d w_d c_di c_dj prod_{h != i, j} m_dh
@@ -18,15 +17,12 @@ effects, so they are set apart, and only the interactions carry any Monte Carlo 
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
-from agp._kernels.jit import allocating, entry, kernel, parallel_entry
-from agp._kernels.random import stream
-from agp._kernels.separable import TERMS, draw_signs, draw_weights, expand, factor_at, multiply
-from agp._kernels.simd import LANES, add_product, lane_sum, load, splat, store
-from agp._kernels.state import Component
-from agp._kernels.threads import run_tasks
-from agp._kernels.warp import features_of
+from agp._kernels.jit import allocating, kernel
+from agp._kernels.separable import Expansions, Products, dot, factor_at, multiply, products
+from agp._kernels.simd import LANES, load, store
+from agp._kernels.state import Rows
+from agp._kernels.tasks import tasks
 
 
 class Decomposition(NamedTuple):
@@ -47,14 +43,6 @@ class _Terms(NamedTuple):
     totals: np.ndarray  # (most, points)
     pairs: np.ndarray  # (pairs that share a component, points)
     pair_rows: np.ndarray  # (most, most): one more than a pair's row there, or 0 for none
-
-
-@kernel
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    total = splat(0.0)
-    for d in range(0, len(a), LANES):
-        total = add_product(total, load(a, d), load(b, d))
-    return lane_sum(total)
 
 
 @kernel
@@ -79,54 +67,40 @@ def _place(variables: np.ndarray, variable: int) -> int:
 
 
 @allocating
-def _add_component(
-    component: Component,
-    seed: int,
-    columns: np.ndarray,
-    alpha: np.ndarray,
-    places: np.ndarray,
-    points: np.ndarray,
-    terms: _Terms,
-) -> None:
-    size, n, width, rng = component.size, len(alpha), TERMS + columns.shape[1], stream(seed)
-
-    # The first D terms repeat `separable`'s draw from the same seed; the rest are k(x, z_i).
-    weights, means = np.zeros(width), np.zeros((size, width))
-    draw_weights(component, weights, rng)
-    for i in range(n):
-        weights[TERMS + i] = component.phi * alpha[i]
-    features, factors = features_of(component, columns), []
+def _add_component(draw: Products, m: int, places: np.ndarray, points: np.ndarray, terms: _Terms) -> None:
+    weights, factors = draw.weights, draw.factors
+    size, width = len(factors), len(weights)
+    means = np.empty((size, width))
     for slot in range(size):
-        basis = expand(features[slot], n, component.kappa[slot])
-        coefficients, average = np.zeros((len(basis), width)), np.zeros((len(basis), 1))
-        draw_signs(coefficients, rng)
+        basis = factors[slot][0]
+        average = np.empty((len(basis), 1))
         for r in range(len(basis)):
-            for i in range(n):
-                coefficients[r, TERMS + i] = basis[r, i]
-                average[r, 0] += basis[r, i] / n
-        factor_at(average, 0, coefficients, means[slot])
-        factors.append((basis, coefficients))
+            total = 0.0
+            for i in range(draw.start, draw.start + m):
+                total += basis[r, i]
+            average[r, 0] = total / m
+        factor_at(average, 0, factors[slot][1], means[slot])
 
-    averaged = np.zeros((size, size, width))  # the weights, with all but one or two variables averaged out
+    averaged = np.empty((size, size, width))  # the weights, with all but one or two variables averaged out
     for a in range(size):
         for b in range(a, size):
             _product_without(weights, means, a, b, averaged[a, b])
 
-    values, centred, product = np.zeros((size, width)), np.zeros((size, width)), np.zeros(width)
+    values, centred, product = np.empty((size, width)), np.empty((size, width)), np.empty(width)
     for t in range(points.shape[1]):
         for a in range(size):
-            factor_at(factors[a][0], points[places[a], t], factors[a][1], values[a])
+            factor_at(factors[a][0], draw.start + points[places[a], t], factors[a][1], values[a])
         for d in range(0, values.size, LANES):
             store(centred, d, load(values, d) - load(means, d))
         for a in range(size):
             _product_without(weights, values, a, a, product)
-            terms.totals[places[a], t] += _dot(product, centred[a])
-            terms.mains[places[a], t] += _dot(averaged[a, a], centred[a])
+            terms.totals[places[a], t] += dot(product, centred[a])
+            terms.mains[places[a], t] += dot(averaged[a, a], centred[a])
             if a == 0:
-                terms.whole[t] += _dot(product, values[a])
+                terms.whole[t] += dot(product, values[a])
             for b in range(a + 1, size):
                 multiply(centred[a], centred[b], product)
-                terms.pairs[terms.pair_rows[places[a], places[b]] - 1, t] += _dot(averaged[a, b], product)
+                terms.pairs[terms.pair_rows[places[a], places[b]] - 1, t] += dot(averaged[a, b], product)
 
 
 @kernel
@@ -155,16 +129,11 @@ def _store_variances(
         out.variance[s] += (rest[t] - mean) * (rest[t] - mean) / count
 
 
-@entry
-def _decompose_one(
-    s: int,
-    components: np.ndarray,
-    seeds: np.ndarray,
-    columns: np.ndarray,
-    alphas: np.ndarray,
-    shuffles: np.ndarray,
-    out: Decomposition,
+@tasks
+def _decompose(
+    s: int, draws: Expansions, reference: Rows, m: int, shuffles: np.ndarray, out: Decomposition
 ) -> None:
+    components = draws.components
     most, count = out.variables.shape[1], shuffles.shape[1]
     places, pair_rows = np.zeros((components.shape[1], most), np.int64), np.zeros((most, most), np.int64)
     n_pairs = 0
@@ -180,22 +149,8 @@ def _decompose_one(
     terms, points = _Terms(np.zeros(count), mains, totals, pairs, pair_rows), shuffles[s:]
     for c in range(components.shape[1]):
         if components[s, c].size:
-            _add_component(components[s, c], seeds[s, c], columns, alphas[s], places[c], points, terms)
-    _store_variances(terms, columns, points, s, out)
-
-
-@parallel_entry
-def _decompose_all(
-    count: int,
-    components: np.ndarray,
-    seeds: np.ndarray,
-    columns: np.ndarray,
-    alphas: np.ndarray,
-    shuffles: np.ndarray,
-    out: Decomposition,
-) -> None:
-    for s in prange(count):
-        _decompose_one(np.int64(s), components, seeds, columns, alphas, shuffles, out)
+            _add_component(products(draws, s, c, reference, m), m, places[c], points, terms)
+    _store_variances(terms, reference.columns, points, s, out)
 
 
 def most_variables(components: np.ndarray, p: int) -> int:
@@ -203,15 +158,13 @@ def most_variables(components: np.ndarray, p: int) -> int:
     return min(p, int(components["size"].sum(axis=1).max()))
 
 
-def decompose(
-    components: np.ndarray, seeds: np.ndarray, columns: np.ndarray, alphas: np.ndarray, shuffles: np.ndarray
-) -> Decomposition:
-    """Decompose the draws that have these components and seeds, (draws, k), and alphas, (draws, n).
+def decompose(draws: Expansions, reference: Rows, m: int, shuffles: np.ndarray) -> Decomposition:
+    """Decompose each draw, with every column distributed as it is over m reference points.
 
-    ``shuffles`` is (draws + `most_variables`, points), and each of its rows holds every training row
-    equally often. Draw s takes the values of its a-th variable from the rows ``shuffles[s + a]``.
+    ``shuffles`` is (draws + `most_variables`, points), and each of its rows holds every reference point
+    equally often. Draw s takes the values of its a-th variable from the points ``shuffles[s + a]``.
     """
-    count, most = len(components), most_variables(components, len(columns))
+    count, most = len(draws.components), most_variables(draws.components, len(reference.columns))
     out = Decomposition(
         variables=np.full((count, most), -1),
         total_effects=np.zeros((count, most)),
@@ -219,5 +172,5 @@ def decompose(
         slopes=np.zeros((count, most)),
         variance=np.zeros(count),
     )
-    run_tasks(_decompose_one, _decompose_all, count, components, seeds, columns, alphas, shuffles, out)
+    _decompose(count, draws, reference, m, shuffles, out)
     return out

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from agp._kernels.cholesky import factorise, solve
+from agp._kernels.cholesky import back_solve, factorise, forward_solve
+from agp._kernels.features import features_of
 from agp._kernels.gram import gram
 from agp._kernels.jit import entry, kernel
-from agp._kernels.panels import packed_index
+from agp._kernels.panels import packed_index, packed_size, padded
 from agp._kernels.random import normal, stream
 from agp._kernels.simd import LANES, load, store
-from agp._kernels.warp import features_of
+from agp._kernels.state import Rows
 
 # Added to K's diagonal so that it can be factored for a prior draw. It is white noise with SD 0.00003.
 _JITTER = 1e-9
@@ -28,18 +29,18 @@ def _factor(matrix: np.ndarray, scale: float, diagonal: float, n: int, out: np.n
 
 @entry
 def backfit(
-    components: np.ndarray, noise: float, columns: np.ndarray, y: np.ndarray, seed: int, f: np.ndarray
+    components: np.ndarray, noise: float, rows: Rows, y: np.ndarray, seed: int, f: np.ndarray
 ) -> None:
     """One pass over f, (k, n), in place. An f_l whose covariance cannot be factored stays as it is.
 
     By Matheron's rule, f_l = f0 + sqrt(phi) K (phi K + sigma^2 I)^-1 (r - sqrt(phi) f0 - e), where r is
     what the others leave of y, and f0 and e are draws of f_l and the noise from the prior.
     """
-    n, rng, size = len(y), stream(seed), packed_index(0, columns.shape[1])
-    K, factor, f0, alpha = np.empty(size), np.empty(size), np.empty(n), np.empty(n)
+    n, rng, size = len(y), stream(seed), packed_size(len(y))
+    K, factor, f0, alpha = np.empty(size), np.empty(size), np.empty(n), np.zeros(padded(n))
     for c in range(len(components)):
         root_phi = math.sqrt(components[c].phi)
-        gram(components[c], features_of(components[c], columns), K)
+        gram(components[c], rows.gaps, features_of(components[c], rows), K)
         if not _factor(K, 1.0, _JITTER, n, factor):
             continue
         for j in range(n):  # f0 = U'z, with z held in alpha
@@ -55,7 +56,8 @@ def backfit(
             alpha[i] = y[i] - math.sqrt(noise) * normal(rng)
             for other in range(len(components)):
                 alpha[i] -= math.sqrt(components[other].phi) * f[other, i]
-        solve(factor, n, alpha)
+        forward_solve(factor, n, alpha)
+        back_solve(factor, n, alpha)
         for j in range(n):
             f[c, j] += root_phi * alpha[j]
             for i in range(j):

@@ -1,121 +1,136 @@
 """The Gaussian process given the data, at fixed parameters: solves, means and variances."""
 
 import numpy as np
-from numba import prange
 
-from agp._kernels.cholesky import solve, solve_panel
+from agp._kernels.cholesky import back_solve, forward_solve, forward_solve_panel
+from agp._kernels.dense import FIXED, covariance_factor
+from agp._kernels.features import features_of
 from agp._kernels.gram import gram_panel
-from agp._kernels.jit import entry, parallel_entry
-from agp._kernels.likelihood import covariance_factor
-from agp._kernels.panels import packed_index
+from agp._kernels.panels import padded
+from agp._kernels.separable import Expansions, centre_features, count_centres
 from agp._kernels.simd import LANES, add_product, broadcast, load, splat, store
-from agp._kernels.state import CONSTANT_VARIANCE, LINEAR, ROUGH, Data, State
-from agp._kernels.threads import run_tasks
-from agp._kernels.warp import features_of
+from agp._kernels.state import LINEAR, ROUGH, Data, Rows, State
+from agp._kernels.tasks import tasks
 
 
-@entry
-def _solve_one(s: int, states: State, data: Data, vectors: np.ndarray) -> None:
-    factor = covariance_factor(State(states.components[s], states.variances[s]), data)
-    solve(factor, len(data.y), vectors[s])
+@tasks
+def _solve(s: int, states: State, data: Data, shared: np.ndarray, vectors: np.ndarray) -> None:
+    factor = covariance_factor(State(states.components[s], states.variances[s]), data, shared)[0]
+    forward_solve(factor, len(data.y), vectors[s])
+    back_solve(factor, len(data.y), vectors[s])
 
 
-@parallel_entry
-def _solve_all(count: int, states: State, data: Data, vectors: np.ndarray) -> None:
-    for s in prange(count):
-        _solve_one(np.int64(s), states, data, vectors)
-
-
-def solve_covariances(states: State, data: Data, vectors: np.ndarray) -> np.ndarray:
+def solve_covariances(states: State, data: Data, shared: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """C^-1 v for each state, (states, n). There is one v for all, or one for each."""
-    out = np.empty((len(states.components), len(data.y)))
-    out[:] = vectors
-    run_tasks(_solve_one, _solve_all, len(out), states, data, out)
+    n = len(data.y)
+    out = np.zeros((len(states.components), padded(n)))
+    out[:, :n] = vectors
+    _solve(len(out), states, data, shared, out)
+    return out[:, :n]
+
+
+@tasks
+def _invert_diagonal(s: int, states: State, data: Data, shared: np.ndarray, out: np.ndarray) -> None:
+    factor, solved = covariance_factor(State(states.components[s], states.variances[s]), data, shared)
+    n, panel = len(data.y), np.empty(len(solved) * LANES)
+    for first in range(0, n, LANES):
+        for i in range(len(panel)):
+            panel[i] = i // LANES == first + i % LANES
+        forward_solve_panel(factor, n, panel)
+        alpha = squares = splat(0.0)
+        for i in range(first, n):
+            v = load(panel, i * LANES)
+            alpha, squares = add_product(alpha, broadcast(solved, i), v), add_product(squares, v, v)
+        store(out[0, s], first, alpha)
+        store(out[1, s], first, squares)
+
+
+def invert_diagonal(states: State, data: Data, shared: np.ndarray) -> np.ndarray:
+    """C^-1 y and the diagonal of C^-1, (2, states, n)."""
+    out = np.empty((2, len(states.components), padded(len(data.y))))
+    _invert_diagonal(out.shape[1], states, data, shared, out)
+    return out[:, :, : len(data.y)]
+
+
+@tasks
+def _project(s: int, draws: Expansions, others: Rows, out: np.ndarray) -> None:
+    panel = np.empty(draws.centres.shape[2] * LANES)
+    for c in range(draws.components.shape[1]):
+        component, weights, count = (
+            draws.components[s, c],
+            draws.weights[s, c],
+            count_centres(draws.centres[s, c]),
+        )
+        if component.size:
+            features = centre_features(component, draws.rows, draws.centres[s, c], 0)
+            new = features_of(component, others)
+            for first in range(0, out.shape[1], LANES):
+                gram_panel(component, others.gaps, features, count, new, first, panel)
+                total = load(out[s], first)
+                for i in range(count):
+                    total = add_product(total, broadcast(weights, i), load(panel, i * LANES))
+                store(out[s], first, total)
+
+
+def project(draws: Expansions, others: Rows) -> np.ndarray:
+    """The sum of all the components' weighted kernels at other points, (states, padded m)."""
+    out = np.zeros((len(draws.components), others.columns.shape[1]))
+    _project(len(out), draws, others, out)
     return out
 
 
-@entry
-def _project_one(
-    c: int,
-    components: np.ndarray,
-    columns: np.ndarray,
-    alphas: np.ndarray,
-    others: np.ndarray,
-    out: np.ndarray,
+@tasks
+def _cross_grams(
+    c: int, components: np.ndarray, rows: Rows, centres: np.ndarray, others: Rows, out: np.ndarray
 ) -> None:
-    n, panel = alphas.shape[1], np.empty(columns.shape[1] * LANES)
-    features, new = features_of(components[c], columns), features_of(components[c], others)
-    for first in range(0, out.shape[1], LANES):
-        gram_panel(components[c], features, n, new, first, panel)
-        total = splat(0.0)
-        for i in range(n):
-            total = add_product(total, broadcast(alphas[c], i), load(panel, i * LANES))
-        store(out[c], first, total * components[c].phi)
+    features, new = centre_features(components[c], rows, centres[c], 0), features_of(components[c], others)
+    for first in range(0, features.shape[1], LANES):
+        gram_panel(components[c], others.gaps, new, new.shape[1], features, first, out[c, first // LANES])
 
 
-@parallel_entry
-def _project_all(
-    count: int,
-    components: np.ndarray,
-    columns: np.ndarray,
-    alphas: np.ndarray,
-    others: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    for c in prange(count):
-        _project_one(np.int64(c), components, columns, alphas, others, out)
-
-
-def project(
-    components: np.ndarray, columns: np.ndarray, alphas: np.ndarray, others: np.ndarray
-) -> np.ndarray:
-    """phi k(others, columns) alpha for each live component and its alpha: (components, padded m)."""
-    out = np.empty((len(components), others.shape[1]))
-    run_tasks(_project_one, _project_all, len(out), components, columns, alphas, others, out)
+def cross_grams(components: np.ndarray, rows: Rows, centres: np.ndarray, others: Rows) -> np.ndarray:
+    """Each component's kernel between other points and its centres: (k, panels, padded m * 8)."""
+    out = np.zeros((len(components), centres.shape[1] // LANES, others.columns.shape[1] * LANES))
+    _cross_grams(len(out), components, rows, centres, others, out)
     return out
 
 
-@entry
-def _explain_one(
-    s: int, states: State, data: Data, others: np.ndarray, dense: np.ndarray, out: np.ndarray
+@tasks
+def _explain(
+    s: int, states: State, data: Data, shared: np.ndarray, others: Rows, between: np.ndarray, out: np.ndarray
 ) -> None:
     state, n = State(states.components[s], states.variances[s]), len(data.y)
-    factor, size = covariance_factor(state, data), data.columns.shape[1] * LANES
-    cross, panel = np.empty(size), np.empty(size)
-    features = [(features_of(each, data.columns), features_of(each, others)) for each in state.components]
-    for first in range(0, others.shape[1], LANES):
-        for i in range(0, size, LANES):
-            total = add_product(CONSTANT_VARIANCE, state.variances[LINEAR], load(dense[0, first // LANES], i))
-            store(cross, i, add_product(total, state.variances[ROUGH], load(dense[1, first // LANES], i)))
+    factor, solved = covariance_factor(state, data, shared)
+    cross, panel = np.empty(len(solved) * LANES), np.empty(len(solved) * LANES)
+    features = [(features_of(each, data.rows), features_of(each, others)) for each in state.components]
+    for first in range(0, others.columns.shape[1], LANES):
+        fixed, linear, rough = (
+            between[first // LANES, FIXED],
+            between[first // LANES, LINEAR],
+            between[first // LANES, ROUGH],
+        )
+        for i in range(0, len(cross), LANES):
+            total = add_product(load(fixed, i), state.variances[LINEAR], load(linear, i))
+            store(cross, i, add_product(total, state.variances[ROUGH], load(rough, i)))
         for c in range(len(state.components)):
             if state.components[c].size:
-                gram_panel(state.components[c], features[c][0], n, features[c][1], first, panel)
+                gram_panel(state.components[c], others.gaps, features[c][0], n, features[c][1], first, panel)
                 for i in range(0, n * LANES, LANES):
                     store(cross, i, add_product(load(cross, i), state.components[c].phi, load(panel, i)))
-        solve_panel(factor, n, cross)
+        forward_solve_panel(factor, n, cross)
         mean = explained = splat(0.0)
         for i in range(n):
             v = load(cross, i * LANES)
-            mean = add_product(mean, broadcast(factor, packed_index(i, n)), v)
-            explained = add_product(explained, v, v)
+            mean, explained = add_product(mean, broadcast(solved, i), v), add_product(explained, v, v)
         store(out[0, s], first, mean)
         store(out[1, s], first, explained)
 
 
-@parallel_entry
-def _explain_all(
-    count: int, states: State, data: Data, others: np.ndarray, dense: np.ndarray, out: np.ndarray
-) -> None:
-    for s in prange(count):
-        _explain_one(np.int64(s), states, data, others, dense, out)
-
-
-def explain(states: State, data: Data, others: np.ndarray, dense: np.ndarray) -> np.ndarray:
+def explain(states: State, data: Data, shared: np.ndarray, others: Rows, between: np.ndarray) -> np.ndarray:
     """k' C^-1 y and k' C^-1 k, (2, states, padded m), where k is F's covariance with each new point.
 
-    ``others`` holds the new points as columns, and ``dense`` the linear and the rough term's kernels
-    between Z and them, as panels.
+    ``between`` is (panels, 3, padded n, 8): the kernels of ``shared``, between the rows and those points.
     """
-    out = np.empty((2, len(states.components), others.shape[1]))
-    run_tasks(_explain_one, _explain_all, out.shape[1], states, data, others, dense, out)
+    out = np.empty((2, len(states.components), others.columns.shape[1]))
+    _explain(out.shape[1], states, data, shared, others, between, out)
     return out

@@ -1,35 +1,48 @@
 """Anisotropic squared-exponential Gram matrices: exp(-sum_j kappa_j (x_j - x'_j)^2).
 
-Points come as the component's features (`warp.gather`), with a row for each of its slots.
+Points come as the component's `features`, and ``gaps`` is that of their `Rows`.
 """
 
 import numpy as np
 
-from agp._kernels.exp import LOG2_E, half_to_the
+from agp._kernels.exp import half_to_the
+from agp._kernels.features import cap
 from agp._kernels.jit import inline, kernel
 from agp._kernels.panels import STRIP, packed_index
-from agp._kernels.simd import LANES, Vector, add_product, broadcast, load, splat, store
+from agp._kernels.simd import LANES, Vector, add_product, broadcast, load, minimum, store
 from agp._kernels.state import Component
 
 
 @inline
-def _add_square(total: Vector, kappa: float, gap: Vector) -> Vector:
-    return add_product(total, gap * kappa, gap)
+def _add_square(total: Vector, gap: Vector, most: float) -> Vector:
+    return total + minimum(gap * gap, most) if most else add_product(total, gap, gap)
 
 
-@inline
-def _exponent_panel(
-    component: Component, features: np.ndarray, n: int, others: np.ndarray, first: int, out: np.ndarray
+@kernel
+def exponent_panel(
+    component: Component,
+    gaps: np.ndarray,
+    features: np.ndarray,
+    n: int,
+    others: np.ndarray,
+    first: int,
+    out: np.ndarray,
 ) -> None:
+    """Squared distances between the first n points of ``features`` and eight of ``others``, from ``first``.
+
+    ``out`` is a panel. Its rows are written up to the next multiple of four.
+    """
+    other = load(others, first)
     for i in range(0, n, STRIP):
-        a = b = c = d = splat(0.0)
+        a, b = other + broadcast(features, i), other + broadcast(features, i + 1)
+        c, d = other + broadcast(features, i + 2), other + broadcast(features, i + 3)
         for slot in range(component.size):
-            kappa = component.kappa[slot] * LOG2_E
-            other, at = load(others, slot * others.shape[1] + first), slot * features.shape[1] + i
-            a = _add_square(a, kappa, other - broadcast(features, at))
-            b = _add_square(b, kappa, other - broadcast(features, at + 1))
-            c = _add_square(c, kappa, other - broadcast(features, at + 2))
-            d = _add_square(d, kappa, other - broadcast(features, at + 3))
+            x, at = load(others, (1 + slot) * others.shape[1] + first), (1 + slot) * features.shape[1] + i
+            most = cap(component, slot, gaps) if gaps[component.variables[slot]] else 0.0
+            a = _add_square(a, x - broadcast(features, at), most)
+            b = _add_square(b, x - broadcast(features, at + 1), most)
+            c = _add_square(c, x - broadcast(features, at + 2), most)
+            d = _add_square(d, x - broadcast(features, at + 3), most)
         store(out, i * LANES, a)
         store(out, (i + 1) * LANES, b)
         store(out, (i + 2) * LANES, c)
@@ -37,37 +50,41 @@ def _exponent_panel(
 
 
 @kernel
-def gram_panel(
-    component: Component, features: np.ndarray, n: int, others: np.ndarray, first: int, out: np.ndarray
+def own_exponent_panel(
+    component: Component, gaps: np.ndarray, features: np.ndarray, first: int, out: np.ndarray
 ) -> None:
-    """The kernel between the first n points of ``features`` and eight of ``others``, from ``first``.
-
-    ``out`` is a panel. Its rows are written up to the next multiple of four.
-    """
-    _exponent_panel(component, features, n, others, first, out)
-    for at in range(0, n * LANES, LANES):
-        store(out, at, half_to_the(load(out, at)))
+    """One panel of a packed matrix. Whatever its offset, a row is at no distance from itself."""
+    exponent_panel(component, gaps, features, first + LANES, features, first, out)
+    for lane in range(LANES):
+        out[(first + lane) * LANES + lane] = 0.0
 
 
 @kernel
-def gram(component: Component, features: np.ndarray, out: np.ndarray) -> None:
+def exponentiate(values: np.ndarray, count: int) -> None:
+    """From exponents to the kernel, for the first ``count`` values."""
+    for at in range(0, count, LANES):
+        store(values, at, half_to_the(load(values, at)))
+
+
+@kernel
+def gram_panel(
+    component: Component,
+    gaps: np.ndarray,
+    features: np.ndarray,
+    n: int,
+    others: np.ndarray,
+    first: int,
+    out: np.ndarray,
+) -> None:
+    """The kernel, for the points of `exponent_panel`."""
+    exponent_panel(component, gaps, features, n, others, first, out)
+    exponentiate(out, n * LANES)
+
+
+@kernel
+def gram(component: Component, gaps: np.ndarray, features: np.ndarray, out: np.ndarray) -> None:
     """The packed Gram matrix of the points in ``features``."""
     for first in range(0, features.shape[1], LANES):
-        gram_panel(component, features, first + LANES, features, first, out[packed_index(0, first) :])
-
-
-@kernel
-def shifted_gram(
-    change: Component, features: np.ndarray, keep: float, old: np.ndarray, new: np.ndarray, out: np.ndarray
-) -> None:
-    """A packed Gram matrix from its exponents, in base two: new = keep * old + those of ``change``.
-
-    A kappa there may be negative, so a step on one variable costs the same however many others there are.
-    """
-    for first in range(0, features.shape[1], LANES):
-        start = packed_index(0, first)
-        _exponent_panel(change, features, first + LANES, features, first, new[start:])
-        for at in range(start, packed_index(0, first + LANES), LANES):
-            exponent = add_product(load(new, at), keep, load(old, at))
-            store(new, at, exponent)
-            store(out, at, half_to_the(exponent))
+        panel = out[packed_index(0, first) :]
+        own_exponent_panel(component, gaps, features, first, panel)
+        exponentiate(panel, (first + LANES) * LANES)

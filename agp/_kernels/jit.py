@@ -1,18 +1,20 @@
 """Compiler flags and the disk cache, in one place.
 
-No kernel uses ``fastmath``. It would remove the NaN checks that reject a failed factorisation, and
-let the serial and parallel builds of a kernel round differently. Vector code is written out instead
-(`simd`).
+No kernel uses ``fastmath``. It would remove the NaN checks that reject a failed factorisation. Vector
+code is written out instead (`simd`).
 """
 
 import hashlib
 import os
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numba
+
+from agp._kernels.linking import linked
 
 Kernel = Callable[..., Any]
 
@@ -50,30 +52,30 @@ def _cache_folder() -> str | None:
 _CACHE_FOLDER = _cache_folder()
 
 
-def _cached(function: Kernel, **flags: bool) -> Kernel:
+def _cached(compile_with: Callable[..., Any], function: Kernel) -> Any:
     if _CACHE_FOLDER is None:
-        return numba.njit(**_FLAGS, **flags)(function)
+        return compile_with()(function)
     # Numba reads this setting once, as it wraps the function.
     users, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
     try:
-        return numba.njit(cache=True, **_FLAGS, **flags)(function)
+        return compile_with(cache=True)(function)
     finally:
         numba.config.CACHE_DIR = users
 
 
 def entry(function: Kernel) -> Kernel:
     """A kernel that Python calls. It is cached on disk, with all that it calls."""
-    return _cached(function)
+    return _cached(partial(numba.njit, **_FLAGS), function)
 
 
-def parallel_entry(function: Kernel) -> Kernel:
-    """An entry with a ``prange`` loop. Call it through `threads.run_tasks`."""
-    return _cached(function, parallel=True)
+def parallel_callback(function: Kernel, signature: str) -> Any:
+    """Compile a function with a ``prange`` loop, now, for kernels to call by its ``address``."""
+    return _cached(partial(numba.cfunc, signature, parallel=True, error_model="numpy"), function)
 
 
 def allocating(function: Kernel) -> Kernel:
     """A kernel that only kernels call, and that may make arrays."""
-    return numba.njit(no_cpython_wrapper=True, **_FLAGS)(function)
+    return linked(function, **_FLAGS)
 
 
 def kernel(function: Kernel) -> Kernel:
@@ -82,9 +84,9 @@ def kernel(function: Kernel) -> Kernel:
     With Numba's runtime off there is no reference counting in the hot loops, and an allocation is a
     compile-time error.
     """
-    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_FLAGS)(function)
+    return linked(function, _nrt=False, **_FLAGS)
 
 
 def inline(function: Kernel) -> Kernel:
     """A `kernel` that is always inlined, so that its vectors stay in registers."""
-    return numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_FLAGS)(function)
+    return linked(function, _nrt=False, forceinline=True, **_FLAGS)

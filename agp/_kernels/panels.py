@@ -19,11 +19,13 @@ STRIP = 4
 _CACHE_LINE = 64
 
 
+@inline
 def padded(n: int) -> int:
-    """The order of a packed matrix for n rows: whole panels, with a spare column for the response."""
-    return (n // LANES + 1) * LANES
+    """The order of a packed matrix for n rows: whole panels."""
+    return (n + LANES - 1) & -LANES
 
 
+@inline
 def packed_size(n: int) -> int:
     """The length of a packed matrix for n rows."""
     return padded(n) * (padded(n) + LANES) // 2
@@ -57,10 +59,10 @@ def as_panels(matrix: np.ndarray) -> np.ndarray:
     n, m = matrix.shape
     full = np.zeros((padded(n), padded(m)))
     full[:n, :m] = matrix
-    return np.ascontiguousarray(full.reshape(padded(n), -1, LANES).swapaxes(0, 1))
+    return np.ascontiguousarray(full.reshape(padded(n), padded(m) // LANES, LANES).swapaxes(0, 1))
 
 
 def pack(matrix: np.ndarray) -> np.ndarray:
     """A symmetric (n, n) matrix, packed."""
     upper = [panel[: (i + 1) * LANES].ravel() for i, panel in enumerate(as_panels(matrix))]
-    return np.concatenate(upper, out=aligned_zeros(packed_size(len(matrix))))
+    return np.concatenate([[], *upper], out=aligned_zeros(packed_size(len(matrix))))

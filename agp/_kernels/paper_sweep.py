@@ -8,26 +8,24 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
-from agp._kernels.gram import shifted_gram
+from agp._kernels.chain import ACCEPTED, TRIED
+from agp._kernels.dense import log_density
+from agp._kernels.exponents import shifted_gram
 from agp._kernels.horseshoe import Horseshoe
-from agp._kernels.jit import entry, kernel, parallel_entry
-from agp._kernels.likelihood import log_density
+from agp._kernels.jit import kernel
 from agp._kernels.paper_moves import redraw, refresh, walk_bandwidth, walk_scale
 from agp._kernels.prior import SMALLEST_NOISE, log_noise_prior
 from agp._kernels.random import draw_seeds, normal, stream, uniform
 from agp._kernels.simd import LANES, load, store
-from agp._kernels.state import MAX_SIZE, Component, Data, add_variable, unwarped
-from agp._kernels.sweep import ACCEPTED, TRIED
-from agp._kernels.threads import run_tasks
-from agp._kernels.warp import gather
+from agp._kernels.state import Component, Data, add_variable, unwarped
+from agp._kernels.tasks import tasks
 
 # The kinds of move. All but the last have a setting that is tuned: a walk's step, or the cut between
 # small and large kappas.
 MOVES = ["bandwidth", "tau", "noise", "small kappas", "redraw"]
 N_TUNED = len(MOVES) - 1
-BANDWIDTH, SCALE, NOISE_WALK, REFRESH, REDRAW = np.arange(len(MOVES))
+BANDWIDTH, SCALE, NOISE_WALK, REFRESH, REDRAW = range(len(MOVES))
 CURRENT, PROPOSED, CHANGE = 0, 1, 2
 FACTOR = 2
 
@@ -62,7 +60,7 @@ class _Chain(NamedTuple):
 
     records: np.ndarray  # (3,): CURRENT and PROPOSED, which are equal between moves; and their CHANGE
     matrices: np.ndarray  # (3, packed): the exponents of both, and the FACTOR
-    features: np.ndarray  # scratch
+    solved: np.ndarray  # scratch
     log_likelihood: np.ndarray  # (1,)
     data: Data
     tally: np.ndarray
@@ -91,9 +89,10 @@ def _score(chain: _Chain, noise: float, afresh: bool) -> float:
     records, matrices = chain.records, chain.matrices
     shift = not afresh and _difference(records[CURRENT], records[PROPOSED], records[CHANGE])
     terms, keep = records[CHANGE if shift else PROPOSED], 1.0 if shift else 0.0
-    gather(terms, chain.data.columns, chain.features)
-    shifted_gram(terms, chain.features, keep, matrices[CURRENT], matrices[PROPOSED], matrices[FACTOR])
-    return log_density(matrices[FACTOR], noise, chain.data.y)
+    shifted_gram(
+        terms, chain.data.rows.columns, keep, matrices[CURRENT], matrices[PROPOSED], matrices[FACTOR]
+    )
+    return log_density(matrices[FACTOR], noise, chain.data, chain.solved)
 
 
 @kernel
@@ -104,11 +103,11 @@ def _commit(chain: _Chain, log_likelihood: float) -> None:
 
 
 @kernel
-def _metropolis(chain: _Chain, move: np.integer, log_ratio: float, noise: float) -> bool:
+def _metropolis(chain: _Chain, move: int, log_ratio: float, noise: float) -> bool:
     """Accept or reject the proposal, and say which."""
     if log_ratio > -math.inf:
         chain.tally[move, TRIED] += 1
-        fit = _score(chain, noise, np.bool_(False))
+        fit = _score(chain, noise, False)
         if math.log(uniform(chain.rng)) < fit - chain.log_likelihood[0] + log_ratio:
             chain.tally[move, ACCEPTED] += 1
             _commit(chain, fit)
@@ -145,8 +144,8 @@ def iterate(
             each.noise[c] = new
 
 
-@entry
-def _run_one(
+@tasks
+def _run_each(
     c: int,
     components: Components,
     data: Data,
@@ -159,30 +158,14 @@ def _run_one(
 ) -> None:
     records, fit = np.empty(3, components.records.dtype), np.empty(1)
     records[PROPOSED] = components.records[c]
-    features = np.empty((MAX_SIZE, data.columns.shape[1]))
-    chain = _Chain(records, matrices[c], features, fit, data, trace.tally[c], stream(seeds[c]))
-    _commit(chain, _score(chain, components.noise[c], np.bool_(True)))  # which clears any rounding drift
+    solved = np.empty(data.rows.columns.shape[1])
+    chain = _Chain(records, matrices[c], solved, fit, data, trace.tally[c], stream(seeds[c]))
+    _commit(chain, _score(chain, components.noise[c], True))  # which clears any rounding drift
     for t in range(trace.records.shape[1]):
         iterate(chain, components, c, prior, cumulative, steps)
         trace.records[c, t], trace.log_scales[c, t] = records[CURRENT], components.log_scales[c]
         trace.log_likelihood[c, t] = fit[0]
     components.records[c] = records[CURRENT]
-
-
-@parallel_entry
-def _run_all(
-    count: int,
-    components: Components,
-    data: Data,
-    prior: Horseshoe,
-    cumulative: np.ndarray,
-    steps: np.ndarray,
-    matrices: np.ndarray,
-    seeds: np.ndarray,
-    trace: Trace,
-) -> None:
-    for c in prange(count):
-        _run_one(np.int64(c), components, data, prior, cumulative, steps, matrices, seeds, trace)
 
 
 def run_iterations(
@@ -203,5 +186,5 @@ def run_iterations(
     tally = np.zeros((count, len(MOVES), 2), np.int64)
     trace = Trace(np.zeros(shape, components.records.dtype), np.empty(shape), np.empty(shape), tally)
     seeds = draw_seeds(rng, count)
-    run_tasks(_run_one, _run_all, count, components, data, prior, cumulative, steps, matrices, seeds, trace)
+    _run_each(count, components, data, prior, cumulative, steps, matrices, seeds, trace)
     return trace

@@ -32,6 +32,7 @@ class Prior(NamedTuple):
     kappa_power: float  # ... kappa^-power exp(-kappa / 2) ...
     kappa_log_mass: float  # ... divided by the exponential of this
     linear_odds: float  # that the linear term is on
+    linear_as_noise: float  # the share of it that passes for noise, which only its proposals use
     rough_odds: float  # that the rough term is
     warp_odds: float  # that a variable is warped, before any other is known to be or not
     noise_floor: float
@@ -68,12 +69,14 @@ def _log_membership(components: np.ndarray, prior: Prior) -> float:
 @kernel
 def _log_component(component: Component, prior: Prior) -> float:
     total = math.log(_HALF_T3 * math.sqrt(component.phi) / (1 + component.phi / 3) ** 2)  # half-t
+    product = 1.0
     for slot in range(component.size):
         kappa = component.kappa[slot]
         if kappa < prior.kappa_floor:
             return -math.inf
-        total -= (prior.kappa_power - 1) * math.log(kappa) + kappa / 2 + prior.kappa_log_mass
-    return total
+        total -= kappa / 2 + prior.kappa_log_mass
+        product *= kappa
+    return total - (prior.kappa_power - 1) * math.log(product)
 
 
 @kernel
@@ -86,14 +89,16 @@ def _log_warps(components: np.ndarray, prior: Prior) -> float:
     """Each slot is warped with one chance, which is Beta(1, 1 / odds). Integrated out, that is an urn."""
     warped, plain, total = prior.warp_odds, 1.0, 0.0
     for c in range(len(components)):
+        chance = 1.0
         for slot in range(components[c].size):
             if components[c].sharpness[slot] > 0:
-                total += math.log(warped / (warped + plain))
+                chance *= warped / (warped + plain)
                 total += log_warp_density(components[c].centre[slot], components[c].sharpness[slot])
                 warped += prior.warp_odds
             else:
-                total += math.log(plain / (warped + plain))
+                chance *= plain / (warped + plain)
                 plain += prior.warp_odds
+        total += math.log(chance) if components[c].size else 0.0
     return total
 
 

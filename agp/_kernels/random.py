@@ -12,6 +12,7 @@ from agp._kernels.jit import allocating, kernel
 
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_HUMP = 0.95
 
 
 def draw_seeds(rng: np.random.Generator, count: int) -> np.ndarray:
@@ -27,13 +28,23 @@ def stream(seed: int) -> np.ndarray:
 
 
 @kernel
-def uniform(rng: np.ndarray) -> float:
-    """Uniform on the open interval (0, 1)."""
+def _bits(rng: np.ndarray) -> int:
     rng[0] = z = rng[0] + _INCREMENT
     z = (z ^ (z >> np.uint64(30))) * _MIXERS[0]
     z = (z ^ (z >> np.uint64(27))) * _MIXERS[1]
-    z ^= z >> np.uint64(31)
-    return ((z >> np.uint64(12)) + 0.5) * 2.0**-52
+    return z ^ (z >> np.uint64(31))
+
+
+@allocating
+def substream(rng: np.ndarray) -> np.ndarray:
+    """A stream of its own, so that what follows does not depend on how much of it is used."""
+    return stream(_bits(rng))
+
+
+@kernel
+def uniform(rng: np.ndarray) -> float:
+    """Uniform on the open interval (0, 1)."""
+    return ((_bits(rng) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @kernel
@@ -46,6 +57,16 @@ def below(count: int, rng: np.ndarray) -> int:
 def normal(rng: np.ndarray) -> float:
     """Standard normal, by the Box-Muller transform."""
     return math.sqrt(-2.0 * math.log(uniform(rng))) * math.cos(2.0 * math.pi * uniform(rng))
+
+
+@kernel
+def stride(rng: np.ndarray) -> float:
+    """A step for a walk: near 1 or -1, with variance one.
+
+    Steps near zero are accepted and go nowhere, so leaving them out mixes half as fast again (Yang and
+    Rodriguez, 2013).
+    """
+    return (_HUMP if uniform(rng) < 0.5 else -_HUMP) + math.sqrt(1 - _HUMP * _HUMP) * normal(rng)
 
 
 @kernel

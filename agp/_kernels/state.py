@@ -10,7 +10,7 @@ from agp._kernels.jit import inline, kernel
 MAX_SIZE = 32
 
 # One term sqrt(phi) f of the sum. It is off when its size is zero. Otherwise the first `size` slots
-# list, in rising order, the variables whose kappa is above the floor, each with its warp (see `warp`).
+# list, in rising order, the variables whose kappa is above the floor, each with its warp (see `features`).
 SLOT_VALUES = ["kappa", "centre", "sharpness"]
 COMPONENT = np.dtype(
     [
@@ -24,10 +24,7 @@ COMPONENT = np.dtype(
 Slot = tuple[float, float, float]  # those values, for one variable
 Component = Any  # for annotations: one record of that type
 
-NOISE, LINEAR, ROUGH = np.arange(3)  # places in State.variances
-
-# The prior variance of F's constant. The response is centred and scaled, so this is ample.
-CONSTANT_VARIANCE = 1.0
+NOISE, LINEAR, ROUGH = range(3)  # places in State.variances
 
 
 class State(NamedTuple):
@@ -37,13 +34,22 @@ class State(NamedTuple):
     variances: np.ndarray  # (3,): sigma^2, the linear term's w and the rough term's v; zero means off
 
 
+class Rows(NamedTuple):
+    """Standardised rows of X, training or new, with zeros for padding."""
+
+    columns: np.ndarray  # (p, padded n): Z'. A missing cell holds its expected value ...
+    doubts: np.ndarray  # ... and this its SD; with no missing cell, (0, padded n)
+    gaps: np.ndarray  # (p,): the squared distance between a categorical column's levels; zero if numeric
+    fixed: np.ndarray  # (q, padded n): the constant and the covariates, whose coefficients are N(0, 1)
+
+
 class Data(NamedTuple):
     """The standardised training data."""
 
-    columns: np.ndarray  # (p, padded n): Z', see panels.as_columns
+    rows: Rows
     y: np.ndarray  # (n,)
-    linear: np.ndarray  # packed: ZZ' / p
-    rough: np.ndarray  # packed: see sampling.rough
+    noise_shares: np.ndarray  # (n,): each row's noise variance, over sigma^2
+    slope_shares: np.ndarray  # (p,): each slope's variance in the linear term, over w; zero if it has none
 
 
 def select(states: State, index: Any) -> State:
@@ -54,6 +60,11 @@ def select(states: State, index: Any) -> State:
 def used_slots(components: np.ndarray) -> np.ndarray:
     """Which slots of an array of components hold a variable. The others hold leftovers."""
     return np.arange(MAX_SIZE) < components["size"][..., None]
+
+
+def amplitudes(components: np.ndarray) -> np.ndarray:
+    """The phi of an array of components, and zero for those that are off."""
+    return np.where(components["size"] > 0, components["phi"], 0)
 
 
 def keep_slots(components: np.ndarray, keep: np.ndarray) -> np.ndarray:
@@ -74,9 +85,21 @@ def empty_states(shape: tuple[int, ...], n_components: int) -> State:
 @kernel
 def copy_state(source: State, target: State) -> None:
     for c in range(len(source.components)):
-        target.components[c] = source.components[c]
+        old, new = source.components[c], target.components[c]
+        new.size, new.phi = old.size, old.phi
+        for slot in range(old.size):
+            set_slot(new, slot, np.int64(old.variables[slot]), get_slot(old, slot))
     for which in range(len(source.variances)):
         target.variances[which] = source.variances[which]
+
+
+@kernel
+def same_kernel(a: Component, b: Component) -> bool:
+    """Whether two components differ in nothing but phi."""
+    same = a.size == b.size
+    for slot in range(a.size if same else 0):
+        same &= a.variables[slot] == b.variables[slot] and get_slot(a, slot) == get_slot(b, slot)
+    return same
 
 
 @kernel

@@ -1,8 +1,7 @@
-"""The one way into a parallel kernel, safe from several threads and after a fork.
+"""Who may use Numba's threads, so that it is safe from several threads and after a fork.
 
 Numba's workqueue layer aborts the process when two threads enter it, and GNU OpenMP aborts a forked
-child whose parent has used it. So every parallel kernel has a serial twin, its loop body, which gives
-the same bits and takes over in both cases.
+child whose parent has used it. In both cases the tasks run in turn instead, and give the same bits.
 """
 
 import multiprocessing
@@ -12,12 +11,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import Any
 
 import numba
 from threadpoolctl import ThreadpoolController
-
-from agp._kernels.jit import Kernel
 
 _threads: ContextVar[int] = ContextVar("threads", default=1)
 
@@ -75,20 +71,17 @@ def cores(n_jobs: int | None) -> Iterator[None]:
         yield
 
 
-def run_tasks(one: Kernel, every: Kernel, count: int, *arguments: Any) -> None:
-    """Run ``one(i, *arguments)`` for each i below ``count``.
-
-    ``every(count, *arguments)`` is the same loop as a ``prange``, and is used if `cores` allows it.
-    """
-    shared = _shared
-    if _threads.get() == 1 or shared.forked or not shared.pool.acquire(blocking=False):
-        for i in range(count):
-            one(i, *arguments)
+@contextmanager
+def thread_pool(count: int) -> Iterator[bool]:
+    """Take Numba's threads for this many tasks, if `cores` allows it and they are free; and say whether."""
+    shared, threads = _shared, min(_threads.get(), count)
+    if threads < 2 or shared.forked or not shared.pool.acquire(blocking=False):
+        yield False
         return
     users = numba.get_num_threads()
     try:
-        numba.set_num_threads(max(1, min(_threads.get(), count)))
-        every(count, *arguments)
+        numba.set_num_threads(threads)
+        yield True
     finally:
         numba.set_num_threads(users)
         shared.pool.release()

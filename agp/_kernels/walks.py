@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from agp._kernels.jit import kernel
-from agp._kernels.random import below, normal
+from agp._kernels.random import below, stride
 from agp._kernels.state import NOISE, Component
 
 # Ridges are tried for polynomials up to this degree. Beyond it they are much like a walk on phi alone.
@@ -17,27 +17,29 @@ _DEGREES = 3
 
 
 @kernel
-def walk_bandwidth(component: Component, slot: int, step: float, rng: np.ndarray) -> float:
-    component.kappa[slot] *= math.exp(step * normal(rng))
+def walk_bandwidth(component: Component, slot: int, floor: float, step: float, rng: np.ndarray) -> float:
+    """A step that would cross the floor is reflected there."""
+    kappa = component.kappa[slot] * math.exp(step * stride(rng))
+    component.kappa[slot] = max(kappa, floor * floor / kappa)
     return 0.0
 
 
 @kernel
 def walk_centre(component: Component, slot: int, step: float, rng: np.ndarray) -> float:
     """Shift a warp, by a share of its width. This one is not on a log."""
-    component.centre[slot] += step * normal(rng) / (1 + component.sharpness[slot])
+    component.centre[slot] += step * stride(rng) / (1 + component.sharpness[slot])
     return 0.0
 
 
 @kernel
 def walk_sharpness(component: Component, slot: int, step: float, rng: np.ndarray) -> float:
-    component.sharpness[slot] *= math.exp(step * normal(rng))
+    component.sharpness[slot] *= math.exp(step * stride(rng))
     return 0.0
 
 
 @kernel
 def walk_amplitude(component: Component, step: float, rng: np.ndarray) -> float:
-    component.phi *= math.exp(step * normal(rng))
+    component.phi *= math.exp(step * stride(rng))
     return 0.0
 
 
@@ -48,7 +50,7 @@ def walk_ridge(component: Component, floor: float, step: float, rng: np.ndarray)
     A smooth component is nearly a polynomial, whose terms of degree d have variance phi kappa^d. The
     walk keeps that for one d. It scales each kappa's height above the floor, so the floor never blocks it.
     """
-    log_factor, degree = step * normal(rng), 1 + below(_DEGREES, rng)
+    log_factor, degree = step * stride(rng), 1 + below(_DEGREES, rng)
     component.phi *= math.exp(log_factor)
     shrinkage, log_jacobian = math.exp(-log_factor / degree), 0.0
     for slot in range(component.size):
@@ -60,7 +62,7 @@ def walk_ridge(component: Component, floor: float, step: float, rng: np.ndarray)
 
 @kernel
 def walk_variance(variances: np.ndarray, which: int, step: float, rng: np.ndarray) -> float:
-    variances[which] *= math.exp(step * normal(rng))
+    variances[which] *= math.exp(step * stride(rng))
     return 0.0
 
 

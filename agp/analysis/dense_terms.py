@@ -1,51 +1,61 @@
-"""What the linear and the rough term mean for selection. They hold every column, so they need care."""
+"""What the linear and the rough term mean for selection. They hold every numeric column, so they need care."""
 
 from functools import cached_property
 
 import numpy as np
 
-from agp._kernels.conditional import solve_covariances
-from agp._kernels.state import LINEAR, NOISE, ROUGH, Data, State, select
-from agp.sampling import rough
-from agp.sampling.functions import rows
+from agp._kernels.state import LINEAR, NOISE, ROUGH, State, select
+from agp.sampling.design import matrix
+from agp.sampling.paths import Path
+from agp.sampling.points import whole_rows
+from agp.sampling.rough import RoughTerm
 
 
 class DenseTerms:
-    def __init__(self, data: Data) -> None:
-        self._data, self._Z = data, rows(data)
-        self.varying = self._Z.any(axis=0)  # a constant column has a slope too, but no effect
+    def __init__(self, path: Path) -> None:
+        self._path, self._data, self._n = path, path.data, len(path.data.y)
+        self._rough = RoughTerm(path.data)
 
     @cached_property
     def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
-        _, singular_values, directions = np.linalg.svd(self._Z, full_matrices=False)
-        return singular_values**2, directions**2
+        """The linear kernel's falling eigenvalues, and the squares of each column's products with the vectors."""
+        Z = matrix(self._data.rows, self._n) * np.sqrt(self._data.slope_shares)
+        wide = Z.shape[1] > self._n
+        values, vectors = np.linalg.eigh(Z @ Z.T if wide else Z.T @ Z)
+        values, vectors = np.maximum(values[::-1], 0), np.ascontiguousarray(vectors.T[::-1])
+        return values, (vectors @ Z) ** 2 if wide else values[:, None] * vectors**2
 
     @cached_property
     def _rough_spectrum(self) -> np.ndarray:
         """Falling, and without the largest, which is nearly the constant's."""
-        return np.maximum(np.linalg.eigvalsh(rough.kernel(self._Z, self._Z))[-2::-1], 0)
+        return np.maximum(
+            np.linalg.eigvalsh(self._rough.kernel(whole_rows(self._data.rows, self._n)))[-2::-1], 0
+        )
 
-    def effective_noise(self, variances: np.ndarray) -> np.ndarray:
-        """The noise that another effect has to stand out from, (draws,).
+    def effective_noise(self, variances: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """The noise that another effect has to stand out from, (draws,), where the rows' own is ``noise``.
 
         A term of full rank can fit anything, and takes over from sigma^2. This is the harmonic mean of
         their joint variance, over the n - 1 directions that centring leaves.
         """
-        (n, p), total = self._Z.shape, variances[:, NOISE, None]
+        total = noise[:, None]
         if variances[:, LINEAR].any():
-            total = total + variances[:, LINEAR, None] * np.pad(self._spectrum[0], (0, n))[: n - 1] / p
+            total = (
+                total + variances[:, LINEAR, None] * np.pad(self._spectrum[0], (0, self._n))[: self._n - 1]
+            )
         if variances[:, ROUGH].any():
             total = total + variances[:, ROUGH, None] * self._rough_spectrum
         return 1 / np.mean(1 / total, axis=1)
 
     def slope_variances(self, variances: np.ndarray) -> np.ndarray:
         """Ridge regression's posterior variances, (draws, p); or (draws, 1) zeros, if the term is off."""
-        prior = variances[:, LINEAR, None] / self._Z.shape[1]
-        if not prior.any():
-            return prior
+        w = variances[:, LINEAR, None]
+        if not w.any():
+            return w
         eigenvalues, loadings = self._spectrum
-        learnt = prior * eigenvalues / (prior * eigenvalues + variances[:, NOISE, None])
-        return prior * (1 - learnt @ loadings)
+        return (
+            w * self._data.slope_shares * (1 - w / (w * eigenvalues + variances[:, NOISE, None]) @ loadings)
+        )
 
     def rough_effects(self, states: State) -> np.ndarray:
         """The variance of each main effect in the rough term's conditional mean, (draws, p).
@@ -53,8 +63,7 @@ class DenseTerms:
         A draw of that term would give every column some effect. Its mean gives only what the data ask for.
         """
         v = states.variances[:, ROUGH]
-        out, on = np.zeros((len(v), self._Z.shape[1])), v > 0
+        out, on = np.zeros((len(v), len(self._data.slope_shares))), v > 0
         if on.any():
-            alpha = solve_covariances(select(states, on), self._data, self._data.y)
-            out[on] = rough.main_effects(self._Z, v[on, None] * alpha)
+            out[on] = self._rough.main_effects(v[on, None] * self._path.alphas(select(states, on)))
         return out

@@ -10,7 +10,9 @@ import pandas as pd
 
 from agp._kernels.state import NOISE, used_slots
 from agp.analysis.selection import STRENGTH, Selection, Traces
-from agp.sampling.draws import FEWEST_COMPARED, Draws
+from agp.sampling.draws import Draws
+from agp.sampling.mixing import r_hat_and_ess
+from agp.sampling.settings import IN_BURN_IN
 
 # Above this R-hat the chains disagree. It is the largest of some twenty, each with a Monte Carlo error
 # of its own, so the 1.01 that is advised for long chains would warn of most sound fits.
@@ -27,29 +29,16 @@ class Checks(NamedTuple):
     keys: np.ndarray  # (quantities, 3): each one's kind, and then its row, its column or its two columns
     values: np.ndarray  # (quantities, 2): R-hat and ESS; NaN where the chains are too short
     crowded: bool  # whether more components are needed
-
-
-def r_hat_and_ess(chains: np.ndarray) -> tuple[float, float]:
-    """Of (chains, draws), both rank-normalised and split (Vehtari and others, 2021)."""
-    from arviz_stats.base import array_stats
-
-    if chains.shape[1] < FEWEST_COMPARED:
-        return np.nan, np.nan
-    if np.ptp(chains) == 0:
-        return 1.0, chains.size
-    if len(chains) == 1:  # its halves stand for two
-        chains = chains[0, chains.shape[1] % 2 :].reshape(2, -1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        r_hat = np.nan_to_num(array_stats.rhat(chains), nan=np.inf, posinf=np.inf)  # no chain has moved
-        return float(r_hat), float(array_stats.ess(chains))
+    cut_short: bool  # whether a higher rank is
 
 
 def _is_crowded(draws: Draws, selection: Selection) -> bool:
     """Whether in most draws no component is free, while one holds variables that act separately."""
     components = draws.states.components
-    full = components[np.all(components["size"] > 0, axis=-1)]
-    if selection.by_paper or 2 * len(full) <= draws.log_likelihood.size:
+    is_full = np.all(components["size"] > 0, axis=-1)
+    if selection.by_paper or 2 * is_full.sum() <= is_full.size:
         return False
+    full = components[is_full]
     held = used_slots(full)
     network = set(map(tuple, selection.pairs[selection.interactions[:, STRENGTH] > _SEPARATE].tolist()))
     holds = {j: np.any(held & (full["variables"] == j), axis=-1) for j in np.flatnonzero(selection.support)}
@@ -68,8 +57,10 @@ def check_chains(draws: Draws, selection: Selection, traces: Traces) -> Checks:
         **{(VARIABLE, j, 0): trace for j, trace in traces.variables.items()},
         **{(PAIR, i, j): trace for (i, j), trace in traces.pairs.items()},
     }
-    values = np.array([r_hat_and_ess(trace) for trace in quantities.values()])
-    return Checks(np.array(list(quantities)), values, _is_crowded(draws, selection))
+    every = list(quantities.values())  # the first two are from every sweep, and the rest from fewer
+    values = np.hstack([r_hat_and_ess(np.array(group)) for group in (every[:2], every[2:])]).T
+    cut_short = draws.path.is_cut_short(draws.spaced(1))
+    return Checks(np.array(list(quantities)), values, _is_crowded(draws, selection), cut_short)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +83,18 @@ class Diagnostics:
     problems: list[str]
 
 
-def _problems(quantities: pd.DataFrame, draws: Draws, crowded: bool) -> list[str]:
+def _problems(quantities: pd.DataFrame, draws: Draws, checks: Checks) -> list[str]:
     problems, r_hat, k = [], quantities["r_hat"], draws.states.components.shape[-1]
+    if draws.interrupted:
+        count = draws.log_likelihood.shape[1]
+        kept = (
+            "Its results mean little yet"
+            if draws.interrupted == IN_BURN_IN
+            else f"Each chain's {count:,} draws are kept"
+        )
+        problems.append(
+            f"The fit was interrupted {draws.interrupted}. {kept}; in Python, warm_start=True goes on."
+        )
     if r_hat.isna().any():
         problems.append("The chains are too short to tell whether they agree. Raise n_iter.")
     elif r_hat.max() > LARGEST_R_HAT:
@@ -101,7 +102,12 @@ def _problems(quantities: pd.DataFrame, draws: Draws, crowded: bool) -> list[str
             f"The chains disagree: R-hat is {r_hat.max():.2f} for the {r_hat.idxmax()}, so the probabilities "
             "may change with the seed. Raise n_iter; in Python, warm_start=True adds draws to these."
         )
-    if crowded:
+    if checks.cut_short:
+        problems.append(
+            f"The function is too rough for components of rank {draws.max_rank}, so the fit is too smooth, and "
+            "weak interactions may be spurious. Raise max_rank; the time grows as its square."
+        )
+    if checks.crowded:
         problems.append(
             f"All {k} component{'s are' if k > 1 else ' is'} in use, and variables that barely interact have "
             "to share one. Raise n_components."
@@ -117,4 +123,4 @@ def diagnostics(checks: Checks, draws: Draws, names: Sequence[str]) -> Diagnosti
 
     quantities = pd.DataFrame(checks.values, [label(*key) for key in checks.keys.tolist()], ["r_hat", "ess"])
     acceptance = pd.Series(draws.acceptance, dtype=float, name="acceptance")
-    return Diagnostics(quantities, acceptance, _problems(quantities, draws, checks.crowded))
+    return Diagnostics(quantities, acceptance, _problems(quantities, draws, checks))

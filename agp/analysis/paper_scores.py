@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from agp._kernels.state import used_slots
+from agp.sampling.design import matrix
 from agp.sampling.draws import Draws
 from agp.sampling.paper import column_ranges
 
@@ -66,7 +67,7 @@ def signals(values: np.ndarray, labels: np.ndarray, length: int) -> list[int]:
 
 def paper_scores(draws: Draws) -> PaperScores:
     varies = np.isfinite(draws.training.x_scale)  # constant columns are neither signals nor zeros
-    ranges = column_ranges(draws.training.standardised(draws.training.X)) * varies
+    ranges = column_ranges(matrix(draws.design.data.rows, len(draws.training.y))) * varies
     (n_chains, _, k), p = draws.states.components.shape, len(ranges)
     holders, shares = np.zeros(p), Counter[tuple[int, int]]()
     for chain in draws.states.components:

@@ -5,88 +5,71 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
-from scipy.special import ndtr, ndtri
 
-from agp._kernels.conditional import explain, solve_covariances
-from agp._kernels.panels import as_columns, as_panels
-from agp._kernels.state import CONSTANT_VARIANCE, LINEAR, NOISE, ROUGH, Data, State, select
-from agp.sampling import rough
-from agp.sampling.draws import Draws, kernel_data
-from agp.sampling.functions import draw_functions, project_components, rows
+from agp._kernels.conditional import project
+from agp._kernels.features import unseen_variances
+from agp._kernels.state import NOISE, State, select
+from agp.analysis.mixtures import mixture_quantile
+from agp.sampling.dense import Moments
+from agp.sampling.draws import Draws
+from agp.sampling.functions import MANY_TERMS, Functions
+from agp.sampling.points import Points, whole_rows
 
 # Draws in the mixture. Their Monte Carlo error is about a tenth of the spread between draws, which is
 # itself the smaller part of the posterior's.
-_MIXTURE = 200
-# Rows predicted at once. Each block factors the covariances again, which this many rows amortise.
-_BLOCK = 1024
-# Functions drawn at once are limited to about this many numbers.
-_SAMPLED_CELLS = 2**22
-
-
-def mixture_quantile(means: np.ndarray, sds: np.ndarray, probability: float) -> np.ndarray:
-    """A quantile of each column's equal mixture of normals; the arguments are (draws, rows)."""
-    each, margin = means + ndtri(probability) * sds, sds.mean(axis=0) / 100
-
-    def excess(x: np.ndarray, column: np.ndarray) -> np.ndarray:
-        return ndtr((x - means[:, column]) / sds[:, column]).mean(axis=0) - probability
-
-    bracket = each.min(axis=0) - margin, each.max(axis=0) + margin
-    root = find_root(
-        excess, bracket, args=(np.arange(len(margin)),), tolerances={"fatol": 1e-9 * probability}
-    )
-    return np.where(root.success, root.x, each.mean(axis=0))  # it fails only where rounding swamps the SDs
+_MIXTURE = 100
+# Rows predicted at once. Each block factors the covariances again, which the second number amortises.
+_FEWEST_ROWS, _MOST_ROWS = 64, 1024
+# A block of rows, or of drawn functions, is held to about this many numbers.
+_CELLS = 2**22
 
 
 class Predictor:
     """Takes rows, and gives results, in the user's units. What it derives from the draws, it keeps."""
 
     def __init__(self, draws: Draws) -> None:
-        self._draws, self._training = draws, draws.training
+        self._draws, self._design, self._training = draws, draws.design, draws.training
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Predictor, (self._draws,)
 
     @cached_property
-    def _data(self) -> Data:
-        return kernel_data(self._training)
-
-    @cached_property
     def _states(self) -> State:
-        return self._draws.spaced(_MIXTURE)
+        return self._draws.spaced(self._draws.affordable(_MIXTURE))
 
     @cached_property
-    def _alpha(self) -> np.ndarray:
-        return solve_covariances(self._states, self._data, self._data.y)
+    def _means(self) -> Functions:
+        return self._draws.path.functions(self._states)
+
+    @cached_property
+    def _moments(self) -> Moments:
+        return self._draws.path.moments(self._states)
 
     def _blocks(self, X: np.ndarray) -> Iterator[np.ndarray]:
-        for start in range(0, len(X), _BLOCK):
-            yield self._training.standardised(X[start : start + _BLOCK])
+        size = int(np.clip(_CELLS // X.shape[1], _FEWEST_ROWS, _MOST_ROWS))
+        return (X[start : start + size] for start in range(0, len(X), size))
 
-    def _mixture(self, Z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _points(self, X: np.ndarray) -> Points:
+        return whole_rows(self._design.rows(X), len(X))
+
+    def _covariates_doubt(self, X: np.ndarray) -> np.ndarray | float:
+        guessed = self._design.covariates.design(X)[1]
+        return self._design.covariates.doubt(guessed, self._means.coefficients) if guessed.any() else 0.0
+
+    def _mixture(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """F's mean and variance under each draw, (draws, rows), on the standardised scale."""
-        (components, variances), p = self._states, Z.shape[1]
-        dense = np.stack(
-            [as_panels(rows(self._data) @ Z.T / p), as_panels(rough.kernel(rows(self._data), Z))]
-        )
-        means, explained = explain(self._states, self._data, as_columns(Z), dense)[:, :, : len(Z)]
-        phi = np.sum(components["phi"], axis=1, where=components["size"] > 0, keepdims=True)
-        prior = CONSTANT_VARIANCE + phi + variances[:, LINEAR, None] * np.mean(Z**2, axis=1)
-        prior += variances[:, ROUGH, None]
-        return means, np.maximum(prior - explained, np.finfo(float).eps * prior)
+        means, variances = self._moments(self._points(X))
+        return means, variances + self._covariates_doubt(X)
 
     def mean(self, X: np.ndarray) -> np.ndarray:
-        states, data, alpha = self._states, self._data, self._alpha
-        slopes = (states.variances[:, LINEAR] @ alpha / len(alpha)) @ rows(data) / X.shape[1]
-        jagged = states.variances[:, ROUGH] @ alpha / len(alpha)
-        constant = CONSTANT_VARIANCE * alpha.sum(axis=1).mean()
         parts = [
-            project_components(states, data, alpha, as_columns(Z), len(Z)).sum(axis=1).mean(axis=0)
-            + Z @ slopes
-            + jagged @ rough.kernel(rows(data), Z)
-            for Z in self._blocks(X)
+            np.mean(
+                project(self._means.expansions, points.rows)[:, : points.m] + self._means.others_at(points),
+                axis=0,
+            )
+            for points in map(self._points, self._blocks(X))
         ]
-        return self._training.in_units(constant + np.concatenate(parts))
+        return self._training.in_units(np.concatenate(parts))
 
     def mean_and_sd(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mixtures = map(self._mixture, self._blocks(X))
@@ -102,16 +85,12 @@ class Predictor:
 
     def sample(self, X: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
         """Draws of F, (rows, count), each from its own draw of the parameters."""
-        Z, n, out = self._training.standardised(X), len(self._data.y), np.empty((count, len(X)))
+        points, out, (n, p) = self._points(X), np.empty((count, len(X))), self._training.X.shape
         n_states, k = self._states.components.shape
-        others, chosen = as_columns(Z), rng.integers(n_states, size=count)
-        batch = max(1, _SAMPLED_CELLS // (k * (n + len(Z)) + Z.shape[1]))
+        chosen, batch = rng.integers(n_states, size=count), max(1, _CELLS // (k * (n + len(X)) + p))
         for start in range(0, count, batch):
             states = select(self._states, chosen[start : start + batch])
-            drawn = draw_functions(states, self._data, rng, Z)
-            terms = drawn.priors[:, :, n:] + project_components(
-                states, self._data, drawn.alpha, others, len(Z)
-            )
-            dense = drawn.constant[:, None] + drawn.slopes @ Z.T + drawn.rough[:, n:]
-            out[start : start + batch] = terms.sum(axis=1) + dense
+            values = self._draws.path.functions(states, rng, MANY_TERMS).at(points)
+            unseen = unseen_variances(states, points.rows, len(X))
+            out[start : start + batch] = values + np.sqrt(unseen) * rng.standard_normal(values.shape)
         return self._training.in_units(out.T)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from agp._kernels.state import Data, State, keep_slots
+from agp._kernels.state import State, keep_slots
 from agp.analysis import paper_scores as paper
 from agp.analysis.strengths import Terms, measure_strengths, watched_rows
 from agp.sampling.draws import Draws
@@ -16,8 +16,8 @@ THRESHOLD = 0.5
 LEVEL = 0.9
 # F is drawn after one sweep in this many, as neighbouring sweeps are much alike ...
 _THINNING = 4
-# ... but at least this often, if the chains are long enough.
-_FEWEST_DRAWS = 200
+# ... but at least this often, if the chains are long enough and the rows few.
+_FEWEST_DRAWS = 300
 # The paper's components list dozens of negligible kappas. So its strengths leave out those below this,
 # and come from this many draws.
 _NEGLIGIBLE, _PAPER_DRAWS = 1e-4, 100
@@ -45,6 +45,7 @@ class Selection(NamedTuple):
     pairs: np.ndarray  # (q, 2): the pairs i < j whose probability is not zero, in order
     interactions: np.ndarray  # (q, N_SCORES)
     diffuse: np.ndarray  # (3,): the share spread thinly over many columns, and its interval
+    coefficients: np.ndarray  # (draws, q): of the fixed terms
     by_paper: bool = False  # whether the probabilities are the paper's shares of components
     fdr: float | None = None  # the false discovery rate to select at, in the place of the threshold
 
@@ -109,40 +110,47 @@ def _summarise(
     return keys, scores, traces
 
 
-def _score_all(
-    states: State, n_chains: int, data: Data, rng: np.random.Generator
-) -> tuple[Selection, Traces]:
+def _score_all(states: State, draws: Draws, rng: np.random.Generator) -> tuple[Selection, Traces]:
     """Scores for every variable, and for every pair that ever shares a component."""
-    variables, pairs, diffuse, fitted = zip(*measure_strengths(states, data, rng), strict=True)
-    p, thin, shape = len(data.columns), np.concatenate(diffuse), (n_chains, len(states.variances) // n_chains)
+    variables, pairs, diffuse, fitted, coefficients = zip(
+        *measure_strengths(states, draws.path, rng), strict=True
+    )
+    data, n_chains, thin = draws.path.data, len(draws.log_likelihood), np.concatenate(diffuse)
+    p, shape = len(data.rows.columns), (n_chains, len(states.variances) // n_chains)
 
     keys, scores, variable_traces = _summarise(variables, shape)
     table = np.zeros((p, N_SCORES))
     table[keys] = scores
     keys, scores, pair_traces = _summarise(pairs, shape)
     spread = np.array([thin.mean(), *np.quantile(thin, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])])
-    return Selection(table, np.column_stack(np.divmod(keys, p)), scores, spread), Traces(
-        dict(zip(watched_rows(data.y).tolist(), np.concatenate(fitted).T.reshape(-1, *shape), strict=True)),
+    selection = Selection(
+        table, np.column_stack(np.divmod(keys, p)), scores, spread, np.concatenate(coefficients)
+    )
+    return selection, Traces(
+        dict(
+            zip(
+                draws.design.order[watched_rows(data.y)].tolist(),
+                np.concatenate(fitted).T.reshape(-1, *shape),
+                strict=True,
+            )
+        ),
         variable_traces,
         {divmod(key, p): trace for key, trace in pair_traces.items()},
     )
 
 
-def select_terms(draws: Draws, data: Data, rng: np.random.Generator) -> tuple[Selection, Traces]:
-    states = draws.spaced(max(draws.log_likelihood.size // _THINNING, _FEWEST_DRAWS))
-    every, traces = _score_all(states, len(draws.log_likelihood), data, rng)
+def select_terms(draws: Draws, rng: np.random.Generator) -> tuple[Selection, Traces]:
+    wanted = max(draws.log_likelihood.size // _THINNING, draws.affordable(_FEWEST_DRAWS))
+    every, traces = _score_all(draws.spaced(1 if draws.interrupted else wanted), draws, rng)
     seen = every.interactions[:, PROBABILITY] > 0
     return every._replace(pairs=every.pairs[seen], interactions=every.interactions[seen]), traces
 
 
-def select_as_paper(draws: Draws, data: Data, rng: np.random.Generator) -> tuple[Selection, Traces]:
+def select_as_paper(draws: Draws, rng: np.random.Generator) -> tuple[Selection, Traces]:
     """The paper's scores in the place of the probabilities, beside the same strengths."""
     components, variances = draws.spaced(_PAPER_DRAWS)
     states = State(keep_slots(components, components["kappa"] >= _NEGLIGIBLE), variances)
-    (every, traces), scores = (
-        _score_all(states, len(draws.log_likelihood), data, rng),
-        paper.paper_scores(draws),
-    )
+    (every, traces), scores = _score_all(states, draws, rng), paper.paper_scores(draws)
     every.variables[:, PROBABILITY] = scores.inclusion_probabilities
 
     upper = sparse.triu(scores.interaction_probabilities, format="csr").tocoo()

@@ -1,4 +1,4 @@
-"""The training data, and the map from the user's units to the model's."""
+"""The training data as numbers, and the map from the user's units to the model's."""
 
 from dataclasses import dataclass
 
@@ -8,23 +8,33 @@ import numpy as np
 _ROUNDING = 4 * np.finfo(float).eps
 # New rows are held this many SDs from the mean, where every kernel is long dead, lest a sum overflow.
 _FARTHEST = 1e100
+# The number of a level that the training rows do not have.
+UNSEEN = -1.0
 
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    X: np.ndarray  # (n, p), in the user's units
+    X: np.ndarray  # (n, p), in the user's units; NaN where missing. Levels are numbered from zero
     y: np.ndarray  # (n,)
+    weights: np.ndarray  # (n,): positive
+    categorical: np.ndarray  # (p,): a mask
+    covariates: np.ndarray  # (p,): a mask
     x_mean: np.ndarray  # (p,)
     x_scale: np.ndarray  # (p,): infinite for a constant column, which then reads as zero in new rows too
     y_mean: float
     y_scale: float
 
-    def standardised(self, X: np.ndarray) -> np.ndarray:
-        """Z for these rows."""
+    @property
+    def candidates(self) -> np.ndarray:
+        """A mask of the columns that can be selected."""
+        return np.isfinite(self.x_scale) & ~self.covariates
+
+    def standardised(self, X: np.ndarray, out: np.ndarray) -> None:
+        """Write Z' for these rows, (p, rows)."""
         with np.errstate(over="ignore"):
-            Z = np.subtract(X, self.x_mean, order="C")
-            Z /= self.x_scale
-        return np.clip(Z, -_FARTHEST, _FARTHEST, out=Z)
+            np.subtract(X.T, self.x_mean[:, None], out=out)
+            out /= self.x_scale[:, None]
+        np.clip(out, -_FARTHEST, _FARTHEST, out=out)
 
     def in_units(self, values: np.ndarray) -> np.ndarray:
         """Values of the standardised response, in the user's units."""
@@ -32,18 +42,41 @@ class Training:
 
 
 def _mean_and_sd(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Down the first axis, at any magnitude. The SD of values that are equal but for rounding is zero."""
-    size = np.abs(values).max(axis=0)
-    exponent = np.frexp(size)[1]  # scaling by a power of two is exact
-    scaled = np.ldexp(values, -exponent)
-    sd = np.where(np.ptp(scaled, axis=0) > _ROUNDING, scaled.std(axis=0), 0)
-    return np.ldexp(scaled.mean(axis=0), exponent), np.ldexp(sd, exponent)
+    """Down the first axis, at any magnitude, without the NaNs. Values equal but for rounding have SD zero."""
+    low, high = np.nan_to_num(np.fmin.reduce(values)), np.nan_to_num(np.fmax.reduce(values))
+    exponent = np.clip(np.frexp(np.maximum(-low, high))[1], -1000, 1000)
+    unit = np.ldexp(1.0, -exponent)  # scaling by a power of two is exact
+    scaled, missing = values * unit, np.isnan(values)
+    count = np.maximum(len(values) - missing.sum(axis=0), 1)
+    scaled[missing] = 0
+    mean = scaled.sum(axis=0) / count
+    scaled -= mean
+    scaled[missing] = 0
+    sd = np.sqrt(np.einsum("i...,i...", scaled, scaled) / count)
+    varies = high * unit - low * unit > _ROUNDING * np.maximum(-low, high) * unit * 2
+    return mean / unit, np.where(varies, sd, 0) / unit
 
 
-def standardise(X: np.ndarray, y: np.ndarray) -> Training:
-    """Copy finite data, with the means and SDs that centre and scale it."""
+def standardise(
+    X: np.ndarray,
+    y: np.ndarray,
+    weights: np.ndarray | None = None,
+    categorical: np.ndarray | None = None,
+    covariates: np.ndarray | None = None,
+) -> Training:
+    """Copy the data, with the means and SDs that centre and scale it."""
     X, y = np.array(X, float, order="C"), np.array(y, float)
-    (x_mean, x_sd), (y_mean, y_sd) = _mean_and_sd(X), _mean_and_sd(y)
+    (x_mean, x_sd), (y_mean, y_sd), none = _mean_and_sd(X), _mean_and_sd(y), np.zeros(X.shape[1], bool)
     if y_sd == 0:
         raise ValueError(f"The response is {y[0]:g} in every row, so there is nothing to explain.")
-    return Training(X, y, x_mean, np.where(x_sd > 0, x_sd, np.inf), float(y_mean), float(y_sd))
+    return Training(
+        X,
+        y,
+        np.ones(len(y)) if weights is None else np.array(weights, float),
+        none if categorical is None else categorical,
+        none if covariates is None else covariates,
+        x_mean,
+        np.where(x_sd > 0, x_sd, np.inf),
+        float(y_mean),
+        float(y_sd),
+    )

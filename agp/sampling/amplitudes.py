@@ -2,25 +2,28 @@
 
 import numpy as np
 
-from agp._kernels.state import Data, State
-from agp.sampling.functions import draw_functions, project_components, rows
+from agp._kernels.state import State
+from agp.sampling.functions import TERMS
 from agp.sampling.lars import N_FOLDS, cross_validated_lasso
+from agp.sampling.paths import Path
+from agp.sampling.points import whole_rows
 
 # A coefficient this small is rounding, left where the path has a knot.
 _ZERO = 1e-9
 
 
-def set_amplitudes(states: State, data: Data, rng: np.random.Generator) -> None:
+def set_amplitudes(states: State, path: Path, rng: np.random.Generator) -> None:
     """Draw each chain's live f_l jointly, regress y on them, and set phi in place."""
-    components, n = states.components, len(data.y)
+    components, n = states.components, len(path.data.y)
     live = components["size"] > 0
     if not live.any():
         return
-    drawn = draw_functions(states, data, rng)
-    terms = drawn.priors + project_components(states, data, drawn.alpha, data.columns, n)
-    f = terms / np.sqrt(np.where(live, components["phi"], 1))[:, :, None]
-    y = data.y - drawn.rough - (drawn.slopes @ rows(data).T if drawn.slopes.any() else 0)
+    drawn = path.functions(states, rng, TERMS)
+    at = np.arange(len(live))[:, None], np.argsort(~live, axis=1, kind="stable")[:, : live.sum(axis=1).max()]
+    terms = drawn.components_at(whole_rows(path.data.rows, n))[at]
+    f = terms / np.sqrt(np.where(live, components["phi"], 1))[at][:, :, None]
 
-    root_phi = cross_validated_lasso(f.mT, y, folds=rng.permutation(n) % N_FOLDS)
-    components["phi"] = root_phi**2
-    components["size"][root_phi < _ZERO] = 0
+    y = drawn.residuals + terms.sum(axis=1)
+    root_phi = cross_validated_lasso(f.mT, y, rng.permutation(n) % N_FOLDS, 1 / drawn.noise)
+    components["phi"][at] = root_phi**2
+    components["size"][at] *= root_phi >= _ZERO

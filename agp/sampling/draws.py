@@ -1,25 +1,44 @@
 """What a sampler leaves, and every analysis reads: the chains' states, with their training data."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from agp._kernels.panels import as_columns, pack
-from agp._kernels.state import Data, State, select
+from agp._kernels.state import State, select
 from agp.data.standardise import Training
-from agp.sampling import rough
+from agp.sampling.design import Design
+from agp.sampling.mixing import FEWEST_COMPARED
+from agp.sampling.paths import Path, make_path
 
-# Fewer draws than this in a chain cannot be split and compared.
-FEWEST_COMPARED = 8
+_FEW_ROWS = 200
 
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    training: Training
+    design: Design
     states: State  # (chains, draws), on the standardised scale
     log_likelihood: np.ndarray  # (chains, draws), on the standardised scale
-    acceptance: dict[str, float] = field(default_factory=dict)  # these two are the last `Run`'s
+    acceptance: dict[str, float] = field(default_factory=dict)  # these four are the last `Run`'s
     carried: dict[str, np.ndarray] = field(default_factory=dict)
+    max_rank: int | None = None
+    interrupted: str | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}  # and not the path
+
+    @property
+    def training(self) -> Training:
+        return self.design.training
+
+    @cached_property
+    def path(self) -> Path:
+        return make_path(self.design.data, self.max_rank)
+
+    def affordable(self, count: int) -> int:
+        """How many states to analyse, where ``count`` would be taken with few rows: down to a quarter."""
+        return int(count * np.clip(_FEW_ROWS / len(self.training.y), 0.25, 1))
 
     def spaced(self, count: int) -> State:
         """About ``count`` states, evenly spaced along every chain, on one axis; or all, if fewer."""
@@ -29,10 +48,3 @@ class Draws:
         states = select(self.states, (np.repeat(np.arange(n_chains), each), np.tile(steps, n_chains)))
         states.components["size"][states.components["phi"] == 0] = 0  # the paper's sampler keeps such kappas
         return states
-
-
-def kernel_data(training: Training) -> Data:
-    """The training data as the kernels read it."""
-    Z = training.standardised(training.X)
-    y = (training.y - training.y_mean) / training.y_scale
-    return Data(as_columns(Z), y, pack(Z @ Z.T / Z.shape[1]), pack(rough.kernel(Z, Z)))

@@ -2,70 +2,153 @@
 
 import numpy as np
 
-from agp._kernels.likelihood import allocate_workspaces
 from agp._kernels.prior import LARGEST_RATIO, Prior
-from agp._kernels.state import NOISE, ROUGH, Data, State, empty_states, select
-from agp._kernels.sweep import MOVES, N_WALKS, run_sweeps
+from agp._kernels.state import LINEAR, NOISE, ROUGH, Data, State, amplitudes, empty_states, select
+from agp._kernels.sweep import MOVES, N_WALKS, Trace, empty_trace, run_sweeps
+from agp.sampling import lengths
 from agp.sampling.amplitudes import set_amplitudes
+from agp.sampling.design import head
+from agp.sampling.paths import MOST_DENSE, Path, choose_path, make_path
+from agp.sampling.plans import plan_sweeps
 from agp.sampling.priors import default_prior
 from agp.sampling.schedule import CHUNK, Tuner, spans
 from agp.sampling.search import Search
-from agp.sampling.settings import Report, Run, Settings, Start
+from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Report, Run, Settings, Start
 
 # Sweeps between LARS steps. The drawn f_l have seen the held-out rows, so LARS flatters a component that
 # fits noise; run more often than this, it keeps such ones alive, and the chains mix worse.
-LARS_EVERY = 3 * CHUNK
-
-
-def _prior_so_far(prior: Prior, done: int, burn_in: int) -> Prior:
-    """In the first half of burn-in the dense terms are off, and the noise is sampled even if it is known.
-
-    Either would trap an empty model. A dense term soaks up sparse effects before they are found,
-    and too little noise makes a chain take whatever variables come first.
-    """
-    return (
-        prior._replace(linear_odds=0.0, rough_odds=0.0, noise_is_fixed=False) if 2 * done < burn_in else prior
-    )
+LARS_EVERY = 5 * CHUNK
+# However short a stage of burn-in, the proposals and the steps adapt this many times in it.
+_ADAPTATIONS = 4
 
 
 def _keep_in_support(states: State, prior: Prior) -> None:
-    """Neither LARS nor the step to a known noise variance heeds the prior's bounds."""
+    """Neither LARS, nor a new stage, nor the step to a known noise variance heeds the prior's bounds."""
     if prior.noise_is_fixed:
         states.variances[:, NOISE] = prior.noise_floor
-    states.variances[:, ROUGH] *= prior.rough_odds > 0  # new rows may have taken the term away
+    states.variances[:, [LINEAR, ROUGH]] *= [prior.linear_odds > 0, prior.rough_odds > 0]
     largest = LARGEST_RATIO * states.variances[:, NOISE, None]
     states.components["phi"] = np.minimum(states.components["phi"], largest)
+
+
+class _Chains:
+    """All the chains of a run, which advance together."""
+
+    def __init__(self, data: Data, settings: Settings, rng: np.random.Generator, report: Report) -> None:
+        self._data, self._settings, self._rng, self._report = data, settings, rng, report
+        self._prior = default_prior(len(data.rows.columns), settings.n_components, settings.noise_variance)
+        self.states = empty_states((settings.n_chains,), settings.n_components)
+        self.states.variances[:, NOISE] = max(1.0, self._prior.noise_floor)
+        self.tuner, self.burnt, self.drawn = Tuner(MOVES, N_WALKS), 0, 0
+        self.trace = empty_trace(settings.n_chains, CHUNK, settings.n_components)  # scratch, in burn-in
+
+    def move_to(self, path: Path) -> None:
+        """Go on with these rows."""
+        self.path, self._search = path, Search(path.data, self._rng)
+        self._cost, self._likelihood = path.cost(self.states), path.likelihood(self.states)
+        self.tuner.restart()
+
+    def learn_from(self, states: State) -> None:
+        _keep_in_support(states, self._prior_here(searching=False))
+        self._search.update(states, self.path.alphas(states))
+
+    def _prior_here(self, searching: bool) -> Prior:
+        """While ``searching`` the dense terms are off, and the noise is sampled even if it is known.
+
+        Either would trap an empty model. A dense term soaks up sparse effects before they are found,
+        and too little noise makes a chain take whatever variables come first.
+        """
+        prior, path, (n, p) = self._prior, self.path, (len(self.path.data.y), len(self._data.slope_shares))
+        has_rough = path.has_rough and len(self._data.y) <= MOST_DENSE
+        return prior._replace(
+            linear_odds=prior.linear_odds * (path.has_linear and not searching),
+            linear_as_noise=max(1 - n / p, 0.0),
+            rough_odds=prior.rough_odds * (has_rough and not searching),
+            noise_is_fixed=prior.noise_is_fixed and not searching,
+        )
+
+    def _advance(self, at: slice, sweeps_so_far: int, searching: bool) -> np.ndarray:
+        states, prior, n = self.states, self._prior_here(searching), len(self.path.data.y)
+        if self._settings.lars and -sweeps_so_far % LARS_EVERY < at.stop - at.start:
+            set_amplitudes(states, self.path, self._rng)
+        _keep_in_support(states, prior)
+        plan = plan_sweeps(self.tuner.steps, self._likelihood, n, self._cost, searching)
+        tally = run_sweeps(
+            states, self._likelihood, prior, self._search.guide, plan, self._rng, self.trace, at
+        )
+        for chain in np.flatnonzero(self.trace.log_likelihood[:, at.stop - 1] == -np.inf):  # out of rank
+            phi = amplitudes(states.components[chain])
+            states.components["size"][chain, np.where(phi > 0, phi, np.inf).argmin()] = 0
+        return tally
+
+    def burn_in(self, sweeps: int, searching_until: int) -> None:
+        chunk, done = int(np.clip(sweeps // _ADAPTATIONS, 1, CHUNK)), self.burnt
+        for span in spans(0, sweeps, chunk, self._cost):
+            if span.start % chunk == 0:
+                self.learn_from(self.states)
+            at = slice(0, span.stop - span.start)
+            self.tuner.tune(self._advance(at, self.burnt, self.burnt < searching_until))
+            self.burnt = done + span.stop
+            self._report(self.burnt, self._settings.n_iter, self.states.variances[:, NOISE])
+
+    def draw(self) -> None:
+        settings, n = self._settings, len(self.path.data.y)
+        self._cost, self._likelihood = self.path.cost(self.states), self.path.likelihood(self.states)
+        given = None if settings.n_iter is None else [settings.n_iter - settings.burn_in]
+        stops = given or lengths.checkpoints(lengths.most_draws(n, self._cost))
+        self.trace = empty_trace(settings.n_chains, stops[-1], settings.n_components)
+        for stop in stops:
+            for span in spans(self.drawn, stop, LARS_EVERY, self._cost):
+                self.tuner.count(self._advance(span, span.start, searching=False))
+                self.drawn = span.stop
+                self._report(self.burnt + self.drawn, self.burnt + stop, self.states.variances[:, NOISE])
+            if stop == stops[-1] or lengths.has_settled(self.trace, stop):
+                return
+
+    def stop_short(self) -> str:
+        """After Ctrl-C. With no draws yet, the states as they stand are the only one."""
+        if self.drawn:
+            return WHILE_DRAWING
+        if len(self.path.data.y) < len(self._data.y):
+            self.path = choose_path(self._data, self.states, self._settings.max_rank, len(self._data.y))
+        _keep_in_support(self.states, self._prior_here(searching=False))
+        self.trace, self.drawn = (
+            Trace(select(self.states, np.s_[:, None]), self.trace.log_likelihood[:, :1]),
+            1,
+        )
+        return IN_BURN_IN
 
 
 def run_chains(
     data: Data, settings: Settings, rng: np.random.Generator, report: Report, start: Start | None
 ) -> Run:
-    n, k, shape = len(data.y), settings.n_components, (settings.n_chains, settings.n_iter - settings.burn_in)
-    final_prior = default_prior(len(data.columns), k, settings.noise_variance, bool(data.rough.any()))
-    states = empty_states((settings.n_chains,), k)
-    states.variances[:, NOISE] = max(1.0, final_prior.noise_floor)
-
-    workspaces, search = allocate_workspaces(settings.n_chains, k, n), Search(data, rng)
-    tuner, kept, log_likelihood = Tuner(MOVES, N_WALKS), empty_states(shape, k), np.empty(shape)
-    if start:
-        start.restore(steps=tuner.steps)
-        for draw in range(start.states.variances.shape[1]):
-            states = State._make(field.copy() for field in select(start.states, np.s_[:, draw]))
-            search.update(states)
-
-    for span in spans(settings, n, LARS_EVERY):
-        prior = final_prior if start else _prior_so_far(final_prior, span.start, settings.burn_in)
-        if settings.lars and span.start % LARS_EVERY == 0:
-            set_amplitudes(states, data, rng)
-        _keep_in_support(states, prior)
-        if span.start == 0 or (span.kept is None and span.opens_chunk):
-            search.update(states)
-            guide = search.guide
-
-        chunk = run_sweeps(states, data, prior, guide, tuner.steps, workspaces, span.length, rng)
-        tuner.record(span, chunk.tally)
-        if span.kept is not None:
-            kept.components[:, span.kept], kept.variances[:, span.kept] = chunk.components, chunk.variances
-            log_likelihood[:, span.kept] = chunk.log_likelihood
-        report(span.start + span.length, states.variances[:, NOISE])
-    return Run(kept, log_likelihood, tuner.acceptance, {"steps": tuner.steps})
+    chains, n, interrupted = _Chains(data, settings, rng, report), len(data.y), None
+    try:
+        if start:
+            start.restore(steps=chains.tuner.steps)
+            chains.states = State._make(field[:, -1].copy() for field in start.states)
+            same = start.max_rank is None or start.max_rank == settings.max_rank
+            keep = same and not settings.burn_in and (start.max_rank or n <= MOST_DENSE)
+            chains.move_to(
+                make_path(data, start.max_rank)
+                if keep
+                else choose_path(data, chains.states, settings.max_rank, n)
+            )
+            for draw in range(start.states.variances.shape[1]):
+                chains.learn_from(State._make(field[:, draw].copy() for field in start.states))
+            chains.burn_in(settings.burn_in, searching_until=0)
+        else:
+            stages = lengths.stages(n, settings.burn_in)
+            for rows, sweeps in stages:
+                chains.move_to(choose_path(head(data, rows), chains.states, settings.max_rank, n))
+                chains.burn_in(sweeps, searching_until=stages[0][1] // 2)
+        chains.draw()
+    except KeyboardInterrupt:
+        if not chains.burnt + chains.drawn:
+            raise
+        interrupted = chains.stop_short()
+    kept, tuner = np.s_[:, : chains.drawn], chains.tuner
+    states, log_likelihood = select(chains.trace.states, kept), chains.trace.log_likelihood[kept]
+    return Run(
+        states, log_likelihood, tuner.acceptance, {"steps": tuner.steps}, chains.path.max_rank, interrupted
+    )

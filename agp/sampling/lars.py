@@ -51,20 +51,26 @@ def lasso_paths(gram: np.ndarray, covariance: np.ndarray, penalties: np.ndarray)
     return np.maximum(paths, 0)
 
 
-def cross_validated_lasso(X: np.ndarray, y: np.ndarray, folds: np.ndarray) -> np.ndarray:
+def cross_validated_lasso(
+    X: np.ndarray, y: np.ndarray, folds: np.ndarray, weights: np.ndarray | None = None
+) -> np.ndarray:
     """Coefficients (batch, k) of y (batch, n) on X (batch, n, k), with a free intercept.
 
     ``folds`` numbers each row's fold from zero. The penalty has the least held-out squared error.
     """
-    held_out = folds == np.arange(folds.max() + 2)[:, None]  # the last fit holds out nothing
-    shares = ~held_out / (~held_out).sum(axis=1, keepdims=True)
-    table = np.concatenate([X, y[:, :, None]], axis=2)
-    table -= table[:, :1]  # so that centring leaves a constant column exactly zero
-    centred = table[:, None] - (shares @ table)[:, :, None]  # (batch, fits, n, k + 1)
-    moments = centred.mT @ (centred * shares[:, :, None])
-    errors = centred.mT @ (centred * held_out[:, :, None])
+    table = np.concatenate([X, y[:, :, None], np.ones((*y.shape, 1))], axis=2)
+    table[:, :, :-1] -= table[:, :1, :-1]  # so that centring leaves a constant column exactly zero
+    if weights is not None:
+        table *= np.sqrt(weights)[:, :, None]
+    parts = (table[:, folds == fold] for fold in range(folds.max() + 2))  # the last fit holds out nothing
+    held_out = np.stack([part.mT @ part for part in parts], axis=1)  # (batch, fits, k + 2, k + 2)
+    kept = held_out.sum(axis=1, keepdims=True) - held_out
+    kept /= kept[:, :, -1:, -1:]
+    identity = np.broadcast_to(np.eye(kept.shape[2] - 1), kept[:, :, 1:, 1:].shape)
+    centring = np.concatenate([identity, -kept[:, :, -1:, :-1]], axis=2)
+    moments, errors = centring.mT @ kept @ centring, centring.mT @ held_out @ centring
 
-    batch, fits, k = len(X), len(held_out), X.shape[2]
+    (batch, fits), k = kept.shape[:2], X.shape[2]
     gram, covariance = moments[:, :, :k, :k], moments[:, :, :k, k]
     penalties = np.maximum(covariance[:, -1].max(axis=1), 0)[:, None] * _PENALTIES
     paths = lasso_paths(gram.reshape(-1, k, k), covariance.reshape(-1, k), np.repeat(penalties, fits, axis=0))

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agp._kernels.state import LINEAR, Data, State, keep_slots
+from agp._kernels.state import Data, State, keep_slots
 from agp.sampling import joint, paper
+from agp.sampling.design import take_columns
 from agp.sampling.settings import Report, Run, Settings, Start
 
 
@@ -16,24 +17,22 @@ class Method(NamedTuple):
     run_chains: Callable[[Data, Settings, np.random.Generator, Report, Start | None], Run]
     n_chains: int
     burn_in: int
-    n_draws: int
-    n_costly_draws: int  # with many rows
+    burn_in_share: float  # of a given n_iter
+    n_draws: int | None  # None: until the chains have settled
 
 
 METHODS = {
-    # Enough for the paper's functions at p = 10,000. Two chains are the fewest that can disagree.
-    "joint": Method(joint.run_chains, n_chains=2, burn_in=200, n_draws=700, n_costly_draws=400),
-    "paper": Method(paper.run_chains, n_chains=1, burn_in=2000, n_draws=3000, n_costly_draws=3000),
+    # Enough burn-in for the paper's functions at p = 10,000. Two chains are the fewest that can disagree.
+    "joint": Method(joint.run_chains, n_chains=2, burn_in=200, burn_in_share=1 / 3, n_draws=None),
+    "paper": Method(paper.run_chains, n_chains=1, burn_in=2000, burn_in_share=2 / 5, n_draws=3000),
 }
 
 
-def _renumbered(states: State, places: np.ndarray, ratio: float) -> State:
+def _renumbered(states: State, places: np.ndarray) -> State:
     """States for another set of columns, in which variable j is ``places[j]``, or is absent if that is -1."""
     components = keep_slots(states.components, places[states.components["variables"]] >= 0)
     components["variables"] = np.maximum(places[components["variables"]], 0)
-    variances = states.variances.copy()
-    variances[..., LINEAR] *= ratio
-    return State(components, variances)
+    return State(components, states.variances)
 
 
 def sample(
@@ -44,17 +43,12 @@ def sample(
     start: Start | None = None,
 ) -> Run:
     """Run the chains."""
-    run_chains, report = METHODS[settings.method].run_chains, report or (lambda done, noise: None)
-    varies = data.columns.any(axis=1)
+    run_chains, report = METHODS[settings.method].run_chains, report or (lambda done, total, noise: None)
+    varies = (data.slope_shares > 0) | (data.rows.gaps > 0)
     if varies.all() or not varies.any():
         return run_chains(data, settings, rng, report, start)
-    # Constant columns would count in the prior as rivals of the others, so the chains never see them.
-    share = varies.mean()
+    # Constant columns and covariates would count in the prior as rivals, so the chains never see them.
     if start:
-        start = start._replace(
-            states=_renumbered(start.states, np.where(varies, varies.cumsum() - 1, -1), share)
-        )
-    run = run_chains(
-        data._replace(columns=data.columns[varies], linear=data.linear / share), settings, rng, report, start
-    )
-    return run._replace(states=_renumbered(run.states, np.flatnonzero(varies), 1 / share))
+        start = start._replace(states=_renumbered(start.states, np.where(varies, varies.cumsum() - 1, -1)))
+    run = run_chains(take_columns(data, varies), settings, rng, report, start)
+    return run._replace(states=_renumbered(run.states, np.flatnonzero(varies)))

@@ -8,12 +8,13 @@ from agp._kernels.paper_sweep import MOVES, N_TUNED, Components, run_iterations
 from agp._kernels.prior import LARGEST_RATIO, SMALLEST_NOISE
 from agp._kernels.random import draw_seeds
 from agp._kernels.state import NOISE, Data, State, empty_states, keep_slots, select
-from agp.sampling.functions import rows
+from agp.sampling.dense import Dense, dense_cost
+from agp.sampling.design import matrix
 from agp.sampling.lars import N_FOLDS, cross_validated_lasso
 from agp.sampling.priors import KAPPA_FLOOR, paper_prior
 from agp.sampling.schedule import CHUNK, Tuner, spans
 from agp.sampling.search import Search
-from agp.sampling.settings import Report, Run, Settings, Start
+from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Report, Run, Settings, Start
 
 # Iterations of burn-in between updates of the proposals. One iteration is a few moves, not a sweep.
 _SEARCH_EVERY = 2 * CHUNK
@@ -47,7 +48,7 @@ def _set_amplitudes(states: State, f: np.ndarray, data: Data, rng: np.random.Gen
     n = len(data.y)
     for chain, seed in enumerate(draw_seeds(rng, len(f))):
         components, variances = select(states, chain)
-        backfit(components, variances[NOISE], data.columns, data.y, seed, f[chain])
+        backfit(components, variances[NOISE], data.rows, data.y, seed, f[chain])
     root_phi = cross_validated_lasso(f.mT, np.tile(data.y, (len(f), 1)), folds=rng.permutation(n) % N_FOLDS)
     states.components["phi"] = np.minimum(root_phi**2, LARGEST_RATIO * states.variances[:, NOISE, None])
 
@@ -55,16 +56,17 @@ def _set_amplitudes(states: State, f: np.ndarray, data: Data, rng: np.random.Gen
 def run_chains(
     data: Data, settings: Settings, rng: np.random.Generator, report: Report, start: Start | None
 ) -> Run:
-    (n, p), k, n_chains = rows(data).shape, settings.n_components, settings.n_chains
-    ranges, prior = column_ranges(rows(data)), paper_prior(p)
-    unit = data._replace(columns=as_columns(rows(data) / ranges))
+    Z, k, n_chains = matrix(data.rows, len(data.y)), settings.n_components, settings.n_chains
+    (n, p), ranges, burn_in, n_iter = Z.shape, column_ranges(Z), settings.burn_in, settings.n_iter or 0
+    prior, path = paper_prior(p), Dense(data)
+    unit = data._replace(rows=data.rows._replace(columns=as_columns(Z / ranges)))
 
     states, f = empty_states((n_chains,), k), np.zeros((n_chains, k, n))
     states.components["phi"], noise = 1 / k, np.ones((n_chains, k))
     log_scales = np.full(n_chains * k, np.log(prior.floor / p))  # about one variable clears the floor
     each = Components(states.components.ravel(), log_scales, noise.ravel(), sample_noise=True)  # views
     matrices, search = aligned_zeros(n_chains * k, 3, packed_size(n)), Search(data, rng)
-    tuner, shape = Tuner(MOVES, N_TUNED), (n_chains, settings.n_iter - settings.burn_in)
+    tuner, shape = Tuner(MOVES, N_TUNED), (n_chains, n_iter - burn_in)
     kept, log_likelihood = empty_states(shape, k), np.empty(shape)
     carried = {"steps": tuner.steps, "log_scales": log_scales, "noise": noise, "f": f}
     carried["phi"] = states.components["phi"]  # a model file holds none for an empty component
@@ -72,25 +74,43 @@ def run_chains(
         states.components[:] = _standardised(start.states.components[:, -1], 1 / ranges)
         start.restore(**carried)
 
-    for span in spans(settings, n):
+    def advance(span: slice) -> None:
+        nonlocal each
         # With less noise than it can explain, a component turns into white noise, by one huge kappa, and
         # never returns. So for half of burn-in, while they find their variables, even a given one is sampled.
-        started = 2 * span.start >= settings.burn_in
+        started = 2 * span.start >= burn_in
         if started and settings.noise_variance is not None:
             each, noise[:] = each._replace(sample_noise=False), max(settings.noise_variance, SMALLEST_NOISE)
         # F's sigma^2 is its largest component's. Drawn from the backfit's residuals, it would collapse.
         states.variances[:, NOISE] = noise[np.arange(n_chains), states.components["phi"].argmax(axis=1)]
-        if started and span.opens_chunk:
+        if started and span.start % CHUNK == 0:
             _set_amplitudes(states, f, unit, rng)
-        if span.start == 0 or (span.kept is None and span.start % _SEARCH_EVERY == 0):
-            search.update(_alone(each, ranges, span.start // _SEARCH_EVERY))
-            cumulative = search.guide.cumulative
+        if span.start == 0 or (span.start < burn_in and span.start % _SEARCH_EVERY == 0):
+            alone = _alone(each, ranges, span.start // _SEARCH_EVERY)
+            search.update(alone, path.alphas(alone))
 
-        trace = run_iterations(each, unit, prior, cumulative, tuner.steps, matrices, span.length, rng)
-        tuner.record(span, trace.tally)
-        if span.kept is not None:
-            kept.components[:, span.kept] = _standardised(trace.records.reshape(n_chains, k, -1).mT, ranges)
-            kept.variances[:, span.kept] = states.variances[:, None]
-            log_likelihood[:, span.kept] = trace.log_likelihood.reshape(n_chains, k, -1).mean(axis=1)
-        report(span.start + span.length, states.variances[:, NOISE])
-    return Run(kept, log_likelihood, tuner.acceptance, carried)
+        length, cumulative = span.stop - span.start, search.guide.cumulative
+        trace = run_iterations(each, unit, prior, cumulative, tuner.steps, matrices, length, rng)
+        (tuner.tune if span.start < burn_in else tuner.count)(trace.tally)
+        # Until there are draws, the first place holds the latest state, in case of Ctrl-C.
+        at, taken = (
+            (np.s_[:1], np.s_[-1:])
+            if span.start < burn_in
+            else (np.s_[span.start - burn_in : span.stop - burn_in], np.s_[:])
+        )
+        kept.components[:, at] = _standardised(trace.records.reshape(n_chains, k, -1).mT[:, taken], ranges)
+        kept.variances[:, at] = states.variances[:, None]
+        log_likelihood[:, at] = trace.log_likelihood.reshape(n_chains, k, -1).mean(axis=1)[:, taken]
+
+    done, interrupted = 0, None
+    try:
+        for span in [*spans(0, burn_in, CHUNK, dense_cost(n)), *spans(burn_in, n_iter, CHUNK, dense_cost(n))]:
+            advance(span)
+            done = span.stop
+            report(done, n_iter, states.variances[:, NOISE])
+    except KeyboardInterrupt:
+        if not done:
+            raise
+        interrupted = WHILE_DRAWING if done > burn_in else IN_BURN_IN
+    drawn = np.s_[:, : max(done - burn_in, 1)]
+    return Run(select(kept, drawn), log_likelihood[drawn], tuner.acceptance, carried, None, interrupted)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agp._kernels.state import LINEAR, NOISE, ROUGH, used_slots
+from agp._kernels.state import LINEAR, NOISE, ROUGH, amplitudes, used_slots
 from agp.sampling.draws import Draws
 
 
@@ -40,8 +40,7 @@ class Posterior:
     @property
     def phi(self) -> np.ndarray:
         """(chain, draw, component): each component's variance, in y's units; zero when it is off."""
-        components = self._states.components
-        return np.where(components["size"] > 0, components["phi"], 0) * self._training.y_scale**2
+        return amplitudes(self._states.components) * self._training.y_scale**2
 
     @property
     def noise_variance(self) -> np.ndarray:
@@ -51,8 +50,7 @@ class Posterior:
     @property
     def linear_variance(self) -> np.ndarray:
         """(chain, draw): the variance of the linear term in all columns, in y's units; zero when off."""
-        varying = np.isfinite(self._training.x_scale).mean()  # w is shared among constant columns too
-        return self._states.variances[..., LINEAR] * varying * self._training.y_scale**2
+        return self._states.variances[..., LINEAR] * self._training.y_scale**2
 
     @property
     def rough_variance(self) -> np.ndarray:

@@ -1,5 +1,7 @@
 """The priors' settings. `docs/model.md` gives the reasons."""
 
+from functools import cache
+
 import numpy as np
 from scipy.integrate import cumulative_trapezoid, quad
 from scipy.special import exp1, logsumexp
@@ -42,6 +44,7 @@ def log_pool_prior(p: int, most: int) -> np.ndarray:
         return np.log(np.column_stack([probabilities, next_is_in])).cumsum(axis=1)
 
 
+@cache
 def log_size_prior(pool: int) -> np.ndarray:
     """The log probability that a component holds one given set of m of the pool, for m up to `MAX_SIZE`.
 
@@ -56,6 +59,7 @@ def log_size_prior(pool: int) -> np.ndarray:
     return np.where(m[:, 0] <= pool, table, -np.inf)
 
 
+@cache
 def _log_kappa_mass() -> float:
     def density(log_kappa: float) -> float:
         return np.exp((1 - KAPPA_POWER) * log_kappa - np.exp(log_kappa) / 2)
@@ -63,18 +67,17 @@ def _log_kappa_mass() -> float:
     return float(np.log(quad(density, np.log(KAPPA_FLOOR), np.log(200))[0]))
 
 
-def default_prior(
-    p: int, n_components: int, noise_variance: float | None = None, rough: bool = True
-) -> Prior:
+def default_prior(p: int, n_components: int, noise_variance: float | None = None) -> Prior:
     """The prior for p columns. The noise variance is fixed if it is given."""
     return Prior(
         log_pool=log_pool_prior(p, n_components * MAX_SIZE),
-        log_size=np.array([log_size_prior(size) for size in pool_sizes(p)[0]]),
+        log_size=np.array([log_size_prior(size) for size in pool_sizes(p)[0].tolist()]),
         kappa_floor=KAPPA_FLOOR,
         kappa_power=KAPPA_POWER,
         kappa_log_mass=_log_kappa_mass(),
         linear_odds=LINEAR_ODDS,
-        rough_odds=ROUGH_ODDS if rough else 0.0,
+        linear_as_noise=0.0,
+        rough_odds=ROUGH_ODDS,
         warp_odds=WARP_ODDS,
         noise_floor=max(noise_variance or 0.0, SMALLEST_NOISE),
         noise_is_fixed=noise_variance is not None,

@@ -1,12 +1,13 @@
-"""The rough term: one fixed, jagged kernel in all the columns, for what no sparse component explains.
+"""The rough term: one fixed, jagged kernel in all the numeric columns, for what no component explains.
 
-    R(z, z') = exp(-RATE mean_j |z_j - z'_j|)
-
-Constant columns are zeros, and are left out of the mean.
+R(z, z') = exp(-RATE mean_j |z_j - z'_j|)
 """
 
 import numpy as np
 from scipy.spatial.distance import cdist
+
+from agp._kernels.state import Data
+from agp.sampling.points import Points
 
 # Two typical rows then correlate by about a half.
 RATE = 0.7
@@ -17,33 +18,52 @@ FEWEST_COLUMNS, MOST_COLUMNS = 4, 40
 _FEATURES = 128
 
 
-def rate(Z: np.ndarray) -> float:
-    """The rate for each column of these training rows; zero if they have no rough term."""
-    count = np.count_nonzero(Z.any(axis=0))
-    return RATE / count if FEWEST_COLUMNS <= count <= MOST_COLUMNS else 0.0
+class RoughTerm:
+    def __init__(self, data: Data) -> None:
+        self._columns, self._p = np.flatnonzero(data.slope_shares), len(data.slope_shares)
+        self.exists = FEWEST_COLUMNS <= len(self._columns) <= MOST_COLUMNS
+        self._columns = self._columns[: MOST_COLUMNS * self.exists]
+        self._rate, self._Z = (
+            RATE / max(len(self._columns), 1),
+            data.rows.columns[self._columns, : len(data.y)].T,
+        )
 
+    def _split(self, points: Points) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Which of the term's columns move; those at the points; and the others in the background."""
+        moved, Z = points.moved[self._columns], points.rows.columns[self._columns].T
+        return moved, Z[: points.m, moved], Z[points.m : points.m + points.n_background, ~moved]
 
-def kernel(Z: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """R between the training rows and others, (n, m); zeros if there is no rough term."""
-    each = rate(Z)
-    return np.exp(-each * cdist(Z, others, "cityblock")) if each else np.zeros((len(Z), len(others)))
+    def kernel(self, points: Points) -> np.ndarray:
+        """R between the training rows and the points, (n, m); zeros if there is no rough term."""
+        if not self.exists:
+            return np.zeros((len(self._Z), points.m))
+        moved, grid, background = self._split(points)
+        kernel = np.exp(-self._rate * cdist(self._Z[:, moved], grid, "cityblock"))
+        if len(background):
+            distances = cdist(self._Z[:, ~moved], background, "cityblock")
+            kernel *= np.exp(-self._rate * distances).mean(axis=1, keepdims=True)
+        return kernel
 
+    def prior(self, seed: int, points: Points) -> np.ndarray:
+        """The draw that a seed stands for. The kernel's Fourier transform is Cauchy's density."""
+        rng, (moved, grid, background) = np.random.default_rng(seed), self._split(points)
+        frequencies = self._rate * rng.standard_cauchy((len(moved), _FEATURES))
+        phases, heights = (
+            rng.uniform(0, 2 * np.pi, _FEATURES),
+            rng.normal(0, np.sqrt(2 / _FEATURES), _FEATURES),
+        )
+        if len(background):
+            mean = np.exp(1j * background @ frequencies[~moved]).mean(axis=0)
+            phases, heights = phases + np.angle(mean), heights * np.abs(mean)
+        return np.cos(grid @ frequencies[moved] + phases) @ heights
 
-def draw_prior(Z: np.ndarray, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """One draw at some points. The kernel's Fourier transform is Cauchy's density."""
-    frequencies = rate(Z) * rng.standard_cauchy((Z.shape[1], _FEATURES))
-    waves = np.cos(points @ frequencies + rng.uniform(0, 2 * np.pi, _FEATURES))
-    return waves @ rng.normal(0, np.sqrt(2 / _FEATURES), _FEATURES)
+    def main_effects(self, weights: np.ndarray) -> np.ndarray:
+        """The variance of each column's main effect in R(z, Z) w, (count, p), for each row w of the weights."""
 
+        def factor(z: np.ndarray) -> np.ndarray:
+            return np.exp(-self._rate * np.abs(z[:, None] - z))
 
-def main_effects(Z: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The variance of each column's main effect in R(z, Z) w, (count, p), for each row w of the weights."""
-    each, varying = rate(Z), np.flatnonzero(Z.any(axis=0)).tolist()
-
-    def factor(j: int) -> np.ndarray:
-        return np.exp(-each * np.abs(Z[:, j, None] - Z[:, j]))
-
-    means, out = np.array([factor(j).mean(axis=0) for j in varying]), np.zeros((len(weights), Z.shape[1]))
-    for j, mean in zip(varying, means, strict=True):
-        out[:, j] = np.var((weights * (means.prod(axis=0) / mean)) @ factor(j), axis=1)
-    return out
+        means, out = np.array([factor(z).mean(axis=0) for z in self._Z.T]), np.zeros((len(weights), self._p))
+        for j, z, mean in zip(self._columns, self._Z.T, means, strict=True):
+            out[:, j] = np.var((weights * (means.prod(axis=0) / mean)) @ factor(z), axis=1)
+        return out

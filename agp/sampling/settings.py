@@ -8,8 +8,11 @@ import numpy as np
 
 from agp._kernels.state import State
 
-# Called after each chunk, with the number of sweeps done so far and each chain's sigma^2.
-Report = Callable[[int, np.ndarray], None]
+# Called after each chunk, with the sweeps done so far, those planned if that is known, and each chain's sigma^2.
+Report = Callable[[int, int | None, np.ndarray], None]
+
+# When Ctrl-C came.
+IN_BURN_IN, WHILE_DRAWING = "in burn-in", "while drawing"
 
 
 @dataclass(frozen=True)
@@ -17,10 +20,11 @@ class Settings:
     method: str
     n_components: int
     n_chains: int
-    n_iter: int
+    n_iter: int | None  # None: until the chains have settled
     burn_in: int
     lars: bool
     noise_variance: float | None  # on the standardised scale
+    max_rank: int
 
 
 class Run(NamedTuple):
@@ -30,6 +34,8 @@ class Run(NamedTuple):
     log_likelihood: np.ndarray  # (chains, draws)
     acceptance: dict[str, float]  # for each kind of move that was tried
     carried: dict[str, np.ndarray]  # what else the sampler needs to go on, such as its tuned steps
+    max_rank: int | None = None  # of the low-rank likelihood; None if it was dense
+    interrupted: str | None = None
 
 
 class Start(NamedTuple):
@@ -37,6 +43,7 @@ class Start(NamedTuple):
 
     states: State  # (chains, some draws); the chains go on from the last
     carried: dict[str, np.ndarray]
+    max_rank: int | None
 
     def restore(self, **arrays: np.ndarray) -> None:
         """Fill each array from the one that was carried under its name, if that still fits."""

@@ -1,0 +1,85 @@
+"""A component's *features*: its columns as it sees them, scaled so that its kernel is 2^-(distance^2).
+
+They are an array with a row for each slot, after a first row of *offsets*.
+
+**Warps.** A component may see a variable through a sigmoid, and not as it is:
+
+    w(z) = (z - centre) sqrt((1 + a^2) / (1 + a^2 (z - centre)^2)),    a the sharpness
+
+At a = 0 that is the variable itself. Near a = 1 it draws in a long tail and far-out rows, and at large
+a it is a step from -1 to 1.
+
+**Levels** of a categorical column are set far apart, and the distance between them is then cut to one `cap`.
+
+**A missing cell** stands at its mean, and one SD off in a direction of its own. So its variance is added
+to its row's squared distance from every other row. A row's offset is the sum of those.
+"""
+
+import math
+
+import numpy as np
+
+from agp._kernels.exp import LOG2_E
+from agp._kernels.jit import allocating, inline, kernel
+from agp._kernels.simd import LANES, load, store
+from agp._kernels.state import Component, Rows, State
+from agp._kernels.tasks import tasks
+
+_FAR_APART = 1e9
+
+
+@inline
+def cap(component: Component, slot: int, gaps: np.ndarray) -> float:
+    """The squared distance between two levels of a slot's variable; zero if it is numeric."""
+    return gaps[component.variables[slot]] * component.kappa[slot] * LOG2_E
+
+
+@inline
+def _warp(gap: float, a: float) -> float:
+    return gap * math.sqrt((1 + a * a) / (1 + a * a * gap * gap))
+
+
+@kernel
+def gather(component: Component, rows: Rows, out: np.ndarray) -> None:
+    """Write the component's features to the first rows of ``out``."""
+    width = rows.columns.shape[1]
+    for i in range(0, width, LANES):
+        store(out, i, 0.0)
+    for slot in range(component.size):
+        j, centre, a = component.variables[slot], component.centre[slot], component.sharpness[slot]
+        column, feature, scale = rows.columns[j], out[1 + slot], math.sqrt(component.kappa[slot] * LOG2_E)
+        if rows.gaps[j] or not (a or len(rows.doubts)):
+            scale *= _FAR_APART if rows.gaps[j] else 1.0
+            for i in range(0, width, LANES):
+                store(feature, i, load(column, i) * scale)
+            continue
+        for i in range(width):
+            doubt = rows.doubts[j, i] if len(rows.doubts) else 0.0
+            feature[i] = scale * _warp(column[i] - centre - doubt, a)
+            if doubt:  # the mean and the variance of two points, one SD to either side
+                half = (scale * _warp(column[i] - centre + doubt, a) - feature[i]) / 2
+                feature[i] += half
+                out[0, i] += half * half
+
+
+@allocating
+def features_of(component: Component, rows: Rows) -> np.ndarray:
+    out = np.empty((1 + component.size, rows.columns.shape[1]))
+    gather(component, rows, out)
+    return out
+
+
+@tasks
+def _add_unseen(s: int, components: np.ndarray, rows: Rows, out: np.ndarray) -> None:
+    for c in range(components.shape[1]):
+        offsets = features_of(components[s, c], rows)[0]
+        for i in range(out.shape[1]):
+            out[s, i] += components[s, c].phi * (1 - 0.25 ** offsets[i]) if offsets[i] else 0.0
+
+
+def unseen_variances(states: State, rows: Rows, n: int) -> np.ndarray:
+    """(states, n): the part of the components' variance that missing cells make each row's own, like noise."""
+    out = np.zeros((len(states.components), n))
+    if len(rows.doubts):
+        _add_unseen(len(out), states.components, rows, out)
+    return out

@@ -1,0 +1,148 @@
+"""A move of all the variances and kappas at once: part of a Newton step, plus noise of the same shape.
+
+With gradient g and curvature G, the step is N(h G^-1 g, h (2 - h) G^-1), which would leave a Gaussian
+posterior as it is. It costs about two factorisations, however many parameters there are. A kappa moves
+by the log of its height above the floor, so that the floor never blocks the move.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agp._kernels import dense, gradient
+from agp._kernels.chain import TRIED, Chain, accept
+from agp._kernels.cholesky import back_solve, factorise, forward_solve
+from agp._kernels.gradient import PROBE_PANELS, count_parameters, differentiate
+from agp._kernels.jit import allocating, kernel
+from agp._kernels.panels import packed_index, packed_size, padded
+from agp._kernels.prior import Prior, log_prior
+from agp._kernels.random import normal, uniform
+from agp._kernels.simd import LANES
+from agp._kernels.state import MAX_SIZE, NOISE, State, copy_state
+
+# Added to the curvature, which bounds the steps of parameters that the data say little about.
+_RIDGE = 1.0
+
+
+class Scratch(NamedTuple):
+    gradient: gradient.Scratch
+    factors: np.ndarray  # (2, packed): of G, at the state and at the proposal
+    pulls: np.ndarray  # (2, most parameters): the whitened gradient U'^-1 g, likewise
+    scales: np.ndarray  # (most parameters,): d log(parameter) / d coordinate; zero for one that stays
+    step: np.ndarray
+
+
+@allocating
+def new_scratch(k: int, width: int) -> Scratch:
+    most, panel = padded(3 + k * (1 + MAX_SIZE)), width * LANES
+    probing = gradient.Scratch(
+        np.empty((PROBE_PANELS, panel)),
+        np.empty((PROBE_PANELS, panel)),
+        np.empty((PROBE_PANELS, LANES, LANES)),
+        np.empty(panel),
+        np.empty(width),
+        np.empty((most, width)),
+        np.empty((most // LANES, panel)),
+    )
+    return Scratch(
+        probing, np.empty((2, packed_size(most))), np.empty((2, most)), np.empty(most), np.empty(most)
+    )
+
+
+@kernel
+def add_prior(state: State, prior: Prior, slopes: np.ndarray, scales: np.ndarray) -> None:
+    """From the likelihood's gradient in the logs to the posterior's in the move's coordinates."""
+    for j in range(len(state.variances)):
+        variance = state.variances[j]
+        scales[j] = variance > 0 and not (j == NOISE and prior.noise_is_fixed)
+        slopes[j] = scales[j] * (slopes[j] + 0.5 - variance / (2.0 if j == NOISE else 1 + variance))
+    j = len(state.variances)
+    for c in range(len(state.components)):
+        component = state.components[c]
+        if component.size:
+            slopes[j], scales[j] = slopes[j] + 0.5 - 2 * component.phi / (3 + component.phi), 1.0
+            j += 1
+        for slot in range(component.size):
+            scales[j] = 1 - prior.kappa_floor / component.kappa[slot]
+            slopes[j] = scales[j] * (slopes[j] - prior.kappa_power - component.kappa[slot] / 2) + 1
+            j += 1
+
+
+@kernel
+def _survey(chain: Chain, scratch: Scratch, side: int) -> float:
+    """Set the factor and the pull of the proposal that was evaluated last. Returns log det G."""
+    factor, pull, count = scratch.factors[side], scratch.pulls[side], count_parameters(chain.proposal)
+    differentiate(chain.proposal, chain.data, chain.work, scratch.gradient, pull, factor)
+    add_prior(chain.proposal, chain.prior, pull, scratch.scales)
+    for j in range(count):
+        for i in range(j + 1):
+            factor[packed_index(i, j)] *= scratch.scales[i] * scratch.scales[j]
+        factor[packed_index(j, j)] += _RIDGE
+    log_determinant = factorise(factor, count)
+    forward_solve(factor, count, pull)
+    return log_determinant
+
+
+@kernel
+def _shift(state: State, prior: Prior, step: np.ndarray) -> float:
+    """Returns the log Jacobian."""
+    for j in range(NOISE + prior.noise_is_fixed, len(state.variances)):
+        state.variances[j] *= math.exp(step[j])
+    j, log_jacobian = len(state.variances), 0.0
+    for c in range(len(state.components)):
+        component = state.components[c]
+        if component.size:
+            component.phi *= math.exp(step[j])
+            j += 1
+        for slot in range(component.size):
+            old = component.kappa[slot]
+            component.kappa[slot] = prior.kappa_floor + (old - prior.kappa_floor) * math.exp(step[j])
+            log_jacobian += step[j] + math.log(old / component.kappa[slot])
+            j += 1
+    return log_jacobian
+
+
+@kernel
+def _squares_back(factor: np.ndarray, pull: np.ndarray, h: float, step: np.ndarray, count: int) -> float:
+    """The squared length of the standard normals that would take the step back."""
+    squares = 0.0
+    for i in range(count):
+        miss = h * pull[i] + step[i] / factor[packed_index(i, i)]
+        for j in range(i + 1, count):
+            miss += factor[packed_index(i, j)] * step[j]
+        squares += miss * miss
+    return squares / (h * (2 - h))
+
+
+@kernel
+def newton_moves(chain: Chain, scratch: Scratch, move: int, size: float, n_moves: int) -> None:
+    """Several moves with the same probes, so that each starts from the last one's gradient."""
+    state, proposal, rng, step = chain.state, chain.proposal, chain.rng, scratch.step
+    count, h, here = count_parameters(state), size / (1 + size), 0
+    for panel in range(PROBE_PANELS):
+        for at in range(scratch.gradient.signs.shape[1]):
+            scratch.gradient.signs[panel, at] = 1.0 if uniform(rng) < 0.5 else -1.0
+    dense.evaluate(state, proposal, chain.data, chain.work)
+    log_determinant = _survey(chain, scratch, here)
+
+    for _ in range(n_moves):
+        chain.tally[move, TRIED] += 1
+        forth = log_determinant / 2
+        for j in range(count):
+            z = normal(rng)
+            step[j], forth = h * scratch.pulls[here, j] + math.sqrt(h * (2 - h)) * z, forth - z * z / 2
+        back_solve(scratch.factors[here], count, step)
+        log_jacobian = _shift(proposal, chain.prior, step)
+        prior = log_prior(proposal, chain.prior)
+        if prior > -math.inf:
+            fit, there = dense.evaluate(state, proposal, chain.data, chain.work), 1 - here
+            proposed = _survey(chain, scratch, there)
+            back = (
+                proposed - _squares_back(scratch.factors[there], scratch.pulls[there], h, step, count)
+            ) / 2
+            gain = (fit - chain.log_densities[0]) + (prior - chain.log_densities[1])
+            if math.log(uniform(rng)) < gain + log_jacobian + back - forth:
+                accept(chain, move, fit, prior)
+                here, log_determinant = there, proposed
+        copy_state(state, proposal)

@@ -1,0 +1,51 @@
+"""The columns that are always in the model, and enter it linearly: a constant, and the covariates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agp.data.standardise import UNSEEN, Training
+
+# The prior SD of a standardised covariate's coefficient, which is next to flat. The response is centred
+# and scaled, so 1 is ample for the constant.
+_VAGUE = 10.0
+# Stand-ins for a level's number: a numeric covariate's value, and whether that is missing.
+VALUE, IS_MISSING = -2, -3
+
+
+class Term(NamedTuple):
+    column: int
+    level: int  # or VALUE, or IS_MISSING
+    mean: float
+    scale: float  # the term is (x - mean) / scale, and its coefficient N(0, 1)
+
+
+def _raw(x: np.ndarray, level: int) -> np.ndarray:
+    """NaN where the row says nothing of the term."""
+    if level == VALUE:
+        return x
+    return 1.0 * np.isnan(x) if level == IS_MISSING else np.where(x == UNSEEN, np.nan, x == level)
+
+
+class Covariates:
+    """A categorical one has a term for each level but its first. A gap gets the mean, and a term of its own."""
+
+    def __init__(self, training: Training) -> None:
+        self.terms: list[Term] = []
+        for j in np.flatnonzero(training.covariates).tolist():
+            x = training.X[:, j]
+            if not training.categorical[j] and np.isfinite(training.x_scale[j]):
+                self.terms.append(Term(j, VALUE, training.x_mean[j], training.x_scale[j] / _VAGUE))
+            for level in np.unique(x)[1:].astype(int).tolist() if training.categorical[j] else [IS_MISSING]:
+                if 0 < (share := _raw(x, level).mean()) < 1:
+                    self.terms.append(Term(j, level, share, np.sqrt(share * (1 - share)) / _VAGUE))
+
+    def design(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The constant and the terms, (1 + terms, rows); and a mask of the entries that had to be guessed."""
+        terms = [(_raw(X[:, j], level) - mean) / scale for j, level, mean, scale in self.terms]
+        design = np.array([np.ones(len(X)), *terms])
+        return np.nan_to_num(design), np.isnan(design)
+
+    def doubt(self, guessed: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        """The variance that guessed entries add to each row's prediction, taking them as independent."""
+        return (_VAGUE * coefficients) ** 2 @ guessed

@@ -1,0 +1,55 @@
+"""Rank-normalised split R-hat and bulk effective sample size (Vehtari and others, 2021).
+
+They are ArviZ's figures, but for all the quantities at once, which is what lets a fit check as it goes.
+"""
+
+import numpy as np
+from scipy import fft
+from scipy.special import ndtri
+
+# Fewer draws than this in a chain cannot be split and compared.
+FEWEST_COMPARED = 8
+
+
+def _normal_scores(values: np.ndarray) -> np.ndarray:
+    """Of each quantity's ranks, with ties given their mean."""
+    flat, scores = values.reshape(len(values), -1), np.empty((len(values), values[0].size))
+    table = ndtri((np.arange(2 * flat.shape[1]) / 2 + 5 / 8) / (flat.shape[1] + 1 / 4))
+    for row, order, out in zip(flat, np.argsort(flat), scores, strict=True):
+        ordered = row[order]
+        out[order] = table[ordered.searchsorted(ordered) + ordered.searchsorted(ordered, "right") - 1]
+    return scores.reshape(values.shape)
+
+
+def _r_hat(chains: np.ndarray) -> np.ndarray:
+    n, within = chains.shape[2], chains.var(axis=2, ddof=1).mean(axis=1)
+    return np.sqrt(chains.mean(axis=2).var(axis=1, ddof=1) / within + (n - 1) / n)
+
+
+def _ess(chains: np.ndarray) -> np.ndarray:
+    """By Geyer's initial monotone sequence."""
+    (count, n_chains, n), means = chains.shape, chains.mean(axis=2, keepdims=True)
+    length = fft.next_fast_len(2 * n)
+    power = np.mean(np.abs(fft.rfft(chains - means, length)) ** 2, axis=1)
+    covariance = fft.irfft(power, length)[:, :n] / n
+    rho = 1 - (covariance[:, :1] * n / (n - 1) - covariance) / (covariance[:, :1] + means.var(axis=1, ddof=1))
+    rho[:, 0] = 1
+    pairs = rho[:, : (n - 1) // 2 * 2].reshape(count, -1, 2).sum(axis=2)
+    summed = np.logical_and.accumulate(pairs > 0, axis=1)
+    summed[:, -1] = False
+    last = np.maximum(rho[np.arange(count), 2 * summed.sum(axis=1)], 0)
+    time = 2 * np.sum(np.minimum.accumulate(pairs, axis=1), axis=1, where=summed) + last - 1
+    return n_chains * n / np.maximum(time, 1 / np.log10(n_chains * n))
+
+
+def r_hat_and_ess(traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of (quantities, chains, draws). Both are NaN if the chains are too short."""
+    count, n_chains, n = traces.shape
+    if n < FEWEST_COMPARED:
+        return np.full(count, np.nan), np.full(count, np.nan)
+    halves = np.concatenate([traces[:, :, : n // 2], traces[:, :, -(n // 2) :]], axis=1)
+    folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
+    scores, constant = _normal_scores(halves), np.ptp(halves, axis=(1, 2)) == 0
+    with np.errstate(divide="ignore", invalid="ignore"):
+        r_hat, ess = np.fmax(_r_hat(scores), _r_hat(_normal_scores(folded))), _ess(scores)
+    return np.where(constant, 1, r_hat), np.where(constant, n_chains * n, ess)

@@ -1,0 +1,23 @@
+"""Where a function is wanted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agp._kernels.state import Rows
+
+
+class Points(NamedTuple):
+    """The first m of some rows. Columns that are not ``moved`` are averaged over the background, which follows.
+
+    The m points then hold the background's means in those columns, and in the fixed terms.
+    """
+
+    rows: Rows
+    m: int
+    n_background: int
+    moved: np.ndarray  # (p,): a mask
+
+
+def whole_rows(rows: Rows, m: int) -> Points:
+    return Points(rows, m, 0, np.ones(len(rows.columns), bool))
