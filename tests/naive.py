@@ -5,8 +5,8 @@ import itertools
 import numba
 import numpy as np
 
-from agp._kernels.panels import as_columns, pack, padded
-from agp._kernels.state import COMPONENT, Data, State
+from agp._kernels.panels import as_columns, padded
+from agp._kernels.state import COMPONENT, Data, Rows, State
 
 
 def expose(kernel):
@@ -50,8 +50,93 @@ def warp_some(components, rng):
     components["sharpness"] = warped * rng.lognormal(1, 1, warped.shape)
 
 
+def rows(Z, doubts=None, gaps=None, fixed=None):
+    n, p = Z.shape
+    return Rows(
+        as_columns(Z),
+        as_columns(np.zeros((n, 0)) if doubts is None else doubts),
+        np.zeros(p) if gaps is None else gaps,
+        as_columns(np.ones((n, 1)) if fixed is None else fixed),
+    )
+
+
 def data(Z, y):
-    return Data(as_columns(Z), np.array(y, float), pack(Z @ Z.T / Z.shape[1]), pack(rough(Z, Z)))
+    return Data(rows(Z), np.array(y, float), np.ones(len(Z)), np.full(Z.shape[1], 1 / Z.shape[1]))
+
+
+def awkward_rows(rng, n, p=5):
+    """The last column has three levels, the first two have missing cells, and there is a covariate."""
+    Z, doubts = rng.normal(size=(n, p)), rng.uniform(size=(n, p)) * (rng.uniform(size=(n, p)) < 0.2)
+    Z[:, -1], doubts[:, 2:] = rng.integers(3, size=n) - 1, 0
+    return rows(Z, doubts, 3.0 * (np.arange(p) == p - 1), np.column_stack([np.ones(n), rng.normal(size=n)]))
+
+
+def awkward_data(rng, n, p=5):
+    """With weights too."""
+    shares = (np.arange(p) < p - 1) / (p - 1)
+    return Data(awkward_rows(rng, n, p), rng.normal(size=n), rng.uniform(0.5, 2, n), shares)
+
+
+def _as_seen(component, slot, rows, n):
+    """The mean and the variance of a warped column."""
+    j, a = component["variables"][slot], component["sharpness"][slot]
+    doubts = rows.doubts[j, :n] if len(rows.doubts) else np.zeros(n)
+    gap = rows.columns[j, :n] + [-doubts, doubts] - component["centre"][slot]
+    warped = gap * np.hypot(1, a) / np.hypot(1, a * gap)
+    return warped.mean(axis=0), warped.var(axis=0)
+
+
+def kernel(component, A, n, B, m):
+    """`gram` for any rows. No row of A is a row of B: their missing cells are independent."""
+    exponent = np.zeros((n, m))
+    for slot, j in enumerate(component["variables"][: component["size"]]):
+        (a, u), (b, v) = _as_seen(component, slot, A, n), _as_seen(component, slot, B, m)
+        differ = A.columns[j, :n, None] != B.columns[j, :m]
+        squares = A.gaps[j] * differ if A.gaps[j] else (a[:, None] - b) ** 2 + u[:, None] + v
+        exponent += component["kappa"][slot] * squares
+    return np.exp(-exponent)
+
+
+def between(one, data, A, n, B, m):
+    """`signal` for any rows."""
+    Za, Zb, numeric = A.columns[:, :n].T, B.columns[:, :m].T, data.slope_shares > 0
+    total = A.fixed[:, :n].T @ B.fixed[:, :m] + one.variances[1] * (Za * data.slope_shares) @ Zb.T
+    total += one.variances[2] * rough(Za[:, numeric], Zb[:, numeric])
+    return total + sum(c["phi"] * kernel(c, A, n, B, m) for c in one.components if c["size"])
+
+
+def within(one, data, rows, n):
+    """F's prior covariance among some rows, each of which is itself."""
+    live = one.components[one.components["size"] > 0]
+    unseen = sum(c["phi"] * (1 - np.diag(kernel(c, rows, n, rows, n))) for c in live)
+    return between(one, data, rows, n, rows, n) + np.eye(n) * unseen
+
+
+def full_covariance(one, data):
+    return within(one, data, data.rows, len(data.y)) + np.diag(one.variances[0] * data.noise_shares)
+
+
+def log_density(one, data):
+    C = full_covariance(one, data)
+    return -(np.linalg.slogdet(2 * np.pi * C)[1] + data.y @ np.linalg.solve(C, data.y)) / 2
+
+
+def posterior(one, data, rows, m):
+    """`conditional` for any rows."""
+    cross = between(one, data, data.rows, len(data.y), rows, m)
+    gain = np.linalg.solve(full_covariance(one, data), cross).T
+    return gain @ data.y, within(one, data, rows, m) - gain @ cross
+
+
+def mixed(rng, one, other):
+    """A state that takes a few of its parts from another."""
+    k = len(one.components)
+    out = State(
+        np.where(rng.uniform(size=k) < 0.3, other.components, one.components),
+        np.where(rng.uniform(size=3) < 0.3, other.variances, one.variances),
+    )
+    out.components["phi"][rng.uniform(size=k) < 0.2] *= rng.lognormal(0, 0.3)
+    return out
 
 
 def unpack(packed, n):

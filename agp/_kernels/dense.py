@@ -126,7 +126,8 @@ def _move_signal(
     With ``first`` >= 0 it is that one panel, at which ``out`` ends, and the new Gram matrices are built.
     """
     total, start, count = work.signal, packed_index(0, max(first, 0)), 0
-    while (c := work.changed[count]) >= 0:
+    while work.changed[count] >= 0:
+        c = work.changed[count]
         a, old = amplitude(state.components[c]), work.grams[work.places[c]]
         b, new = amplitude(proposal.components[c]), work.grams[work.targets[c]]
         if first >= 0 and work.targets[c] != work.places[c]:

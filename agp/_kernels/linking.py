@@ -41,10 +41,14 @@ def linked(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Let compiled code call the function, with positional arguments. To Python it stays as it is."""
     _options[function] = options
 
-    @templates.infer_global(function)
+    @templates.infer
     class Typing(templates.AbstractTemplate):
+        key = staticmethod(function)
+
         def generic(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
             return translate(function, tuple(map(types.unliteral, arguments))).signature
+
+    templates.infer_global(function, types.Function(Typing))
 
     @lower_builtin(function, types.VarArg(types.Any))
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -1,7 +1,6 @@
 import numpy as np
 
 from agp._kernels.backfit import backfit
-from agp._kernels.panels import as_columns
 from tests import naive
 
 
@@ -13,8 +12,8 @@ def test_backfitting_reaches_the_joint_posterior_and_leaves_an_idle_component_at
     design = np.hstack([np.sqrt(phi) * np.eye(9) for phi in components["phi"]])
     gain = prior @ design.T @ np.linalg.inv(design @ prior @ design.T + noise * np.eye(9))
 
-    draws, columns = np.zeros((2000, 3, 9)), as_columns(Z)
+    draws, rows = np.zeros((2000, 3, 9)), naive.rows(Z)
     for f in draws:
         for seed in rng.integers(2**64, size=25, dtype=np.uint64):
-            backfit(components, noise, columns, y, seed, f)
+            backfit(components, noise, rows, y, seed, f)
     naive.assert_moments(draws.reshape(2000, -1), gain @ y, prior - gain @ design @ prior)

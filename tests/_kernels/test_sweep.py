@@ -8,14 +8,14 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy.stats import multivariate_normal
 
 from agp._kernels import sweep
+from agp._kernels.chain import ACCEPTED, Screen
 from agp._kernels.jumps import Guide
-from agp._kernels.likelihood import allocate_workspaces
-from agp._kernels.state import LINEAR, NOISE, State, select, used_slots
+from agp._kernels.state import LINEAR, NOISE, select, used_slots
 from agp._kernels.threads import cores
-from agp.sampling import priors
+from agp.sampling import plans, priors
+from agp.sampling.dense import Dense
 from bench.prior_draws import K, P, draw_prior
 from tests import naive
 
@@ -58,35 +58,42 @@ def statistics(states):
     )
 
 
-def run(states, data, n_sweeps, rng, **changes):
-    prior = priors.default_prior(P, K)._replace(**changes)
-    workspaces = allocate_workspaces(*states.components.shape, len(data.y))
+def plan(newton_from):
+    """Its screen has no slack and trusts the first eight rows, so that any fault in it shows."""
+    screen = Screen(np.array([1]), np.array([0.7]), 4.0, 0.0)
+    return sweep.Plan(np.full(sweep.N_WALKS, 1.5), 32, np.cumsum(plans.CHANCES), newton_from, 2, screen)
+
+
+def run(states, data, n_sweeps, rng, how=None, **changes):
+    prior = priors.default_prior(P, K)._replace(linear_as_noise=0.3, **changes)
+    trace, likelihood = sweep.empty_trace(len(states.components), n_sweeps, K), Dense(data).likelihood(states)
     with cores(None):
-        return sweep.run_sweeps(
-            states, data, prior, GUIDE, np.full(sweep.N_WALKS, 1.5), workspaces, n_sweeps, rng
-        )
+        tally = sweep.run_sweeps(states, likelihood, prior, GUIDE, how or plan(7), rng, trace, slice(0, n_sweeps))
+    return trace, tally
 
 
 def test_without_a_likelihood_the_moves_return_the_prior(rng):
     states, nothing = draw_prior(rng, 40_000), naive.data(np.zeros((0, P)), [])
+    how = plan(7)._replace(screen=Screen(np.array([0]), np.array([0.7]), 4.0, 0.0))
     before = statistics(states)
-    accepted = sum(run(states, nothing, 3, rng).tally[:, :, sweep.ACCEPTED].sum(axis=0) for _ in range(8))
+    accepted = sum(run(states, nothing, 3, rng, how)[1][:, :, ACCEPTED].sum(axis=0) for _ in range(8))
     assert np.all(accepted > 1000), "every kind of move must have been put to the test"
     naive.assert_mean(statistics(states) - before, 0)
 
 
-def test_sweeps_keep_the_joint_distribution_of_states_and_data(rng):
+@pytest.mark.parametrize("newton_from", [0, 1000], ids=["all at once", "one by one"])
+def test_sweeps_keep_the_joint_distribution_of_states_and_data(rng, newton_from):
     """Geweke's (2004) test, from many independent starts: draw y given the state, then sweep given y."""
-    Z, states = (
-        3 * rng.normal(size=(6, P)),
-        draw_prior(rng, 12_000),
-    )  # wide columns, which small kappas can see
-    before, prior, gains = statistics(states), priors.default_prior(P, K), []
-    arguments = prior, GUIDE, np.full(sweep.N_WALKS, 1.5), allocate_workspaces(1, K, 6), 10, rng
+    n, states = 11, draw_prior(rng, 10_000)
+    Z = 3 * rng.normal(size=(n, P))  # wide columns, which small kappas can see
+    before, gains, trace = statistics(states), [], sweep.empty_trace(1, 8, K)
+    likelihood = Dense(naive.data(Z, np.zeros(n))).likelihood(select(states, np.s_[:1]))
+    arguments = likelihood, priors.default_prior(P, K), GUIDE, plan(newton_from), rng, trace, slice(0, 8)
     for s in range(len(before)):
-        L, z = np.linalg.cholesky(naive.covariance(select(states, s), Z)), rng.normal(size=6)
-        chunk = sweep.run_sweeps(select(states, np.s_[s : s + 1]), naive.data(Z, L @ z), *arguments)
-        gains.append(chunk.log_likelihood[0, -1] + z @ z / 2 + np.log(np.sqrt(2 * np.pi) * np.diag(L)).sum())
+        L, z = np.linalg.cholesky(naive.covariance(select(states, s), Z)), rng.normal(size=n)
+        likelihood.data.y[:] = L @ z
+        sweep.run_sweeps(select(states, np.s_[s : s + 1]), *arguments)
+        gains.append(trace.log_likelihood[0, -1] + z @ z / 2 + np.log(np.sqrt(2 * np.pi) * np.diag(L)).sum())
     naive.assert_mean(np.column_stack([statistics(states) - before, gains]), 0)
 
 
@@ -97,21 +104,18 @@ def problem(rng):
 
 
 def test_recorded_likelihood_has_not_drifted_after_a_long_chunk(rng, problem):
-    chunk = run(naive.repeated(naive.state([], noise=1, k=K), 2), naive.data(*problem), 300, rng)
+    data = naive.data(*problem)
+    trace = run(naive.repeated(naive.state([], noise=1, k=K), 2), data, 300, rng)[0]
     for chain in range(2):
-        covariance = naive.covariance(
-            State(chunk.components[chain, -1], chunk.variances[chain, -1]), problem[0]
-        )
-        assert chunk.log_likelihood[chain, -1] == pytest.approx(
-            multivariate_normal(cov=covariance).logpdf(problem[1])
-        )
-    components = chunk.components
+        expected = naive.log_density(select(trace.states, (chain, -1)), data)
+        assert trace.log_likelihood[chain, -1] == pytest.approx(expected)
+    components = trace.states.components
     assert np.all(np.diff(components["variables"])[used_slots(components)[..., 1:]] > 0)
 
 
 def test_a_chain_recovers_from_a_state_that_cannot_be_factored(rng, problem):
     Z, y = np.tile(problem[0], (2, 1)), np.tile(problem[1], 2)  # repeated rows: singular without noise
     states = naive.repeated(naive.state([], noise=1e-17, k=K), 2)
-    chunk = run(states, naive.data(Z, y), 500, rng, noise_floor=1e-300)
-    assert not np.isnan(chunk.log_likelihood).any()
-    assert np.isfinite(chunk.log_likelihood[:, -1]).all()
+    trace = run(states, naive.data(Z, y), 500, rng, noise_floor=1e-300)[0]
+    assert not np.isnan(trace.log_likelihood).any()
+    assert np.isfinite(trace.log_likelihood[:, -1]).all()
