@@ -27,8 +27,10 @@ from agp._kernels.state import (
 _OPEN = 0.4
 # New values are log-normal, as (median, SD of the log). Each spans weak effects and strong ones.
 NEW_KAPPA = 0.03, 2.5
+# Most variables that come and go are faint, with a kappa just above the floor. Half the births aim there.
+_FAINT_KAPPA = 0.002, 0.6
 _PAIR_KAPPA = 0.07, 1.0  # an interaction is of the order kappa^2, so tiny ones are no use
-_NEW_VARIANCE = 0.03, 2.0  # of a new component's function
+_NEW_VARIANCE = 0.3, 2.2  # of a new component's function, over sigma^2
 _NEW_TERM = 0.1, 1.7  # of the linear or the rough term
 _SPLIT_SD = 1.5  # of the log phi of a component that splits off, around its parent's
 
@@ -43,15 +45,21 @@ class Guide(NamedTuple):
 
 
 @kernel
-def _new_phi(component: Component) -> tuple[float, float]:
+def _new_phi(component: Component, noise: float) -> tuple[float, float]:
     """The law of a new component's phi, aimed at its main effect, or at its pair's interaction.
 
     A smooth function varies little: on a normal column, by the share 1 - (1 + 4 kappa)^-1/2 of phi.
     """
-    median = _NEW_VARIANCE[0]
+    median = _NEW_VARIANCE[0] * noise
     for slot in range(component.size):
         median /= 1 - 1 / math.sqrt(1 + 4 * component.kappa[slot])
     return median, _NEW_VARIANCE[1]
+
+
+@kernel
+def _log_new_kappa(kappa: float) -> float:
+    wide, faint = log_normal_density(kappa, NEW_KAPPA), log_normal_density(kappa, _FAINT_KAPPA)
+    return wide + math.log((1 + math.exp(faint - wide)) / 2)
 
 
 @kernel
@@ -88,24 +96,24 @@ def _log_arriving(components: np.ndarray, target: Component) -> float:
 
 
 @kernel
-def birth(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
+def birth(components: np.ndarray, noise: float, guide: Guide, rng: np.ndarray) -> float:
     """Add a variable to a component, opening it if it was empty."""
     c, j = _choose(components, uniform(rng) > _OPEN, rng), weighted(guide.cumulative, rng)
     if c < 0 or components[c].size == MAX_SIZE or find_slot(components[c], j) >= 0:
         return -math.inf
-    target, kappa = components[c], draw_log_normal(NEW_KAPPA, rng)
+    target, kappa = components[c], draw_log_normal(NEW_KAPPA if uniform(rng) < 0.5 else _FAINT_KAPPA, rng)
     forth = (
-        _log_arriving(components, target) + math.log(guide.weights[j]) + log_normal_density(kappa, NEW_KAPPA)
+        _log_arriving(components, target) + math.log(guide.weights[j]) + _log_new_kappa(kappa)
     )
     add_variable(target, j, unwarped(kappa))
     if target.size == 1:
-        target.phi = draw_log_normal(_new_phi(target), rng)
-        forth += log_normal_density(target.phi, _new_phi(target))
+        target.phi = draw_log_normal(_new_phi(target, noise), rng)
+        forth += log_normal_density(target.phi, _new_phi(target, noise))
     return _log_leaving(components, target) - forth
 
 
 @kernel
-def death(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
+def death(components: np.ndarray, noise: float, guide: Guide, rng: np.ndarray) -> float:
     """Take a variable out of a component: the reverse of `birth`."""
     c = _choose(components, True, rng)
     if c < 0:
@@ -114,23 +122,23 @@ def death(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
     slot, forth = below(source.size, rng), _log_leaving(components, source)
     if source.sharpness[slot] > 0:  # no birth gives a warp
         return -math.inf
-    back = math.log(guide.weights[source.variables[slot]]) + log_normal_density(source.kappa[slot], NEW_KAPPA)
+    back = math.log(guide.weights[source.variables[slot]]) + _log_new_kappa(source.kappa[slot])
     if source.size == 1:
-        back += log_normal_density(source.phi, _new_phi(source))
+        back += log_normal_density(source.phi, _new_phi(source, noise))
     remove_slot(source, slot)
     return back + _log_arriving(components, source) - forth
 
 
 @kernel
-def _log_new_pair(component: Component, guide: Guide) -> float:
+def _log_new_pair(component: Component, noise: float, guide: Guide) -> float:
     kappas = log_normal_density(component.kappa[0], _PAIR_KAPPA) + log_normal_density(
         component.kappa[1], _PAIR_KAPPA
     )
-    return kappas + log_normal_density(component.phi, _new_phi(component)) - math.log(len(guide.pairs))
+    return kappas + log_normal_density(component.phi, _new_phi(component, noise)) - math.log(len(guide.pairs))
 
 
 @kernel
-def pair_birth(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
+def pair_birth(components: np.ndarray, noise: float, guide: Guide, rng: np.ndarray) -> float:
     """Open a component with two variables at once, to find an interaction that has no main effect."""
     c = _choose(components, False, rng)
     if c < 0 or len(guide.pairs) == 0:
@@ -138,12 +146,12 @@ def pair_birth(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
     target, pair, n_empty = components[c], below(len(guide.pairs), rng), _count(components, False)
     for side in range(2):
         add_variable(target, guide.pairs[pair, side], unwarped(draw_log_normal(_PAIR_KAPPA, rng)))
-    target.phi = draw_log_normal(_new_phi(target), rng)
-    return math.log(n_empty / _count(components, True)) - _log_new_pair(target, guide)
+    target.phi = draw_log_normal(_new_phi(target, noise), rng)
+    return math.log(n_empty / _count(components, True)) - _log_new_pair(target, noise, guide)
 
 
 @kernel
-def pair_death(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
+def pair_death(components: np.ndarray, noise: float, guide: Guide, rng: np.ndarray) -> float:
     """Close a component that holds one of the guide's pairs: the reverse of `pair_birth`."""
     c = _choose(components, True, rng)
     if c < 0 or components[c].size != 2 or components[c].sharpness[0] + components[c].sharpness[1] > 0:
@@ -151,7 +159,7 @@ def pair_death(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
     source, n_live = components[c], _count(components, True)
     for pair in range(len(guide.pairs)):
         if guide.pairs[pair, 0] == source.variables[0] and guide.pairs[pair, 1] == source.variables[1]:
-            back = _log_new_pair(source, guide)
+            back = _log_new_pair(source, noise, guide)
             source.size = 0
             return back + math.log(n_live / _count(components, False))
     return -math.inf

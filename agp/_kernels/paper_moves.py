@@ -49,7 +49,7 @@ def walk_bandwidth(
         slot += 1
         skip -= _interest(component.kappa[slot], cut)
     old = component.kappa[slot]
-    walks.walk_bandwidth(component, slot, step, rng)
+    walks.walk_bandwidth(component, slot, 0.0, step, rng)
     new = component.kappa[slot]
     if new <= prior.floor:
         return -math.inf

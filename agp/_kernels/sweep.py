@@ -11,7 +11,7 @@ from agp._kernels.gradient import count_parameters
 from agp._kernels.jit import allocating, kernel
 from agp._kernels.jumps import Guide
 from agp._kernels.prior import Prior, log_prior
-from agp._kernels.random import draw_seeds, stream, uniform
+from agp._kernels.random import draw_seeds, stream, uniform, weighted
 from agp._kernels.state import LINEAR, NOISE, ROUGH, Data, State, copy_state, empty_states
 from agp._kernels.tasks import tasks
 
@@ -63,22 +63,19 @@ class Likelihood(NamedTuple):
 
 
 @kernel
-def _propose_jump(
-    components: np.ndarray, guide: Guide, chances: np.ndarray, rng: np.ndarray
-) -> tuple[int, float]:
-    """One jump at random. A move and its reverse are equally likely, so the choice cancels."""
-    u = uniform(rng)
-    if u < chances[0]:
-        return BIRTH, jumps.birth(components, guide, rng)
-    if u < chances[1]:
-        return DEATH, jumps.death(components, guide, rng)
-    if u < chances[2]:
-        return PAIR_BIRTH, jumps.pair_birth(components, guide, rng)
-    if u < chances[3]:
-        return PAIR_DEATH, jumps.pair_death(components, guide, rng)
-    if u < chances[4]:
-        return SWAP, jumps.swap(components, guide, rng)
-    return TRANSFER, jumps.transfer(components, guide, rng)
+def _propose_jump(proposal: State, guide: Guide, chances: np.ndarray, rng: np.ndarray) -> tuple[int, float]:
+    """One jump at random. Births outnumber deaths; for the other moves, the choice cancels."""
+    components, noise, move = proposal.components, proposal.variances[NOISE], BIRTH + weighted(chances, rng)
+    log_odds = math.log(chances[0] / (chances[1] - chances[0]))
+    if move == BIRTH:
+        return move, jumps.birth(components, noise, guide, rng) - log_odds
+    if move == DEATH:
+        return move, jumps.death(components, noise, guide, rng) + log_odds
+    if move == PAIR_BIRTH:
+        return move, jumps.pair_birth(components, noise, guide, rng)
+    if move == PAIR_DEATH:
+        return move, jumps.pair_death(components, noise, guide, rng)
+    return move, jumps.swap(components, guide, rng) if move == SWAP else jumps.transfer(components, guide, rng)
 
 
 @kernel
@@ -112,9 +109,10 @@ def _walk_one_by_one(chain: Chain, low_rank: LowRank, steps: np.ndarray) -> None
                 walks.walk_bandwidth(component, slot, floor, steps[BANDWIDTH], rng),
             )
         if component.size:
-            metropolis(chain, low_rank, AMPLITUDE, walks.walk_amplitude(component, steps[AMPLITUDE], rng))
+            if component.size > 1 or uniform(rng) < 0.5:  # with one variable, the other two nearly do its work
+                metropolis(chain, low_rank, AMPLITUDE, walks.walk_amplitude(component, steps[AMPLITUDE], rng))
             metropolis(chain, low_rank, RIDGE, walks.walk_ridge(component, floor, steps[RIDGE], rng))
-    if not chain.prior.noise_is_fixed:
+    for _ in range(0 if chain.prior.noise_is_fixed else 2):
         log_ratio = walks.walk_variance(chain.proposal.variances, NOISE, steps[NOISE_WALK], rng)
         metropolis(chain, low_rank, NOISE_WALK, log_ratio)
 
@@ -139,7 +137,7 @@ def _update_term(
 def sweep(chain: Chain, low_rank: LowRank, scratch: newton.Scratch, guide: Guide, plan: Plan) -> None:
     """Update the membership, the warps, the kappas and variances, and the dense terms."""
     for _ in range(plan.jumps):
-        move, log_ratio = _propose_jump(chain.proposal.components, guide, plan.chances, chain.rng)
+        move, log_ratio = _propose_jump(chain.proposal, guide, plan.chances, chain.rng)
         metropolis(chain, low_rank, move, log_ratio)
     _update_warps(chain, low_rank, plan.steps)
     if low_rank is None and count_parameters(chain.state) >= plan.newton_from:

@@ -11,12 +11,12 @@ from agp.sampling.dense import dense_cost
 # more rows, the membership is in less doubt, and fewer will do.
 JUMPS, FEW_JUMPS, DEAR = 32, 16, dense_cost(250)
 # The chances of a birth, a death, a pair's birth, its death, a swap and a transfer.
-CHANCES = [0.3, 0.3, 0.04, 0.04, 0.12, 0.2]
+CHANCES = [0.42, 0.22, 0.02, 0.02, 0.12, 0.2]
 # All the parameters move at once from this many, and where moves are dear from the second.
 NEWTON_FROM, NEWTON_SOONER, NEWTON_MOVES = 24, 12, 2
 # The first checkpoint in panels, the ratio between checkpoints, and the last one's share of the rows.
 FIRST, RATIO, LAST = 3, 1.5, 0.72
-SLACK, LOOSE_SLACK, MOST_ODDS, POWER = 1.5, 3.0, 6.0, 0.5
+SLACK, LOOSE_SLACK, MOST_ODDS, POWER = 0.8, 3.0, 4.0, 0.5
 
 
 def plan_sweeps(steps: np.ndarray, likelihood: Likelihood, n: int, cost: float, searching: bool) -> Plan:

@@ -10,8 +10,9 @@ from agp._kernels.horseshoe import REACH, SPACING, Horseshoe
 from agp._kernels.prior import SMALLEST_NOISE, Prior
 from agp._kernels.state import MAX_SIZE
 
-# A kappa below this counts as zero: over a column's whole range it moves the kernel by about 1%.
-KAPPA_FLOOR = 1e-3
+# A kappa below this counts as zero: over a column's whole range it moves the kernel by a few per cent. A
+# lower floor is as accurate, but lets idle variables linger just above it, and the chains mix half as fast.
+KAPPA_FLOOR = 3e-3
 # Above the floor kappa's density falls by this power. The horseshoe's own, 2, is as accurate, but crowds
 # the floor with idle variables, and the chains then mix worse.
 KAPPA_POWER = 1.5
@@ -25,7 +26,6 @@ ROUGH_ODDS = 0.3
 WARP_ODDS = 0.1
 # The floor of the paper's sampler, on columns scaled to [0, 1]: it moves the kernel by 0.01% at most.
 PAPER_FLOOR = 1e-4
-
 
 def pool_sizes(p: int) -> tuple[np.ndarray, np.ndarray]:
     """The sizes that the pool of candidate variables may have, and their probabilities.
