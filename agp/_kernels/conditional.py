@@ -14,19 +14,22 @@ from agp._kernels.tasks import tasks
 
 
 @tasks
-def _solve(s: int, states: State, data: Data, shared: np.ndarray, vectors: np.ndarray) -> None:
-    factor = covariance_factor(State(states.components[s], states.variances[s]), data, shared)[0]
-    forward_solve(factor, len(data.y), vectors[s])
-    back_solve(factor, len(data.y), vectors[s])
+def _solve(s: int, states: State, data: Data, shared: np.ndarray, out: np.ndarray) -> None:
+    factor, solved = covariance_factor(State(states.components[s], states.variances[s]), data, shared)
+    forward_solve(factor, len(data.y), out[0, s])
+    for i in range(0, len(solved), LANES):
+        store(out[1, s], i, load(solved, i))
+    for side in range(2):
+        back_solve(factor, len(data.y), out[side, s])
 
 
 def solve_covariances(states: State, data: Data, shared: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """C^-1 v for each state, (states, n). There is one v for all, or one for each."""
+    """C^-1 v and C^-1 y for each state, (2, states, n). There is one v for all, or one for each."""
     n = len(data.y)
-    out = np.zeros((len(states.components), padded(n)))
-    out[:, :n] = vectors
-    _solve(len(out), states, data, shared, out)
-    return out[:, :n]
+    out = np.zeros((2, len(states.components), padded(n)))
+    out[0, :, :n] = vectors
+    _solve(out.shape[1], states, data, shared, out)
+    return out[:, :, :n]
 
 
 @tasks

@@ -102,9 +102,7 @@ def birth(components: np.ndarray, noise: float, guide: Guide, rng: np.ndarray) -
     if c < 0 or components[c].size == MAX_SIZE or find_slot(components[c], j) >= 0:
         return -math.inf
     target, kappa = components[c], draw_log_normal(NEW_KAPPA if uniform(rng) < 0.5 else _FAINT_KAPPA, rng)
-    forth = (
-        _log_arriving(components, target) + math.log(guide.weights[j]) + _log_new_kappa(kappa)
-    )
+    forth = _log_arriving(components, target) + math.log(guide.weights[j]) + _log_new_kappa(kappa)
     add_variable(target, j, unwarped(kappa))
     if target.size == 1:
         target.phi = draw_log_normal(_new_phi(target, noise), rng)

@@ -75,7 +75,9 @@ def _propose_jump(proposal: State, guide: Guide, chances: np.ndarray, rng: np.nd
         return move, jumps.pair_birth(components, noise, guide, rng)
     if move == PAIR_DEATH:
         return move, jumps.pair_death(components, noise, guide, rng)
-    return move, jumps.swap(components, guide, rng) if move == SWAP else jumps.transfer(components, guide, rng)
+    return move, jumps.swap(components, guide, rng) if move == SWAP else jumps.transfer(
+        components, guide, rng
+    )
 
 
 @kernel
@@ -109,7 +111,9 @@ def _walk_one_by_one(chain: Chain, low_rank: LowRank, steps: np.ndarray) -> None
                 walks.walk_bandwidth(component, slot, floor, steps[BANDWIDTH], rng),
             )
         if component.size:
-            if component.size > 1 or uniform(rng) < 0.5:  # with one variable, the other two nearly do its work
+            if (
+                component.size > 1 or uniform(rng) < 0.5
+            ):  # with one variable, the other two nearly do its work
                 metropolis(chain, low_rank, AMPLITUDE, walks.walk_amplitude(component, steps[AMPLITUDE], rng))
             metropolis(chain, low_rank, RIDGE, walks.walk_ridge(component, floor, steps[RIDGE], rng))
     for _ in range(0 if chain.prior.noise_is_fixed else 2):
@@ -119,18 +123,18 @@ def _walk_one_by_one(chain: Chain, low_rank: LowRank, steps: np.ndarray) -> None
 
 @kernel
 def _update_term(
-    chain: Chain, low_rank: LowRank, term: int, switch: int, walk: int, as_noise: float, steps: np.ndarray
+    chain: Chain, low_rank: LowRank, term: int, move: int, as_noise: float, steps: np.ndarray
 ) -> None:
-    """Switch a dense term, then walk on it. ``as_noise`` is the share of it that sigma^2 makes room for."""
+    """Switch a dense term, or walk on it. ``as_noise`` is the share of it that sigma^2 makes room for."""
     variances, share = chain.proposal.variances, 0.0 if chain.prior.noise_is_fixed else as_noise
-    for move in (switch, walk):
-        old = variances[term]
-        if move == switch:
-            log_ratio = jumps.switch_term(variances, term, chain.rng)
-        else:
-            log_ratio = walks.walk_variance(variances, term, steps[walk], chain.rng) if old else -math.inf
-        log_ratio += walks.offset_noise(variances, share * (variances[term] - old))
-        metropolis(chain, low_rank, move, log_ratio)
+    old = variances[term]
+    if move >= N_WALKS:
+        log_ratio = jumps.switch_term(variances, term, chain.rng)
+    else:
+        log_ratio = walks.walk_variance(variances, term, steps[move], chain.rng) if old else -math.inf
+    metropolis(
+        chain, low_rank, move, log_ratio + walks.offset_noise(variances, share * (variances[term] - old))
+    )
 
 
 @kernel
@@ -140,17 +144,22 @@ def sweep(chain: Chain, low_rank: LowRank, scratch: newton.Scratch, guide: Guide
         move, log_ratio = _propose_jump(chain.proposal, guide, plan.chances, chain.rng)
         metropolis(chain, low_rank, move, log_ratio)
     _update_warps(chain, low_rank, plan.steps)
-    if low_rank is None and count_parameters(chain.state) >= plan.newton_from:
-        newton.newton_moves(chain, scratch, NEWTON, plan.steps[NEWTON], plan.newton_moves)
+    at_once = count_parameters(chain.state) >= plan.newton_from
+    if low_rank is None:
+        if at_once:
+            newton.newton_moves(chain, scratch, NEWTON, plan.steps[NEWTON], plan.newton_moves)
     else:
+        at_once = False
+    if not at_once:
         _walk_one_by_one(chain, low_rank, plan.steps)
-    if chain.prior.linear_odds > 0:
-        _update_term(
-            chain, low_rank, LINEAR, LINEAR_SWITCH, LINEAR_WALK, chain.prior.linear_as_noise, plan.steps
-        )
-    if chain.prior.rough_odds > 0:
-        as_noise = _ROUGH_AS_NOISE * uniform(chain.rng)
-        _update_term(chain, low_rank, ROUGH, ROUGH_SWITCH, ROUGH_WALK, as_noise, plan.steps)
+    for term, odds, as_noise in (
+        (LINEAR, chain.prior.linear_odds, chain.prior.linear_as_noise),
+        (ROUGH, chain.prior.rough_odds, _ROUGH_AS_NOISE * uniform(chain.rng)),
+    ):
+        if odds > 0:
+            _update_term(chain, low_rank, term, LINEAR_SWITCH + term - LINEAR, as_noise, plan.steps)
+            if not at_once:
+                _update_term(chain, low_rank, term, LINEAR_WALK + term - LINEAR, as_noise, plan.steps)
 
 
 @allocating

@@ -4,8 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from agp._kernels.state import LINEAR, NOISE, ROUGH, State, select
+from agp._kernels.state import LINEAR, NOISE, ROUGH
 from agp.sampling.design import matrix
+from agp.sampling.functions import Functions
 from agp.sampling.paths import Path
 from agp.sampling.points import whole_rows
 from agp.sampling.rough import RoughTerm
@@ -13,7 +14,7 @@ from agp.sampling.rough import RoughTerm
 
 class DenseTerms:
     def __init__(self, path: Path) -> None:
-        self._path, self._data, self._n = path, path.data, len(path.data.y)
+        self._data, self._n = path.data, len(path.data.y)
         self._rough = RoughTerm(path.data)
 
     @cached_property
@@ -57,13 +58,13 @@ class DenseTerms:
             w * self._data.slope_shares * (1 - w / (w * eigenvalues + variances[:, NOISE, None]) @ loadings)
         )
 
-    def rough_effects(self, states: State) -> np.ndarray:
+    def rough_effects(self, drawn: Functions) -> np.ndarray:
         """The variance of each main effect in the rough term's conditional mean, (draws, p).
 
         A draw of that term would give every column some effect. Its mean gives only what the data ask for.
         """
-        v = states.variances[:, ROUGH]
+        v = drawn.states.variances[:, ROUGH]
         out, on = np.zeros((len(v), len(self._data.slope_shares))), v > 0
-        if on.any():
-            out[on] = self._rough.main_effects(v[on, None] * self._path.alphas(select(states, on)))
+        if drawn.rough and on.any():
+            out[on] = self._rough.main_effects(v[on, None] * drawn.rough.mean_alpha[on])
         return out

@@ -17,7 +17,7 @@ from agp.sampling.points import Points, whole_rows
 
 # Draws in the mixture. Their Monte Carlo error is about a tenth of the spread between draws, which is
 # itself the smaller part of the posterior's.
-_MIXTURE = 100
+_MIXTURE, _SMALLEST_MIXTURE = 100, 40
 # Rows predicted at once. Each block factors the covariances again, which the second number amortises.
 _FEWEST_ROWS, _MOST_ROWS = 64, 1024
 # A block of rows, or of drawn functions, is held to about this many numbers.
@@ -35,7 +35,7 @@ class Predictor:
 
     @cached_property
     def _states(self) -> State:
-        return self._draws.spaced(self._draws.affordable(_MIXTURE))
+        return self._draws.spaced(max(self._draws.affordable(_MIXTURE), _SMALLEST_MIXTURE))
 
     @cached_property
     def _means(self) -> Functions:

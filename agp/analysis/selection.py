@@ -17,7 +17,7 @@ LEVEL = 0.9
 # F is drawn after one sweep in this many, as neighbouring sweeps are much alike ...
 _THINNING = 4
 # ... but at least this often, if the chains are long enough and the rows few.
-_FEWEST_DRAWS = 300
+_FEWEST_DRAWS, _AFTER_CTRL_C = 300, 60
 # The paper's components list dozens of negligible kappas. So its strengths leave out those below this,
 # and come from this many draws.
 _NEGLIGIBLE, _PAPER_DRAWS = 1e-4, 100
@@ -141,7 +141,9 @@ def _score_all(states: State, draws: Draws, rng: np.random.Generator) -> tuple[S
 
 def select_terms(draws: Draws, rng: np.random.Generator) -> tuple[Selection, Traces]:
     wanted = max(draws.log_likelihood.size // _THINNING, draws.affordable(_FEWEST_DRAWS))
-    every, traces = _score_all(draws.spaced(1 if draws.interrupted else wanted), draws, rng)
+    every, traces = _score_all(
+        draws.spaced(draws.affordable(_AFTER_CTRL_C) if draws.interrupted else wanted), draws, rng
+    )
     seen = every.interactions[:, PROBABILITY] > 0
     return every._replace(pairs=every.pairs[seen], interactions=every.interactions[seen]), traces
 

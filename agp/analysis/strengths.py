@@ -29,7 +29,7 @@ SLOPE_THRESHOLD = 9.0
 STRONG_SHARE = 0.05
 
 # The fewest and the most points that variances are averaged over. A low-rank draw is cheap at more.
-_POINTS, _MOST_POINTS, _MOST_LOW_RANK_POINTS = 100, 400, 2000
+_POINTS, _MOST_POINTS, _MOST_LOW_RANK_POINTS = 100, 250, 2000
 # Draws decomposed at once, times the larger of n and p.
 _BATCH_CELLS, _LARGEST_BATCH = 2**19, 160
 # The chains are compared on F at the rows that have these quantiles of y.
@@ -123,7 +123,7 @@ def _measure(states: State, first: int, path: Path, dense: DenseTerms, rng: np.r
 
         # The rough term's main effects count like slopes. Its overlap with the other terms is ignored.
         jagged = drawn.rough_at(whole_rows(data.rows, n)).var(axis=1)[spread]
-        mains = dense.rough_effects(select(states, spread))
+        mains = dense.rough_effects(drawn)[spread]
         variance[spread] = total = total + jagged
         counts |= mains > SLOPE_THRESHOLD * unit[spread, None]
 

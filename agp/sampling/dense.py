@@ -13,7 +13,7 @@ from agp._kernels.random import draw_seeds
 from agp._kernels.separable import Expansions, at_centres
 from agp._kernels.state import LINEAR, NOISE, ROUGH, Data, State, amplitudes
 from agp._kernels.sweep import Likelihood
-from agp.sampling.functions import Functions
+from agp.sampling.functions import Functions, RoughDraws
 from agp.sampling.points import Points, whole_rows
 from agp.sampling.rough import RoughTerm
 
@@ -54,7 +54,7 @@ class Dense:
 
     def alphas(self, states: State) -> np.ndarray:
         """C^-1 y, (states, n)."""
-        return solve_covariances(states, self.data, self._shared, self.data.y)
+        return solve_covariances(states, self.data, self._shared, self.data.y)[0]
 
     def functions(self, states: State, rng: np.random.Generator | None = None, n_terms: int = 0) -> Functions:
         """By Matheron's rule: draw every term and the noise from the prior, and let alpha = C^-1 (y - their sum).
@@ -84,12 +84,21 @@ class Dense:
             for s in np.flatnonzero(variances[:, ROUGH]):
                 left[s] -= np.sqrt(variances[s, ROUGH]) * self.rough.prior(seeds[s, 0], self._own)
 
-        alpha, weights = solve_covariances(states, data, self._shared, left), np.zeros(centres.shape)
+        (alpha, mean_alpha), weights = (
+            solve_covariances(states, data, self._shared, left),
+            np.zeros(centres.shape),
+        )
         weights[:, :, :n] = amplitudes(components)[:, :, None] * alpha[:, None]
         slopes[on] += slope_variances * (alpha[on] @ Z.T)
         expansions, coefficients = expansions._replace(weights=weights), coefficients + alpha @ fixed.T
         return Functions(
-            states, expansions, coefficients, slopes, errors + noise * alpha, noise, self.rough, alpha
+            states,
+            expansions,
+            coefficients,
+            slopes,
+            errors + noise * alpha,
+            noise,
+            RoughDraws(self.rough, alpha, mean_alpha),
         )
 
     def moments(self, states: State) -> Moments:

@@ -37,8 +37,8 @@ class Draws:
         return make_path(self.design.data, self.max_rank)
 
     def affordable(self, count: int) -> int:
-        """How many states to analyse, where ``count`` would be taken with few rows: down to a quarter."""
-        return int(count * np.clip(_FEW_ROWS / len(self.training.y), 0.25, 1))
+        """How many states to analyse, where ``count`` would be taken with few rows: down to a fifth."""
+        return int(count * np.clip((_FEW_ROWS / len(self.training.y)) ** 1.5, 0.2, 1))
 
     def spaced(self, count: int) -> State:
         """About ``count`` states, evenly spaced along every chain, on one axis; or all, if fewer."""

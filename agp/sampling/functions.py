@@ -14,6 +14,12 @@ from agp.sampling.rough import RoughTerm
 TERMS, MANY_TERMS = 32, 256
 
 
+class RoughDraws(NamedTuple):
+    term: RoughTerm
+    alpha: np.ndarray  # (states, n): the weights of its kernel, over v
+    mean_alpha: np.ndarray  # the same for its conditional mean
+
+
 class Functions(NamedTuple):
     """One draw of F, or its conditional mean, for each of some states."""
 
@@ -23,8 +29,7 @@ class Functions(NamedTuple):
     slopes: np.ndarray  # (states, p): of the linear term
     residuals: np.ndarray  # (states, n): y less F, at the training rows
     noise: np.ndarray  # (states, n): the variance of each row's noise
-    rough: RoughTerm | None  # these two are for the rough term, where it can be on
-    alpha: np.ndarray | None  # (states, n): the weights of its kernel, over v
+    rough: RoughDraws | None  # on the path that has the term
 
     def components_at(self, points: Points) -> np.ndarray:
         """(states, k, m)."""
@@ -33,11 +38,11 @@ class Functions(NamedTuple):
     def rough_at(self, points: Points) -> np.ndarray:
         """(states, m)."""
         v = self.states.variances[:, ROUGH]
-        if self.rough is None or self.alpha is None or not v.any():
+        if self.rough is None or not v.any():
             return np.zeros((len(v), points.m))
-        out = v[:, None] * self.alpha @ self.rough.kernel(points)
+        out = v[:, None] * self.rough.alpha @ self.rough.term.kernel(points)
         for s in np.flatnonzero(v * self.expansions.n_terms):
-            out[s] += np.sqrt(v[s]) * self.rough.prior(self.expansions.seeds[s, 0], points)
+            out[s] += np.sqrt(v[s]) * self.rough.term.prior(self.expansions.seeds[s, 0], points)
         return out
 
     def others_at(self, points: Points) -> np.ndarray:

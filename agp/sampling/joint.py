@@ -13,7 +13,7 @@ from agp.sampling.plans import plan_sweeps
 from agp.sampling.priors import default_prior
 from agp.sampling.schedule import CHUNK, Tuner, spans
 from agp.sampling.search import Search
-from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Report, Run, Settings, Start
+from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Run, Settings, Start, Watch
 
 # Sweeps between LARS steps. The drawn f_l have seen the held-out rows, so LARS flatters a component that
 # fits noise; run more often than this, it keeps such ones alive, and the chains mix worse.
@@ -34,9 +34,11 @@ def _keep_in_support(states: State, prior: Prior) -> None:
 class _Chains:
     """All the chains of a run, which advance together."""
 
-    def __init__(self, data: Data, settings: Settings, rng: np.random.Generator, report: Report) -> None:
-        self._data, self._settings, self._rng, self._report = data, settings, rng, report
-        self._prior = default_prior(len(data.rows.columns), settings.n_components, settings.noise_variance)
+    def __init__(self, data: Data, settings: Settings, rng: np.random.Generator, watch: Watch) -> None:
+        self._data, self._settings, self._rng, self._watch = data, settings, rng, watch
+        self._prior = default_prior(
+            len(data.y), len(data.rows.columns), settings.n_components, settings.noise_variance
+        )
         self.states = empty_states((settings.n_chains,), settings.n_components)
         self.states.variances[:, NOISE] = max(1.0, self._prior.noise_floor)
         self.tuner, self.burnt, self.drawn = Tuner(MOVES, N_WALKS), 0, 0
@@ -48,7 +50,23 @@ class _Chains:
         self._cost, self._likelihood = path.cost(self.states), path.likelihood(self.states)
         self.tuner.restart()
 
-    def learn_from(self, states: State) -> None:
+    def resume(self, start: Start) -> None:
+        """With no burn-in the draws will join the earlier ones, so the likelihood must stay what it was."""
+        start.restore(steps=self.tuner.steps)
+        data, settings, n = self._data, self._settings, len(self._data.y)
+        earlier = [
+            State._make(field[:, draw].copy() for field in start.states)
+            for draw in range(start.states.variances.shape[1])
+        ]
+        self.states = earlier[-1]
+        if settings.burn_in or (start.max_rank is None and n > MOST_DENSE):
+            self.move_to(choose_path(data, self.states, settings.max_rank, n))
+        else:
+            self.move_to(make_path(data, start.max_rank and settings.max_rank))
+        for states in earlier:
+            self._learn_from(states)
+
+    def _learn_from(self, states: State) -> None:
         _keep_in_support(states, self._prior_here(searching=False))
         self._search.update(states, self.path.alphas(states))
 
@@ -85,11 +103,11 @@ class _Chains:
         chunk, done = int(np.clip(sweeps // _ADAPTATIONS, 1, CHUNK)), self.burnt
         for span in spans(0, sweeps, chunk, self._cost):
             if span.start % chunk == 0:
-                self.learn_from(self.states)
+                self._learn_from(self.states)
             at = slice(0, span.stop - span.start)
             self.tuner.tune(self._advance(at, self.burnt, self.burnt < searching_until))
             self.burnt = done + span.stop
-            self._report(self.burnt, self._settings.n_iter, self.states.variances[:, NOISE])
+            self._watch.report(self.burnt, self._settings.n_iter, self.states.variances[:, NOISE])
 
     def draw(self) -> None:
         settings, n = self._settings, len(self.path.data.y)
@@ -101,9 +119,18 @@ class _Chains:
             for span in spans(self.drawn, stop, LARS_EVERY, self._cost):
                 self.tuner.count(self._advance(span, span.start, searching=False))
                 self.drawn = span.stop
-                self._report(self.burnt + self.drawn, self.burnt + stop, self.states.variances[:, NOISE])
-            if stop == stops[-1] or lengths.has_settled(self.trace, stop):
+                self._watch.report(
+                    self.burnt + self.drawn, self.burnt + stop, self.states.variances[:, NOISE]
+                )
+            if stop < stops[-1] and lengths.should_stop(self.trace, stop, lambda: self._watch.has_settled(self.run())):
                 return
+
+    def run(self, interrupted: str | None = None) -> Run:
+        kept, tuner = np.s_[:, : self.drawn], self.tuner
+        states, log_likelihood = select(self.trace.states, kept), self.trace.log_likelihood[kept]
+        return Run(
+            states, log_likelihood, tuner.acceptance, {"steps": tuner.steps}, self.path.max_rank, interrupted
+        )
 
     def stop_short(self) -> str:
         """After Ctrl-C. With no draws yet, the states as they stand are the only one."""
@@ -120,22 +147,12 @@ class _Chains:
 
 
 def run_chains(
-    data: Data, settings: Settings, rng: np.random.Generator, report: Report, start: Start | None
+    data: Data, settings: Settings, rng: np.random.Generator, watch: Watch, start: Start | None
 ) -> Run:
-    chains, n, interrupted = _Chains(data, settings, rng, report), len(data.y), None
+    chains, n = _Chains(data, settings, rng, watch), len(data.y)
     try:
         if start:
-            start.restore(steps=chains.tuner.steps)
-            chains.states = State._make(field[:, -1].copy() for field in start.states)
-            same = start.max_rank is None or start.max_rank == settings.max_rank
-            keep = same and not settings.burn_in and (start.max_rank or n <= MOST_DENSE)
-            chains.move_to(
-                make_path(data, start.max_rank)
-                if keep
-                else choose_path(data, chains.states, settings.max_rank, n)
-            )
-            for draw in range(start.states.variances.shape[1]):
-                chains.learn_from(State._make(field[:, draw].copy() for field in start.states))
+            chains.resume(start)
             chains.burn_in(settings.burn_in, searching_until=0)
         else:
             stages = lengths.stages(n, settings.burn_in)
@@ -146,9 +163,5 @@ def run_chains(
     except KeyboardInterrupt:
         if not chains.burnt + chains.drawn:
             raise
-        interrupted = chains.stop_short()
-    kept, tuner = np.s_[:, : chains.drawn], chains.tuner
-    states, log_likelihood = select(chains.trace.states, kept), chains.trace.log_likelihood[kept]
-    return Run(
-        states, log_likelihood, tuner.acceptance, {"steps": tuner.steps}, chains.path.max_rank, interrupted
-    )
+        return chains.run(chains.stop_short())
+    return chains.run()

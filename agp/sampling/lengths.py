@@ -4,29 +4,34 @@ It all follows from the data and the draws, and never from a clock, so a seed re
 Costs are those of one move, in multiplications.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from agp._kernels.state import NOISE, used_slots
+from agp._kernels.state import NOISE
 from agp._kernels.sweep import Trace
 from agp.sampling.dense import dense_cost
 from agp.sampling.mixing import r_hat_and_ess
 
-# The most draws at 100 rows. With more rows a fit may cost more, by this power of their number.
-_MOST_DRAWS, _PATIENCE = 3000, 0.75
-# However costly a sweep, a chain may have this many draws; and however well it mixes, it has the second.
-_FEWEST_DRAWS, _FIRST_CHECK = 40, 400
-# The chains have settled when they agree this well, and no variable's share of the draws is less sure than this.
-_R_HAT, _ESS, _ERROR = 1.025, 120, 0.04
+# What a chain's draws may cost, in moves at 100 rows. With few rows the chains can settle, which is worth
+# more; and beyond many, the allowance grows by a power of their number.
+_ALLOWED, _FEW_ROWS, _WORTH, _MANY_ROWS, _PATIENCE = 3600, 250, 3, 400, 0.7
+# The bounds on a chain's draws, whatever they cost; and those that it makes, however well it mixes.
+_FEWEST_DRAWS, _MOST_DRAWS, _FIRST_CHECK = 24, 5000, 400
+# Chains with no more effective draws than this, after a third of those allowed, will not settle in time.
+_HOPELESS = 10
+# The chains have settled when every quantity has these, and every variable's probability this error.
+SETTLED_R_HAT, SETTLED_ESS, SETTLED_ERROR = 1.05, 100, 0.05
 # They are checked again after this share more draws.
-_GROWTH = 0.25
+_GROWTH = 0.3
 # Burn-in starts on at most this many rows, and doubles them.
 _FIRST_ROWS = 250
 # The share of it that is on all the rows, at least.
-_LAST_STAGE = 0.08
+_LAST_STAGE = 0.06
 
 
 def most_draws(n: int, cost: float) -> int:
-    allowed = _MOST_DRAWS * dense_cost(100) / cost * (n / 100) ** _PATIENCE
+    allowed = _ALLOWED * dense_cost(100) / cost * (_WORTH if n <= _FEW_ROWS else max(n / _MANY_ROWS, 1) ** _PATIENCE)
     return int(np.clip(allowed, _FEWEST_DRAWS, _MOST_DRAWS))
 
 
@@ -38,21 +43,12 @@ def checkpoints(most: int) -> list[int]:
     return counts
 
 
-def has_settled(trace: Trace, count: int) -> bool:
-    """Judged on the first ``count`` draws of the likelihood, the noise, and which variables are in use."""
-    r_hat, ess = r_hat_and_ess(
-        np.array([trace.log_likelihood, trace.states.variances[..., NOISE]])[:, :, :count]
-    )
-    if r_hat.max() > _R_HAT or ess.min() < _ESS:
-        return False
-    components = trace.states.components[:, :count]
-    chain, draw, *_ = used = np.nonzero(used_slots(components))
-    _, variable, times = np.unique(components["variables"][used], return_inverse=True, return_counts=True)
-    common = times > _ERROR * len(components) * count
-    held, kept = np.zeros((common.sum(), len(components), count)), common[variable]
-    held[(common.cumsum() - 1)[variable[kept]], chain[kept], draw[kept]] = 1
-    held = held[held.var(axis=(1, 2)) > _ERROR]
-    return not len(held) or bool(np.all(held.var(axis=(1, 2)) < _ERROR**2 * r_hat_and_ess(held)[1]))
+def should_stop(trace: Trace, count: int, has_settled: Callable[[], bool]) -> bool:
+    """After ``count`` draws. The likelihood and the noise are quick to check, so they come first."""
+    r_hat, ess = r_hat_and_ess(np.array([trace.log_likelihood, trace.states.variances[..., NOISE]])[:, :, :count])
+    if ess.min() <= _HOPELESS and 3 * count >= trace.log_likelihood.shape[1]:
+        return True
+    return r_hat.max() < SETTLED_R_HAT and ess.min() > SETTLED_ESS and has_settled()
 
 
 def stages(n: int, burn_in: int) -> list[tuple[int, int]]:

@@ -164,7 +164,7 @@ class LowRank:
             rest = drawn - _lower_solve(part.triangle, priors[s, part.index, : len(drawn)])
             weights[s, part.index, : len(drawn)] = _lower_solve(part.triangle, rest, trans="T")
         return Functions(
-            states, expansions._replace(weights=weights), coefficients, slopes, residuals, noises, None, None
+            states, expansions._replace(weights=weights), coefficients, slopes, residuals, noises, None
         )
 
     def moments(self, states: State) -> Moments:

@@ -8,13 +8,13 @@ import numpy as np
 from agp._kernels.state import Data, State, keep_slots
 from agp.sampling import joint, paper
 from agp.sampling.design import take_columns
-from agp.sampling.settings import Report, Run, Settings, Start
+from agp.sampling.settings import Run, Settings, Start, Watch
 
 
 class Method(NamedTuple):
     """A sampler, and its default lengths."""
 
-    run_chains: Callable[[Data, Settings, np.random.Generator, Report, Start | None], Run]
+    run_chains: Callable[[Data, Settings, np.random.Generator, Watch, Start | None], Run]
     n_chains: int
     burn_in: int
     burn_in_share: float  # of a given n_iter
@@ -39,16 +39,20 @@ def sample(
     data: Data,
     settings: Settings,
     rng: np.random.Generator,
-    report: Report | None = None,
+    watch: Watch | None = None,
     start: Start | None = None,
 ) -> Run:
     """Run the chains."""
-    run_chains, report = METHODS[settings.method].run_chains, report or (lambda done, total, noise: None)
+    run_chains, (report, has_settled) = METHODS[settings.method].run_chains, watch or Watch()
     varies = (data.slope_shares > 0) | (data.rows.gaps > 0)
     if varies.all() or not varies.any():
-        return run_chains(data, settings, rng, report, start)
+        return run_chains(data, settings, rng, Watch(report, has_settled), start)
+
     # Constant columns and covariates would count in the prior as rivals, so the chains never see them.
+    def restored(run: Run) -> Run:
+        return run._replace(states=_renumbered(run.states, np.flatnonzero(varies)))
+
     if start:
         start = start._replace(states=_renumbered(start.states, np.where(varies, varies.cumsum() - 1, -1)))
-    run = run_chains(take_columns(data, varies), settings, rng, report, start)
-    return run._replace(states=_renumbered(run.states, np.flatnonzero(varies)))
+    watch = Watch(report, lambda run: has_settled(restored(run)))
+    return restored(run_chains(take_columns(data, varies), settings, rng, watch, start))

@@ -14,7 +14,7 @@ from agp.sampling.lars import N_FOLDS, cross_validated_lasso
 from agp.sampling.priors import KAPPA_FLOOR, paper_prior
 from agp.sampling.schedule import CHUNK, Tuner, spans
 from agp.sampling.search import Search
-from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Report, Run, Settings, Start
+from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Run, Settings, Start, Watch
 
 # Iterations of burn-in between updates of the proposals. One iteration is a few moves, not a sweep.
 _SEARCH_EVERY = 2 * CHUNK
@@ -54,7 +54,7 @@ def _set_amplitudes(states: State, f: np.ndarray, data: Data, rng: np.random.Gen
 
 
 def run_chains(
-    data: Data, settings: Settings, rng: np.random.Generator, report: Report, start: Start | None
+    data: Data, settings: Settings, rng: np.random.Generator, watch: Watch, start: Start | None
 ) -> Run:
     Z, k, n_chains = matrix(data.rows, len(data.y)), settings.n_components, settings.n_chains
     (n, p), ranges, burn_in, n_iter = Z.shape, column_ranges(Z), settings.burn_in, settings.n_iter or 0
@@ -107,7 +107,7 @@ def run_chains(
         for span in [*spans(0, burn_in, CHUNK, dense_cost(n)), *spans(burn_in, n_iter, CHUNK, dense_cost(n))]:
             advance(span)
             done = span.stop
-            report(done, n_iter, states.variances[:, NOISE])
+            watch.report(done, n_iter, states.variances[:, NOISE])
     except KeyboardInterrupt:
         if not done:
             raise

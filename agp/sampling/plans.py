@@ -9,7 +9,7 @@ from agp.sampling.dense import dense_cost
 
 # Jumps are seldom accepted, so it takes many to keep pace with the walks. Where moves are dear there are
 # more rows, the membership is in less doubt, and fewer will do.
-JUMPS, FEW_JUMPS, DEAR = 32, 16, dense_cost(250)
+JUMPS, FEW_JUMPS, DEAR = 32, 14, dense_cost(250)
 # The chances of a birth, a death, a pair's birth, its death, a swap and a transfer.
 CHANCES = [0.42, 0.22, 0.02, 0.02, 0.12, 0.2]
 # All the parameters move at once from this many, and where moves are dear from the second.

@@ -19,6 +19,7 @@ KAPPA_POWER = 1.5
 # The half-Cauchy scale of r, the number of variables that a component expects. Most are then empty.
 SIZE_SCALE = 0.3
 # The prior odds that the linear term is on. They matter only where it and a few weak effects fit alike.
+# With more columns than rows a few can fit by chance, so the odds rise in proportion, up to even.
 LINEAR_ODDS = 0.1
 # The same for the rough term, which small measured data sets often want and can seldom prove.
 ROUGH_ODDS = 0.3
@@ -26,6 +27,7 @@ ROUGH_ODDS = 0.3
 WARP_ODDS = 0.1
 # The floor of the paper's sampler, on columns scaled to [0, 1]: it moves the kernel by 0.01% at most.
 PAPER_FLOOR = 1e-4
+
 
 def pool_sizes(p: int) -> tuple[np.ndarray, np.ndarray]:
     """The sizes that the pool of candidate variables may have, and their probabilities.
@@ -67,15 +69,15 @@ def _log_kappa_mass() -> float:
     return float(np.log(quad(density, np.log(KAPPA_FLOOR), np.log(200))[0]))
 
 
-def default_prior(p: int, n_components: int, noise_variance: float | None = None) -> Prior:
-    """The prior for p columns. The noise variance is fixed if it is given."""
+def default_prior(n: int, p: int, n_components: int, noise_variance: float | None = None) -> Prior:
+    """The prior for n rows of p columns. The noise variance is fixed if it is given."""
     return Prior(
         log_pool=log_pool_prior(p, n_components * MAX_SIZE),
         log_size=np.array([log_size_prior(size) for size in pool_sizes(p)[0].tolist()]),
         kappa_floor=KAPPA_FLOOR,
         kappa_power=KAPPA_POWER,
         kappa_log_mass=_log_kappa_mass(),
-        linear_odds=LINEAR_ODDS,
+        linear_odds=min(LINEAR_ODDS * max(p / n, 1), 1.0),
         linear_as_noise=0.0,
         rough_odds=ROUGH_ODDS,
         warp_odds=WARP_ODDS,

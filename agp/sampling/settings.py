@@ -8,7 +8,7 @@ import numpy as np
 
 from agp._kernels.state import State
 
-# Called after each chunk, with the sweeps done so far, those planned if that is known, and each chain's sigma^2.
+# Called after each chunk, with the sweeps done so far, those planned if known, and each chain's sigma^2.
 Report = Callable[[int, int | None, np.ndarray], None]
 
 # When Ctrl-C came.
@@ -36,6 +36,13 @@ class Run(NamedTuple):
     carried: dict[str, np.ndarray]  # what else the sampler needs to go on, such as its tuned steps
     max_rank: int | None = None  # of the low-rank likelihood; None if it was dense
     interrupted: str | None = None
+
+
+class Watch(NamedTuple):
+    """Who looks on as the chains run."""
+
+    report: Report = lambda done, total, noise: None
+    has_settled: Callable[[Run], bool] = lambda run: True  # asked only if the settings give no length
 
 
 class Start(NamedTuple):
