@@ -45,12 +45,11 @@ class Chain(NamedTuple):
 
 
 @kernel
-def accept(chain: Chain, move: int, fit: float, prior: float) -> None:
+def accept(chain: Chain, fit: float, prior: float) -> None:
     """Move to the proposal, which was the last to be evaluated."""
     dense.commit(chain.state, chain.proposal, chain.data, chain.work)
     copy_state(chain.proposal, chain.state)
     chain.log_densities[0], chain.log_densities[1] = fit, prior
-    chain.tally[move, ACCEPTED] += 1
 
 
 @kernel
@@ -90,5 +89,6 @@ def metropolis(
             if fit > -math.inf:
                 if low_rank is not None:
                     woodbury.commit(low_rank)
-                accept(chain, move, fit, prior)
+                accept(chain, fit, prior)
+                chain.tally[move, ACCEPTED] += 1
     copy_state(chain.state, chain.proposal)

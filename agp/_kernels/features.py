@@ -62,6 +62,19 @@ def gather(component: Component, rows: Rows, out: np.ndarray) -> None:
                 out[0, i] += half * half
 
 
+@kernel
+def warp_slopes(
+    component: Component, slot: int, rows: Rows, by_centre: np.ndarray, by_sharpness: np.ndarray
+) -> None:
+    """The derivatives of a slot's feature in its warp's centre and log sharpness."""
+    j, a = component.variables[slot], component.sharpness[slot]
+    scale = 0.0 if rows.gaps[j] else math.sqrt(component.kappa[slot] * LOG2_E * (1 + a * a))
+    for i in range(len(by_centre)):
+        gap = rows.columns[j, i] - component.centre[slot]
+        by_centre[i] = -scale / math.sqrt(1 + a * a * gap * gap) ** 3
+        by_sharpness[i] = by_centre[i] * gap * (gap * gap - 1) * a * a / (1 + a * a)
+
+
 @allocating
 def features_of(component: Component, rows: Rows) -> np.ndarray:
     out = np.empty((1 + component.size, rows.columns.shape[1]))

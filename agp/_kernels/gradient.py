@@ -1,11 +1,12 @@
-"""The dense log likelihood's gradient and curvature, in the logs of all the variances and kappas.
+"""The dense log likelihood's gradient and curvature, in all the continuous parameters.
 
 For a parameter whose change to C is B, the gradient is (alpha' B alpha - trace(C^-1 B)) / 2. The trace is
 estimated by a few probes u with covariance C^-1, which saves inverting C. The curvature is the average
 information (B alpha)' C^-1 (B alpha) / 2 of Gilmour, Thompson and Cullis (1995). Neither needs to be
 exact, since they only shape a proposal.
 
-The parameters are sigma^2, w and v, and then each live component's phi and kappas.
+The parameters are sigma^2, w and v; and then each live component's phi and, slot by slot, its kappa and
+any warp's centre and sharpness. All but the centres are taken by their logs.
 """
 
 import math
@@ -15,12 +16,12 @@ import numpy as np
 
 from agp._kernels.cholesky import back_solve_panel, forward_solve_panel
 from agp._kernels.dense import Workspace
-from agp._kernels.features import cap, gather
+from agp._kernels.features import cap, gather, warp_slopes
 from agp._kernels.jit import inline, kernel
 from agp._kernels.panels import STRIP, packed_index, padded
 from agp._kernels.products import add_cross, add_times, store_strip, zero_strip
 from agp._kernels.simd import LANES, add_product, broadcast, lane_sum, load, minimum, splat, store
-from agp._kernels.state import LINEAR, NOISE, ROUGH, Data, State
+from agp._kernels.state import LINEAR, NOISE, ROUGH, Component, Data, State
 
 # Panels of probes, whose first lane is alpha. Their error is a fifth of the gradient's own spread.
 PROBE_PANELS = 4
@@ -33,15 +34,23 @@ class Scratch(NamedTuple):
     across: np.ndarray  # (PROBE_PANELS, 8, 8): eight rows of those, transposed and weighted
     weights: np.ndarray  # one panel of alpha alpha' - C^-1, doubled above the diagonal block
     alpha: np.ndarray  # (padded n,)
+    bends: np.ndarray  # (most parameters, padded n): for a warp's, the derivative of its feature
     pushes: np.ndarray  # (most parameters, padded n): B alpha
     panels: np.ndarray  # (most parameters / 8, padded n * 8): U'^-1 B alpha
+
+
+@inline
+def slot_parameters(component: Component, slot: int) -> int:
+    return 3 if component.sharpness[slot] > 0 else 1
 
 
 @kernel
 def count_parameters(state: State) -> int:
     count = len(state.variances)
     for c in range(len(state.components)):
-        count += state.components[c].size + (state.components[c].size > 0)
+        count += state.components[c].size > 0
+        for slot in range(state.components[c].size):
+            count += slot_parameters(state.components[c], slot)
     return count
 
 
@@ -75,21 +84,28 @@ def _weigh_panel(first: int, scratch: Scratch) -> None:
         store_strip(scratch.weights, i * LANES, (a * times, b * times, c * times, d * times))
 
 
-@inline
+@kernel
 def _add_panel(
-    matrix: np.ndarray, first: int, x: np.ndarray, most: float, scale: float, scratch: Scratch, j: int
+    matrix: np.ndarray,
+    first: int,
+    x: np.ndarray,
+    u: np.ndarray,
+    most: float,
+    scale: float,
+    scratch: Scratch,
+    j: int,
 ) -> float:
     """One panel's part of B alpha, and of twice the gradient, which is returned.
 
-    B is ``scale`` times the matrix, times min((x - x')^2, most) unless x is empty.
+    B is ``scale`` times the matrix, times min((x - x')(u - u'), most) unless x is empty.
     """
     panel, push, alpha = matrix[packed_index(0, first) :], scratch.pushes[j], scratch.alpha
     slope, down, own = splat(0.0), splat(0.0), load(alpha, first) * scale
     for i in range(first + LANES):
         entries = load(panel, i * LANES)
         if len(x):
-            gap = load(x, first) - broadcast(x, i)
-            entries = entries * minimum(gap * gap, most)
+            gaps = (load(x, first) - broadcast(x, i)) * (load(u, first) - broadcast(u, i))
+            entries = entries * minimum(gaps, most)
         slope = add_product(slope, entries, load(scratch.weights, i * LANES))
         down = add_product(down, entries, broadcast(alpha, i))
         if i < first:
@@ -109,17 +125,21 @@ def _add_terms(
         scratch.pushes[NOISE, i] = noise * scratch.alpha[i]
     for j in range(LINEAR, ROUGH + 1):
         if state.variances[j]:
-            gradient[j] += _add_panel(work.shared[j], first, nothing, 0.0, state.variances[j], scratch, j) / 2
+            gradient[j] += (
+                _add_panel(work.shared[j], first, nothing, nothing, 0.0, state.variances[j], scratch, j) / 2
+            )
     j = len(state.variances)
     for c in range(len(state.components)):
         component, matrix = state.components[c], work.grams[work.targets[c]]
-        for slot in range(-1, component.size if component.size else -1):
-            x, most, scale = nothing, 0.0, component.phi
-            if slot >= 0:
-                x, most = work.features[c, 1 + slot], cap(component, slot, data.rows.gaps) or math.inf
-                scale *= -math.log(2)
-            gradient[j] += _add_panel(matrix, first, x, most, scale, scratch, j) / 2
+        if component.size:
+            gradient[j] += _add_panel(matrix, first, nothing, nothing, 0.0, component.phi, scratch, j) / 2
             j += 1
+        for slot in range(component.size):
+            x, most = work.features[c, 1 + slot], cap(component, slot, data.rows.gaps) or math.inf
+            for bend in range(slot_parameters(component, slot)):
+                u, scale = (scratch.bends[j], 2 * component.phi) if bend else (x, component.phi)
+                gradient[j] += _add_panel(matrix, first, x, u, most, -math.log(2) * scale, scratch, j) / 2
+                j += 1
 
 
 @kernel
@@ -129,8 +149,15 @@ def differentiate(
     """Of the proposal that was evaluated last, which is ``state``. The curvature is packed."""
     count, n, width = padded(count_parameters(state)), len(data.y), len(work.solved)
     _solve_probes(work, scratch)
+    j = len(state.variances)
     for c in range(len(state.components)):
-        gather(state.components[c], data.rows, work.features[c])
+        component = state.components[c]
+        gather(component, data.rows, work.features[c])
+        j += component.size > 0
+        for slot in range(component.size):
+            if component.sharpness[slot] > 0:
+                warp_slopes(component, slot, data.rows, scratch.bends[j + 1], scratch.bends[j + 2])
+            j += slot_parameters(component, slot)
     for j in range(count):
         gradient[j] = 0.0
         for i in range(0, width, LANES):

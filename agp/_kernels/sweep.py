@@ -24,8 +24,8 @@ BANDWIDTH, AMPLITUDE, RIDGE, CENTRE, SHARPNESS, NOISE_WALK, LINEAR_WALK, ROUGH_W
 BIRTH, DEATH, PAIR_BIRTH, PAIR_DEATH, SWAP, TRANSFER = range(N_WALKS, N_MOVES - 3)
 WARP_SWITCH, LINEAR_SWITCH, ROUGH_SWITCH = range(N_MOVES - 3, N_MOVES)
 
-# Tries at switching a warp on or off, and the most warps that are walked on, in the mean sweep.
-_WARPS = 2
+# Tries at switching a warp on or off, in a sweep.
+_WARP_SWITCHES = 2
 # Up to about this share of the rough term differs from row to row, as noise does.
 _ROUGH_AS_NOISE = 0.5
 
@@ -40,6 +40,7 @@ class Plan(NamedTuple):
     chances: np.ndarray  # the running sum for a birth, a death, a pair's birth, its death, a swap, a transfer
     newton_from: int  # with this many parameters they move at once, and not one by one ...
     newton_moves: int  # ... this many times
+    climb: bool  # uphill only, which is for burn-in
     screen: Screen
 
 
@@ -81,24 +82,6 @@ def _propose_jump(proposal: State, guide: Guide, chances: np.ndarray, rng: np.nd
 
 
 @kernel
-def _update_warps(chain: Chain, low_rank: LowRank, steps: np.ndarray) -> None:
-    components, rng, count = chain.proposal.components, chain.rng, 0
-    for _ in range(_WARPS):
-        metropolis(chain, low_rank, WARP_SWITCH, jumps.switch_warp(components, rng))
-    for c in range(len(components)):
-        for slot in range(components[c].size):
-            count += components[c].sharpness[slot] > 0
-    for c in range(len(components)):
-        for slot in range(components[c].size):
-            if components[c].sharpness[slot] > 0 and uniform(rng) * count < _WARPS:
-                metropolis(
-                    chain, low_rank, CENTRE, walks.walk_centre(components[c], slot, steps[CENTRE], rng)
-                )
-                log_ratio = walks.walk_sharpness(components[c], slot, steps[SHARPNESS], rng)
-                metropolis(chain, low_rank, SHARPNESS, log_ratio)
-
-
-@kernel
 def _walk_one_by_one(chain: Chain, low_rank: LowRank, steps: np.ndarray) -> None:
     components, rng, floor = chain.proposal.components, chain.rng, chain.prior.kappa_floor
     for c in range(len(components)):
@@ -110,6 +93,11 @@ def _walk_one_by_one(chain: Chain, low_rank: LowRank, steps: np.ndarray) -> None
                 BANDWIDTH,
                 walks.walk_bandwidth(component, slot, floor, steps[BANDWIDTH], rng),
             )
+            if component.sharpness[slot] > 0:
+                metropolis(chain, low_rank, CENTRE, walks.walk_centre(component, slot, steps[CENTRE], rng))
+                metropolis(
+                    chain, low_rank, SHARPNESS, walks.walk_sharpness(component, slot, steps[SHARPNESS], rng)
+                )
         if component.size:
             if (
                 component.size > 1 or uniform(rng) < 0.5
@@ -143,11 +131,12 @@ def sweep(chain: Chain, low_rank: LowRank, scratch: newton.Scratch, guide: Guide
     for _ in range(plan.jumps):
         move, log_ratio = _propose_jump(chain.proposal, guide, plan.chances, chain.rng)
         metropolis(chain, low_rank, move, log_ratio)
-    _update_warps(chain, low_rank, plan.steps)
+    for _ in range(_WARP_SWITCHES):
+        metropolis(chain, low_rank, WARP_SWITCH, jumps.switch_warp(chain.proposal.components, chain.rng))
     at_once = count_parameters(chain.state) >= plan.newton_from
     if low_rank is None:
         if at_once:
-            newton.newton_moves(chain, scratch, NEWTON, plan.steps[NEWTON], plan.newton_moves)
+            newton.newton_moves(chain, scratch, NEWTON, plan.steps[NEWTON], plan.newton_moves, plan.climb)
     else:
         at_once = False
     if not at_once:

@@ -85,12 +85,14 @@ class _Chains:
             noise_is_fixed=prior.noise_is_fixed and not searching,
         )
 
-    def _advance(self, at: slice, sweeps_so_far: int, searching: bool) -> np.ndarray:
+    def _advance(
+        self, at: slice, sweeps_so_far: int, searching: bool = False, climb: bool = False
+    ) -> np.ndarray:
         states, prior, n = self.states, self._prior_here(searching), len(self.path.data.y)
         if self._settings.lars and -sweeps_so_far % LARS_EVERY < at.stop - at.start:
             set_amplitudes(states, self.path, self._rng)
         _keep_in_support(states, prior)
-        plan = plan_sweeps(self.tuner.steps, self._likelihood, n, self._cost, searching)
+        plan = plan_sweeps(self.tuner.steps, self._likelihood, n, self._cost, searching, climb)
         tally = run_sweeps(
             states, self._likelihood, prior, self._search.guide, plan, self._rng, self.trace, at
         )
@@ -99,13 +101,15 @@ class _Chains:
             states.components["size"][chain, np.where(phi > 0, phi, np.inf).argmin()] = 0
         return tally
 
-    def burn_in(self, sweeps: int, searching_until: int) -> None:
+    def burn_in(self, sweeps: int, from_nothing: bool) -> None:
+        """The first half is a search for the variables; or, on new rows, the first part a climb to their mode."""
         chunk, done = int(np.clip(sweeps // _ADAPTATIONS, 1, CHUNK)), self.burnt
         for span in spans(0, sweeps, chunk, self._cost):
             if span.start % chunk == 0:
                 self._learn_from(self.states)
-            at = slice(0, span.stop - span.start)
-            self.tuner.tune(self._advance(at, self.burnt, self.burnt < searching_until))
+            at, searching = slice(0, span.stop - span.start), from_nothing and 2 * span.start < sweeps
+            climb = not from_nothing and span.start < chunk
+            self.tuner.tune(self._advance(at, self.burnt, searching, climb))
             self.burnt = done + span.stop
             self._watch.report(self.burnt, self._settings.n_iter, self.states.variances[:, NOISE])
 
@@ -117,12 +121,14 @@ class _Chains:
         self.trace = empty_trace(settings.n_chains, stops[-1], settings.n_components)
         for stop in stops:
             for span in spans(self.drawn, stop, LARS_EVERY, self._cost):
-                self.tuner.count(self._advance(span, span.start, searching=False))
+                self.tuner.count(self._advance(span, span.start))
                 self.drawn = span.stop
                 self._watch.report(
                     self.burnt + self.drawn, self.burnt + stop, self.states.variances[:, NOISE]
                 )
-            if stop < stops[-1] and lengths.should_stop(self.trace, stop, lambda: self._watch.has_settled(self.run())):
+            if stop < stops[-1] and lengths.should_stop(
+                self.trace, stop, lambda: self._watch.has_settled(self.run())
+            ):
                 return
 
     def run(self, interrupted: str | None = None) -> Run:
@@ -153,12 +159,11 @@ def run_chains(
     try:
         if start:
             chains.resume(start)
-            chains.burn_in(settings.burn_in, searching_until=0)
+            chains.burn_in(settings.burn_in, from_nothing=False)
         else:
-            stages = lengths.stages(n, settings.burn_in)
-            for rows, sweeps in stages:
+            for rows, sweeps in lengths.stages(n, settings.burn_in):
                 chains.move_to(choose_path(head(data, rows), chains.states, settings.max_rank, n))
-                chains.burn_in(sweeps, searching_until=stages[0][1] // 2)
+                chains.burn_in(sweeps, from_nothing=not chains.burnt)
         chains.draw()
     except KeyboardInterrupt:
         if not chains.burnt + chains.drawn:

@@ -31,7 +31,12 @@ _LAST_STAGE = 0.06
 
 
 def most_draws(n: int, cost: float) -> int:
-    allowed = _ALLOWED * dense_cost(100) / cost * (_WORTH if n <= _FEW_ROWS else max(n / _MANY_ROWS, 1) ** _PATIENCE)
+    allowed = (
+        _ALLOWED
+        * dense_cost(100)
+        / cost
+        * (_WORTH if n <= _FEW_ROWS else max(n / _MANY_ROWS, 1) ** _PATIENCE)
+    )
     return int(np.clip(allowed, _FEWEST_DRAWS, _MOST_DRAWS))
 
 
@@ -45,7 +50,9 @@ def checkpoints(most: int) -> list[int]:
 
 def should_stop(trace: Trace, count: int, has_settled: Callable[[], bool]) -> bool:
     """After ``count`` draws. The likelihood and the noise are quick to check, so they come first."""
-    r_hat, ess = r_hat_and_ess(np.array([trace.log_likelihood, trace.states.variances[..., NOISE]])[:, :, :count])
+    r_hat, ess = r_hat_and_ess(
+        np.array([trace.log_likelihood, trace.states.variances[..., NOISE]])[:, :, :count]
+    )
     if ess.min() <= _HOPELESS and 3 * count >= trace.log_likelihood.shape[1]:
         return True
     return r_hat.max() < SETTLED_R_HAT and ess.min() > SETTLED_ESS and has_settled()

@@ -17,13 +17,16 @@ STEP = 1e-5
 def nudged(state, floor=0.0):
     """For each parameter, the states with its log, less the floor for a kappa, a little up and down."""
     places = [("variances", j) for j in range(3)]
-    for c, size in enumerate(state.components["size"]):
-        places += [("phi", c)] * int(size > 0) + [("kappa", (c, slot)) for slot in range(size)]
+    for c, component in enumerate(state.components):
+        places += [("phi", c)] * int(component["size"] > 0)
+        for slot in range(component["size"]):
+            names = ["kappa", "centre", "sharpness"] if component["sharpness"][slot] else ["kappa"]
+            places += [(name, (c, slot)) for name in names]
     for name, at in places:
         pair = [State(*(field.copy() for field in state)) for _ in range(2)]
-        for one, sign in zip(pair, [1, -1], strict=True):
+        for one, step in zip(pair, [STEP, -STEP], strict=True):
             values, base = one.variances if name == "variances" else one.components[name], floor * (name == "kappa")
-            values[at] = base + (values[at] - base) * np.exp(sign * STEP)
+            values[at] = values[at] + step if name == "centre" else base + (values[at] - base) * np.exp(step)
         yield pair
 
 
@@ -35,7 +38,7 @@ def test_gradient_and_curvature_match_finite_differences_of_the_covariance(rng, 
         state = naive.random_state(rng, 5)
         work, scratch = workspace(state, data), new_scratch(4, padded(n)).gradient
         scratch.signs[:] = rng.choice([-1, 1], scratch.signs.shape)
-        slopes, curvature = np.empty(32), np.empty(packed_size(32))
+        slopes, curvature = np.empty(48), np.empty(packed_size(48))
         rebuild(state, data, work)
         differentiate(state, data, work, scratch, slopes, curvature)
 
@@ -57,7 +60,7 @@ def test_the_priors_gradient_matches_finite_differences(rng):
         return log_prior(state, settings) + sum(np.log(1 - settings.kappa_floor / kappa).sum() for kappa in heights)
 
     for _ in range(10):
-        state, slopes = naive.random_state(rng, 5), np.zeros(32)
-        add_prior(state, settings, slopes, np.empty(32))
+        state, slopes = naive.random_state(rng, 5), np.zeros(48)
+        add_prior(state, settings, slopes, *np.empty((2, 48)))
         expected = [(log_density(a) - log_density(b)) / (2 * STEP) for a, b in nudged(state, settings.kappa_floor)]
         np.testing.assert_allclose(slopes[: len(expected)], expected, atol=1e-6)

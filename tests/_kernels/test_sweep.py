@@ -61,7 +61,7 @@ def statistics(states):
 def plan(newton_from):
     """Its screen has no slack and trusts the first eight rows, so that any fault in it shows."""
     screen = Screen(np.array([1]), np.array([0.7]), 4.0, 0.0)
-    return sweep.Plan(np.full(sweep.N_WALKS, 1.5), 32, np.cumsum(plans.CHANCES), newton_from, 2, screen)
+    return sweep.Plan(np.full(sweep.N_WALKS, 1.5), 32, np.cumsum(plans.CHANCES), newton_from, 2, False, screen)
 
 
 def run(states, data, n_sweeps, rng, how=None, **changes):
