@@ -6,7 +6,7 @@ BIN := .venv/bin
 .PHONY: demo test lint bench accuracy paper-speed scaling reproduce reproduce-quick install-check
 
 demo: .venv/.has-core
-	$(BIN)/agp demo
+	$(BIN)/agp demo --report demo.html
 
 test: .venv/.has-dev
 	$(BIN)/pytest
@@ -15,6 +15,7 @@ lint: .venv/.has-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench: .venv/.has-bench
 	$(BIN)/pytest bench --benchmark-columns=min,median,max,rounds

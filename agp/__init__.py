@@ -4,12 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from agp import plot
     from agp.data.scenarios import Scenario, simulate
     from agp.estimator import AGPRegressor, load
     from agp.sweep.run import run_sweep
 
 __version__ = "0.1.0"
-__all__ = ["AGPRegressor", "Scenario", "load", "run_sweep", "simulate"]
+__all__ = ["AGPRegressor", "Scenario", "load", "plot", "run_sweep", "simulate"]
 
 _HOMES = {
     "AGPRegressor": "estimator",
@@ -22,6 +23,8 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     # Numba and scikit-learn take seconds to import, which `agp --help` should not pay.
+    if name == "plot":
+        return import_module("agp.plot")
     if name in _HOMES:
         return getattr(import_module(f"agp.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'agp' has no attribute {name!r}")

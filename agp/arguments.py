@@ -1,11 +1,13 @@
 """Checks on the estimator's arguments, and the defaults behind ``None``."""
 
+from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from agp.data.checks import count, is_number
+from agp.data.standardise import Training
 from agp.sampling.methods import METHODS, Method
 from agp.sampling.settings import Settings
 
@@ -24,6 +26,31 @@ def share(name: str, value: Any, example: float) -> float:
     return float(value)
 
 
+def quantiles(name: str, values: Any) -> list[float]:
+    values = [values] if is_number(values, Real) else list(values)
+    if not values or not all(is_number(value, Real) and 0 <= value <= 1 for value in values):
+        raise ValueError(f"{name} must be from 0 to 1, such as 0.25, not {values!r}.")
+    return [float(value) for value in values]
+
+
+def plain(value: Any) -> Any:
+    """An argument in the types that JSON has."""
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [plain(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def require_plain_data(training: Training) -> None:
+    """For the paper's sampler."""
+    found = {
+        "categorical columns": training.categorical.any(),
+        "missing values": np.isnan(training.X).any(),
+        "unequal weights": np.ptp(training.weights) > 0,
+    }
+    for what in filter(found.get, found):
+        raise ValueError(f"method='paper' cannot take {what}. Use the default, method='joint'.")
+
+
 def _chain_lengths(n_iter: Any, burn_in: Any, method: Method) -> tuple[int | None, int]:
     if n_iter is None:
         burn_in = method.burn_in if burn_in is None else count("burn_in", burn_in, 0)
@@ -35,11 +62,11 @@ def _chain_lengths(n_iter: Any, burn_in: Any, method: Method) -> tuple[int | Non
     return n_iter, burn_in
 
 
-def _standardised_noise(noise: Any, y_scale: float | None) -> float | None:
+def _standardised_noise(noise: Any, unit: float | None) -> float | None:
     if noise is None:
         return None
     if is_number(noise, Real) and 0 <= noise < np.inf:
-        scaled = float(noise) / y_scale / y_scale if y_scale else 0.0
+        scaled = float(noise) / unit / unit if unit else 0.0
         if scaled <= _LARGEST_NOISE:
             return scaled
     raise ValueError(
@@ -47,7 +74,7 @@ def _standardised_noise(noise: Any, y_scale: float | None) -> float | None:
     )
 
 
-def sampler_settings(parameters: dict[str, Any], y_scale: float | None = None) -> Settings:
+def sampler_settings(parameters: dict[str, Any], unit: float | None = None) -> Settings:
     """Check the estimator's parameters, and turn them into the sampler's. With no data yet, only check."""
     _one_of("method", parameters["method"], *METHODS)
     _one_of("phi", parameters["phi"], "lars", "bayes")
@@ -56,6 +83,8 @@ def sampler_settings(parameters: dict[str, Any], y_scale: float | None = None) -
     for name in ["warm_start", "verbose"]:
         if not isinstance(parameters[name], Integral | np.bool_):
             raise ValueError(f"{name} must be True or False, not {parameters[name]!r}.")
+    if parameters["method"] == "paper" and parameters["covariates"] is not None:
+        raise ValueError("covariates must be None when method is 'paper', which has no place for them.")
     method, n_chains = METHODS[parameters["method"]], parameters["n_chains"]
     n_iter, burn_in = _chain_lengths(parameters["n_iter"], parameters["burn_in"], method)
     return Settings(
@@ -65,6 +94,6 @@ def sampler_settings(parameters: dict[str, Any], y_scale: float | None = None) -
         n_iter=n_iter,
         burn_in=burn_in,
         lars=parameters["phi"] == "lars",
-        noise_variance=_standardised_noise(parameters["noise_variance"], y_scale),
+        noise_variance=_standardised_noise(parameters["noise_variance"], unit),
         max_rank=count("max_rank", parameters["max_rank"], 8),
     )

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, Self
@@ -12,22 +13,30 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
-from agp import arguments
+from agp import arguments, inputs
 from agp._kernels.threads import cores
 from agp.analysis.diagnostics import diagnostics
+from agp.analysis.effects import Effects
+from agp.analysis.layout import printable
+from agp.analysis.leave_one_out import leave_one_out
+from agp.analysis.notes import plural
 from agp.analysis.paper_scores import PaperScores, paper_scores
 from agp.analysis.prediction import Predictor
 from agp.analysis.selection import PROBABILITY, Selection
-from agp.analysis.summary import Summary, printable
+from agp.analysis.summary import Summary
 from agp.data import checks
-from agp.data.standardise import standardise
-from agp.data.validate import require_finite, require_numbers, warn_of_far_values
+from agp.data.frames import as_frame
 from agp.fitting import Fit, draw_posterior, warm_settings
+from agp.memory import require_room_to_fit
 from agp.model_file import read_model, write_model
 from agp.progress import chain_progress
 from agp.sampling.posterior import Posterior
+
+Column = str | int
+Columns = Iterable[Column] | Column | None
 
 
 class AGPRegressor(RegressorMixin, BaseEstimator):
@@ -48,20 +57,26 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         How the components' sizes are set: by the cross-validated lasso between sweeps, as in the paper,
         or by sampling alone, which makes the chain exact. The paper's sampler takes only "lars".
     n_iter : int, optional
-        Sweeps in each chain, burn-in included. The default is `burn_in` + 700, or + 400 with
-        more than 250 rows; for "paper", + 3000.
+        Sweeps in each chain, burn-in included. By default the chains run until their diagnostics
+        pass, within an allowance that depends on the rows; for "paper", `burn_in` + 3000.
     burn_in : int, optional
         Sweeps that tune the proposals and are then dropped. The default is 200, or a third of `n_iter`;
         for "paper", 2000, or two fifths.
     n_chains : int, optional
         Chains, which run in parallel. The default is 2; for "paper", 1.
     noise_variance : float, optional
-        The noise's variance, in y's units, if it is known. Given or sampled, it is kept above a
-        millionth of y's variance.
+        The noise's variance, in y's units, if it is known; with weights, that of weight one. Given or
+        sampled, it is kept above a millionth of y's variance.
+    covariates : list of names or positions, or a mask, optional
+        Columns of X that enter linearly, are always in the model, and are never selected. `summary` has
+        their coefficients.
+    categorical_features : list of names or positions, or a mask, optional
+        Columns whose numbers are codes for levels. Text and categorical columns need no mention.
+    max_rank : int, default=256
+        With many rows each component is approximated, by at most this rank. A warning says if it is too low.
     warm_start : bool, default=False
-        Make `fit` go on from where the last fit, or a loaded one, stopped. On the same data it adds
-        `n_iter` - `burn_in` draws to each chain. If the rows, `phi` or `noise_variance` have changed, it
-        burns in from there and keeps only the new draws.
+        Make `fit` go on from where the last fit, or a loaded one, stopped. On the same data it adds draws
+        to each chain. If the rows or the model have changed, it burns in from there and keeps only the new.
     n_jobs : int, optional
         Cores to use; -1, and the default, mean all that Numba is allowed. Results do not depend on it.
     verbose : bool, default=False
@@ -78,6 +93,7 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
     posterior_ : Posterior
         The draws, with chain and draw axes: ``variables``, ``kappa``, ``phi``, ``noise_variance``,
         ``linear_variance``, ``rough_variance``, ``log_likelihood``, ``warp_centre`` and ``warp_sharpness``.
+        Its ``to_arviz()`` converts them.
     diagnostics_ : Diagnostics
         ``quantities`` (R-hat and effective sample sizes), ``acceptance`` and ``problems``.
     n_features_in_ : int
@@ -110,6 +126,8 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         burn_in: int | None = None,
         n_chains: int | None = None,
         noise_variance: float | None = None,
+        covariates: Columns = None,
+        categorical_features: Columns = None,
         max_rank: int = 256,
         warm_start: bool = False,
         n_jobs: int | None = None,
@@ -123,40 +141,57 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         self.burn_in = burn_in
         self.n_chains = n_chains
         self.noise_variance = noise_variance
+        self.covariates = covariates
+        self.categorical_features = categorical_features
         self.max_rank = max_rank
         self.warm_start = warm_start
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Sample the posterior, and score every variable and pair.
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.method != "paper"
+        return tags
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Sample the posterior, and score every variable and pair. Ctrl-C keeps the draws so far.
 
         Parameters
         ----------
-        X : array or data frame of shape (n_samples, n_features)
-            Finite numbers, in at least two rows.
+        X : array, or pandas or polars frame, of shape (n_samples, n_features)
+            Numbers, levels and dates, in at least two rows. Cells may be missing.
         y : array of shape (n_samples,)
+        sample_weight : array of shape (n_samples,), optional
+            Precisions: a row's noise variance goes as one over its weight. A zero leaves the row out.
 
         Warns
         -----
         sklearn.exceptions.ConvergenceWarning
-            If the chains disagree, or more components are needed.
+            If the chains disagree or were interrupted, or more components or a higher rank are needed.
         """
-        earlier = getattr(self, "_fit", None) if self.warm_start else None
-        reader = self if earlier else AGPRegressor()  # so that a failed fit leaves the last one's names
-        rows = reader._read_rows(X, reset=earlier is None, ensure_min_samples=2)
-        training = standardise(rows, _read_response(y, len(rows)))
-        settings = arguments.sampler_settings(self.get_params(deep=False), training.y_scale)
-        settings = warm_settings(earlier, training, settings) if earlier else settings
-        seed = checks.seed_from(self.random_state)
-        warn_of_far_values(rows, training.x_scale, getattr(X, "columns", None))
+        parameters, earlier = (
+            self.get_params(deep=False),
+            getattr(self, "_fit", None) if self.warm_start else None,
+        )
+        if len(shape := getattr(X, "shape", ())) == 2:  # before X is copied
+            require_room_to_fit(shape[0], shape[1], arguments.sampler_settings(parameters))
+        training, schema = inputs.read_training(
+            X, y, sample_weight, self.categorical_features, self.covariates
+        )
+        settings = arguments.sampler_settings(parameters, training.noise_unit)
+        require_room_to_fit(len(training.y), len(schema.names), settings)
+        if settings.method == "paper":
+            arguments.require_plain_data(training)
+        if earlier:
+            inputs.check_columns(self, earlier.schema, X, as_frame(X))
+            settings = warm_settings(earlier, training, settings)
 
+        seed = checks.seed_from(self.random_state)
         progress = chain_progress(settings, training.y_scale) if self.verbose else nullcontext(None)
         with self._cores(), progress as report:
             found = draw_posterior(training, settings, seed, report, earlier)
-        names = reader.feature_names_in_.tolist() if hasattr(reader, "feature_names_in_") else None
-        self._adopt(Fit(settings, *found, names, _response_name(y), seed))
+        self._adopt(Fit(settings, *found, schema, inputs.response_name(y), seed))
         for problem in self.diagnostics_.problems:
             warnings.warn(printable(problem), ConvergenceWarning, stacklevel=2)
         return self
@@ -190,8 +225,94 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
 
     def get_interactions(self, indices: bool = False, *, fdr: float | None = None) -> list[tuple[Any, Any]]:
         """The network, as pairs of names or of indices i < j, selected as in `get_support`."""
-        selection, labels = self._selection(fdr), range(self.n_features_in_) if indices else self._names()
+        selection, labels = (
+            self._selection(fdr),
+            range(self.n_features_in_) if indices else self._fit.schema.names,
+        )
         return [(labels[i], labels[j]) for i, j in selection.pairs[selection.network]]
+
+    def effect(
+        self,
+        variable: Column,
+        other: Column | None = None,
+        *,
+        quantiles: Sequence[float] | None = None,
+        level: float = 0.9,
+    ) -> pd.DataFrame:
+        """How F changes with a variable, or with two, when it is averaged over the rest of the training rows.
+
+        Parameters
+        ----------
+        variable : name or position
+        other : name or position, optional
+            A second variable. The result is then the pair's surface ...
+        quantiles : list of float, optional
+            ... or, with these, the first one's curve at those quantiles of the second, or at its levels.
+        level : float, default=0.9
+            Of the credible band.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The variables' values; and ``effect``, ``lower`` and ``upper`` in y's units, zero being the mean.
+        """
+        check_is_fitted(self)
+        if quantiles is not None and other is None:
+            raise ValueError(
+                "quantiles are those of a second variable, as in effect('a', 'b', quantiles=[0.1, 0.9])."
+            )
+        shares = None if quantiles is None else arguments.quantiles("quantiles", quantiles)
+        variables = [variable] if other is None else [variable, other]
+        with self._cores():
+            return self._effects.dependence(variables, shares, arguments.share("level", level, 0.9))
+
+    def joint_effect(
+        self,
+        variables: Sequence[Column] | Mapping[Column, Any] | None = None,
+        start: float = 0.25,
+        end: float | Sequence[float] = 0.75,
+        *,
+        level: float = 0.9,
+    ) -> pd.DataFrame:
+        """The change in F when several variables all move from one of their quantiles to another.
+
+        Parameters
+        ----------
+        variables : list of names or positions, or dict, optional
+            The default is every numeric variable. In a dict, a categorical variable maps to its two levels,
+            ``(from, to)``, and a numeric one to None.
+        start, end : float
+            The quantiles. A list of ends gives a row for each.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``start`` and ``end``; and ``effect``, ``lower`` and ``upper``, in y's units.
+        """
+        check_is_fitted(self)
+        (first,), ends = arguments.quantiles("start", [start]), arguments.quantiles("end", end)
+        with self._cores():
+            return self._effects.joint(variables, first, ends, arguments.share("level", level, 0.9))
+
+    def leave_one_out(self, level: float = 0.9) -> pd.DataFrame:
+        """Each training row, predicted from the others without refitting.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By the row's position: ``observed``, ``prediction``, ``lower``, ``upper``, ``residual``,
+            ``log_density`` and ``reliable``. A warning counts the rows that sway the fit too much for this.
+        """
+        check_is_fitted(self)
+        with self._cores():
+            rows = leave_one_out(self._fit.draws, arguments.share("level", level, 0.9))
+        if count := int((~rows["reliable"]).sum()):
+            warnings.warn(
+                f"Leave-one-out is unreliable, and likely to flatter the fit, for {plural(count, 'row')} that "
+                "the fit leans on: see the column 'reliable'. Cross-validation has no such limit.",
+                stacklevel=2,
+            )
+        return rows
 
     def paper_scores(self) -> PaperScores:
         """This fit, judged by the paper's rule: 2-means within each component, and then a count of them.
@@ -206,9 +327,9 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         return paper_scores(self._fit.draws)
 
     def summary(self, *, fdr: float | None = None) -> Summary:
-        """The findings. It prints as tables; ``.variables`` and ``.interactions`` are data frames."""
+        """The findings. It prints as tables; ``.variables``, ``.interactions`` and ``.covariates`` are frames."""
         selection = self._selection(fdr)
-        return Summary(self._fit.draws, selection, self.diagnostics_, self._names(), self._fit.target)
+        return Summary(self._fit.draws, selection, self.diagnostics_, self._fit.schema, self._fit.target)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one file, for `load`. The file includes the training data."""
@@ -216,25 +337,23 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         parameters = self.get_params(deep=False)
         if isinstance(self.random_state, np.random.Generator | np.random.RandomState):
             parameters["random_state"] = self._fit.seed  # which repeats a fit that started cold
-        plain = {
-            name: value.item() if isinstance(value, np.generic) else value
-            for name, value in parameters.items()
-        }
-        write_model(Path(path), self._fit, plain)
+        write_model(
+            Path(path), self._fit, {name: arguments.plain(value) for name, value in parameters.items()}
+        )
 
     def _adopt(self, fit: Fit) -> Self:
         selection, p = fit.selection, len(fit.selection.variables)
         upper = sparse.csr_array(
             (selection.interactions[:, PROBABILITY], tuple(selection.pairs.T)), shape=(p, p)
         )
-        self._fit, self._predictor = fit, Predictor(fit.draws)
+        self._fit, self._predictor, self._effects = fit, Predictor(fit.draws), Effects(fit.draws, fit.schema)
         self.inclusion_probabilities_ = selection.variables[:, PROBABILITY].copy()
         self.interaction_probabilities_ = upper + upper.T
         self.posterior_ = Posterior(fit.draws)
         self.n_features_in_ = p
-        self.diagnostics_ = diagnostics(fit.checks, fit.draws, self._names())
-        if fit.feature_names is not None:
-            self.feature_names_in_ = np.array(fit.feature_names, object)
+        self.diagnostics_ = diagnostics(fit.checks, fit.draws, fit.schema.names)
+        if fit.schema.is_named:
+            self.feature_names_in_ = np.array(fit.schema.names, object)
         elif hasattr(self, "feature_names_in_"):
             del self.feature_names_in_
         return self
@@ -247,38 +366,12 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
             raise ValueError("fdr needs posterior probabilities, which method='paper' does not give.")
         return self._fit.selection._replace(fdr=arguments.share("fdr", fdr, 0.1))
 
-    def _names(self) -> list[str]:
-        return self._fit.feature_names or [f"x{j}" for j in range(self.n_features_in_)]
-
     def _cores(self) -> AbstractContextManager[None]:
         return cores(checks.check_jobs(self.n_jobs))
 
-    def _read_rows(self, X: Any, **options: Any) -> np.ndarray:
-        require_numbers(X, "X")
-        rows = validate_data(self, X, dtype=np.float64, ensure_all_finite=False, **options)
-        require_finite(rows, "X", getattr(X, "columns", None))
-        return rows
-
     def _new_rows(self, X: ArrayLike) -> np.ndarray:
         check_is_fitted(self)
-        return self._read_rows(X, reset=False)
-
-
-def _response_name(y: Any) -> str:
-    name = y.columns[0] if isinstance(y, pd.DataFrame) else getattr(y, "name", None)
-    return name if isinstance(name, str) else "y"
-
-
-def _read_response(y: Any, n: int) -> np.ndarray:
-    if y is None:
-        raise ValueError("AGPRegressor requires y to be passed, but the target y is None.")
-    require_numbers(y, "y")
-    y = check_array(y, dtype=np.float64, ensure_2d=False, ensure_all_finite=False, input_name="y")
-    y = column_or_1d(y, warn=True)
-    if len(y) != n:
-        raise ValueError(f"X has {n} rows, but y has {len(y)} values.")
-    require_finite(y, "y")
-    return y
+        return inputs.read_new_rows(self, self._fit.schema, X)
 
 
 def load(path: str | os.PathLike[str]) -> AGPRegressor:

@@ -8,6 +8,7 @@ import numpy as np
 from agp._kernels.state import State, select
 from agp.analysis.diagnostics import Checks, check_chains
 from agp.analysis.selection import ERROR, Selection, select_as_paper, select_terms
+from agp.data.schema import Schema
 from agp.data.standardise import Training
 from agp.sampling.design import Design
 from agp.sampling.draws import Draws
@@ -29,9 +30,10 @@ class Fit:
     draws: Draws
     selection: Selection
     checks: Checks
-    feature_names: list[str] | None
+    schema: Schema
     target: str
     seed: int
+    remarks: tuple[str, ...] = ()  # on the file that the data came from
 
 
 def _only_adds_draws(earlier: Fit, training: Training, settings: Settings) -> bool:

@@ -14,13 +14,27 @@ from typing import Any
 import numpy as np
 
 from agp import __version__
-from agp._kernels.state import LINEAR, MAX_SIZE, NOISE, ROUGH, SLOT_VALUES, empty_states, used_slots
+from agp._kernels.state import (
+    COMPONENT,
+    LINEAR,
+    MAX_SIZE,
+    NOISE,
+    ROUGH,
+    SLOT_VALUES,
+    empty_states,
+    used_slots,
+)
+from agp.analysis.copies import Copies
 from agp.analysis.diagnostics import PAIR, VARIABLE, Checks
 from agp.analysis.selection import N_SCORES, Selection
 from agp.data.output import replacing
+from agp.data.schema import Schema
 from agp.data.standardise import Training
 from agp.fitting import Fit
+from agp.memory import require_memory
+from agp.sampling.design import Design
 from agp.sampling.draws import Draws
+from agp.sampling.paths import MOST_DENSE
 from agp.sampling.settings import Settings
 
 FORMAT, VERSION = "agp model", 1
@@ -31,6 +45,9 @@ _VARIANCES = {"noise_variance": NOISE, "linear_variance": LINEAR, "rough_varianc
 _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "X": ("f", ("rows", "columns")),
     "y": ("f", ("rows",)),
+    "weights": ("f", ("rows",)),
+    "kept": ("i", ("given",)),
+    "covariates": ("i", ("columns",)),
     "x_mean": ("f", ("columns",)),
     "x_scale": ("f", ("columns",)),
     "y_scaling": ("f", (2,)),
@@ -44,11 +61,14 @@ _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "pairs": ("i", ("pairs", 2)),
     "pair_scores": ("f", ("pairs", N_SCORES)),
     "diffuse": ("f", (3,)),
+    "coefficients": ("f", ("scored", "fixed")),
+    "copies": ("i", ("columns",)),
+    "copy_probabilities": ("f", ("groups",)),
     "checked": ("i", ("quantities", 3)),
     "checks": ("f", ("quantities", 2)),
 }
-# The arrays that may hold NaN or infinity. Only x_scale reaches a kernel.
-_NOT_FINITE = ["x_scale", "variable_scores", "pair_scores", "checks"]
+# The arrays that may hold NaN or infinity. Neither reaches a kernel.
+_NOT_FINITE = ["X", "x_scale", "variable_scores", "pair_scores", "checks"]
 
 
 def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
@@ -56,6 +76,9 @@ def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
     return {
         "X": training.X,
         "y": training.y,
+        "weights": training.weights,
+        "kept": training.kept.astype(np.int8),
+        "covariates": training.covariates.astype(np.int8),
         "x_mean": training.x_mean,
         "x_scale": training.x_scale,
         "y_scaling": np.array([training.y_mean, training.y_scale]),
@@ -68,6 +91,9 @@ def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "pairs": fit.selection.pairs,
         "pair_scores": fit.selection.interactions,
         "diffuse": fit.selection.diffuse,
+        "coefficients": fit.selection.coefficients,
+        "copies": fit.selection.copies.groups,
+        "copy_probabilities": fit.selection.copies.probabilities,
         "checked": fit.checks.keys,
         "checks": fit.checks.values,
     }
@@ -96,19 +122,40 @@ def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
     _require((np.count_nonzero(sizes), sizes.sum()) == (lengths["live"], lengths["slots"]), "sizes")
     for name in ["variables", "pairs"]:
         _require(np.all((arrays[name] >= 0) & (arrays[name] < lengths["columns"])), f"column in {name}")
-    for name in ["x_scale", "kappa", "noise_variance"]:
+    for name in ["x_scale", "weights", "kappa", "noise_variance"]:
         _require(np.all(arrays[name] > 0), f"value in {name}")
     for name in ["phi", "sharpness", *_VARIANCES]:
         _require(np.all(arrays[name] >= 0), f"value in {name}")
+    _require(not np.isinf(arrays["X"]).any() and np.count_nonzero(arrays["kept"]) == lengths["rows"], "rows")
     _require(arrays["y_scaling"][1] > 0, "value in y_scaling")
     named = arrays["checked"][np.isin(arrays["checked"][:, 0], [VARIABLE, PAIR]), 1:]
     _require(np.all((named >= 0) & (named < lengths["columns"])), "column in checked")
     return arrays
 
 
+def _to_schema(columns: dict[str, Any], X: np.ndarray) -> Schema:
+    p, labels = X.shape[1], columns["labels"]
+    schema = Schema(
+        [str(name) for name in columns["names"]],
+        None if labels is None else [str(label) for label in labels],
+        {
+            int(j): [None if level is None else str(level) for level in levels]
+            for j, levels in columns["levels"].items()
+        },
+        [int(j) for j in columns["dates"]],
+        [int(j) for j in columns["identifiers"]],
+    )
+    _require(len(schema.names) == len(schema.labels or schema.names) == p, "number of names")
+    _require(
+        all(0 <= j < p for j in [*schema.levels, *schema.dates, *schema.identifiers]), "column in the header"
+    )
+    _require(all(np.isin(X[:, j], range(len(levels))).all() for j, levels in schema.levels.items()), "level")
+    return schema
+
+
 def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
-    sizes, names = arrays["sizes"], header["feature_names"]
-    _require(names is None or len(names) == len(arrays["x_mean"]), "number of names")
+    sizes, schema = arrays["sizes"], _to_schema(header["columns"], arrays["X"])
+    require_memory({"": sizes.size * COMPONENT.itemsize}, "The model")
     components, variances = states = empty_states(sizes.shape[:2], sizes.shape[2])
     components["size"] = sizes
     components["phi"][sizes > 0] = arrays["phi"]
@@ -121,22 +168,45 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         variances[..., which] = arrays[name]
 
     training = Training(
-        arrays["X"], arrays["y"], arrays["x_mean"], arrays["x_scale"], *arrays["y_scaling"].tolist()
+        arrays["X"],
+        arrays["y"],
+        arrays["weights"],
+        arrays["kept"] != 0,
+        np.isin(np.arange(len(schema.names)), list(schema.levels)),
+        arrays["covariates"] != 0,
+        arrays["x_mean"],
+        arrays["x_scale"],
+        *arrays["y_scaling"].tolist(),
     )
-    scores = (arrays[name] for name in ["variable_scores", "pairs", "pair_scores", "diffuse"])
+    design, max_rank = Design(training), header["max_rank"]
+    _require(arrays["coefficients"].shape[1] == 1 + len(design.covariates.terms), "shape of coefficients")
+    scores = (arrays[name] for name in ["variable_scores", "pairs", "pair_scores", "diffuse", "coefficients"])
     settings = Settings(**header["sampler"])
     _require((settings.n_chains, settings.n_components) == sizes.shape[::2], "sampler")
     acceptance = {str(move): float(rate) for move, rate in header["acceptance"].items()}
     carried = {name: np.array(values, float) for name, values in header["carried"].items()}
     _require(all(np.isfinite(array).all() for array in carried.values()), "value in carried")
+    if max_rank is None:
+        _require(len(training.y) <= MOST_DENSE or settings.method == "paper", "max_rank")
+    else:
+        _require(isinstance(max_rank, int) and max_rank > 0 and not variances[..., ROUGH].any(), "max_rank")
+    interrupted = header["interrupted"] and str(header["interrupted"])
     return Fit(
         settings,
-        Draws(training, states, arrays["log_likelihood"], acceptance, carried),
-        Selection._make([*scores, settings.method == "paper", None]),
-        Checks(arrays["checked"], arrays["checks"], bool(header["crowded"])),
-        feature_names=None if names is None else [str(name) for name in names],
-        target=str(header["target"]),
-        seed=int(header["seed"]),
+        Draws(design, states, arrays["log_likelihood"], acceptance, carried, max_rank, interrupted),
+        Selection._make(
+            [
+                *scores,
+                Copies(arrays["copies"], arrays["copy_probabilities"]),
+                settings.method == "paper",
+                None,
+            ]
+        ),
+        Checks(arrays["checked"], arrays["checks"], bool(header["crowded"]), bool(header["cut_short"])),
+        schema,
+        str(header["target"]),
+        int(header["seed"]),
+        tuple(map(str, header["remarks"])),
     )
 
 
@@ -146,11 +216,15 @@ def write_model(path: Path, fit: Fit, parameters: dict[str, Any]) -> None:
         "version": VERSION,
         "written_by": __version__,
         "parameters": parameters,
-        "feature_names": fit.feature_names,
+        "columns": asdict(fit.schema),
+        "remarks": fit.remarks,
         "target": fit.target,
         "seed": fit.seed,
         "sampler": asdict(fit.settings),
+        "max_rank": fit.draws.max_rank,
+        "interrupted": fit.draws.interrupted,
         "crowded": fit.checks.crowded,
+        "cut_short": fit.checks.cut_short,
         "acceptance": fit.draws.acceptance,
         "carried": {name: array.tolist() for name, array in fit.draws.carried.items()},
     }
@@ -175,6 +249,8 @@ def read_model(path: Path) -> tuple[Fit, dict[str, Any]]:
                     all(item.compress_type == zipfile.ZIP_STORED for item in archive.filelist), "compression"
                 )
                 return _to_fit(header, _read_arrays(archive)), dict(header["parameters"])
+    except MemoryError as error:
+        raise ValueError(f"{path} is too large to open, or is damaged. {error}") from error
     except Exception as error:  # damaged bytes can raise nearly anything in zipfile, json and NumPy
         raise ValueError(f"{path} is not an agp model file, or is damaged ({error}).") from error
     raise ValueError(

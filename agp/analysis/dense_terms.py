@@ -58,13 +58,13 @@ class DenseTerms:
             w * self._data.slope_shares * (1 - w / (w * eigenvalues + variances[:, NOISE, None]) @ loadings)
         )
 
-    def rough_effects(self, drawn: Functions) -> np.ndarray:
-        """The variance of each main effect in the rough term's conditional mean, (draws, p).
+    def rough_variances(self, drawn: Functions, some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For some draws, the rough term's variance, and that of each main effect in its mean, (draws, p).
 
         A draw of that term would give every column some effect. Its mean gives only what the data ask for.
         """
-        v = drawn.states.variances[:, ROUGH]
-        out, on = np.zeros((len(v), len(self._data.slope_shares))), v > 0
-        if drawn.rough and on.any():
-            out[on] = self._rough.main_effects(v[on, None] * drawn.rough.mean_alpha[on])
-        return out
+        v = drawn.states.variances[some, ROUGH]
+        if drawn.rough is None or not v.any():
+            return np.zeros(len(v)), np.zeros((len(v), 1))
+        whole = drawn.rough_at(whole_rows(self._data.rows, self._n))[some].var(axis=1)
+        return whole, self._rough.main_effects(v[:, None] * drawn.rough.mean_alpha[some])

@@ -7,7 +7,8 @@ from scipy import sparse
 
 from agp._kernels.state import State, keep_slots
 from agp.analysis import paper_scores as paper
-from agp.analysis.strengths import Terms, measure_strengths, watched_rows
+from agp.analysis.copies import Copies, find_copies
+from agp.analysis.strengths import Terms, joined, measure_strengths, watched_rows
 from agp.sampling.draws import Draws
 
 # A variable or a pair is selected when its probability is above this.
@@ -46,6 +47,7 @@ class Selection(NamedTuple):
     interactions: np.ndarray  # (q, N_SCORES)
     diffuse: np.ndarray  # (3,): the share spread thinly over many columns, and its interval
     coefficients: np.ndarray  # (draws, q): of the fixed terms
+    copies: Copies
     by_paper: bool = False  # whether the probabilities are the paper's shares of components
     fdr: float | None = None  # the false discovery rate to select at, in the place of the threshold
 
@@ -98,12 +100,9 @@ def score(terms: Terms, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]
     return keys, scores
 
 
-def _summarise(
-    batches: tuple[Terms, ...], shape: tuple[int, int]
-) -> tuple[np.ndarray, np.ndarray, dict[int, np.ndarray]]:
+def _summarise(terms: Terms, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray, dict[int, np.ndarray]]:
     """The keys, their scores, and the traces of the likely ones' strengths."""
-    terms, traces = Terms(*map(np.concatenate, zip(*batches, strict=True))), {}
-    keys, scores = score(terms, shape)
+    (keys, scores), traces = score(terms, shape), {}
     for key in keys[scores[:, PROBABILITY] > _WATCHED].tolist():
         traces[key], listed = np.zeros(shape), terms.keys == key
         traces[key].flat[terms.draws[listed]] = terms.shares[listed]
@@ -118,18 +117,24 @@ def _score_all(states: State, draws: Draws, rng: np.random.Generator) -> tuple[S
     data, n_chains, thin = draws.path.data, len(draws.log_likelihood), np.concatenate(diffuse)
     p, shape = len(data.rows.columns), (n_chains, len(states.variances) // n_chains)
 
-    keys, scores, variable_traces = _summarise(variables, shape)
+    held = joined(variables)
+    keys, scores, variable_traces = _summarise(held, shape)
     table = np.zeros((p, N_SCORES))
     table[keys] = scores
-    keys, scores, pair_traces = _summarise(pairs, shape)
+    keys, scores, pair_traces = _summarise(joined(pairs), shape)
     spread = np.array([thin.mean(), *np.quantile(thin, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])])
     selection = Selection(
-        table, np.column_stack(np.divmod(keys, p)), scores, spread, np.concatenate(coefficients)
+        table,
+        np.column_stack(np.divmod(keys, p)),
+        scores,
+        spread,
+        np.concatenate(coefficients),
+        find_copies(held, table[:, PROBABILITY], len(states.variances), data),
     )
     return selection, Traces(
         dict(
             zip(
-                draws.design.order[watched_rows(data.y)].tolist(),
+                np.flatnonzero(draws.training.kept)[draws.design.order[watched_rows(data.y)]].tolist(),
                 np.concatenate(fitted).T.reshape(-1, *shape),
                 strict=True,
             )
@@ -162,4 +167,5 @@ def select_as_paper(draws: Draws, rng: np.random.Generator) -> tuple[Selection, 
         row[:] = strengths.get(tuple(pair), 0)
     interactions[:, PROBABILITY] = upper.data
     every.variables[:, ERROR] = interactions[:, ERROR] = np.nan  # the scores are no averages over draws
-    return every._replace(pairs=pairs, interactions=interactions, by_paper=True), traces
+    no_copies = Copies(np.full(len(every.variables), -1), np.zeros(0))
+    return every._replace(pairs=pairs, interactions=interactions, copies=no_copies, by_paper=True), traces

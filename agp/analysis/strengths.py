@@ -4,18 +4,17 @@ Sharing a component does not make two variables interact, so it is the function 
 ANOVA terms, and not the way that the components happen to represent it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from agp._kernels.anova import decompose, most_variables
+from agp._kernels.anova import Decomposition, decompose, most_variables
 from agp._kernels.panels import padded
 from agp._kernels.state import LINEAR, Data, Rows, State, select, used_slots
 from agp.analysis.dense_terms import DenseTerms
-from agp.sampling.functions import TERMS
+from agp.sampling.functions import TERMS, Functions
 from agp.sampling.paths import Path
-from agp.sampling.points import whole_rows
 
 # Thresholds, in units of u = sigma^2 / n: the variance that noise alone lends to one fitted slope.
 VARIABLE_THRESHOLD = 1.0
@@ -34,6 +33,7 @@ _POINTS, _MOST_POINTS, _MOST_LOW_RANK_POINTS = 100, 250, 2000
 _BATCH_CELLS, _LARGEST_BATCH = 2**19, 160
 # The chains are compared on F at the rows that have these quantiles of y.
 _WATCHED = [0.1, 0.3, 0.5, 0.7, 0.9]
+_TINY = np.finfo(float).tiny
 
 
 class Terms(NamedTuple):
@@ -43,6 +43,10 @@ class Terms(NamedTuple):
     keys: np.ndarray  # j for a variable, i p + j for a pair
     shares: np.ndarray  # of the variance of that draw of F
     counted: np.ndarray  # whether it passes its threshold
+
+
+def joined(batches: Iterable[Terms]) -> Terms:
+    return Terms(*map(np.concatenate, zip(*batches, strict=True)))
 
 
 class Strengths(NamedTuple):
@@ -70,78 +74,96 @@ def _reference(data: Data, variables: np.ndarray, m: int, rng: np.random.Generat
     return Rows(columns, np.zeros((0, padded(m))), rows.gaps, rows.fixed)
 
 
-def _measure(states: State, first: int, path: Path, dense: DenseTerms, rng: np.random.Generator) -> Strengths:
-    data, drawn = path.data, path.functions(states, rng, TERMS)
-    n, p, in_use = (
-        len(data.y),
-        len(data.slope_shares),
-        np.unique(states.components["variables"][used_slots(states.components)]),
-    )
+def _decompose(drawn: Functions, path: Path, rng: np.random.Generator) -> Decomposition:
+    components, (n, p) = drawn.states.components, (len(path.data.y), len(path.data.slope_shares))
     m = min(n * -(-_POINTS // n), _MOST_LOW_RANK_POINTS if path.max_rank else _MOST_POINTS)
     shuffles = rng.permuted(
-        np.tile(np.arange(m), (len(drawn.noise) + most_variables(states.components, p), 1)), axis=1
+        np.tile(np.arange(m), (len(components) + most_variables(components, p), 1)), axis=1
     )
-    parts = decompose(drawn.expansions, _reference(data, in_use, m, rng), m, shuffles)
-    noise = 1 / np.mean(1 / drawn.noise, axis=1)
-    unit = np.maximum(dense.effective_noise(states.variances, noise) / n, SMALLEST_UNIT)
+    in_use = np.unique(components["variables"][used_slots(components)])
+    return decompose(drawn.expansions, _reference(path.data, in_use, m, rng), m, shuffles)
+
+
+class _Tables(NamedTuple):
+    """For some draws. The first three have a column for each variable that is in play."""
+
+    effects: np.ndarray  # total-effect variances
+    counted: np.ndarray
+    listed: np.ndarray
+    variance: np.ndarray  # (draws,): of F
+    jagged: np.ndarray  # (draws,): the rough term's variance, beyond its main effects
+
+
+def _with_dense_terms(
+    drawn: Functions, parts: Decomposition, some: np.ndarray, unit: np.ndarray, dense: DenseTerms
+) -> _Tables:
+    """For the draws that have a dense term, in which every column is in play."""
+    row, place = np.nonzero(parts.variables[some] >= 0)
+    at, slopes = (some[row], place), drawn.slopes[some]
+    held, own = (row, parts.variables[at]), parts.total_effects[at]
+
+    # Add the linear term to the components. It can only change main effects.
+    effects = slopes**2
+    effects[held] += 2 * slopes[held] * parts.slopes[at]
+    variance = parts.variance[some] + effects.sum(axis=1)
+    effects[held] += own
+
+    # Any variable counts past the slopes' threshold; one that a component holds, past a lower one.
+    doubt = SLOPE_THRESHOLD * dense.slope_variances(drawn.states.variances[some])
+    slope_unit = np.maximum(1 / np.sum(1 / drawn.noise[some], axis=1, keepdims=True), SMALLEST_UNIT)
+    counted = effects > np.maximum(
+        np.minimum(doubt, STRONG_SHARE * variance[:, None]), SLOPE_THRESHOLD * slope_unit
+    )
+    counted[held] |= np.minimum(effects[held], own) > VARIABLE_THRESHOLD * unit[some[row]]
+
+    # The rough term's main effects count like slopes. Its overlap with the other terms is ignored.
+    whole, mains = dense.rough_variances(drawn, some)
+    counted |= mains > SLOPE_THRESHOLD * unit[some, None]
+    listed = counted.copy()
+    listed[held] = True
+    return _Tables(
+        effects + mains, counted, listed, variance + whole, np.maximum(whole - mains.sum(axis=1), 0)
+    )
+
+
+def _measure(states: State, first: int, path: Path, dense: DenseTerms, rng: np.random.Generator) -> Strengths:
+    drawn, y, p = path.functions(states, rng, TERMS), path.data.y, len(path.data.slope_shares)
+    parts, noise = _decompose(drawn, path, rng), 1 / np.mean(1 / drawn.noise, axis=1)
+    unit = np.maximum(dense.effective_noise(states.variances, noise) / len(y), SMALLEST_UNIT)
+    variance, diffuse = np.maximum(parts.variance, _TINY), np.zeros(len(unit))
+    counted, has_dense = (
+        parts.total_effects > VARIABLE_THRESHOLD * unit[:, None],
+        states.variances[:, LINEAR:].any(axis=1),
+    )
 
     # Most draws have no dense term, and then only the variables that their components hold are in play.
-    draw, place = np.nonzero(parts.variables >= 0)
-    j, own = parts.variables[draw, place], parts.total_effects[draw, place]
-    variance, counted = (
-        np.maximum(parts.variance, np.finfo(float).tiny),
-        np.zeros(parts.variables.shape, bool),
-    )
-    counted[draw, place] = own > VARIABLE_THRESHOLD * unit[draw]
-    spread, diffuse = np.flatnonzero(states.variances[:, LINEAR:].any(axis=1)), np.zeros(len(unit))
-    plain = ~np.isin(draw, spread)
+    draw, _ = at = np.nonzero((parts.variables >= 0) & ~has_dense[:, None])
     variables = [
         Terms(
-            first + draw[plain],
-            j[plain],
-            np.minimum(own / variance[draw], 1)[plain],
-            counted[draw, place][plain],
+            first + draw,
+            parts.variables[at],
+            np.minimum(parts.total_effects[at] / variance[draw], 1),
+            counted[at],
         )
     ]
-    if len(spread):
-        held, at = (np.searchsorted(spread, draw[~plain]), j[~plain]), (draw[~plain], place[~plain])
-        slopes = drawn.slopes[spread]
-
-        # Add the linear term to the components. It can only change main effects.
-        effects = slopes**2
-        effects[held] += 2 * slopes[held] * parts.slopes[at]
-        total = np.maximum(parts.variance[spread] + effects.sum(axis=1), np.finfo(float).tiny)
-        effects[held] += own[~plain]
-
-        # Any variable counts past the slopes' threshold; one that a component holds, past a lower one.
-        doubt = SLOPE_THRESHOLD * dense.slope_variances(states.variances[spread])
-        doubt = np.minimum(doubt, STRONG_SHARE * total[:, None])
-        counts = effects > np.maximum(
-            doubt, SLOPE_THRESHOLD * np.maximum(noise[spread, None] / n, SMALLEST_UNIT)
+    if len(some := np.flatnonzero(has_dense)):
+        tables = _with_dense_terms(drawn, parts, some, unit, dense)
+        variance[some] = np.maximum(tables.variance, _TINY)
+        counted[some] = np.take_along_axis(tables.counted, parts.variables[some], axis=1)
+        shares = np.clip(tables.effects / variance[some, None], 0, 1)
+        row, j = at = np.nonzero(tables.listed)
+        variables.append(Terms(first + some[row], j, shares[at], tables.counted[at]))
+        diffuse[some] = np.minimum(
+            tables.jagged / variance[some] + np.sum(shares, axis=1, where=~tables.listed), 1
         )
-        counts[held] |= np.minimum(effects[held], own[~plain]) > VARIABLE_THRESHOLD * unit[at[0]]
-
-        # The rough term's main effects count like slopes. Its overlap with the other terms is ignored.
-        jagged = drawn.rough_at(whole_rows(data.rows, n)).var(axis=1)[spread]
-        mains = dense.rough_effects(drawn)[spread]
-        variance[spread] = total = total + jagged
-        counts |= mains > SLOPE_THRESHOLD * unit[spread, None]
-
-        listed, shares = counts.copy(), np.clip((effects + mains) / total[:, None], 0, 1)
-        listed[held], counted[at] = True, counts[held]
-        row, column = np.nonzero(listed)
-        variables.append(Terms(first + spread[row], column, shares[listed], counts[listed]))
-        thin = np.maximum(jagged - mains.sum(axis=1), 0) / total
-        diffuse[spread] = np.minimum(thin + np.sum(shares, axis=1, where=~listed), 1)
 
     draw, a, b = np.nonzero(parts.pairs)
     i, j, strengths = parts.variables[draw, a], parts.variables[draw, b], parts.pairs[draw, a, b]
     interacts = (strengths > PAIR_THRESHOLD * unit[draw]) & counted[draw, a] & counted[draw, b]
     pairs = Terms(first + draw, i * p + j, np.minimum(strengths / variance[draw], 1), interacts)
-    watched = watched_rows(data.y)
-    fitted = data.y[watched] - drawn.residuals[:, watched]
+    watched = watched_rows(y)
     return Strengths(
-        Terms(*map(np.concatenate, zip(*variables, strict=True))), pairs, diffuse, fitted, drawn.coefficients
+        joined(variables), pairs, diffuse, y[watched] - drawn.residuals[:, watched], drawn.coefficients
     )
 
 

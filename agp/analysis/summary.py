@@ -1,15 +1,17 @@
 """A fit's findings, as data frames and as text."""
 
-import textwrap
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from rich.cells import cell_len
+from scipy.special import ndtri
 
 from agp._kernels.state import NOISE
 from agp.analysis.diagnostics import Diagnostics
+from agp.analysis.layout import Table, paragraphs, wrapped
+from agp.analysis.notes import describe_data, listed, plural
 from agp.analysis.selection import LEVEL, PROBABILITY, STRENGTH, Selection
+from agp.data.covariates import VALUE
+from agp.data.schema import Schema
 from agp.sampling.draws import Draws
 
 # The text lists all that is selected, and then at most this many runners-up with at least this probability.
@@ -19,9 +21,6 @@ _WORTH_MENTIONING = 0.01
 # It points to the unselected variables when together they hold this much of the response's variance.
 _UNATTRIBUTED = 0.2
 
-_SHARED = "Correlated ones share a probability."
-_WIDTH = 88
-
 
 def _frame(labels: dict[str, np.ndarray], scores: np.ndarray, selected: np.ndarray) -> pd.DataFrame:
     """The selected rows first, strongest first; then the rest, likeliest first."""
@@ -30,32 +29,88 @@ def _frame(labels: dict[str, np.ndarray], scores: np.ndarray, selected: np.ndarr
     return pd.DataFrame(labels | columns | {"selected": selected}).iloc[order].reset_index(drop=True)
 
 
-def printable(name: str) -> str:
-    """A name with line breaks and terminal controls spelt out."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in name)
+def _shown(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.head(int(frame["selected"].sum()) + _RUNNERS_UP).query(
+        f"selected or probability >= {_WORTH_LISTING}"
+    )
 
 
-def _table(title: str, frame: pd.DataFrame, label_columns: list[str]) -> list[str]:
-    n_selected = int(frame["selected"].sum())
-    shown = frame.head(n_selected + _RUNNERS_UP).query(f"selected or probability >= {_WORTH_LISTING}")
-    heading = f"{title}: {n_selected or 'none'} selected"
-    if shown.empty:
-        return [heading]
-    labels = [" : ".join(map(printable, names)) for names in shown[label_columns].to_numpy()]
-    width = max(map(cell_len, labels))
-    lines = [heading, f"  {'':{width}}  probability  strength  {f'{LEVEL:.0%} interval':>16}"]
-    for label, row in zip(labels, shown.itertuples(), strict=True):
-        mark, padding = "*" if row.selected else " ", " " * (width - cell_len(label))
-        lines.append(
-            f"{mark} {label}{padding}  {row.probability:11.2f}  {row.strength:8.1%}"
-            f"  {row.lower:6.1%} to {row.upper:6.1%}"
+def _terms_table(title: str, frame: pd.DataFrame, label_columns: list[str], remarks: list[str]) -> Table:
+    shown = _shown(frame)
+    rows = [
+        (
+            row.selected,
+            [
+                " : ".join(names),
+                f"{row.probability:.2f}",
+                f"{row.strength:.1%}",
+                f"{row.lower:6.1%} to {row.upper:6.1%}",
+            ],
         )
-    return lines
+        for names, row in zip(shown[label_columns].to_numpy(), shown.itertuples(), strict=True)
+    ]
+    header = ["", "probability", "strength", f"{LEVEL:.0%} interval"]
+    return Table(f"{title}: {int(frame['selected'].sum()) or 'none'} selected", header, rows, remarks)
+
+
+def _coefficients(draws: Draws, selection: Selection, schema: Schema) -> pd.DataFrame:
+    """Given the parameters a coefficient is normal, and it hardly depends on them."""
+    rows = []
+    for term, drawn in zip(draws.design.covariates.terms, selection.coefficients.T[1:], strict=True):
+        level = schema.levels[term.column][term.level] if term.level >= 0 else None
+        scale, reach = draws.training.y_scale / term.scale, ndtri((1 + LEVEL) / 2) * drawn.std()
+        name = None if term.level == VALUE else "(missing)" if level is None else level
+        rows.append(
+            [schema.names[term.column], name, *(scale * (drawn.mean() + np.array([0, -reach, reach])))]
+        )
+    return pd.DataFrame(rows, columns=["covariate", "level", "coefficient", "lower", "upper"])
+
+
+def _covariates_table(frame: pd.DataFrame, draws: Draws, schema: Schema) -> Table:
+    rows = [
+        (
+            False,
+            [
+                f"{name} = {level}" if isinstance(level, str) else name,
+                f"{value:.4g}",
+                f"{low:.4g} to {high:.4g}",
+            ],
+        )
+        for name, level, value, low, high in frame.itertuples(index=False)
+    ]
+    bases = [
+        f"{schema.names[j]} = {levels[0]}"
+        for j, levels in schema.levels.items()
+        if draws.training.covariates[j]
+    ]
+    remarks = [f"Levels are against {', '.join(bases)}."] * bool(bases)
+    return Table("Covariates", ["", "coefficient", f"{LEVEL:.0%} interval"], rows, remarks)
+
+
+def _variable_remarks(selection: Selection, names: list[str], explained: float) -> list[str]:
+    remarks, grouped = [], selection.copies.groups >= 0
+    for members, chance in selection.copies.listed():
+        alike = listed([names[j] for j in members])
+        remarks.append(
+            f"{alike} are nearly copies, and share a probability: at least one matters, with probability {chance:.2f}."
+        )
+    if selection.diffuse[0] >= _WORTH_MENTIONING:
+        remarks.append(
+            "Spread thinly over many columns: {:.0%} ({:.0%} to {:.0%})".format(*selection.diffuse)
+        )
+    if selection.variables[~selection.support & ~grouped, STRENGTH].sum() * explained >= _UNATTRIBUTED:
+        why = (
+            "The paper's rule can miss them."
+            if selection.by_paper
+            else "Correlated ones share a probability."
+        )
+        remarks.append(f"Unselected columns explain much between them. {why}")
+    return remarks
 
 
 def _verdict(diagnostics: Diagnostics) -> list[str]:
     if diagnostics.problems:
-        return [textwrap.fill(f"Warning: {printable(problem)}", _WIDTH) for problem in diagnostics.problems]
+        return [f"Warning: {problem}" for problem in diagnostics.problems]
     r_hat, ess = diagnostics.quantities["r_hat"].max(), diagnostics.quantities["ess"].min()
     return [
         f"The chains agree: R-hat is at most {r_hat:.2f}, and the effective sample size at least {ess:.0f}"
@@ -68,7 +123,7 @@ def _key(selection: Selection) -> str:
         rule = "by the paper's rule, whose probabilities are shares of components"
     elif selection.fdr is not None:
         rule = f"at an expected false discovery rate of {selection.fdr:g}"
-    return textwrap.fill(f"* {rule}. Strength: share of the fitted function's variance.", _WIDTH)
+    return f"{rule}. Strength: share of the fitted function's variance."
 
 
 class Summary:
@@ -85,39 +140,54 @@ class Summary:
         ``selected``.
     interactions : pandas.DataFrame
         The same, with ``first`` and ``second``, for each pair whose probability is not zero.
+    covariates : pandas.DataFrame
+        ``covariate``, its ``level`` if it is categorical, and the ``coefficient`` in the user's units, with
+        the ``lower`` and ``upper`` ends of its 90% interval.
     """
 
     def __init__(
-        self, draws: Draws, selection: Selection, diagnostics: Diagnostics, names: Sequence[str], target: str
+        self, draws: Draws, selection: Selection, diagnostics: Diagnostics, schema: Schema, target: str
     ) -> None:
-        labels = np.array(names, object)
+        labels, training = np.array(schema.names, object), draws.training
         first, second = labels[selection.pairs.T]
-        self.variables = _frame({"variable": labels}, selection.variables, selection.support)
+        own = ~training.covariates
+        self.variables = _frame({"variable": labels[own]}, selection.variables[own], selection.support[own])
         self.interactions = _frame(
             {"first": first, "second": second}, selection.interactions, selection.network
         )
+        self.covariates = _coefficients(draws, selection, schema)
 
-        (n, p), (n_chains, n_draws) = draws.training.X.shape, draws.log_likelihood.shape
-        noise, scale = draws.states.variances[..., NOISE], draws.training.y_scale
+        n_chains, n_draws = draws.log_likelihood.shape
+        noise, scale = draws.states.variances[..., NOISE], training.y_scale
         low, high = scale * np.quantile(np.sqrt(noise), [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
         spread = "in every draw" if np.ptp(noise) == 0 else f"{low:.3g} to {high:.3g}"
+        fixed = f", {plural(np.sum(~own), 'covariate')}" * (not own.all())
         self._heading = [
-            f"{printable(target)}: {n:,} rows, {p:,} predictor{'s' * (p > 1)}; "
-            f"{n_chains} chain{'s' * (n_chains > 1)} of {n_draws:,} draw{'s' * (n_draws > 1)}",
+            f"{target}: {len(training.y):,} rows, {plural(own.sum(), 'predictor')}{fixed}; "
+            f"{plural(n_chains, 'chain')} of {plural(n_draws, 'draw')}",
             f"Noise SD {scale * np.sqrt(noise).mean():.3g} ({spread}); the response's SD is {scale:.3g}",
             *_verdict(diagnostics),
+            *describe_data(draws, schema),
         ]
-        self._diffuse, self._key = selection.diffuse, _key(selection)
-        self._unattributed = selection.variables[~selection.support, STRENGTH].sum() * (1 - noise.mean())
-        self._why = "The paper's rule can miss them." if selection.by_paper else _SHARED
+        remarks = _variable_remarks(selection, schema.names, 1 - noise.mean())
+        self._tables = [
+            _terms_table("Variables", self.variables, ["variable"], remarks),
+            _terms_table("Interactions", self.interactions, ["first", "second"], []),
+            *[_covariates_table(self.covariates, draws, schema)] * (not self.covariates.empty),
+        ]
+        self._key = _key(selection)
 
     def __repr__(self) -> str:
-        lines = [*self._heading, "", *_table("Variables", self.variables, ["variable"])]
-        if self._diffuse[0] >= _WORTH_MENTIONING:
-            lines.append(
-                "  Spread thinly over many columns: {:.0%} ({:.0%} to {:.0%})".format(*self._diffuse)
-            )
-        if self._unattributed >= _UNATTRIBUTED:
-            lines.append(f"  Unselected columns explain much between them. {self._why}")
-        lines += ["", *_table("Interactions", self.interactions, ["first", "second"])]
-        return "\n".join([*lines, "", self._key])
+        parts = [
+            list(map(wrapped, self._heading)),
+            *(table.lines() for table in self._tables),
+            [wrapped(f"* {self._key}")],
+        ]
+        return "\n\n".join("\n".join(lines) for lines in parts)
+
+    def _tables_html(self) -> str:
+        return "".join(table.html() for table in self._tables) + paragraphs([f"Bold: {self._key}"])
+
+    def _repr_html_(self) -> str:
+        # The classes keep a notebook from reading dollar signs in names as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{paragraphs(self._heading)}{self._tables_html()}</div>'

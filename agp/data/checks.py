@@ -1,7 +1,7 @@
 """Checks on single arguments, with messages that name them."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -33,6 +33,22 @@ def known(what: str, name: Any, options: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(name).strip().lower(), options, n=1)
     hint = f"did you mean {close[0]!r}?" if close else f"the choices are {', '.join(options)}."
     raise ValueError(f"There is no {what} {name!r}; {hint}")
+
+
+def find_column(column: Any, names: Sequence[str], asker: str) -> int:
+    """The position of a column that is given by its name or its position."""
+    if is_number(column, Integral) and -len(names) <= column < len(names):
+        return int(column) % len(names)
+    if column in names:
+        return names.index(column)
+    folded = {name.casefold(): name for name in names}
+    close = difflib.get_close_matches(column.casefold(), folded, n=1) if isinstance(column, str) else []
+    hint = (
+        f"did you mean {folded[close[0]]!r}?"
+        if close
+        else f"X has {len(names):,}, from {names[0]!r} to {names[-1]!r}."
+    )
+    raise ValueError(f"{asker} asks for the column {column!r}, which is not there; {hint}")
 
 
 def check_jobs(n_jobs: Any) -> int | None:

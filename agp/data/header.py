@@ -16,7 +16,7 @@ QUOTED_LENGTH = 60
 
 
 def find_header(records: Records, path: Path) -> tuple[int, list[str]]:
-    """Return the index of the header among the rows, and its cells."""
+    """Return the index of the last row before the data, and the names: V1, V2, ... if the file has none."""
     rows, lines = sample(records.rows), records.lines
     comments = {index for index, row in enumerate(rows) if row[0].startswith("#")}
     if records.delimiter == " ":  # numpy.savetxt writes its header as "# a b c"
@@ -56,10 +56,16 @@ def find_header(records: Records, path: Path) -> tuple[int, list[str]]:
     elif named := [index for index in above if filled(index) > 1 and index not in comments]:
         header = max(named, key=filled)
     else:
-        raise ValueError(
-            f"{path} has no header: line {lines[min(first, body[0])]} holds data, not column names. "
-            "Add a line above it that names each column, with the same delimiter as the data."
+        start = next(
+            at for at, row in enumerate(rows) if at not in comments and (len(row) >= width or values[at])
         )
+        names = [
+            f"V{at + 1}"
+            for at in range(max(at for row in rows[start:] for at, cell in enumerate(row) if cell) + 1)
+        ]
+        note = f"line {lines[start]} holds data, so the columns are called V1 to {names[-1]}"
+        warnings.warn(f"{path} has no header: {note}.", stacklevel=2)
+        return start - 1, names
     if header:
         title = " ".join(records.rows[0]).strip()[:QUOTED_LENGTH]
         skipped = f"skipped {header} line{'s' * (header > 1)} above the header on line {lines[header]}"

@@ -5,7 +5,23 @@ import re
 from collections.abc import Sequence
 
 # What R, pandas, Excel, SAS, Stata, databases and people write for no value, in lower case.
-MISSING = {"", "na", "nan", "-nan", "n/a", "n.a.", "#n/a", "<na>", "null", "none", "\\n", ".", "-", "?"}
+MISSING = {
+    "",
+    "na",
+    "nan",
+    "-nan",
+    "nat",
+    "n/a",
+    "n.a.",
+    "n.a",
+    "#n/a",
+    "#na",
+    "<na>",
+    "null",
+    "#null!",
+    "none",
+}
+MISSING |= {"missing", "\\n", ".", "-", "--", "\u2013", "\u2014", "?"}
 # T and F are left out because F is as often a sex or a grade.
 BOOLEANS = {"true": 1.0, "false": 0.0}
 # Typeset and full-width punctuation, and the plain characters that it stands for.
@@ -55,26 +71,16 @@ def is_value(cell: str) -> bool:
 
 
 def diagnose(cells: Sequence[str]) -> tuple[int, str]:
-    """Return the index of the first cell that keeps a column from being read, and what is wrong."""
-    drop = "--drop leaves the column out of a fit"
-    filled = [cell for cell in cells if cell.lower() not in MISSING]
-    if not filled:
-        return 0, f"is a missing value, like every cell of the column. Fill them in; {drop}."
-    numeric = any(readings([cell]) for cell in filled)
-    if not any(map(is_value, filled)):
-        return cells.index(filled[0]), f"is text, and only numeric columns can be used; {drop}."
-    marks, settled_by = set(GROUPED), ""
+    """Return the index of the first cell that keeps a column with no gaps from being read, and what is wrong."""
+    numeric, marks, settled_by = any(readings([cell]) for cell in cells), set(GROUPED), ""
     for index, cell in enumerate(cells):
-        if cell.lower() in MISSING:
-            return index, f"is a missing value. Fill it in or remove the row; {drop}."
         if not numeric and cell.lower() in BOOLEANS:
             continue
         if not (own := readings([cell]).keys()):
             infinite = re.fullmatch(r"[+-]?(inf|infinity|\u221e|[\d.]+e\+?\d{3,})", cell.lower())
-            fault = "infinite" if infinite else "not a number" if numeric else "neither TRUE nor FALSE"
-            return index, f"is {fault}. Correct it or remove the row; {drop}."
+            return index, "is infinite" if infinite else "is not a number"
         if not marks & own:
-            return index, f"has another decimal mark than {settled_by!r} above it. Use one throughout."
+            return index, f"has another decimal mark than {settled_by!r} above it"
         if len(own) < len(marks):
             marks, settled_by = set(own), cell
     raise AssertionError("the column is readable")

@@ -17,6 +17,7 @@ class Training:
     X: np.ndarray  # (n, p), in the user's units; NaN where missing. Levels are numbered from zero
     y: np.ndarray  # (n,)
     weights: np.ndarray  # (n,): positive
+    kept: np.ndarray  # a mask of the user's rows, which leaves out those of weight zero
     categorical: np.ndarray  # (p,): a mask
     covariates: np.ndarray  # (p,): a mask
     x_mean: np.ndarray  # (p,)
@@ -28,6 +29,11 @@ class Training:
     def candidates(self) -> np.ndarray:
         """A mask of the columns that can be selected."""
         return np.isfinite(self.x_scale) & ~self.covariates
+
+    @property
+    def noise_unit(self) -> float:
+        """The noise's SD at weight one, in the user's units, if sigma is 1: that is for the mean weight."""
+        return self.y_scale * float(np.sqrt(np.mean(self.weights / self.weights.max()) * self.weights.max()))
 
     def standardised(self, X: np.ndarray, out: np.ndarray) -> None:
         """Write Z' for these rows, (p, rows)."""
@@ -64,15 +70,18 @@ def standardise(
     categorical: np.ndarray | None = None,
     covariates: np.ndarray | None = None,
 ) -> Training:
-    """Copy the data, with the means and SDs that centre and scale it."""
-    X, y = np.array(X, float, order="C"), np.array(y, float)
+    """Copy the rows that have any weight, with the means and SDs that centre and scale it."""
+    weights = np.ones(len(y)) if weights is None else np.asarray(weights, float)
+    kept = weights > 0
+    X, y = np.ascontiguousarray(np.asarray(X, float)[kept]), np.asarray(y, float)[kept]
     (x_mean, x_sd), (y_mean, y_sd), none = _mean_and_sd(X), _mean_and_sd(y), np.zeros(X.shape[1], bool)
     if y_sd == 0:
         raise ValueError(f"The response is {y[0]:g} in every row, so there is nothing to explain.")
     return Training(
         X,
         y,
-        np.ones(len(y)) if weights is None else np.array(weights, float),
+        weights[kept],
+        kept,
         none if categorical is None else categorical,
         none if covariates is None else covariates,
         x_mean,

@@ -1,44 +1,44 @@
-"""A delimited text file as named columns, which are parsed only when they are asked for."""
+"""A file's cells as named columns, which are parsed only when they are asked for."""
 
 import difflib
 import re
 import unicodedata
 import warnings
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from agp.data.header import find_header
-from agp.data.numbers import BOOLEANS, diagnose, readings
-from agp.data.records import split_records
-from agp.data.text import read_text
+from agp.data.frames import level_name
+from agp.data.kinds import BadCell, read_dates, refuse_strays
+from agp.data.numbers import BOOLEANS, MISSING, diagnose, readings
 
 # As many column names as fit on a line or two of a message.
 NAMES_SHOWN = 8
-# Labels of a spreadsheet's closing row, which would pass for data once their column is dropped.
-SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
+# Among levels, such as those of a treatment, "None" is one like any other.
+_NO_LEVEL = MISSING - {"none"}
+# A spreadsheet writes a number as it is formatted.
+_SIGN = re.compile(r"[%$\u20ac\u00a3\u00a5]")
+_CORRECT = "Correct it, or empty the cell"
 
 
 class Table:
-    """The cells of a file, by column.
+    """``lines`` has the line of the file on which each row starts. ``levelled`` columns are categorical by type."""
 
-    Attributes
-    ----------
-    path : Path
-        The file that was read.
-    columns : list of str
-        The names in the header, trimmed.
-    lines : list of int
-        The line of the file on which each data row starts, counting from 1.
-    """
-
-    def __init__(self, path: Path, cells: dict[str, Sequence[str]], lines: list[int], delimiter: str) -> None:
+    def __init__(
+        self,
+        path: Path,
+        cells: Mapping[str, Sequence[str]],
+        lines: list[int],
+        delimiter: str,
+        levelled: Collection[str] = (),
+    ) -> None:
         self.path, self.columns, self.lines = path, list(cells), lines
-        self._cells, self._delimiter = cells, delimiter
+        self._cells, self._delimiter, self._levelled = cells, delimiter, levelled
+        self._guessed: set[str] = set()  # so that a wide file warns once of each kind of guess
         self._folded: dict[str, list[str]] = {}
         for name in cells:
             self._folded.setdefault(_fold(name), []).append(name)
@@ -46,6 +46,8 @@ class Table:
     def find(self, name: str) -> str:
         """Return the column called `name`, or the only one that is but for case, spaces or Unicode form."""
         matches = [name] if name in self._cells else self._folded.get(_fold(name), [])
+        if not matches and name.isdecimal() and self.columns[int(name) - 1 : int(name)] == [f"V{name}"]:
+            matches = [f"V{name}"]
         if len(matches) == 1:
             return matches[0]
         close = difflib.get_close_matches(_fold(name), self._folded)
@@ -56,37 +58,104 @@ class Table:
         hint = f"did you mean {' or '.join(map(repr, matches))}?" if matches else f"its columns are {shown}."
         raise ValueError(f"{self.path} has no column {name!r}; {hint}")
 
-    def numeric(self, columns: list[str]) -> pd.DataFrame:
-        """Return these columns as float64, under the names given, or a ValueError for the first bad cell."""
-        values = np.empty((len(self.lines), len(columns)))
-        asked: dict[str, str] = {}
-        guesses: dict[str, str] = {}  # the first cell of each kind, so that a wide file warns once
-        for at, name in enumerate(columns):
-            column = self.find(name)
-            if asked.setdefault(column, name) != name:
-                raise ValueError(f"{self.path} has one column for both {asked[column]!r} and {name!r}.")
-            values[:, at] = self._parse(column, guesses)
-        for guess, cell in guesses.items():
-            warnings.warn(f"{cell} and cells like it were read with {guess}.", stacklevel=2)
-        return pd.DataFrame(values, columns=columns)
+    def cite(self, column: str, index: int) -> str:
+        cell = self._cells[column][index]
+        return f"{self.path}, line {self.lines[index]}, column {column!r}: {repr(cell) if cell else 'the empty cell'}"
 
-    def _parse(self, column: str, guesses: dict[str, str]) -> list[float]:
+    def _filled(self, column: str) -> tuple[Sequence[int], Sequence[str]]:
         cells = self._cells[column]
+        if MISSING.isdisjoint(map(str.lower, cells)):
+            return range(len(cells)), cells
+        rows = [index for index, cell in enumerate(cells) if cell.lower() not in MISSING]
+        return rows, [cells[index] for index in rows]
+
+    def _numbers(self, column: str) -> np.ndarray | None:
+        (rows, cells), values = self._filled(column), np.full(len(self.lines), np.nan)
+        if not cells:
+            return values
         found = readings(cells)
-        if not found:
-            if all(cell.lower() in BOOLEANS for cell in cells):
-                return [BOOLEANS[cell.lower()] for cell in cells]
+        if not found and (sign := _SIGN.search(cells[0])) and all(cell.count(sign[0]) == 1 for cell in cells):
+            found = readings([cell.replace(sign[0], "").strip() for cell in cells])
+            if found:
+                self._guess(f"without the sign {sign[0]}", self.cite(column, rows[0]))
+        if found:
+            values[rows] = self._choose_mark(found, column, rows)
+        elif all(cell.lower() in BOOLEANS for cell in cells):
+            values[rows] = [BOOLEANS[cell.lower()] for cell in cells]
+        else:
+            return None
+        return values
+
+    def numbers(self, column: str, remedy: str = f"{_CORRECT}.") -> np.ndarray:
+        """A column that has to be numeric, with NaN for its gaps."""
+        if (values := self._numbers(column)) is None:
+            rows, cells = self._filled(column)
             index, fault = diagnose(cells)
-            raise ValueError(f"{self._cite(column, index)} {fault}")
+            raise ValueError(f"{self.cite(column, rows[index])} {fault}. {remedy}")
+        return values
+
+    def dates(self, column: str, required: bool = True) -> pd.Series | None:
+        rows, cells = self._filled(column)
+        try:
+            dates = read_dates(cells) if cells else pd.Series([], dtype="datetime64[s]")
+        except BadCell as error:
+            raise ValueError(f"{self.cite(column, rows[error.index])} {error}.") from None
+        if dates is None and required:
+            raise ValueError(f"{self.cite(column, rows[0])} is not a date. Write dates as 2024-01-31.")
+        return None if dates is None else dates.set_axis(rows).reindex(range(len(self.lines)))
+
+    def levels(self, column: str, known: Collection[str | None] = ()) -> pd.Categorical:
+        """A code is one level however it is written, as 2 or as 2,0; unless it is ``known`` as it stands."""
+        spellings = {level.lower(): level for level in known if level in ("True", "False")}
+
+        def name(cell: str) -> str | None:
+            if cell in known or cell.lower() in _NO_LEVEL:
+                return cell if cell in known else None
+            number = (
+                next(iter(readings([cell]).values()), None) if not re.match(r"0\d|\d{16}", cell) else None
+            )
+            return level_name(number[0]) if number else spellings.get(cell.lower(), cell)
+
+        names = {cell: name(cell) for cell in set(self._cells[column])}
+        return pd.Categorical([names[cell] for cell in self._cells[column]])
+
+    def detect(self, column: str) -> Any:
+        """A column as whatever it holds: numbers, dates or levels."""
+        if column in self._levelled:
+            return self.levels(column)
+        if (values := self._numbers(column)) is not None:
+            return values
+        if (dates := self.dates(column, required=False)) is not None:
+            return dates
+        cells = self._filled(column)[1]
+        try:
+            refuse_strays(cells)
+        except BadCell:
+            self.numbers(
+                column, f"{_CORRECT}. --categorical reads a column as levels, and --drop leaves it out."
+            )
+        if all(readings([cell]) for cell in set(cells)):  # numbers, but with both decimal marks
+            self.numbers(column)
+        return self.levels(column)
+
+    def _guess(self, how: str, cell: str) -> None:
+        if how not in self._guessed:
+            self._guessed.add(how)
+            warnings.warn(f"{cell} and cells like it were read {how}.", stacklevel=2)
+
+    def _choose_mark(self, found: dict[str, list[float]], column: str, rows: Sequence[int]) -> list[float]:
         if len(found) == 1 or found["."] == found[","]:
             return found.popitem()[1]
         # Every mark in the column has three digits after it, so the rest of the file has to decide.
         index = next(at for at, value in enumerate(found["."]) if value != found[","][at])
-        cell, written = self._cite(column, index), "," if "," in cells[index] else "."
+        cell, written = (
+            self.cite(column, rows[index]),
+            "," if "," in self._cells[column][rows[index]] else ".",
+        )
         if len(self._marks) == 1:
             (mark,) = self._marks
             if mark != written:
-                guesses.setdefault("a thousands separator, going by the other columns' decimals", cell)
+                self._guess("with a thousands separator, going by the other columns' decimals", cell)
             return found[mark]
         if written == ",":
             raise ValueError(
@@ -94,92 +163,15 @@ class Table:
                 "Save the file with decimal points and no thousands separators."
             )
         if self._marks or self._delimiter == ";":  # semicolons come from places that group with points
-            guesses.setdefault("a decimal point, not a thousands separator", cell)
+            self._guess("with a decimal point, not a thousands separator", cell)
         return found["."]
 
     @cached_property
     def _marks(self) -> set[str]:
         """The decimal marks of those columns that can be read in one way only."""
-        return {mark for found in map(readings, self._cells.values()) if len(found) == 1 for mark in found}
-
-    def _cite(self, column: str, index: int) -> str:
-        cell = self._cells[column][index]
-        shown = repr(cell) if cell else "the empty cell"
-        return f"{self.path}, line {self.lines[index]}, column {column!r}: {shown}"
+        each = (readings(self._filled(column)[1]) for column in self.columns)
+        return {mark for found in each if len(found) == 1 for mark in found}
 
 
 def _fold(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold().strip()
-
-
-def read_table(path: Path) -> Table:
-    """Read a delimited text file that has a header.
-
-    Parameters
-    ----------
-    path : Path
-        The file. Its encoding, delimiter and decimal mark are detected.
-
-    Raises
-    ------
-    ValueError
-        If the file is not such a table. What is decided on the user's behalf is a warning.
-
-    Examples
-    --------
-    >>> import tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     _ = Path(folder, "trial.csv").write_text("Site;Dose\\nOslo;0,5\\nRome;12\\n")
-    ...     table = read_table(Path(folder, "trial.csv"))
-    >>> table.numeric([table.find("dose")])
-       Dose
-    0   0.5
-    1  12.0
-    """
-    records = split_records(read_text(path), path)
-    if not records.rows:
-        raise ValueError(f"{path} is empty. It needs a line of column names and rows of data.")
-    header, names = find_header(records, path)
-    rows, lines = records.rows[header + 1 :], records.lines[header + 1 :]
-    if not rows:
-        raise ValueError(f"{path} has a header but no rows of data.")
-    cells = _name_columns(names, rows, lines, path)
-    if len(cells) == 1 and lines[-1] - lines[0] >= len(lines):
-        note = "empty lines between the rows were skipped; in a single column they may be missing values"
-        warnings.warn(f"{path}: {note}.", stacklevel=2)
-    for column in cells.values():
-        if SUMMARY.fullmatch(column[-1]) and column.count(column[-1]) == 1:
-            note = f"the row labelled {column[-1]!r} was read as data. Delete it if it sums up the others"
-            warnings.warn(f"{path}, line {lines[-1]}: {note}.", stacklevel=2)
-    return Table(path, cells, lines, records.delimiter)
-
-
-def _name_columns(
-    names: list[str], rows: list[list[str]], lines: list[int], path: Path
-) -> dict[str, Sequence[str]]:
-    """Pair the names with the columns, once every row is known to fit them."""
-    if names[-1] and 2 * sum(any(row[len(names) :]) for row in rows) > len(rows):
-        # R's write.table gives row names no field in the header. They are distinct, and not measurements.
-        labels = {row[0] for row in rows if not re.fullmatch(r"-?\d*[.,]\d+", row[0])}
-        if len(labels) == len(rows) and len(rows[0]) == len(names) + 1:
-            names = ["", *names]
-    width = max(at for at, name in enumerate(names) if name) + 1
-    for line, row in zip(lines, rows, strict=True):
-        if len(row) < width or any(row[width:]):
-            raise ValueError(
-                f"{path}, line {line} has {len(row)} field{'s' * (len(row) > 1)}, but the header has "
-                f"{width}. Give every row one value for each name, and quote any that holds the delimiter."
-            )
-    for name, count in Counter(names).items():
-        if name and count > 1:
-            raise ValueError(f"{path} has {count} columns named {name!r}. Give each a name of its own.")
-    cells: dict[str, Sequence[str]] = {}
-    for at, (name, column) in enumerate(zip(names, zip(*rows, strict=False), strict=False)):
-        if name:
-            cells[name] = column
-        elif any(column) and at == 0:
-            note = f"the first column has no name, so it was left out as row names ({column[0]!r}, ...)"
-            warnings.warn(f"{path}: {note}.", stacklevel=3)
-        elif any(column):
-            raise ValueError(f"{path}: column {at + 1} has values but no name. Name it in the header.")
-    return cells

@@ -17,7 +17,7 @@ from agp.sampling.mixing import r_hat_and_ess
 # more; and beyond many, the allowance grows by a power of their number.
 _ALLOWED, _FEW_ROWS, _WORTH, _MANY_ROWS, _PATIENCE = 3600, 250, 3, 400, 0.7
 # The bounds on a chain's draws, whatever they cost; and those that it makes, however well it mixes.
-_FEWEST_DRAWS, _MOST_DRAWS, _FIRST_CHECK = 24, 5000, 400
+_FEWEST_DRAWS, MOST_DRAWS, _FIRST_CHECK = 24, 5000, 400
 # Chains with no more effective draws than this, after a third of those allowed, will not settle in time.
 _HOPELESS = 10
 # The chains have settled when every quantity has these, and every variable's probability this error.
@@ -37,7 +37,7 @@ def most_draws(n: int, cost: float) -> int:
         / cost
         * (_WORTH if n <= _FEW_ROWS else max(n / _MANY_ROWS, 1) ** _PATIENCE)
     )
-    return int(np.clip(allowed, _FEWEST_DRAWS, _MOST_DRAWS))
+    return int(np.clip(allowed, _FEWEST_DRAWS, MOST_DRAWS))
 
 
 def checkpoints(most: int) -> list[int]:

@@ -26,9 +26,13 @@ _SLACK, _LOOSE_SLACK = 0.8, 3.0
 _MOST_ODDS = 4.0
 
 
-def plan_sweeps(steps: np.ndarray, likelihood: Likelihood, n: int, cost: float, searching: bool, climb: bool) -> Plan:
+def plan_sweeps(
+    steps: np.ndarray, likelihood: Likelihood, n: int, cost: float, searching: bool, climb: bool
+) -> Plan:
     panels = _CHECKPOINTS[min(len(likelihood.data.y), _LAST * n) >= _CHECKPOINTS * LANES]
     slack = _LOOSE_SLACK if searching or likelihood.low_rank else _SLACK
     screen = Screen(panels, np.sqrt(panels * LANES / n), _MOST_ODDS, slack)
     jumps, newton_from, newton_moves = _DEAR if cost > _DEAR_COST else _CHEAP
-    return Plan(steps, jumps, np.cumsum(CHANCES), newton_from, _CLIMBS if climb else newton_moves, climb, screen)
+    return Plan(
+        steps, jumps, np.cumsum(CHANCES), newton_from, _CLIMBS if climb else newton_moves, climb, screen
+    )

@@ -8,10 +8,7 @@ from agp._kernels.state import Rows
 
 
 class Points(NamedTuple):
-    """The first m of some rows. Columns that are not ``moved`` are averaged over the background, which follows.
-
-    The m points then hold the background's means in those columns, and in the fixed terms.
-    """
+    """The first m of some rows. Columns that are not ``moved`` are averaged over the background, which follows."""
 
     rows: Rows
     m: int

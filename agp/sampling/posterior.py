@@ -1,5 +1,7 @@
 """The user's view of the draws."""
 
+from typing import Any
+
 import numpy as np
 
 from agp._kernels.state import LINEAR, NOISE, ROUGH, amplitudes, used_slots
@@ -44,8 +46,8 @@ class Posterior:
 
     @property
     def noise_variance(self) -> np.ndarray:
-        """(chain, draw): sigma^2, in y's units."""
-        return self._states.variances[..., NOISE] * self._training.y_scale**2
+        """(chain, draw): sigma^2, in y's units, for a row of weight one."""
+        return self._states.variances[..., NOISE] * self._training.noise_unit**2
 
     @property
     def linear_variance(self) -> np.ndarray:
@@ -64,6 +66,24 @@ class Posterior:
         The paper's sampler scores each component alone, and gives the mean of those.
         """
         return self._log_likelihood - len(self._training.y) * np.log(self._training.y_scale)
+
+    def to_arviz(self) -> Any:
+        """The draws as an ``xarray.DataTree``, which is ArviZ's format. Its ``posterior`` group has the arrays."""
+        import xarray
+
+        axes, names = (
+            ("chain", "draw", "component", "slot"),
+            [name for name, member in vars(Posterior).items() if isinstance(member, property)],
+        )
+        arrays = {name: getattr(self, name) for name in names}
+        arrays["log_marginal_likelihood"] = arrays.pop(
+            "log_likelihood"
+        )  # ArviZ keeps that name for each row's
+        coordinates = dict(zip(axes, map(np.arange, arrays["kappa"].shape), strict=True))
+        posterior = xarray.Dataset(
+            {name: (axes[: array.ndim], array) for name, array in arrays.items()}, coordinates
+        )
+        return xarray.DataTree.from_dict({"posterior": posterior})
 
     def _slots(self, name: str, fill: int) -> np.ndarray:
         components = self._states.components

@@ -106,9 +106,12 @@ def run_fit(task: Task) -> Outcome:
         model = _prepared(task.entrant.estimator, task.seed)
         one_core = nullcontext() if ours else threadpool_limits(1)  # agp limits BLAS itself
         with one_core, warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # see r_hat
+            warnings.filterwarnings("error", "The fit was interrupted", ConvergenceWarning)
             start = time.perf_counter()
             model.fit(problem.X[:n], problem.y[:n])
             scores = _score(model, problem, n) | {"seconds": round(time.perf_counter() - start, 4)}
+    except ConvergenceWarning:  # a fit cut short by Ctrl-C is no result, and must be run again
+        raise KeyboardInterrupt from None
     except (Exception, SystemExit) as error:
         return failure(task.key, error)
     return {"fit": task.key, "agp_version": __version__, **scores}

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from agp.analysis.summary import printable
+from agp.analysis.layout import printable
 from agp.data.output import replacing
 from agp.sweep.fits import SCORES
 from agp.sweep.folder import INCLUSION, INTERACTIONS, RESULTS, Journal

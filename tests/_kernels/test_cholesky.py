@@ -8,7 +8,14 @@ from tests import naive
 
 factorise, forward_solve, back_solve, forward_solve_panel, back_solve_panel, rank_update = (
     naive.expose(getattr(cholesky, name))
-    for name in ['factorise', 'forward_solve', 'back_solve', 'forward_solve_panel', 'back_solve_panel', 'rank_update']
+    for name in [
+        "factorise",
+        "forward_solve",
+        "back_solve",
+        "forward_solve_panel",
+        "back_solve_panel",
+        "rank_update",
+    ]
 )
 
 # Every remainder of a strip and of a panel, and several panels.

@@ -18,7 +18,9 @@ def test_marginal_likelihood_matches_the_normal_density(rng, n):
     for data in naive.data(rng.normal(size=(n, 5)), rng.normal(size=n)), naive.awkward_data(rng, n):
         for _ in range(10):
             state = naive.random_state(rng, 5)
-            assert rebuild(state, data, workspace(state, data)) == pytest.approx(naive.log_density(state, data), rel=1e-10)
+            assert rebuild(state, data, workspace(state, data)) == pytest.approx(
+                naive.log_density(state, data), rel=1e-10
+            )
 
 
 def test_the_likelihood_of_the_first_rows_is_known_on_the_way(rng):
@@ -35,14 +37,19 @@ def test_workspace_follows_any_run_of_accepted_and_rejected_proposals(rng):
     rebuild(state, data, work)
     for _ in range(300):
         proposal = naive.mixed(rng, state, naive.random_state(rng, 5))
-        assert evaluate(state, proposal, data, work) == pytest.approx(naive.log_density(proposal, data), rel=1e-9)
+        assert evaluate(state, proposal, data, work) == pytest.approx(
+            naive.log_density(proposal, data), rel=1e-9
+        )
         if rng.uniform() < 0.5:
             commit(state, proposal, data, work)
             state = proposal
 
 
 def test_a_failed_factorisation_has_likelihood_zero_and_spoils_nothing(rng):
-    data, state = naive.data(rng.normal(size=(30, 2)), rng.normal(size=30)), naive.state([(1, {0: 0.1})], noise=0.1)
+    data, state = (
+        naive.data(rng.normal(size=(30, 2)), rng.normal(size=30)),
+        naive.state([(1, {0: 0.1})], noise=0.1),
+    )
     work = workspace(state, data)
     before = rebuild(state, data, work)
     for phi, noise in [(1e30, 1e-30), (np.inf, 0.1), (1, np.nan)]:

@@ -23,7 +23,10 @@ def test_a_sharp_warp_is_a_step_however_far_out_the_row():
 
 
 def test_a_missing_cell_makes_part_of_a_components_variance_the_rows_own(rng):
-    rows, state = naive.awkward_rows(rng, 20), naive.state([(2, {0: 0.3, 4: 1}), (1, {}), (3, {0: 1, 1: 0.2})], 1)
+    rows, state = (
+        naive.awkward_rows(rng, 20),
+        naive.state([(2, {0: 0.3, 4: 1}), (1, {}), (3, {0: 1, 1: 0.2})], 1),
+    )
     expected = sum(c["phi"] * (1 - np.diag(naive.kernel(c, rows, 20, rows, 20))) for c in state.components)
     assert 0 < np.count_nonzero(expected) < 20
     np.testing.assert_allclose(unseen_variances(naive.repeated(state, 1), rows, 20)[0], expected, atol=1e-14)

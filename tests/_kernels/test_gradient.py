@@ -25,7 +25,10 @@ def nudged(state, floor=0.0):
     for name, at in places:
         pair = [State(*(field.copy() for field in state)) for _ in range(2)]
         for one, step in zip(pair, [STEP, -STEP], strict=True):
-            values, base = one.variances if name == "variances" else one.components[name], floor * (name == "kappa")
+            values, base = (
+                one.variances if name == "variances" else one.components[name],
+                floor * (name == "kappa"),
+            )
             values[at] = values[at] + step if name == "centre" else base + (values[at] - base) * np.exp(step)
         yield pair
 
@@ -43,13 +46,17 @@ def test_gradient_and_curvature_match_finite_differences_of_the_covariance(rng, 
         differentiate(state, data, work, scratch, slopes, curvature)
 
         C = naive.full_covariance(state, data)
-        B = np.array([naive.full_covariance(a, data) - naive.full_covariance(b, data) for a, b in nudged(state)]) / (2 * STEP)
+        B = np.array(
+            [naive.full_covariance(a, data) - naive.full_covariance(b, data) for a, b in nudged(state)]
+        ) / (2 * STEP)
         signs = np.hstack([panel.reshape(-1, 8)[:n] for panel in scratch.signs])[:, 1:]
         alpha, probes = np.linalg.solve(C, data.y), np.linalg.solve(np.linalg.cholesky(C).T, signs)
         traces = np.einsum("ip,jik,kp->j", probes, B, probes) / probes.shape[1]
         np.testing.assert_allclose(slopes[: len(B)], (B @ alpha @ alpha - traces) / 2, rtol=1e-5, atol=1e-7)
         information = (B @ alpha) @ np.linalg.solve(C, (B @ alpha).T) / 2
-        np.testing.assert_allclose(naive.unpack(curvature, len(B)), np.triu(information), rtol=1e-5, atol=1e-7)
+        np.testing.assert_allclose(
+            naive.unpack(curvature, len(B)), np.triu(information), rtol=1e-5, atol=1e-7
+        )
 
 
 def test_the_priors_gradient_matches_finite_differences(rng):
@@ -57,10 +64,14 @@ def test_the_priors_gradient_matches_finite_differences(rng):
 
     def log_density(state):
         heights = [c["kappa"][: c["size"]] for c in state.components]
-        return log_prior(state, settings) + sum(np.log(1 - settings.kappa_floor / kappa).sum() for kappa in heights)
+        return log_prior(state, settings) + sum(
+            np.log(1 - settings.kappa_floor / kappa).sum() for kappa in heights
+        )
 
     for _ in range(10):
         state, slopes = naive.random_state(rng, 5), np.zeros(48)
         add_prior(state, settings, slopes, *np.empty((2, 48)))
-        expected = [(log_density(a) - log_density(b)) / (2 * STEP) for a, b in nudged(state, settings.kappa_floor)]
+        expected = [
+            (log_density(a) - log_density(b)) / (2 * STEP) for a, b in nudged(state, settings.kappa_floor)
+        ]
         np.testing.assert_allclose(slopes[: len(expected)], expected, atol=1e-6)

@@ -15,7 +15,9 @@ def test_scores_match_plain_matrix_products(rng, n, p, n_in_use):
     found = scan(as_columns(Z), order, cosines, Probe(alpha, partners, n_in_use, as_panels(weighted)))
 
     sizes = np.abs(unit.T @ weighted) * (np.arange(p)[:, None] != partners)
-    np.testing.assert_allclose(found.mains, np.cumsum((alpha[order] @ cosines) ** 2 / 2 - 1, axis=1).max(axis=1))
+    np.testing.assert_allclose(
+        found.mains, np.cumsum((alpha[order] @ cosines) ** 2 / 2 - 1, axis=1).max(axis=1)
+    )
     np.testing.assert_allclose(found.with_used, sizes[:, :n_in_use].max(axis=1, initial=0))
     np.testing.assert_allclose(found.with_any, sizes.max(axis=1))
     np.testing.assert_array_equal(found.partners, partners[sizes.argmax(axis=1)])

@@ -61,14 +61,18 @@ def statistics(states):
 def plan(newton_from):
     """Its screen has no slack and trusts the first eight rows, so that any fault in it shows."""
     screen = Screen(np.array([1]), np.array([0.7]), 4.0, 0.0)
-    return sweep.Plan(np.full(sweep.N_WALKS, 1.5), 32, np.cumsum(plans.CHANCES), newton_from, 2, False, screen)
+    return sweep.Plan(
+        np.full(sweep.N_WALKS, 1.5), 32, np.cumsum(plans.CHANCES), newton_from, 2, False, screen
+    )
 
 
 def run(states, data, n_sweeps, rng, how=None, **changes):
     prior = priors.default_prior(P, P, K)._replace(linear_as_noise=0.3, **changes)
     trace, likelihood = sweep.empty_trace(len(states.components), n_sweeps, K), Dense(data).likelihood(states)
     with cores(None):
-        tally = sweep.run_sweeps(states, likelihood, prior, GUIDE, how or plan(7), rng, trace, slice(0, n_sweeps))
+        tally = sweep.run_sweeps(
+            states, likelihood, prior, GUIDE, how or plan(7), rng, trace, slice(0, n_sweeps)
+        )
     return trace, tally
 
 

@@ -6,7 +6,9 @@ from agp._kernels.basis import TOLERANCE, build_bases
 from tests import naive
 from tests._kernels.test_basis import matrix
 
-of_chain, rebuild, evaluate, commit = map(naive.expose, [woodbury.of_chain, woodbury.rebuild, woodbury.evaluate, woodbury.commit])
+of_chain, rebuild, evaluate, commit = map(
+    naive.expose, [woodbury.of_chain, woodbury.rebuild, woodbury.evaluate, woodbury.commit]
+)
 
 
 def workspace(data, max_rank, k=4):
@@ -25,7 +27,10 @@ def from_the_bases(state, data, max_rank):
     C, penalty = naive.full_covariance(naive.state([], *state.variances, k=1), data), 0
     for c, phi in enumerate(state.components["phi"][state.components["size"] > 0]):
         L = root * matrix(bases, c, n)
-        C, penalty = C + phi * L @ L.T, penalty + max(phi * bases.traces[c] / state.variances[0] - TOLERANCE, 0)
+        C, penalty = (
+            C + phi * L @ L.T,
+            penalty + max(phi * bases.traces[c] / state.variances[0] - TOLERANCE, 0),
+        )
     return -(np.linalg.slogdet(2 * np.pi * C)[1] + data.y @ np.linalg.solve(C, data.y) + penalty) / 2
 
 
@@ -36,7 +41,9 @@ def test_rank_updates_follow_any_run_of_accepted_and_rejected_proposals(rng, n, 
     assert rebuild(state, work) == pytest.approx(from_the_bases(state, data, max_rank), rel=1e-9)
     for _ in range(120):
         proposal = naive.mixed(rng, state, smooth_state(rng))
-        assert evaluate(state, proposal, work) == pytest.approx(from_the_bases(proposal, data, max_rank), rel=1e-9)
+        assert evaluate(state, proposal, work) == pytest.approx(
+            from_the_bases(proposal, data, max_rank), rel=1e-9
+        )
         if rng.uniform() < 0.5:
             commit(work)
             state = proposal

@@ -37,23 +37,35 @@ def test_solves_means_and_variances_match_dense_algebra(rng, make, n, m):
         np.testing.assert_allclose(variances[0], np.diag(covariance), **close)
 
         function = path.functions(states)
-        np.testing.assert_allclose(project(function.expansions, rows)[:, :m] + function.others_at(points), means, atol=1e-7)
+        np.testing.assert_allclose(
+            project(function.expansions, rows)[:, :m] + function.others_at(points), means, atol=1e-7
+        )
         np.testing.assert_allclose(function.at(points), means, atol=1e-4)
-        np.testing.assert_allclose(function.residuals, data.y - function.at(whole_rows(data.rows, n)), atol=1e-4)
+        np.testing.assert_allclose(
+            function.residuals, data.y - function.at(whole_rows(data.rows, n)), atol=1e-4
+        )
         np.testing.assert_allclose(path.alphas(states), function.residuals / function.noise, atol=1e-8)
 
 
 def test_low_rank_predictions_are_within_a_small_part_of_their_own_sd_of_the_exact_ones(rng):
-    Z, points = rng.uniform(-1.7, 1.7, size=(600, 5)), whole_rows(naive.rows(rng.uniform(-1.7, 1.7, size=(50, 5))), 50)
+    Z, points = (
+        rng.uniform(-1.7, 1.7, size=(600, 5)),
+        whole_rows(naive.rows(rng.uniform(-1.7, 1.7, size=(50, 5))), 50),
+    )
     state = naive.state([(3, {0: 0.1, 1: 0.3}), (1, {2: 1.0}), (5, {2: 0.02, 3: 0.05, 4: 0.02})], noise=0.02)
     data = naive.data(Z, np.linalg.cholesky(naive.covariance(state, Z)) @ rng.normal(size=600))
-    (exact, variances), found = (path.moments(naive.repeated(state, 1))(points) for path in [Dense(data), LowRank(data, 256)])
+    (exact, variances), found = (
+        path.moments(naive.repeated(state, 1))(points) for path in [Dense(data), LowRank(data, 256)]
+    )
     assert np.abs((found[0] - exact) / np.sqrt(variances)).max() < 0.1
     np.testing.assert_allclose(found[1], variances, rtol=0.1)
 
 
 def test_draws_of_f_have_the_posteriors_moments(rng, make):
-    data, rows = naive.awkward_data(rng, 12), naive.rows(rng.normal(size=(3, 5)), fixed=rng.normal(size=(3, 2)))
+    data, rows = (
+        naive.awkward_data(rng, 12),
+        naive.rows(rng.normal(size=(3, 5)), fixed=rng.normal(size=(3, 2))),
+    )
     rows.columns[4, :3], rows.gaps[:], path = [-1, 0, 5], data.rows.gaps, make(data)
     terms = [(1.2, {0: 0.5}), (1, {}), (0.6, {1: 0.1, 4: 0.8})]
     state = naive.state(terms, noise=0.02, linear=0.9, rough=0.5 * path.has_rough)
@@ -73,7 +85,10 @@ def test_leaving_out_agrees_with_really_leaving_each_row_out(rng, make):
     for _ in range(5):
         state = random_state(rng, path)
         state.variances[0] /= 100
-        C, (residuals, variances) = naive.full_covariance(state, data), path.left_out(naive.repeated(state, 1))
+        C, (residuals, variances) = (
+            naive.full_covariance(state, data),
+            path.left_out(naive.repeated(state, 1)),
+        )
         for i in range(n):
             rest = np.arange(n) != i
             gain = np.linalg.solve(C[np.ix_(rest, rest)], C[rest, i])
@@ -85,13 +100,23 @@ def test_leaving_out_on_the_dense_path_spans_panels(rng):
     data, state = naive.awkward_data(rng, 27), naive.random_state(rng, 5)
     inverse = np.linalg.inv(naive.full_covariance(state, data))
     residuals, variances = Dense(data).left_out(naive.repeated(state, 1))
-    np.testing.assert_allclose([residuals[0], variances[0]], [inverse @ data.y, np.ones(27)] / np.diag(inverse))
+    np.testing.assert_allclose(
+        [residuals[0], variances[0]], [inverse @ data.y, np.ones(27)] / np.diag(inverse)
+    )
 
 
 @pytest.mark.parametrize(
     ("n", "kappa", "rough", "expected"),
-    [(400, 0.01, 0, Dense), (900, 0.01, 0, LowRank), (900, 0.01, 1, Dense), (900, 2, 0, Dense), (2100, 2, 1, LowRank)],
+    [
+        (400, 0.01, 0, Dense),
+        (900, 0.01, 0, LowRank),
+        (900, 0.01, 1, Dense),
+        (900, 2, 0, Dense),
+        (2100, 2, 1, LowRank),
+    ],
 )
 def test_the_path_is_chosen_by_the_rows_and_the_ranks(rng, n, kappa, rough, expected):
     states = naive.repeated(naive.state([(1, dict.fromkeys(range(4), kappa))], noise=0.1, rough=rough), 2)
-    assert type(paths.choose_path(naive.data(rng.normal(size=(n, 4)), np.zeros(n)), states, 256, n)) is expected
+    assert (
+        type(paths.choose_path(naive.data(rng.normal(size=(n, 4)), np.zeros(n)), states, 256, n)) is expected
+    )

@@ -1,0 +1,155 @@
+"""How variables act: partial dependence, from joint draws of F.
+
+Some columns are set to chosen values, and F is averaged over the training rows' values of the others.
+"""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from agp._kernels.panels import aligned_zeros, padded
+from agp._kernels.state import Rows, used_slots
+from agp.data.checks import find_column, known
+from agp.data.frames import as_dates, level_name
+from agp.data.schema import Schema, natural_order
+from agp.sampling.draws import Draws
+from agp.sampling.functions import Functions
+from agp.sampling.points import Points
+
+# Draws of F with few rows, and with many; and the products in each component's prior draw.
+_DRAWS, _FEWEST_DRAWS, _TERMS = 400, 100, 64
+# The rows that the other columns are averaged over. A low-rank draw is cheap at more.
+_BACKGROUND, _LOW_RANK_BACKGROUND = 200, 2000
+# Points along a curve, and along each side of a surface. A column with fewer values is shown at those.
+_CURVE, _SIDE = 41, 15
+# A grid leaves out this share of the rows at each end, which one far-out value would otherwise stretch.
+_TAIL = 0.01
+_ESTIMATES = ["effect", "lower", "upper"]
+
+
+class Effects:
+    """Takes and gives the user's units. It keeps its draws of F, so that all its answers agree."""
+
+    def __init__(self, draws: Draws, schema: Schema) -> None:
+        self._draws, self._schema, self._training = draws, schema, draws.training
+        self._m = min(len(draws.training.y), _LOW_RANK_BACKGROUND if draws.max_rank else _BACKGROUND)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Effects, (self._draws, self._schema)
+
+    @cached_property
+    def _functions(self) -> Functions:
+        states = self._draws.spaced(max(self._draws.affordable(_DRAWS), _FEWEST_DRAWS))
+        drawn = self._draws.path.functions(states, np.random.default_rng(0), _TERMS)
+        return drawn._replace(residuals=drawn.residuals[:, :0].copy(), noise=drawn.noise[:, :0].copy())
+
+    def _column(self, variable: Any) -> int:
+        j = find_column(variable, self._schema.names, "The effect")
+        if self._training.covariates[j]:
+            raise ValueError(
+                f"{self._schema.names[j]!r} is a covariate. Its coefficient is in summary().covariates."
+            )
+        if not self._training.candidates[j]:
+            raise ValueError(f"{self._schema.names[j]!r} was left out of the fit, so it has no effect.")
+        return j
+
+    def _known(self, j: int) -> np.ndarray:
+        return self._training.X[~np.isnan(self._training.X[:, j]), j]
+
+    def _grid(self, j: int, count: int) -> np.ndarray:
+        if j in self._schema.levels:
+            return np.array(natural_order(self._schema.levels[j]), float)
+        values = np.unique(self._known(j))
+        low, high = np.quantile(self._known(j), [_TAIL, 1 - _TAIL])
+        return (
+            values
+            if len(values) <= _SIDE
+            else np.linspace(*((low, high) if low < high else values[[0, -1]]), count)
+        )
+
+    def _shown(self, j: int, values: np.ndarray) -> Any:
+        if j in self._schema.levels:
+            return pd.Series([self._schema.levels[j][int(value)] for value in values], dtype=object)
+        return as_dates(values) if j in self._schema.dates else values
+
+    def _at(self, columns: list[int], values: np.ndarray) -> np.ndarray:
+        """(draws, points), up to a constant in each draw, with these columns set to each row of ``values``."""
+        training, own, drawn = self._training, self._draws.design.data.rows, self._functions
+        m, moved = len(values), np.isin(np.arange(len(own.columns)), columns)
+        Z, doubts = (aligned_zeros(len(part), padded(m + self._m)) for part in (own.columns, own.doubts))
+        Z[:, m : m + self._m], doubts[:, m : m + self._m] = (
+            own.columns[:, : self._m],
+            own.doubts[:, : self._m],
+        )
+        Z[columns, :m] = ((values - training.x_mean[columns]) / training.x_scale[columns]).T
+        doubts[moved[: len(doubts)]] = 0
+        points = Points(Rows(Z, doubts, own.gaps, np.zeros((len(own.fixed), Z.shape[1]))), m, self._m, moved)
+
+        components = drawn.expansions.components.copy()  # one that holds none of the columns adds a constant
+        components["size"] *= np.any(used_slots(components) & moved[components["variables"]], axis=-1)
+        return training.y_scale * drawn._replace(
+            expansions=drawn.expansions._replace(components=components)
+        ).at(points)
+
+    def _estimates(self, draws: np.ndarray, level: float) -> dict[str, np.ndarray]:
+        bands = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="median_unbiased")
+        return dict(zip(_ESTIMATES, [draws.mean(axis=0), *bands], strict=True))
+
+    def dependence(
+        self, variables: Sequence[Any], quantiles: Sequence[float] | None, level: float
+    ) -> pd.DataFrame:
+        """Of one variable or two, against its mean over their own values. The second may be at quantiles."""
+        columns = [self._column(variable) for variable in variables]
+        if len(set(columns)) < len(columns):
+            raise ValueError(f"A pair needs two variables, not {self._schema.names[columns[0]]!r} twice.")
+        grids = [self._grid(j, _SIDE if len(columns) > 1 and quantiles is None else _CURVE) for j in columns]
+        if quantiles is not None and columns[1] not in self._schema.levels:
+            grids[1] = np.unique(np.quantile(self._known(columns[1]), quantiles, method="inverted_cdf"))
+        values = np.array(list(itertools.product(*grids[::-1])))[:, ::-1]
+
+        rng, shares = np.random.default_rng(0), (np.arange(self._m) + 0.5) / self._m
+        typical = [
+            rng.permutation(np.quantile(self._known(j), shares, method="inverted_cdf")) for j in columns
+        ]
+        found = self._at(columns, np.vstack([values, np.column_stack(typical)]))
+        centred = found[:, : len(values)] - found[:, len(values) :].mean(axis=1, keepdims=True)
+        names = [name + "_" * (name in _ESTIMATES) for name in (self._schema.names[j] for j in columns)]
+        labels = {name: self._shown(j, each) for name, j, each in zip(names, columns, values.T, strict=True)}
+        return pd.DataFrame(labels | self._estimates(centred, level))
+
+    def _level(self, j: int, level: Any) -> float:
+        levels = self._schema.levels[j]
+        return levels.index(
+            known(f"level of {self._schema.names[j]!r} called", level_name(level), filter(None, levels))
+        )
+
+    def joint(self, variables: Any, start: float, ends: Sequence[float], level: float) -> pd.DataFrame:
+        """Of moving several variables at once. A mapping gives each categorical one its two levels."""
+        if variables is None:
+            variables = np.flatnonzero(self._training.candidates & ~self._training.categorical).tolist()
+        moves = (
+            variables
+            if isinstance(variables, Mapping)
+            else dict.fromkeys([variables] if isinstance(variables, str) else variables)
+        )
+        columns, values = [self._column(variable) for variable in moves], []
+        if not columns:
+            raise ValueError("A joint effect needs at least one variable.")
+        for j, pair in zip(columns, moves.values(), strict=True):
+            if (j in self._schema.levels) != (isinstance(pair, tuple | list) and len(pair) == 2):
+                raise ValueError(
+                    f"{self._schema.names[j]!r} cannot move like that. Pass a dict, in which a categorical "
+                    "variable has its two levels, (from, to), and a numeric one has None."
+                )
+            if pair:
+                values.append([self._level(j, pair[0]), *[self._level(j, pair[1])] * len(ends)])
+            else:
+                values.append(np.quantile(self._known(j), [start, *ends]).tolist())
+        found = self._at(columns, np.array(values, float).T)
+        return pd.DataFrame(
+            {"start": start, "end": ends} | self._estimates(found[:, 1:] - found[:, :1], level)
+        )

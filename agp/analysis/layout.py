@@ -1,0 +1,68 @@
+"""Text and tables, for a terminal or a page. Users' names stay text in both."""
+
+import html
+import textwrap
+from typing import NamedTuple
+
+from rich.cells import cell_len
+
+_WIDTH = 88
+
+
+def printable(name: str) -> str:
+    """A name with line breaks and terminal controls spelt out."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in name)
+
+
+class Table(NamedTuple):
+    """One of the summary's tables, as text that is ready to be laid out."""
+
+    title: str
+    header: list[str]
+    rows: list[tuple[bool, list[str]]]  # whether each is selected, and its cells
+    remarks: list[str]
+
+    def lines(self) -> list[str]:
+        rows = [
+            (False, self.header),
+            *((mark, [printable(cells[0]), *cells[1:]]) for mark, cells in self.rows),
+        ]
+        widths = [max(cell_len(cells[at]) for _, cells in rows) for at in range(len(self.header))]
+        lines = [
+            ("* " if mark else "  ")
+            + label
+            + " " * (widths[0] - cell_len(label))
+            + "".join(f"  {cell:>{width}}" for cell, width in zip(rest, widths[1:], strict=True))
+            for mark, (label, *rest) in rows
+        ]
+        return [self.title, *lines * bool(self.rows), *(wrapped(remark, "  ") for remark in self.remarks)]
+
+    def html(self) -> str:
+        def row(tag: str, mark: bool, cells: list[str]) -> str:
+            texts = [html.escape(printable(cell)) for cell in cells]
+            return (
+                "<tr>"
+                + "".join(f"<{tag}>{f'<b>{text}</b>' if mark else text}</{tag}>" for text in texts)
+                + "</tr>"
+            )
+
+        body = "".join(row("td", *each) for each in self.rows)
+        table = f"<table><thead>{row('th', False, self.header)}</thead><tbody>{body}</tbody></table>" * bool(
+            body
+        )
+        return f"<h4>{html.escape(self.title)}</h4>{table}{paragraphs(self.remarks)}"
+
+
+def wrapped(text: str, indent: str = "") -> str:
+    return textwrap.fill(
+        printable(text),
+        _WIDTH,
+        initial_indent=indent,
+        subsequent_indent=indent,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def paragraphs(texts: list[str]) -> str:
+    return "".join(f"<p>{html.escape(printable(text))}</p>" for text in texts)

@@ -1,0 +1,88 @@
+"""``agp predict``."""
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from agp.cli.common import Encoding, ModelFile, Sheet, check_out, plain_messages, say
+from agp.data.output import replacing
+
+if TYPE_CHECKING:
+    from agp.data.schema import Schema
+    from agp.data.table import Table
+
+
+def _match(schema: "Schema", table: "Table") -> list[str | None]:
+    """The file's column for each of the model's. An identifier needs none."""
+    if schema.labels and (schema.is_named or set(schema.labels) <= set(table.columns)):
+        found = [
+            None if j in schema.identifiers else table.find(name) for j, name in enumerate(schema.labels)
+        ]
+        asked: dict[str | None, str] = {}
+        for name, column in zip(schema.labels, found, strict=True):
+            if column and asked.setdefault(column, name) != name:
+                raise ValueError(f"{table.path} has one column for both {asked[column]!r} and {name!r}.")
+        return found
+    if len(table.columns) != len(schema.names):
+        raise ValueError(
+            f"The model was fitted without column names, so {table.path} must have just its "
+            f"{len(schema.names)} columns, in order. It has {len(table.columns)}."
+        )
+    warnings.warn(
+        "The model was fitted without column names, so the file's are taken in order.", stacklevel=1
+    )
+    return [*table.columns]
+
+
+def _read_rows(schema: "Schema", table: "Table") -> Any:
+    import pandas as pd
+
+    def read(j: int, column: str | None) -> Any:
+        if column is None or j in schema.identifiers:
+            return 0.0
+        if j in schema.levels:
+            return table.levels(column, set(schema.levels[j]))
+        return table.dates(column) if j in schema.dates else table.numbers(column)
+
+    columns = {j: read(j, column) for j, column in enumerate(_match(schema, table))}
+    frame = pd.DataFrame(columns, index=range(len(table.lines)))
+    return frame.set_axis(schema.names, axis=1) if schema.is_named else frame.to_numpy()
+
+
+def predict(
+    model_file: ModelFile,
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A table with the model's columns, in any order; or -.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Write here, not to standard output.")
+    ] = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+) -> None:
+    """Predict each row of a table, with a 90% interval for a new observation."""
+    import pandas as pd
+
+    from agp.analysis.notes import plural
+    from agp.data.files import read_table
+    from agp.estimator import load
+    from agp.progress import announce_compiling
+
+    with plain_messages(), announce_compiling():
+        check_out("--out", out, model_file, file)
+        model = load(model_file)
+        schema = model._fit.schema
+        expected = [*schema.names, *(level for levels in schema.levels.values() for level in levels if level)]
+        X = _read_rows(schema, read_table(file, encoding, sheet, expected))
+        lower, upper = model.predict_interval(X).T
+        with warnings.catch_warnings(action="ignore"):  # they have just been said
+            rows = pd.DataFrame({"prediction": model.predict(X), "lower": lower, "upper": upper})
+        text = rows.to_csv(index=False, lineterminator="\n")
+        if out is None:
+            print(text, end="")
+            return
+        with replacing(out) as written:
+            written.write(text.encode())
+        say(f"Wrote {plural(len(rows), 'prediction')} to {out}")

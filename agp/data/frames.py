@@ -1,0 +1,140 @@
+"""From what users pass to pandas' frames, and from single columns to numbers."""
+
+import datetime
+from collections.abc import Callable
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from agp.data.kinds import BadCell, read_dates, refuse_strays
+
+NUMBER, DATE, TEXT = "numbers", "dates", "text"
+_EPOCH, _DAY = pd.Timestamp(0, tz="UTC").as_unit("s"), np.timedelta64(1, "D")
+
+
+def _is_polars(values: Any) -> bool:
+    return type(values).__module__.partition(".")[0] == "polars"
+
+
+def _from_polars(column: Any) -> Any:
+    if str(column.dtype).startswith(("Categorical", "Enum")):
+        return pd.Categorical(column.to_list())
+    return column.to_numpy()
+
+
+def as_frame(X: Any) -> pd.DataFrame | None:
+    """A frame, if X is one, or is a table that holds more than numbers; otherwise None."""
+    if isinstance(X, pd.DataFrame):
+        return X
+    if _is_polars(X) and hasattr(X, "get_columns"):
+        return pd.DataFrame({column.name: _from_polars(column) for column in X.get_columns()})
+    if isinstance(X, list | tuple):
+        X = np.asarray(X) if np.asarray(X).dtype.kind in "biufc" else np.asarray(X, object)
+    if not isinstance(X, np.ndarray) or X.ndim != 2:
+        return None
+    return pd.DataFrame(X) if X.dtype.kind in "OUMm" or np.ma.is_masked(X) else None
+
+
+def is_plain(dtype: Any) -> bool:
+    return types.is_numeric_dtype(dtype) and not types.is_complex_dtype(dtype)
+
+
+def days(dates: pd.Series) -> np.ndarray:
+    """Since 1970. A time with no zone counts as UTC."""
+    return ((pd.to_datetime(dates, utc=True) - _EPOCH) / _DAY).to_numpy(float, na_value=np.nan)
+
+
+def as_dates(values: np.ndarray) -> pd.DatetimeIndex:
+    """The reverse of `days`, to the second."""
+    return pd.to_datetime(np.round(values * 86_400), unit="s")
+
+
+def _convert(known: pd.Series) -> tuple[str, np.ndarray | None]:
+    """Of a column of Python objects with no gaps."""
+    for cell in known:
+        if not isinstance(cell, str | Real | Decimal | np.bool_ | datetime.date | datetime.timedelta):
+            raise TypeError(
+                f"holds {cell!r}, but each cell of this argument must be a string, a date or a number"
+            )
+    if all(isinstance(cell, datetime.date) for cell in known):
+        return DATE, days(known)
+    if all(isinstance(cell, datetime.timedelta) for cell in known):
+        return NUMBER, (pd.to_timedelta(known) / _DAY).to_numpy(float)
+    cells = [str(1 * cell if isinstance(cell, bool | np.bool_) else cell).strip() for cell in known]
+    if not any("_" in cell for cell in cells):  # float() would read the label 1_2 as twelve
+        try:
+            return NUMBER, np.array([cell or "nan" for cell in cells], float)
+        except ValueError:
+            pass
+    if (dates := read_dates(cells)) is not None:
+        return DATE, days(dates)
+    refuse_strays(cells)
+    return TEXT, None
+
+
+def read_column(column: pd.Series, where: str, remedy: str = "") -> tuple[str, np.ndarray | None]:
+    """What a column holds; and, unless that is text, its numbers, with NaN for the gaps."""
+    if is_plain(column.dtype):
+        return NUMBER, column.to_numpy(float, na_value=np.nan)
+    if types.is_complex_dtype(column.dtype):
+        raise ValueError(f"Complex data not supported: {where} holds complex numbers.")
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
+    if types.is_datetime64_any_dtype(column.dtype):
+        return DATE, days(column)
+    rows, values = np.flatnonzero(column.notna()), np.full(len(column), np.nan)
+    known = column.iloc[rows].astype(object)
+    try:
+        kind, found = _convert(known) if len(rows) else (NUMBER, values[rows])
+    except BadCell as error:
+        place = f"row {rows[error.index]} (counting from 0)"
+        raise ValueError(
+            f"{where} holds {known.iloc[error.index]!r} in {place}, which {error}. {remedy}".strip()
+        ) from None
+    except TypeError as error:
+        raise TypeError(f"{where} {error}.") from None
+    if found is None:
+        return kind, None
+    values[rows] = found
+    return kind, values
+
+
+def require(kind: str, column: pd.Series, where: str) -> np.ndarray:
+    """A column's numbers, if it holds that kind of thing, or nothing at all."""
+    found, values = read_column(column, where)
+    if values is None or (found != kind and not np.isnan(values).all()):
+        row = int(column.notna().to_numpy().argmax())
+        raise ValueError(
+            f"{where} holds {column.iloc[row]!r} in row {row} (counting from 0), and must hold {kind}."
+        )
+    return values
+
+
+def level_name(value: Any) -> str:
+    """One text for a level however it is stored, so that 2, 2.0 and "2" are the same."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return str(int(value)) if float(value).is_integer() else repr(float(value))  # type: ignore[call-overload]
+    return str(value).strip()
+
+
+def name_levels(column: pd.Series, number: Callable[[str | None], float]) -> np.ndarray:
+    """Number each cell by its level's name, or by None for a gap. Levels are asked for as they first appear."""
+    codes, values = pd.factorize(column.astype(object), use_na_sentinel=False)
+    return np.array([number(None if pd.isna(value) else level_name(value) or None) for value in values])[
+        codes
+    ]
+
+
+def as_vector(values: Any, name: str) -> Any:
+    """The response or the weights, with any text refused by name. Shapes are left for the caller to check."""
+    if _is_polars(values) and not hasattr(values, "get_columns"):
+        values = pd.Series(_from_polars(values))
+    elif isinstance(values, list | tuple | np.ndarray) and np.ndim(values) == 1:
+        values = pd.Series(values)
+    elif (frame := as_frame(values)) is not None and frame.shape[1] == 1:
+        return require(NUMBER, frame.iloc[:, 0], name)[:, None]
+    return require(NUMBER, values, name) if isinstance(values, pd.Series) else values

@@ -1,0 +1,122 @@
+"""What each column of X is, learnt from the training rows, and how any rows become numbers."""
+
+import warnings
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from agp.data.frames import DATE, NUMBER, is_plain, name_levels, read_column, require
+from agp.data.standardise import UNSEEN
+
+# Two rows with different texts are no sign of an identifier.
+_FEWEST_IDENTIFIED = 3
+_REMEDY = (
+    "Correct such cells, or make them NaN; or if these are levels, name the column in categorical_features."
+)
+
+
+@dataclass(frozen=True)
+class Schema:
+    names: list[str]  # x0, x1, ... unless X was a frame whose labels are all text
+    labels: list[str] | None = None  # if X was a frame: its labels as text, whatever they were
+    levels: dict[int, list[str | None]] = field(default_factory=dict)  # by column; None stands for a gap
+    dates: list[int] = field(default_factory=list)
+    identifiers: list[int] = field(default_factory=list)
+
+    @property
+    def is_named(self) -> bool:
+        return self.names == self.labels
+
+    @property
+    def is_plain(self) -> bool:
+        return not (self.levels or self.dates or self.identifiers)
+
+    def where(self, j: int) -> str:
+        return f"Column {self.labels[j]!r} of X" if self.labels else f"Column {j} of X"
+
+
+def _plain_block(frame: pd.DataFrame, special: Collection[int]) -> tuple[np.ndarray, list[int]]:
+    """The numeric columns in one step, as a wide frame needs; and the places of the others."""
+    verdicts = {dtype: is_plain(dtype) for dtype in set(frame.dtypes)}
+    plain = np.array([verdicts[dtype] for dtype in frame.dtypes], bool)
+    plain[list(special)] = False
+    if plain.all():
+        return frame.to_numpy(float, na_value=np.nan), []
+    X = np.zeros(frame.shape)
+    X[:, plain] = frame.iloc[:, plain].to_numpy(float, na_value=np.nan)
+    return X, np.flatnonzero(~plain).tolist()
+
+
+def natural_order(levels: list[str | None]) -> list[int]:
+    """Numbers by their size, then text, then the gap."""
+    sizes = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").fillna(np.inf).tolist()
+    return sorted(range(len(levels)), key=lambda at: (levels[at] is None, sizes[at], levels[at] or ""))
+
+
+def _learn_levels(column: pd.Series, in_order: bool) -> tuple[list[str | None], np.ndarray]:
+    """Levels are numbered as they first appear, so that renaming them changes nothing; or else in order."""
+    numbers: dict[str | None, int] = {}
+    codes = name_levels(column, lambda level: numbers.setdefault(level, len(numbers)))
+    levels = list(numbers)
+    order = natural_order(levels) if in_order else list(range(len(levels)))
+    return [levels[at] for at in order], np.argsort(order)[codes]
+
+
+def learn(
+    frame: pd.DataFrame,
+    schema: Schema,
+    categorical: Collection[int],
+    covariates: Collection[int],
+    kept: np.ndarray,
+) -> np.ndarray:
+    """The training rows as numbers. What the columns turn out to be, in the kept rows, is added to the schema."""
+    X, others = _plain_block(frame, categorical)
+    for j in others:
+        column, values = frame.iloc[:, j], None
+        if j not in categorical and not isinstance(column.dtype, pd.CategoricalDtype):
+            kind, values = read_column(column.where(kept), schema.where(j), _REMEDY)
+            schema.dates.extend([j] * (kind == DATE))
+        if values is None:
+            levels, codes = _learn_levels(column[kept], in_order=j in covariates)
+            known = np.array([level is not None for level in levels])
+            if known.sum() == known[codes].sum() >= _FEWEST_IDENTIFIED:
+                schema.identifiers.append(j)
+                warnings.warn(
+                    f"{schema.where(j)} is different in every row, like an identifier, so it is left out.",
+                    stacklevel=4,
+                )
+            else:
+                schema.levels[j], X[kept, j] = levels, codes
+        else:
+            X[:, j] = values
+    return X
+
+
+def _number_levels(column: pd.Series, levels: list[str | None], where: str) -> np.ndarray:
+    numbers, unseen = {level: float(at) for at, level in enumerate(levels)}, []
+
+    def number(level: str | None) -> float:
+        unseen.extend([level] * (level is not None and level not in numbers))
+        return numbers.get(level, UNSEEN)
+
+    values = name_levels(column, number)
+    if unseen:
+        more = f" and {len(unseen) - 1} more" if len(unseen) > 1 else ""
+        warnings.warn(
+            f"{where} has the level {unseen[0]!r}{more} that the fit never saw. Those rows get wider intervals.",
+            stacklevel=6,
+        )
+    return values
+
+
+def encode(frame: pd.DataFrame, schema: Schema) -> np.ndarray:
+    """New rows as numbers."""
+    X, others = _plain_block(frame, [*schema.levels, *schema.dates, *schema.identifiers])
+    for j in others:
+        if j in schema.levels:
+            X[:, j] = _number_levels(frame.iloc[:, j], schema.levels[j], schema.where(j))
+        elif j not in schema.identifiers:
+            X[:, j] = require(DATE if j in schema.dates else NUMBER, frame.iloc[:, j], schema.where(j))
+    return X

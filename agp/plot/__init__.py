@@ -1,0 +1,9 @@
+"""Figures, and the report. Each figure takes an optional matplotlib ``ax``, and returns the one it drew on."""
+
+from agp.plot._checks import predictions, trace
+from agp.plot._effects import effect
+from agp.plot._report import report
+from agp.plot._selection import heat_map, inclusion, network
+from agp.plot._sweeps import recovery
+
+__all__ = ["effect", "heat_map", "inclusion", "network", "predictions", "recovery", "report", "trace"]

@@ -1,0 +1,67 @@
+"""Whether a fit can be trusted: its predictions, and its chains."""
+
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from sklearn.utils.validation import check_is_fitted
+
+from agp.data.checks import known
+from agp.estimator import AGPRegressor
+from agp.plot._style import BLUE, COLOURS, GREY, ORANGE, axes, legend, name_axis
+
+# More points than this only hide one another, so evenly spaced ones are drawn.
+_POINTS = 1500
+_TRACED = ["log_likelihood", "noise_variance", "linear_variance", "rough_variance"]
+
+
+def predictions(source: AGPRegressor | pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Predicted against observed: a fit's leave-one-out, or a frame with ``observed`` and ``prediction``."""
+    rows = source if isinstance(source, pd.DataFrame) else source.leave_one_out()
+    rows, ax = rows.iloc[:: -(-len(rows) // _POINTS)], axes(ax, 4.5)
+    sound = rows["reliable"].to_numpy() if "reliable" in rows else np.ones(len(rows), bool)
+    ax.plot(
+        "observed",
+        "prediction",
+        "o",
+        data=rows[sound],
+        color=BLUE,
+        markersize=3.5,
+        alpha=0.6,
+        markeredgewidth=0,
+    )
+    if not sound.all():
+        legend(
+            ax,
+            ax.plot("observed", "prediction", "x", data=rows[~sound], color=ORANGE, markersize=5),
+            ["unreliable"],
+        )
+    ends = [rows[["observed", "prediction"]].min(axis=None), rows[["observed", "prediction"]].max(axis=None)]
+    ax.plot(ends, ends, color=GREY, linewidth=1)
+    if isinstance(source, pd.DataFrame):
+        ax.set(xlabel="Observed", ylabel="Predicted")
+    else:
+        name_axis(ax.xaxis, source._fit.target, "Observed ")
+        ax.set_ylabel("Predicted from the other rows")
+    return ax
+
+
+def trace(model: AGPRegressor, quantity: str = "log_likelihood", ax: Axes | None = None) -> Axes:
+    """Each chain's draws of the log likelihood, or of the noise's, the linear or the rough term's variance."""
+    if isinstance(quantity, Axes):  # as in trace(model, ax)
+        quantity, ax = _TRACED[0], quantity
+    check_is_fitted(model)
+    chains, ax = getattr(model.posterior_, known("quantity", quantity, _TRACED)), axes(ax, 2.6)
+    draws = np.arange(0, chains.shape[1], -(-chains.shape[1] // _POINTS))
+    for chain, colour in zip(chains, cycle(COLOURS)):
+        ax.plot(
+            draws + 1,
+            chain[draws],
+            color=colour,
+            linewidth=0.7,
+            alpha=0.8,
+            marker="." if len(draws) < 3 else "",
+        )
+    ax.set(xlabel="Draw (a colour for each chain)", ylabel=quantity.replace("_", " ").capitalize())
+    return ax

@@ -1,0 +1,117 @@
+"""Effect curves and surfaces."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import MaxNLocator
+
+from agp.estimator import AGPRegressor, Column
+from agp.plot._style import COLOURS, DASHES, GREY, PALE, axes, legend, name_axis, name_ticks, short
+
+# A number with at most this many values is drawn as points, like levels.
+_FEW_VALUES = 4
+# The most levels along an axis, and the most curves; those shown have the largest effects.
+_LEVELS, _CURVES = 20, len(COLOURS)
+
+
+def _strongest(frame: pd.DataFrame, column: str, most: int) -> pd.DataFrame:
+    codes = pd.factorize(frame[column], use_na_sentinel=False)[0]
+    sizes = frame["effect"].abs().groupby(codes).max()
+    return frame[np.isin(codes, sizes.nlargest(most).index)]
+
+
+def _positions(axis: Any, values: pd.Series) -> np.ndarray:
+    """Where some values lie along an axis, which is given its ticks and its label."""
+    name_axis(axis, values.name)
+    if values.dtype == object:
+        codes, levels = pd.factorize(values.fillna("(missing)"))
+        crowded = axis.axis_name == "x" and sum(len(level) + 2 for level in levels) > 30
+        name_ticks(
+            axis,
+            levels,
+            14,
+            **({"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}),
+        )
+        return codes
+    if values.dtype.kind == "M":
+        axis.axis_date()
+        axis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=6))
+        axis.set_major_formatter(ConciseDateFormatter(locator))
+    elif values.nunique() <= _FEW_VALUES:
+        axis.set_ticks(values.unique())
+    else:
+        axis.set_major_locator(MaxNLocator(5))
+    return values.to_numpy()
+
+
+def _curves(ax: Axes, frame: pd.DataFrame, target: str) -> None:
+    first, *second = frame.columns[:-3]
+    x = _positions(ax.xaxis, frame[first])
+    groups, given = (
+        pd.factorize(frame[second[0]], use_na_sentinel=False) if second else (np.zeros(len(x)), [None])
+    )
+    ax.axhline(0, color=PALE, linewidth=1)
+    handles: list[Any] = []
+    for at, colour, dashes in zip(range(len(given)), COLOURS, cycle(DASHES)):
+        where, (effect, lower, upper) = x[groups == at], frame[groups == at].iloc[:, -3:].to_numpy().T
+        if frame[first].dtype == object or (len(where) <= _FEW_VALUES and x.dtype.kind != "M"):
+            where = where + (at - (len(given) - 1) / 2) * 0.5 / len(given) * np.diff(where).min(
+                initial=np.ptp(where) or 1
+            )
+            ax.vlines(where, lower, upper, color=colour)
+            handles += ax.plot(where, effect, "osD^v<>"[at], color=colour)
+            ax.margins(x=0.15)
+        else:
+            ax.fill_between(where, lower, upper, color=colour, alpha=0.2, linewidth=0)
+            handles += ax.plot(where, effect, color=colour, linestyle=dashes)
+    if second:
+        names = [
+            "(missing)" if pd.isna(value) else f"{value:.3g}" if isinstance(value, float) else short(value)
+            for value in given
+        ]
+        legend(ax, handles, names, short(second[0]))
+    name_axis(ax.yaxis, target, "Effect on ")
+
+
+def _surface(ax: Axes, frame: pd.DataFrame, target: str) -> None:
+    x, y = (
+        _positions(axis, frame[name]) for axis, name in zip([ax.xaxis, ax.yaxis], frame.columns, strict=False)
+    )
+    width, reach = len(set(x)), frame["effect"].abs().max() or 1
+    values, colours = (
+        frame["effect"].to_numpy().reshape(-1, width),
+        {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach},
+    )
+    if min(values.shape) > _FEW_VALUES and object not in frame.dtypes.tolist():
+        drawn: Any = ax.contourf(x[:width], y[::width], values, 12, **colours)
+        ax.contour(drawn, colors=GREY, linewidths=0.3)
+    else:
+        drawn = ax.pcolormesh(x[:width], y[::width], values, shading="nearest", **colours)
+    name_axis(ax.figure.colorbar(drawn, ax=ax).ax.yaxis, target, "Effect on ")
+
+
+def effect(
+    model: AGPRegressor,
+    variable: Column,
+    other: Column | None = None,
+    ax: Axes | None = None,
+    *,
+    quantiles: Sequence[float] | None = None,
+    level: float = 0.9,
+) -> Axes:
+    """What `AGPRegressor.effect` gives: a curve with its band, a pair's surface, or curves at quantiles."""
+    if isinstance(other, Axes):  # as in effect(model, "dose", ax)
+        other, ax = None, other
+    frame, ax = model.effect(variable, other, quantiles=quantiles, level=level), axes(ax)
+    for at, name in enumerate(frame.columns[:-3]):
+        if at and quantiles is not None:
+            frame = _strongest(frame, name, _CURVES)
+        elif frame[name].dtype == object:
+            frame = _strongest(frame, name, _LEVELS)
+    (_curves if other is None or quantiles is not None else _surface)(ax, frame, model._fit.target)
+    return ax

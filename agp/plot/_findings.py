@@ -1,0 +1,96 @@
+"""A fit's findings in plain words."""
+
+import numpy as np
+import pandas as pd
+
+from agp.analysis.notes import describe_data, listed, plural
+from agp.analysis.summary import Summary
+from agp.estimator import AGPRegressor
+
+# A term that is not selected is still worth a word from this probability.
+_POSSIBLE = 0.25
+
+
+def _possible(names: list[str]) -> str:
+    return f" There is some sign of {listed(names)} too." * bool(names)
+
+
+def _what_matters(model: AGPRegressor, variables: pd.DataFrame) -> str:
+    chosen, names = variables[variables["selected"]], model._fit.schema.names
+    if chosen.empty:
+        text = f"None of the {plural(len(variables), 'variable')} shows a clear effect on its own."
+    else:
+        text = (
+            f"{len(chosen):,} of {plural(len(variables), 'variable')} {'matters' if len(chosen) == 1 else 'matter'}"
+            f"{', strongest first' * (len(chosen) > 1)}: {listed(chosen['variable'].tolist())}."
+        )
+    text += _possible(variables.query(f"not selected and probability >= {_POSSIBLE}")["variable"].tolist())
+    for members, chance in model._fit.selection.copies.listed():
+        text += f" {listed([names[j] for j in members])} are nearly copies; at least one matters, with probability {chance:.2f}."
+    if (thin := model._fit.selection.diffuse[0]) >= _POSSIBLE:
+        text += f" About {thin:.0%} of the fitted function is spread thinly over many columns."
+    return text
+
+
+def _what_interacts(pairs: pd.DataFrame) -> str:
+    names = pd.Series(
+        [f"{first} with {second}" for first, second in zip(pairs["first"], pairs["second"], strict=True)],
+        dtype=object,
+    )
+    chosen, possible = (
+        names[pairs["selected"]].tolist(),
+        names[~pairs["selected"] & (pairs["probability"] >= _POSSIBLE)].tolist(),
+    )
+    if not chosen:
+        return "No pair clearly interacts." + _possible(possible).replace(" too.", ".")
+    return f"The effect of one depends on the other for {listed(chosen)}.{_possible(possible)}"
+
+
+def _how_well(rows: pd.DataFrame) -> str:
+    error, spread = np.sqrt(np.mean(rows["residual"] ** 2)), rows["observed"].std(ddof=0)
+    share = 1 - (error / spread) ** 2
+    explained = (
+        f"explains {np.floor(1000 * share) / 10:g}% of the variance"
+        if share >= 0.01
+        else "is no better than the mean"
+    )
+    text = (
+        f"Predicting each row from the others, the typical error (RMSE) is {error:.3g}, where the response's SD "
+        f"is {spread:.3g}. That {explained}. The 90% intervals hold "
+        f"{rows['observed'].between(rows['lower'], rows['upper']).mean():.0%} of the rows."
+    )
+    doubtful = int((~rows["reliable"]).sum())
+    return text + f" The fit leans on {plural(doubtful, 'row')}, so these figures may flatter it." * bool(
+        doubtful
+    )
+
+
+def _trust(model: AGPRegressor) -> str:
+    table = model.diagnostics_.quantities
+    return " ".join(model.diagnostics_.problems) or (
+        f"Yes: R-hat is at most {table['r_hat'].max():.2f}, and the effective sample size at least {table['ess'].min():.0f}."
+    )
+
+
+def _data(model: AGPRegressor) -> str:
+    fit, training = model._fit, model._fit.draws.training
+    covariates = [fit.schema.names[j] for j in np.flatnonzero(training.covariates)]
+    notes = [
+        *fit.remarks,
+        *describe_data(fit.draws, fit.schema),
+        *[f"Adjusted for {listed(covariates)}."] * bool(covariates),
+    ]
+    return " ".join(
+        [f"{plural(len(training.y), 'row')} were fitted, with each column centred and scaled.", *notes]
+    )
+
+
+def findings(model: AGPRegressor, summary: Summary, left_out: pd.DataFrame) -> dict[str, str]:
+    """Each question, with its answer."""
+    return {
+        "What matters?": _what_matters(model, summary.variables),
+        "What interacts?": _what_interacts(summary.interactions),
+        "How well does it predict?": _how_well(left_out),
+        "Do the chains agree?": _trust(model),
+        "What was done to the data?": _data(model),
+    }
