@@ -98,9 +98,10 @@ def _problems(quantities: pd.DataFrame, draws: Draws, checks: Checks) -> list[st
     if r_hat.isna().any():
         problems.append("The chains are too short to tell whether they agree. Raise n_iter.")
     elif r_hat.max() > LARGEST_R_HAT:
+        longer = max(round(5 * draws.log_likelihood.shape[1], -3), 1000)
         problems.append(
             f"The chains disagree: R-hat is {r_hat.max():.2f} for the {r_hat.idxmax()}, so the probabilities "
-            "may change with the seed. Raise n_iter; in Python, warm_start=True adds draws to these."
+            f"may change with the seed. Raise n_iter, say to {longer:,.0f}; in Python, warm_start=True adds draws."
         )
     if checks.cut_short:
         problems.append(

@@ -19,7 +19,7 @@ def listed(names: Sequence[str]) -> str:
 
 
 def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def describe_data(draws: Draws, schema: Schema) -> list[str]:

@@ -1,6 +1,5 @@
 """A fit's findings, as data frames and as text."""
 
-
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri

@@ -16,8 +16,10 @@ from agp.sampling.mixing import r_hat_and_ess
 # What a chain's draws may cost, in moves at 100 rows. With few rows the chains can settle, which is worth
 # more; and beyond many, the allowance grows by a power of their number.
 _ALLOWED, _FEW_ROWS, _WORTH, _MANY_ROWS, _PATIENCE = 3600, 250, 3, 400, 0.7
-# The bounds on a chain's draws, whatever they cost; and those that it makes, however well it mixes.
-_FEWEST_DRAWS, MOST_DRAWS, _FIRST_CHECK = 24, 5000, 400
+# The most draws, however cheap; and those that a chain makes before its first check, if it may.
+MOST_DRAWS, _FIRST_CHECK = 5000, 400
+# The fewest, however dear, for these numbers of rows.
+_FEWEST_DRAWS = {500: 100, 800: 50, 1200: 24}
 # Chains with no more effective draws than this, after a third of those allowed, will not settle in time.
 _HOPELESS = 10
 # The chains have settled when every quantity has these, and every variable's probability this error.
@@ -37,7 +39,7 @@ def most_draws(n: int, cost: float) -> int:
         / cost
         * (_WORTH if n <= _FEW_ROWS else max(n / _MANY_ROWS, 1) ** _PATIENCE)
     )
-    return int(np.clip(allowed, _FEWEST_DRAWS, MOST_DRAWS))
+    return int(np.clip(allowed, np.interp(n, list(_FEWEST_DRAWS), list(_FEWEST_DRAWS.values())), MOST_DRAWS))
 
 
 def checkpoints(most: int) -> list[int]:

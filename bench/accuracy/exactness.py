@@ -7,18 +7,18 @@ from joblib import Parallel, delayed
 from scipy.stats import chisquare
 
 from agp import simulate
-from agp._kernels.panels import as_columns, pack
-from agp._kernels.state import NOISE, Data, State, select, used_slots
+from agp._kernels.panels import as_columns
+from agp._kernels.state import NOISE, Data, Rows, State, select, used_slots
 from agp._kernels.threads import cores
-from agp.sampling import rough
-from agp.sampling.functions import draw_functions
+from agp.sampling.dense import Dense
+from agp.sampling.functions import TERMS
 from agp.sampling.methods import sample
 from agp.sampling.settings import Settings
 from bench.accuracy.fits import fit_all
 from bench.markdown import table
 from bench.prior_draws import K, P, draw_prior
 
-N, REPLICATES, KEPT, THINNING, BINS = 30, 300, 19, 30, 10
+N, REPLICATES, KEPT, THINNING, BINS = 30, 400, 19, 30, 10
 QUANTITIES = [
     "Noise variance",
     "Live components",
@@ -43,7 +43,8 @@ def _quantities(states: State, F: np.ndarray) -> np.ndarray:
 
 def _prior_function(state: State, Z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """F at the rows, from its covariance written out in full."""
-    K = 1 + state.variances[1] * Z @ Z.T / P + state.variances[2] * rough.kernel(Z, Z)
+    rough = np.exp(-0.7 * np.abs(Z[:, None] - Z).mean(axis=2))
+    K = 1 + state.variances[1] * Z @ Z.T / P + state.variances[2] * rough
     for c in state.components[state.components["size"] > 0]:
         gap, a = Z[:, c["variables"]] - c["centre"], c["sharpness"]
         W = (gap * np.hypot(1, a) / np.hypot(1, a * gap) * np.sqrt(c["kappa"]))[:, : c["size"]]
@@ -60,12 +61,13 @@ def _ranks(replicate: int, lars: bool) -> np.ndarray:
     )  # wide, so small kappas show
     F = _prior_function(select(truth, 0), Z, rng)
     y = F + np.sqrt(truth.variances[0, NOISE]) * rng.normal(size=N)
-    data = Data(as_columns(Z), y, pack(Z @ Z.T / P), pack(rough.kernel(Z, Z)))
+    rows = Rows(as_columns(Z), as_columns(Z[:, :0]), np.zeros(P), as_columns(np.ones((N, 1))))
+    data = Data(rows, y, np.ones(N), np.full(P, 1 / P))
     with cores(1):
-        run = sample(data, Settings("joint", K, 1, 200 + KEPT * THINNING, 200, lars, None), rng)
+        run = sample(data, Settings("joint", K, 1, 200 + KEPT * THINNING, 200, lars, None, 256), rng)
         states = State(*(field.copy() for field in select(run.states, np.s_[0, THINNING - 1 :: THINNING])))
         drawn, true = (
-            _quantities(states, draw_functions(states, data, rng).fitted[:, 0]),
+            _quantities(states, y[0] - Dense(data).functions(states, rng, TERMS).residuals[:, 0]),
             _quantities(truth, F[:1]),
         )
     return np.sum(drawn < true, axis=0) + rng.integers(np.sum(drawn == true, axis=0) + 1)

@@ -34,7 +34,7 @@ def _fit(X: np.ndarray, y: np.ndarray, X_new: np.ndarray | None, parameters: dic
 
 def fit_all(jobs: Iterable[tuple[np.ndarray, np.ndarray, np.ndarray | None, dict[str, Any]]]) -> list[Result]:
     """Each job is X, y, the new rows or None, and the estimator's arguments."""
-    return Parallel(-1, max_nbytes=None)(delayed(_fit)(*job) for job in jobs)
+    return Parallel(-1, max_nbytes=None, batch_size=1)(delayed(_fit)(*job) for job in jobs)
 
 
 def covered(interval: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -13,8 +13,8 @@ from bench.accuracy.fits import covered, fit_all
 from bench.markdown import table
 
 PEERS = ["lasso", "forest", "bart", "sparse_bart", "saas"]
-# The sparse GP takes many minutes a fold with more training rows than this, and agp does with these cases.
-SAAS_ROWS, SLOW = 130, ["concrete", "airfoil"]
+# The sparse GP takes many minutes a fold with more training rows than this.
+SAAS_ROWS = 130
 
 
 def _module(scoreboard: Path, name: str) -> Any:
@@ -50,7 +50,7 @@ def scoreboard(out: Path, folder: Path) -> str:
     recorded = json.loads((folder / "peers.json").read_text())
     peers = {case: {peer: each["rmse"] for peer, each in found.items()} for case, found in recorded.items()}
     cases = _module(folder, "cases").CASES
-    return _compare({name: make() for name, make in cases.items() if name not in SLOW}, peers)
+    return _compare({name: make() for name, make in cases.items()}, peers)
 
 
 def public(out: Path, folder: Path) -> str:
