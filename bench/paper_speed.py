@@ -18,7 +18,7 @@ from agp._kernels.state import used_slots
 from agp._kernels.threads import cores
 from agp.data.standardise import standardise
 from agp.sampling import paper
-from agp.sampling.draws import kernel_data
+from agp.sampling.design import Design
 from agp.sampling.methods import sample
 from agp.sampling.settings import Settings
 from bench import transcription
@@ -36,7 +36,7 @@ def ours(X: np.ndarray, y: np.ndarray, noise: float, count: int, n_jobs: int) ->
 
     settings = Settings("paper", COMPONENTS, 1, BURN_IN + DRAWS, BURN_IN, True, noise)
     with mock.patch.object(paper, "run_iterations", keep), cores(n_jobs):
-        data, rng = kernel_data(standardise(X, y)), np.random.default_rng(0)
+        data, rng = Design(standardise(X, y)).data, np.random.default_rng(0)
         sample(data, settings, rng, lambda done, _: times.update({done: time.perf_counter()}))
     records, *others = (np.hstack([trace[field] for trace in traces])[:, BURN_IN:] for field in range(3))
     kappas = [records["kappa"] * (used_slots(records) & (records["variables"] == j)) for j in range(count)]

@@ -26,7 +26,7 @@ def folder(tmp_path, monkeypatch, table, model):
 
 def test_version_and_help():
     assert run("--version").stdout == f"agp {agp.__version__}\n"
-    assert all(command in run("--help").stdout for command in ["demo", "fit", "predict"])
+    assert all(command in run("--help").stdout for command in ["demo", "fit", "predict", "report", "sweep"])
 
 
 def test_demo_finds_the_truth():
@@ -81,11 +81,15 @@ def test_a_model_without_names_takes_the_columns_in_order_and_says_so(X, y):
         ("fit trial.csv --target respons", "did you mean 'response'"),
         ("fit trial.csv --target response --drop sight", "no column 'sight'"),
         ("fit trial.csv --target response --drop response", "cannot be dropped"),
-        ("fit trial.csv --target response", "column 'site'"),
+        ("fit trial.csv --target site", "'north' is not a number. The response must be numeric"),
+        ("fit trial.csv --target response --covariate response", "cannot be a covariate"),
+        ("fit trial.csv --target response --report absent/fit.html", "no folder"),
+        ("fit gap.csv --target y --weight w", "line 3, column 'w': '-1' is no weight"),
+        ("report trial.csv", "not an agp model file"),
         ("fit trial.csv --target response --drop site --out absent/fit.agp", "no folder"),
         ("fit trial.csv --target response --drop site --out trial.csv", "would overwrite an input"),
-        ("fit gap.csv --target y", "line 3, column 'x'"),
-        ("fit gap.csv --target y --drop x", "no column left"),
+        ("fit gap.csv --target y", "line 3, column 'x': '<LOD'"),
+        ("fit gap.csv --target y --drop x --drop w", "no column left"),
         ("fit short.csv --target y", "short.csv has one row"),
         ("predict trial.csv trial.csv", "not an agp model file"),
         ("predict absent.agp trial.csv", "absent.agp: No such file"),
@@ -94,7 +98,7 @@ def test_a_model_without_names_takes_the_columns_in_order_and_says_so(X, y):
     ],
 )
 def test_a_mistake_exits_with_2_and_one_message_before_any_fit(folder, command, message):
-    (folder / "gap.csv").write_text("x,y\n1,2\n,3\n4,5\n")
+    (folder / "gap.csv").write_text("x,y,w\n1,2,1\n<LOD,3,-1\n4,5,1\n")
     (folder / "short.csv").write_text("x,y\n1,2\n")
     result = run(*command.split())
     assert (result.exit_code, result.stdout) == (2, "")
@@ -127,3 +131,38 @@ def test_fit_takes_a_chain_length_and_an_error_rate_and_reports_problems(X, y):
     assert found["problems"] == model.diagnostics_.problems != []
     assert "false discovery rate of 0.6" in run(*words, "--fdr", 0.6).stdout
     assert run(*words, "--fdr", 5).exit_code == 2
+
+
+def test_a_table_as_people_keep_it_is_fitted_saved_predicted_and_reported(untidy, folder):
+    X, y = untidy
+    table = X.assign(y=y.mask(y.index < 3), w=1.0, code=np.arange(len(y)) % 3)
+    table.to_csv("untidy.csv", index=False, sep=";", decimal=",", na_rep="n/a")
+    words = "--target Y --covariate age --categorical code --weight w --n-iter 240 --out fit.agp --json"
+    result = run("fit", "untidy.csv", *words.split())
+    found = json.loads(result.stdout)
+    assert (found["n_rows"], found["selected"]) == (len(y) - 3, ["dose", "site", "day"])
+    assert found["covariates"][0]["coefficient"] == pytest.approx(0.1, abs=0.01)
+    assert "Left out 3 rows with no value of 'y'" in result.stderr
+    assert "'id' of X is different in every row" in result.stderr
+
+    table.drop(columns=["id", "y"]).assign(site=["moon", *X["site"][1:]]).to_excel("new.xlsx", index=False)
+    result = run("predict", "fit.agp", "new.xlsx")
+    assert result.stderr.count("the level 'moon' that the fit never saw") == 1
+    expected = agp.load("fit.agp").predict(table.drop(columns=["y", "w"]))
+    np.testing.assert_allclose(pd.read_csv(io.StringIO(result.stdout))["prediction"][1:], expected[1:])
+    assert run("report", "fit.agp").exit_code == 0
+    assert "Left out 3 rows" in (folder / "fit.html").read_text()
+
+
+def test_one_column_cannot_stand_for_two_of_the_models(X, y, folder):
+    agp.AGPRegressor(n_iter=3).fit(X[["a", "b"]].set_axis(["t", "T"], axis=1), y).save("two.agp")
+    (folder / "one.csv").write_text("t,y\n1,2")
+    assert "one column for both 't' and 'T'" in run("predict", "two.agp", "one.csv").stderr
+
+
+def test_niehs1_gives_the_published_truth(data_folder):
+    found = json.loads(
+        run("fit", data_folder / "niehs1.csv", "--target", "Y", "--covariate", "Z", "--json").stdout
+    )
+    assert found["selected"] == ["X1", "X2", "X4", "X5", "X7"]
+    assert found["covariates"][0]["lower"] < 10 < found["covariates"][0]["upper"]

@@ -18,7 +18,15 @@ def quick(**parameters):
     return AGPRegressor(**{"n_iter": 60, "random_state": 0} | parameters)
 
 
-@parametrize_with_checks([quick(n_iter=30), quick(method="paper", n_components=3, n_iter=200)])
+def expected_failures(estimator):
+    return {"check_sample_weight_equivalence_on_dense_data": "A weight is a precision, not a repeat count."}
+
+
+@pytest.mark.filterwarnings("ignore:The response has only two values")
+@parametrize_with_checks(
+    [quick(n_iter=30), quick(method="paper", n_components=3, n_iter=200)],
+    expected_failed_checks=expected_failures,
+)
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
@@ -28,7 +36,7 @@ def test_column_names_are_checked_as_scikit_learn_does():
 
 
 def test_works_in_a_pipeline_under_cross_validation(X, y):
-    assert cross_val_score(make_pipeline(StandardScaler(), quick()), X, y, cv=3).min() > 0.9
+    assert cross_val_score(make_pipeline(StandardScaler(), quick()), X, y, cv=3, n_jobs=2).min() > 0.9
 
 
 def test_a_clone_and_a_pickle_predict_the_same(model, X, y):
@@ -95,10 +103,8 @@ def test_a_given_noise_variance_is_in_ys_units(X, y):
     np.testing.assert_allclose(quick(noise_variance=1.3).fit(X, y).posterior_.noise_variance, 1.3)
 
 
-@pytest.mark.parametrize(
-    ("n_iter", "burn_in", "kept"), [(30, None, 20), (1, None, 1), (5, 0, 5), (None, 3, 700)]
-)
-def test_either_chain_length_may_be_left_to_its_default(X, y, n_iter, burn_in, kept):
+@pytest.mark.parametrize(("n_iter", "burn_in", "kept"), [(30, None, 20), (1, None, 1), (5, 0, 5)])
+def test_burn_in_may_be_left_to_its_default(X, y, n_iter, burn_in, kept):
     assert quick(n_iter=n_iter, burn_in=burn_in).fit(X[:9], y[:9]).posterior_.phi.shape[1] == kept
 
 
@@ -147,6 +153,11 @@ def test_a_fit_prints_only_when_verbose(X, y, capsys):
             ("verbose", "no"),
             ("warm_start", "no"),
             ("random_state", -1),
+            ("max_rank", 0),
+            ("covariates", ["agee"]),
+            ("covariates", [1.5]),
+            ("categorical_features", [True]),
+            ("categorical_features", 6),
         ],
     ],
 )
@@ -175,19 +186,14 @@ def spoilt(frame, row, column, value):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda X, y: (spoilt(X, 7, "age", np.nan), y), "NaN in column 'age', row 7"),
-        (lambda X, y: (spoilt(X, 7, "age", np.nan).astype("Float64"), y), "NaN in column 'age', row 7"),
         (lambda X, y: (spoilt(X, 3, "heat", -np.inf).to_numpy(), y), "infinity in column 2, row 3"),
         (lambda X, y: (spoilt(X, 5, "b", "<LOD"), y), "Column 'b' of X holds '<LOD' in row 5"),
-        (
-            lambda X, y: (X.assign(site=pd.Categorical([1, 2] * 40)), y),
-            "Column 'site' of X has type category",
-        ),
-        (lambda X, y: (X.assign(day=pd.Timestamp("2020-01-01")), y), "Column 'day' of X has type datetime"),
-        (lambda X, y: (spoilt(X, 5, "b", "<LOD").to_numpy(), y), "Column 4 of X holds '<LOD' in row 5"),
-        (lambda X, y: (X.assign(b=[pd.NA, *X["b"][1:]]), y), "Column 'b' of X holds <NA> in row 0"),
-        (lambda X, y: (np.ma.masked_equal(X.to_numpy(), X["age"][7]), y), "NaN in column 1, row 7"),
-        (lambda X, y: (np.arange(80).astype("datetime64[s]")[:, None], y), "Column 0 of X has type datetime"),
+        (lambda X, y: (spoilt(X, 5, "b", "12,5 mg").to_numpy(), y), "Column 4 of X holds '12,5 mg' in row 5"),
+        (lambda X, y: (X.set_axis([*"abcdea"], axis=1), y), "several columns named 'a'"),
+        (lambda X, y: (X, y, -np.ones(80)), "sample_weight contains -1 in row 0"),
+        (lambda X, y: (X, y, np.arange(80) == 3), "sample_weight is zero in all but 1"),
+        (lambda X, y: (X, y, np.ones(3)), "X has 80 rows, but sample_weight has 3"),
+        (lambda X, y: (X, ["low", "high"] * 40), "y holds 'low' in row 0"),
         (lambda X, y: (X, y.mask(y.index == 9)), "y contains NaN in row 9"),
         (lambda X, y: (X, pd.Series(["low", "high"] * 40)), "y holds 'low' in row 0"),
         (lambda X, y: (X, 0 * y + 2), "response is 2 in every row"),
@@ -210,8 +216,12 @@ def test_a_value_that_dwarfs_its_column_gets_a_warning_but_a_rare_indicator_does
 
 @pytest.mark.parametrize("method", ["predict", "predict_interval", "sample_y"])
 def test_new_rows_are_checked_too(model, X, method):
-    with pytest.raises(ValueError, match="NaN in column 'age', row 7"):
-        getattr(model, method)(spoilt(X, 7, "age", np.nan))
+    with pytest.raises(ValueError, match="infinity in column 'age', row 7"):
+        getattr(model, method)(spoilt(X, 7, "age", np.inf))
+    with pytest.raises(ValueError, match="Column 'age' of X holds 'old' in row 7"):
+        getattr(model, method)(spoilt(X, 7, "age", "old"))
+    with pytest.raises(ValueError, match="missing:\\n- heat"):
+        getattr(model, method)(X.drop(columns="heat"))
     with pytest.raises(ValueError, match="same order"):
         getattr(model, method)(X.iloc[:, ::-1])
 

@@ -1,9 +1,11 @@
-"""Warm starts."""
+"""Warm starts, Ctrl-C, and fits that would not fit in memory."""
 
 import numpy as np
 import pytest
+from sklearn.exceptions import ConvergenceWarning
 
-from agp import AGPRegressor, load
+from agp import AGPRegressor, fitting, load, memory
+from agp.sampling import joint, paper
 
 
 def warm(**parameters):
@@ -55,3 +57,59 @@ def test_what_cannot_go_on_is_named_and_loses_nothing(X, y):
     with pytest.raises(ValueError, match="With warm_start, n_chains must stay 2, not 3"):
         model.set_params(n_chains=3).fit(X, y)
     np.testing.assert_array_equal(model.predict(X), before)
+
+
+def interrupt(monkeypatch, module, name, after):
+    """Make one call of a function raise as Ctrl-C would."""
+    calls, function = iter(range(10**6)), getattr(module, name)
+
+    def wrapped(*arguments):
+        if next(calls) == after:
+            raise KeyboardInterrupt
+        return function(*arguments)
+
+    monkeypatch.setattr(module, name, wrapped)
+
+
+@pytest.mark.parametrize(
+    ("method", "module", "name", "after", "kept", "when"),
+    [
+        ("joint", joint, "run_sweeps", 21, 50, "while drawing"),
+        ("joint", joint, "run_sweeps", 5, 1, "in burn-in"),
+        ("joint", fitting, "select_terms", 0, 60, "while drawing"),
+        ("paper", paper, "run_iterations", 23, 30, "while drawing"),
+        ("paper", paper, "run_iterations", 15, 1, "in burn-in"),
+    ],
+)
+def test_ctrl_c_keeps_the_draws_so_far_and_a_warm_start_goes_on(
+    X, y, monkeypatch, tmp_path, method, module, name, after, kept, when
+):
+    interrupt(monkeypatch, module, name, after)
+    with pytest.warns(ConvergenceWarning, match=f"interrupted {when}"):
+        warm(method=method).fit(X, y).save(tmp_path / "fit.agp")
+    model = load(tmp_path / "fit.agp")
+    assert model.posterior_.phi.shape[1] == kept
+    assert np.isfinite(model.predict_interval(X)).all()
+    assert model.fit(X, y).posterior_.phi.shape[1] == 60 + kept * (when == "while drawing")
+    assert "interrupted" not in str(model.summary())
+
+
+def test_ctrl_c_before_any_sweep_is_passed_on(X, y, monkeypatch):
+    interrupt(monkeypatch, joint, "run_sweeps", 0)
+    with pytest.raises(KeyboardInterrupt):
+        warm().fit(X, y)
+
+
+@pytest.mark.parametrize(
+    ("shape", "parameters", "remedy"),
+    [
+        ((10**5, 10**5), {}, "fewer rows or columns"),
+        ((10**5, 5), {"method": "paper"}, "method='joint'"),
+        ((10**6, 5), {}, "max_rank"),
+        ((50, 5), {"n_iter": 10**8}, "n_iter"),
+    ],
+)
+def test_a_job_too_large_is_refused_at_once_with_its_size(monkeypatch, shape, parameters, remedy):
+    monkeypatch.setattr(memory, "available", lambda: 16e9)
+    with pytest.raises(MemoryError, match=rf"may need [\d,.]+ GB of memory, and there is 16.0 GB.*{remedy}"):
+        AGPRegressor(**parameters).fit(np.broadcast_to(0.0, shape), np.zeros(shape[0]))

@@ -60,18 +60,18 @@ def test_numpy_arguments_are_saved_so_that_they_repeat_the_fit(X, y, tmp_path, g
     np.testing.assert_array_equal(loaded.fit(X, y).predict(X), model.predict(X))
 
 
-@pytest.mark.parametrize("version", [1])
-def test_a_file_of_each_released_format_opens_whole(version):
-    model, expected = (
-        load(SAMPLES / f"v{version}.agp"),
-        json.loads((SAMPLES / f"v{version}.json").read_text()),
-    )
+@pytest.mark.parametrize("sample", ["v1", "v1-low-rank"])
+def test_a_file_of_each_released_format_opens_whole(sample):
+    model, expected = load(SAMPLES / f"{sample}.agp"), json.loads((SAMPLES / f"{sample}.json").read_text())
     assert model.get_params().items() >= expected["parameters"].items()
     assert model.inclusion_probabilities_.tolist() == expected["inclusion_probabilities"]
     assert model.get_interactions() == [tuple(pair) for pair in expected["interactions"]]
     rows = pd.DataFrame(expected["rows"])
-    np.testing.assert_allclose(model.predict(rows), expected["predictions"], rtol=1e-7)
-    np.testing.assert_allclose(model.predict_interval(rows), expected["intervals"], rtol=1e-7)
+    np.testing.assert_allclose(model.predict(rows), expected["predictions"], rtol=expected["tolerance"])
+    np.testing.assert_allclose(
+        model.predict_interval(rows), expected["intervals"], rtol=expected["tolerance"]
+    )
+    np.testing.assert_allclose(model.summary().covariates["coefficient"].tolist(), expected["coefficients"])
 
 
 def test_a_newer_file_asks_for_an_upgrade(saved):
@@ -106,7 +106,17 @@ def test_a_foreign_or_damaged_file_is_refused(saved, damage):
         ("y.npy", lambda array: array[:-1], "shape of y"),
         ("kappa.npy", lambda array: array * np.nan, "value in kappa"),
         ("X.npy", lambda array: array.astype(object), "allow_pickle"),
-        ("model.json", lambda header: header | {"feature_names": ["a"]}, "number of names"),
+        (
+            "model.json",
+            lambda header: header | {"columns": header["columns"] | {"names": ["a"]}},
+            "number of names",
+        ),
+        (
+            "model.json",
+            lambda header: header | {"columns": header["columns"] | {"levels": {0: ["a"]}}},
+            "level",
+        ),
+        ("kept.npy", lambda array: 0 * array, "rows"),
     ],
 )
 def test_contents_that_the_kernels_could_not_survive_are_refused(saved, member, change, message):

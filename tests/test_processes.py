@@ -103,6 +103,51 @@ def test_fits_work_from_several_threads_and_after_a_fork(on_two_cores, layer):
     assert set(python(FIT, code, NUMBA_NUM_THREADS=2, NUMBA_THREADING_LAYER=layer)) == set(on_two_cores)
 
 
+def test_the_kernels_are_right_on_a_processor_with_no_wide_vectors(tmp_path):
+    """Numba then targets the oldest of this architecture: on x86, no AVX and no fused multiply-add."""
+    folder = Path(__file__).parent / "_kernels"
+    names = [str(folder / f"test_{name}.py") for name in ["exp", "cholesky", "dense", "basis"]]
+    code = f"import pytest; raise SystemExit(pytest.main(['-q', '-p', 'no:cacheprovider', *{names!r}]))"
+    assert "passed" in python(code, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="", NUMBA_CACHE_DIR=tmp_path)
+
+
+def test_memory_stays_flat_over_200_fits():
+    code = """
+        import gc, psutil
+
+        def used(count):
+            for _ in range(count):
+                AGPRegressor(n_iter=12, n_jobs=1).fit(X[:, :20], y).predict_interval(X[:, :20])
+            gc.collect()
+            return psutil.Process().memory_info().rss
+
+        print(-used(20) + used(200))
+    """
+    assert int(python(FIT, code)[0]) < 10e6
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+def test_ctrl_c_at_the_command_still_writes_the_model(table, tmp_path):
+    """The signal comes from the progress display, so that it is sure to come among the draws."""
+    table.to_csv(tmp_path / "trial.csv", index=False)
+    code = """
+        import os, signal, rich.progress
+        from agp.cli import app
+
+        def update(self, task, completed, **_):
+            if completed > 1050:
+                os.kill(os.getpid(), signal.SIGINT)
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        rich.progress.Progress.update = update
+        print(app("fit trial.csv --target response --n-iter 3000 --out fit.agp".split(), standalone_mode=False))
+    """
+    words = python(code, cwd=tmp_path)
+    assert words[-1] == "130"
+    assert "interrupted" in words
+    assert agp.load(tmp_path / "fit.agp").posterior_.phi.shape[1] == 100
+
+
 class TestCache:
     """On a copy of the package, with one small kernel added."""
 

@@ -24,7 +24,9 @@ def test_the_papers_hardest_function_is_recovered(rng, p, phi):
 def test_a_linear_response_in_every_column_selects_them_all(p, seed):
     rng = np.random.default_rng(seed)
     X = rng.normal(size=(100, p))
-    model = AGPRegressor(random_state=0).fit(X, X @ rng.uniform(1, 2, p) + rng.normal(0, 0.5, 100))
+    model = AGPRegressor(n_iter=500, random_state=0).fit(
+        X, X @ rng.uniform(1, 2, p) + rng.normal(0, 0.5, 100)
+    )
     assert model.get_support().all()
     assert model.get_interactions() == []
 
@@ -71,7 +73,7 @@ def test_constant_columns_change_nothing(rng):
     )
 
 
-@pytest.mark.filterwarnings("ignore:.*can hide the column's effect")
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("seed", range(40))
 def test_awkward_little_problems_get_a_sound_fit(seed):
     rng = np.random.default_rng(seed)
@@ -84,9 +86,12 @@ def test_awkward_little_problems_get_a_sound_fit(seed):
     ]
     X = np.choose(rng.integers(4, size=p), kinds)[rng.integers(n, size=n)]  # some rows repeat
     y = rng.choice([0, 1e3]) * X[:, 0] + rng.normal(size=n)
-    model = AGPRegressor(rng.choice([1, 10]), n_iter=60, n_chains=rng.choice([1, 3]), random_state=seed).fit(
-        X, y
+    X[rng.uniform(size=X.shape) < rng.choice([0, 0.3])] = np.nan
+    roles = {name: rng.uniform(size=p) < 0.2 for name in ["covariates", "categorical_features"]}
+    model = AGPRegressor(
+        rng.choice([1, 10]), n_iter=60, n_chains=rng.choice([1, 3]), random_state=seed, **roles
     )
+    model.fit(X, y, rng.lognormal(0, rng.choice([0, 3]), n))
 
     new = np.vstack([X, np.full(p, 1e30)])
     lower, upper = model.predict_interval(new).T
@@ -94,7 +99,8 @@ def test_awkward_little_problems_get_a_sound_fit(seed):
         [*model.predict(new, return_std=True), model.predict(new), *model.sample_y(new).T]
     ).all()
     assert np.all(lower < upper)
-    assert not model.inclusion_probabilities_[np.ptp(X, axis=0) == 0].any()
+    assert not model.inclusion_probabilities_[(np.ptp(X, axis=0) == 0) | roles["covariates"]].any()
+    assert np.isfinite(model.leave_one_out().to_numpy(float)).all()
     assert (
         model.summary().variables[["probability", "strength", "lower", "upper"]].stack().between(0, 1).all()
     )

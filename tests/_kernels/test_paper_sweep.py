@@ -3,9 +3,9 @@ import pytest
 from scipy.stats import multivariate_normal
 
 from agp._kernels import paper_sweep
+from agp._kernels.chain import ACCEPTED
 from agp._kernels.panels import aligned_zeros, packed_size
 from agp._kernels.state import COMPONENT, used_slots
-from agp._kernels.chain import ACCEPTED
 from agp.sampling.priors import paper_prior
 from bench import transcription
 from tests import naive

@@ -2,38 +2,24 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 from sklearn.exceptions import ConvergenceWarning
 
 from agp import AGPRegressor
 from agp._kernels.state import State
-from agp.analysis.diagnostics import check_chains, diagnostics, r_hat_and_ess
+from agp.analysis.diagnostics import check_chains, diagnostics
 from agp.analysis.selection import select_terms
 from agp.data.standardise import standardise
-from agp.sampling.draws import Draws, kernel_data
+from agp.sampling.design import Design
+from agp.sampling.draws import Draws
 from tests import naive
-
-
-@pytest.mark.parametrize("n_chains", [1, 4])
-def test_an_autoregression_has_its_known_ess_on_any_scale_and_a_drift_shows(rng, n_chains):
-    chains = lfilter([1], [1, -0.8], rng.normal(size=(n_chains, 40_000 // n_chains)))
-    r_hat, ess = r_hat_and_ess(chains)
-    assert (r_hat, ess) == (pytest.approx(1, abs=0.01), pytest.approx(40_000 * 0.2 / 1.8, rel=0.15))
-    assert r_hat_and_ess(np.exp(5 * chains))[1] == pytest.approx(ess)
-    assert r_hat_and_ess(chains + np.linspace(0, 6, chains.shape[1]))[0] > 1.1
-
-
-def test_a_fixed_value_agrees_and_chains_stuck_apart_do_not():
-    assert r_hat_and_ess(np.ones((2, 50))) == (1, 100)
-    assert r_hat_and_ess(np.repeat([[0.0], [1.0]], 50, axis=1))[0] > 2
 
 
 def test_chains_that_fit_alike_with_different_variables_disagree(rng):
     X = np.repeat(rng.normal(size=(50, 1)), 2, axis=1)
     training = standardise(X, X[:, 0] + rng.normal(0, 0.3, 50))
     chains = [naive.repeated(naive.state([(1, {j: 0.1})], noise=0.1, k=2), 200) for j in range(2)]
-    draws = Draws(training, State(*map(np.stack, zip(*chains, strict=True))), np.zeros((2, 200)))
-    checks = check_chains(draws, *select_terms(draws, kernel_data(training), rng))
+    draws = Draws(Design(training), State(*map(np.stack, zip(*chains, strict=True))), np.zeros((2, 200)))
+    checks = check_chains(draws, *select_terms(draws, rng))
     (problem,) = diagnostics(checks, draws, ["left", "right"]).problems
     assert "The chains disagree" in problem
     assert "strength of left" in problem or "strength of right" in problem

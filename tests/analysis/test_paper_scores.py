@@ -6,6 +6,7 @@ import pytest
 from agp._kernels.state import State
 from agp.analysis.paper_scores import paper_scores, signals, smaller_cluster
 from agp.data.standardise import standardise
+from agp.sampling.design import Design
 from agp.sampling.draws import Draws
 from tests import naive
 
@@ -41,7 +42,9 @@ def test_a_variable_that_is_mostly_absent_is_no_signal():
 def scores_of(chains, X):
     states = [naive.repeated(naive.state(terms, noise=1, k=5), 3) for terms in chains]
     training = standardise(X, np.arange(len(X)))
-    return paper_scores(Draws(training, State(*map(np.stack, zip(*states, strict=True))), np.zeros((1, 3))))
+    return paper_scores(
+        Draws(Design(training), State(*map(np.stack, zip(*states, strict=True))), np.zeros((1, 3)))
+    )
 
 
 def test_inclusion_counts_all_components_and_interaction_only_the_active_ones():

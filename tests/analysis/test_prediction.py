@@ -6,8 +6,10 @@ from sklearn.gaussian_process.kernels import RBF, DotProduct
 
 from agp._kernels.state import State
 from agp.analysis import prediction
-from agp.analysis.prediction import Predictor, mixture_quantile
+from agp.analysis.mixtures import mixture_quantile
+from agp.analysis.prediction import Predictor
 from agp.data.standardise import standardise
+from agp.sampling.design import Design
 from agp.sampling.draws import Draws
 from tests import naive
 
@@ -23,7 +25,7 @@ def problem(rng):
 
 def predictor(X, y, *states):
     chain = State(*(np.array([field]) for field in zip(*states, strict=True)))
-    return Predictor(Draws(standardise(X, y), chain, np.zeros((1, len(states)))))
+    return Predictor(Draws(Design(standardise(X, y)), chain, np.zeros((1, len(states)))))
 
 
 def reference(state, X, y, X_new):
@@ -82,7 +84,7 @@ def test_blocks_of_rows_change_nothing(problem, monkeypatch):
         )
 
     whole = everything()
-    monkeypatch.setattr(prediction, "_BLOCK", 4)
+    monkeypatch.setattr(prediction, "_MOST_ROWS", 4)
     np.testing.assert_allclose(everything(), whole, rtol=1e-9)
 
 

@@ -13,15 +13,16 @@ from agp.analysis.selection import (
 )
 from agp.analysis.strengths import Terms
 from agp.data.standardise import standardise
-from agp.sampling.draws import Draws, kernel_data
+from agp.sampling.design import Design
+from agp.sampling.draws import Draws
 from tests import naive
 
 
 def selection_at(state, X, y):
     """The selection from a posterior that is all at one state."""
     training = standardise(X, y)
-    draws = Draws(training, naive.repeated(state, 1, 200), np.zeros((1, 200)))
-    return select_terms(draws, kernel_data(training), np.random.default_rng(0))[0]
+    draws = Draws(Design(training), naive.repeated(state, 1, 200), np.zeros((1, 200)))
+    return select_terms(draws, np.random.default_rng(0))[0]
 
 
 def test_sparse_scores_match_dense_ones(rng):

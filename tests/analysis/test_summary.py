@@ -36,19 +36,29 @@ def test_odd_names_stay_text_and_keep_the_columns_in_line(X, y):
 
 def test_an_empty_selection_says_so(rng):
     summary = (
-        AGPRegressor(n_iter=90, random_state=0).fit(rng.normal(size=(40, 1)), np.tile([0, 1], 20)).summary()
+        AGPRegressor(n_iter=90, random_state=0)
+        .fit(rng.normal(size=(40, 1)), np.tile([0, 1, 2, 3], 10))
+        .summary()
     )
     assert "Variables: none selected" in str(summary)
     assert "Interactions: none selected" in str(summary)
     assert summary.interactions.empty
 
 
-def test_copies_that_share_a_probability_are_pointed_out(model, rng):
-    X = np.repeat(rng.uniform(size=(100, 1)), 6, axis=1)
-    copies = AGPRegressor(random_state=0).fit(X, np.sin(5 * X[:, 0]) + rng.normal(0, 0.1, 100))
-    noise = AGPRegressor(random_state=0).fit(X, rng.normal(size=100))
-    assert ["share a probability" in str(fit.summary()) for fit in (copies, noise, model)] == [
-        True,
-        False,
-        False,
-    ]
+@pytest.mark.parametrize("count", [2, 6])
+def test_copies_that_share_a_probability_are_pointed_out(model, rng, count):
+    X = np.repeat(rng.uniform(size=(100, 2)), [count, 1], axis=1)
+    copies = AGPRegressor(n_iter=400, random_state=0).fit(X, np.sin(5 * X[:, 0]) + rng.normal(0, 0.1, 100))
+    noise = AGPRegressor(n_iter=400, random_state=0).fit(X, rng.normal(size=100))
+    said = f"and x{count - 1} are nearly copies, and share a probability: at least one matters, with probability 1.00"
+    assert said in " ".join(str(copies.summary()).split())
+    assert "copies" not in f"{noise.summary()} {model.summary()}"
+    assert count > 2 or copies.get_support()[:2].any()
+
+
+def test_a_notebook_gets_tables_in_which_names_stay_text(X, y):
+    names = ["<b>dose</b>", "$a_$", "a&b", "a", "b", "c"]
+    page = AGPRegressor(n_iter=90, random_state=0).fit(X.set_axis(names, axis=1), y).summary()._repr_html_()
+    assert page.count("<table>") == 2
+    assert "&lt;b&gt;dose&lt;/b&gt; : $a_$" in page
+    assert "a&amp;b" in page

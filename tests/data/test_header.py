@@ -59,6 +59,9 @@ def test_an_axis_of_numbers_is_a_header_with_a_warning(header):
         "# note\n1,5,3\n4,2,6",
     ],
 )
-def test_a_file_without_a_header_is_refused(text):
-    with pytest.raises(ValueError, match="has no header"):
-        names(text)
+def test_a_file_without_a_header_gets_names_and_keeps_every_row(text):
+    records = split_records(text, Path("data.csv"))
+    with pytest.warns(UserWarning, match="has no header"):
+        header, found = find_header(records, Path("data.csv"))
+    assert header + 1 == text.startswith("#")
+    assert found == [f"V{at + 1}" for at in range(len(records.rows[-1]))]

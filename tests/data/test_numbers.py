@@ -39,15 +39,11 @@ def test_what_only_resembles_a_number_has_no_reading(cell):
 @pytest.mark.parametrize(
     ("cells", "index", "fault"),
     [
-        (["1", "#N/A"], 1, "missing value"),
-        (["TRUE", "NA"], 1, "missing value"),
-        (["", ""], 0, "like every cell"),
         (["1", "-Inf"], 1, "infinite"),
         (["1", "1e999"], 1, "infinite"),
         (["<LOD", "1"], 0, "not a number"),
         (["1", "TRUE"], 1, "not a number"),
-        (["TRUE", "maybe"], 1, "neither TRUE nor FALSE"),
-        (["", "red", "blue"], 1, "only numeric columns can be used; --drop"),
+        (["TRUE", "maybe"], 1, "not a number"),
         (["1", "1.5", "2,5"], 2, "another decimal mark than '1.5'"),
     ],
 )

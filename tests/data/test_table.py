@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from agp.data.table import read_table
+from agp.data.files import read_table
 
 
 @pytest.fixture
@@ -15,7 +15,7 @@ def read(tmp_path):
 
 
 def values(table):
-    return table.numeric(table.columns).to_dict("list")
+    return {name: table.numbers(name).tolist() for name in table.columns}
 
 
 @pytest.mark.parametrize(
@@ -39,14 +39,59 @@ def test_untidy_files_give_the_same_values(read, text):
 def test_what_pandas_writes_is_read_back_exactly(read, shape):
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=shape)).add_prefix("x")
     table = read(frame.to_csv(index=False))
-    pd.testing.assert_frame_equal(table.numeric(table.columns), frame, check_exact=True)
+    assert values(table) == frame.to_dict("list")
 
 
-def test_only_the_columns_asked_for_are_parsed_and_in_that_order(read):
-    frame = read("day,a,note,b\n2024-01-31,1,,TRUE\n2024-02-01,2,wet,false\n").numeric(["b", "a"])
-    assert list(frame.columns) == ["b", "a"]
-    assert frame.to_numpy().tolist() == [[1, 1], [0, 2]]
-    assert (frame.dtypes == "float64").all()
+def test_each_column_is_read_as_what_it_holds(read):
+    table = read(
+        "day;a;drug;ok;share\n31.01.2024;1,5;None;TRUE;12%\n;N/A;NA;;\n01.02.2024;2;10 mg;false;7%\n"
+    )
+    assert table.detect("day").dt.strftime("%F").fillna("").tolist() == ["2024-01-31", "", "2024-02-01"]
+    np.testing.assert_array_equal([table.detect("a"), table.detect("ok")], [[1.5, np.nan, 2], [1, np.nan, 0]])
+    assert table.detect("drug").add_categories("").fillna("").tolist() == ["None", "", "10 mg"]
+    with pytest.warns(UserWarning, match="without the sign %"):
+        np.testing.assert_array_equal(table.detect("share"), [12, np.nan, 7])
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        "2024-02-01|2024-03-13",
+        "2024/02/01 00:00|2024/03/13 00:00",
+        "1.2.24|13.3.24",
+        "01/02/2024|13/03/2024",
+        "2/1/2024|3/13/2024",
+        "1-Feb-2024|13-Mar-2024",
+        "Feb 1, 2024|March 13, 2024",
+    ],
+)
+def test_dates_are_read_in_the_usual_spellings(read, cells):
+    first, second = cells.split("|")
+    assert read(f"day;y\n{first};1\n{second};2").detect("day").dt.strftime("%F").tolist() == [
+        "2024-02-01",
+        "2024-03-13",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ("01/02/2024|03/04/2024|05/05/2024", "line 2.*could have its day or its month first"),
+        ("13/02/2024|02/14/2024|15/02/2024", "line 3.*is not a date like the others"),
+        ("2024-01-01|soon|2024-01-02", "line 3.*'soon' is not a date"),
+        ("1.5|2,5|3", "line 3.*another decimal mark"),
+        ("<LOD|<LOD|0.3", "line 2.*'<LOD' is not a number"),
+    ],
+)
+def test_what_is_ambiguous_is_named(read, cells, message):
+    with pytest.raises(ValueError, match=message):
+        read("x;y\n" + "".join(f"{cell};1\n" for cell in cells.split("|"))).detect("x")
+
+
+def test_a_code_is_one_level_however_it_is_written(read):
+    table = read("code;y\n2;1\n2,0;1\n007;1\n2.50;1\nTRUE;1")
+    assert table.levels("code").tolist() == ["2", "2", "007", "2.5", "TRUE"]
+    assert table.levels("code", known={"2.50", "True"}).tolist() == ["2", "2", "007", "2.50", "True"]
 
 
 @pytest.mark.parametrize(
@@ -77,10 +122,10 @@ def test_a_malformed_file_is_refused_with_the_cause(read, text, message):
         read(text)
 
 
-@pytest.mark.parametrize("cell", ["NA", "NaN", "null", "inf", "<LOD", "12,5 mg"])
+@pytest.mark.parametrize("cell", ["inf", "#DIV/0!", "<LOD", "12,5 mg"])
 def test_a_bad_cell_is_named_with_its_file_line_and_column(read, cell):
-    with pytest.raises(ValueError, match=f"data.csv, line 4, column 'b': '{cell}' is .*remove the row"):
-        read(f"a;b\n1;2\n\n3;{cell}\n").numeric(["a", "b"])
+    with pytest.raises(ValueError, match=f"data.csv, line 4, column 'b': '{cell}' is .*empty the cell"):
+        read(f"a;b\n1;2\n\n3;{cell}\n4;5").detect("b")
 
 
 def test_a_comma_that_nothing_explains_is_refused(read):
@@ -90,7 +135,7 @@ def test_a_comma_that_nothing_explains_is_refused(read):
 
 @pytest.mark.parametrize("text", ["a;b\n0,5;1,234", "a;b\n0.5;1.234", "a,b\n5,1.234"])
 def test_three_decimals_follow_the_rest_of_the_file(read, text):
-    assert read(text).numeric(["b"]).iat[0, 0] == 1.234
+    assert read(text).numbers("b")[0] == 1.234
 
 
 @pytest.mark.parametrize(
@@ -98,7 +143,7 @@ def test_three_decimals_follow_the_rest_of_the_file(read, text):
 )
 def test_a_mark_that_could_be_a_thousands_separator_is_read_with_a_warning(read, text, value):
     with pytest.warns(UserWarning, match="column 'b'.*thousands separator"):
-        assert read(text).numeric(["b"]).iat[0, 0] == value
+        assert read(text).numbers("b")[0] == value
 
 
 def test_a_row_of_totals_is_kept_and_reported(read):
@@ -125,6 +170,7 @@ def test_an_unknown_name_comes_with_a_hint(read, name, hint):
         read("Water,pH,ph\n1,2,3").find(name)
 
 
-def test_one_column_cannot_stand_for_two_names(read):
-    with pytest.raises(ValueError, match="one column for both 't' and 'T'"):
-        read("t,y\n1,2").numeric(["t", "T"])
+def test_a_file_with_no_header_has_columns_by_number(read):
+    with pytest.warns(UserWarning, match="no header.*V1 to V3"):
+        table = read(" 0.1  18.0  2.3\n 0.2   0.0  7.0")
+    assert table.numbers(table.find("3")).tolist() == table.numbers("V3").tolist() == [2.3, 7]

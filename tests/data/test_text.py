@@ -1,11 +1,12 @@
-import gzip
-import zipfile
-
 import pytest
 
-from agp.data.text import read_text
+from agp.data.text import as_text
 
 TEXT = "größe,µg\n1,2\n"
+
+
+def read_text(path, **options):
+    return as_text(path.read_bytes(), path, "Save it as CSV.", **options)
 
 
 @pytest.fixture
@@ -32,37 +33,35 @@ def test_windows_1252_is_assumed_with_a_warning(path):
         assert read_text(path) == TEXT
 
 
-@pytest.mark.parametrize("data", [b"a\n\x81\n", b"\xef\xbb\xbfa\n\xe9\n"])
-def test_undecodable_text_is_refused_with_its_line(path, data):
-    path.write_bytes(data)
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("Температура,Давление,Город\n1,2,Москва\n3,4,Новосибирск\n", "cp1251"),
+        ("気温,湿度,天気のようす\n1,2,晴れのち曇り\n3,4,雨がふりました\n", "cp932"),
+    ],
+)
+def test_other_alphabets_are_detected(path, text, encoding):
+    path.write_bytes(text.encode(encoding))
+    with pytest.warns(UserWarning, match="is not UTF-8"):
+        assert read_text(path) == text
+
+
+def test_a_name_that_the_user_typed_or_a_given_encoding_settles_the_code_page(path):
+    path.write_bytes("čas,řada\n1,2\n".encode("cp1250"))
+    assert read_text(path, encoding="cp1250").startswith("čas")
+    with pytest.warns(UserWarning, match="Windows-1250"):
+        assert read_text(path, expected=["Řada"]).startswith("čas")
+    with pytest.raises(ValueError, match="no encoding 'klingon'"):
+        read_text(path, encoding="klingon")
+
+
+def test_undecodable_text_is_refused_with_its_line(path):
+    path.write_bytes(b"\xef\xbb\xbfa\n\xe9\n")
     with pytest.raises(ValueError, match=r"line 2.*Save the file as UTF-8"):
         read_text(path)
 
 
-@pytest.mark.parametrize(
-    ("data", "kind"),
-    [
-        (gzip.compress(b"a,b\n1,2\n"), "gzip"),
-        (b"PAR1\x15\x04\x00PAR1", "Parquet"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\x00", "Excel"),
-        (bytes(range(256)), "binary"),
-    ],
-    ids=["gzip", "parquet", "xls", "other"],
-)
-def test_a_binary_file_is_refused_by_kind(path, data, kind):
-    path.write_bytes(data)
-    with pytest.raises(ValueError, match=f"looks like an? {kind}.*as CSV"):
+def test_a_binary_file_is_refused(path):
+    path.write_bytes(bytes(range(256)))
+    with pytest.raises(ValueError, match=r"looks like a binary file.*as CSV"):
         read_text(path)
-
-
-@pytest.mark.parametrize(("member", "kind"), [("xl/workbook.xml", "Excel"), ("data.csv", "zip")])
-def test_a_workbook_is_told_from_other_zip_archives(path, member, kind):
-    with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr(member, "a")
-    with pytest.raises(ValueError, match=f"looks like an? {kind}"):
-        read_text(path)
-
-
-def test_a_column_named_like_a_signature_is_text(path):
-    path.write_bytes(b"PAR1,PAR2\n1,2\n")
-    assert read_text(path) == "PAR1,PAR2\n1,2\n"

@@ -3,15 +3,15 @@ import pytest
 
 from agp._kernels.state import NOISE
 from agp.data.standardise import standardise
-from agp.sampling import joint
-from agp.sampling.draws import kernel_data
+from agp.sampling import joint, lengths
+from agp.sampling.design import Design
 from agp.sampling.methods import sample
-from agp.sampling.settings import Settings
+from agp.sampling.settings import Settings, Watch
 
 
 @pytest.fixture
 def data(X, y):
-    return kernel_data(standardise(X, y))
+    return Design(standardise(X, y)).data
 
 
 def settings(**changes):
@@ -23,6 +23,7 @@ def settings(**changes):
         "burn_in": 200,
         "lars": True,
         "noise_variance": None,
+        "max_rank": 256,
     }
     return Settings(**defaults | changes)
 
@@ -37,9 +38,9 @@ def test_walks_accept_20_to_40_percent_after_burn_in(data, rng):
 def test_proposals_adapt_in_burn_in_and_never_afterwards(data, rng, monkeypatch):
     seen, run_sweeps = [], joint.run_sweeps
 
-    def spy(states, data, prior, guide, steps, workspaces, n_sweeps, rng):
-        seen.extend([b"".join(array.tobytes() for array in [*guide, steps])] * n_sweeps)
-        return run_sweeps(states, data, prior, guide, steps, workspaces, n_sweeps, rng)
+    def spy(states, likelihood, prior, guide, plan, rng, trace, at):
+        seen.extend([b"".join(array.tobytes() for array in [*guide, plan.steps])] * (at.stop - at.start))
+        return run_sweeps(states, likelihood, prior, guide, plan, rng, trace, at)
 
     monkeypatch.setattr(joint, "run_sweeps", spy)
     sample(data, settings(n_iter=97, burn_in=43), rng)
@@ -52,8 +53,8 @@ def test_proposals_adapt_in_burn_in_and_never_afterwards(data, rng, monkeypatch)
 def test_lars_runs_through_the_whole_chain_or_not_at_all(data, rng, monkeypatch, lars):
     calls = []
     monkeypatch.setattr(joint, "set_amplitudes", lambda *arguments: calls.append(arguments))
-    sample(data, settings(n_iter=100, burn_in=20, lars=lars), rng)
-    assert len(calls) == lars * len(range(0, 100, joint.LARS_EVERY))
+    sample(data, settings(n_iter=300, burn_in=100, lars=lars), rng)
+    assert len(calls) == lars * len(range(0, 300, joint.LARS_EVERY))
 
 
 @pytest.mark.parametrize("burn_in", [0, 1, 7, 40])
@@ -61,3 +62,22 @@ def test_a_given_noise_variance_holds_in_every_draw(data, rng, burn_in):
     states = sample(data, settings(n_iter=50, burn_in=burn_in, noise_variance=0.02), rng).states
     assert states.variances.shape == (2, 50 - burn_in, 3)
     assert np.all(states.variances[..., NOISE] == 0.02)
+
+
+def test_default_chains_go_on_until_they_are_judged_to_have_settled(data, rng):
+    asked = []
+
+    def has_settled(run):
+        asked.append(run.log_likelihood.shape[1])
+        return len(asked) == 3
+
+    run = sample(data, settings(n_iter=None), rng, Watch(has_settled=has_settled))
+    assert 400 <= asked[0] < asked[1] < asked[2] == run.log_likelihood.shape[1]
+
+
+@pytest.mark.parametrize("n", [2, 250, 251, 1203, 100_000])
+@pytest.mark.parametrize("burn_in", [0, 1, 7, 200])
+def test_the_stages_of_burn_in_add_up_and_end_on_all_the_rows(n, burn_in):
+    rows, sweeps = np.transpose(lengths.stages(n, burn_in))
+    assert (rows[-1], sweeps.sum(), sweeps[-1] > 0) == (n, burn_in, burn_in > 0)
+    assert np.all(np.diff(rows) > 0)

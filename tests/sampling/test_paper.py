@@ -4,7 +4,7 @@ import pytest
 from agp import AGPRegressor, load, simulate
 from agp.arguments import sampler_settings
 from agp.data.standardise import standardise
-from agp.sampling.draws import kernel_data
+from agp.sampling.design import Design
 from agp.sampling.methods import sample
 
 
@@ -44,7 +44,7 @@ def test_it_reports_the_papers_scores_and_a_saved_model_keeps_them(fitted, probl
 
 def test_the_walks_accept_20_to_40_percent(X, y, rng):
     settings = sampler_settings(quick(n_iter=2000).get_params())
-    rates = sample(kernel_data(standardise(X, y)), settings, rng).acceptance
+    rates = sample(Design(standardise(X, y)).data, settings, rng).acceptance
     assert [rates[move] for move in ["bandwidth", "tau", "noise"]] == pytest.approx([0.3] * 3, abs=0.1)
 
 

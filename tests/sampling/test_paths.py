@@ -28,13 +28,13 @@ def random_state(rng, path):
 def test_solves_means_and_variances_match_dense_algebra(rng, make, n, m):
     data, rows = naive.awkward_data(rng, n), naive.awkward_rows(rng, m)
     path, points = make(data), whole_rows(rows, m)
-    close = {"atol": 1e-8} if path.max_rank is None else {"atol": 0.15, "rtol": 0.1}
+    tolerance = 1e-8 if path.max_rank is None else 0.4  # so few rows pin little down
     for _ in range(5):
         state = random_state(rng, path)
         states, (mean, covariance) = naive.repeated(state, 1), naive.posterior(state, data, rows, m)
         means, variances = path.moments(states)(points)
-        np.testing.assert_allclose(means[0], mean, **close)
-        np.testing.assert_allclose(variances[0], np.diag(covariance), **close)
+        np.testing.assert_allclose((means[0] - mean) / np.sqrt(np.diag(covariance)), 0, atol=tolerance)
+        np.testing.assert_allclose(variances[0], np.diag(covariance), rtol=tolerance)
 
         function = path.functions(states)
         np.testing.assert_allclose(

@@ -1,14 +1,16 @@
 import numpy as np
 import pytest
 
+from agp.sampling.dense import Dense
 from agp.sampling.search import Search
 from tests import naive
 
 
 def guide_after(Z, y, terms, rng, updates=3):
-    search = Search(naive.data(Z, y), rng)
+    data, states = naive.data(Z, y), naive.repeated(naive.state(terms, noise=1, k=2), 2)
+    search = Search(data, rng)
     for _ in range(updates):
-        search.update(naive.repeated(naive.state(terms, noise=1, k=2), 2))
+        search.update(states, Dense(data).alphas(states))
     return search.guide
 
 

@@ -1,0 +1,56 @@
+import shutil
+
+import pytest
+
+from agp import AGPRegressor, load, plot
+from tests.plot.conftest import ODD
+
+BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
+
+
+def test_it_opens_with_the_finding_and_a_loaded_model_gives_the_same_page(untidy_model, tmp_path):
+    untidy_model.save(tmp_path / "fit.agp")
+    plot.report(untidy_model, tmp_path / "a.html")
+    plot.report(load(tmp_path / "fit.agp"), tmp_path / "b.html")
+    page = (tmp_path / "a.html").read_text()
+    assert page == (tmp_path / "b.html").read_text()
+    opening = page[: page.index("<img")]
+    assert all(
+        words in opening
+        for words in ["3 of 6 variables matter", "dose with site", "Adjusted for age", "identifiers: id"]
+    )
+
+
+def test_it_says_so_when_nothing_was_found(rng, tmp_path):
+    plot.report(
+        AGPRegressor(n_iter=90, random_state=0).fit(rng.normal(size=(50, 3)), rng.normal(size=50)),
+        tmp_path / "a",
+    )
+    page = (tmp_path / "a").read_text()
+    assert all(
+        words in page for words in ["None of the 3 variables", "No pair clearly", "no better than the mean"]
+    )
+
+
+@pytest.mark.skipif(not BROWSER, reason="needs Chromium")
+def test_in_a_browser_it_needs_no_network_fits_the_screen_and_keeps_names_as_text(odd_model, tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    plot.report(odd_model, path := tmp_path / "report.html")
+    with sync_playwright() as playwright:
+        page, events = playwright.chromium.launch(executable_path=BROWSER).new_page(offline=True), []
+        page.on("request", lambda request: events.append(request.url))
+        page.on("console", lambda message: events.append(message.text))
+        for width in [1280, 360]:
+            page.set_viewport_size({"width": width, "height": 800})
+            page.goto(path.as_uri())
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+            images = page.evaluate(
+                "[...document.images].map(image => [image.naturalWidth, image.clientWidth])"
+            )
+            assert len(images) == 9
+            assert all(natural > 0 and 300 < shown <= width for natural, shown in images)
+        assert page.title() == "What explains $y_$ <i>"
+        assert ODD[0] in page.inner_text("#findings")
+        assert page.locator("script, i, dd b").count() == 0
+    assert set(events) == {path.as_uri()}
