@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from agp.data.checks import count, is_number
-from agp.data.standardise import Training
+from agp.data.schema import Schema
 from agp.sampling.methods import METHODS, Method
 from agp.sampling.settings import Settings
 
@@ -40,13 +40,9 @@ def plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def require_plain_data(training: Training) -> None:
+def require_plain_data(X: np.ndarray, schema: Schema) -> None:
     """For the paper's sampler."""
-    found = {
-        "categorical columns": training.categorical.any(),
-        "missing values": np.isnan(training.X).any(),
-        "unequal weights": np.ptp(training.weights) > 0,
-    }
+    found = {"categorical columns": bool(schema.levels), "missing values (NaN)": np.isnan(X).any()}
     for what in filter(found.get, found):
         raise ValueError(f"method='paper' cannot take {what}. Use the default, method='joint'.")
 

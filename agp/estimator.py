@@ -182,7 +182,7 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         settings = arguments.sampler_settings(parameters, training.noise_unit)
         require_room_to_fit(len(training.y), len(schema.names), settings)
         if settings.method == "paper":
-            arguments.require_plain_data(training)
+            arguments.require_plain_data(training.X, schema)
         if earlier:
             inputs.check_columns(self, earlier.schema, X, as_frame(X))
             settings = warm_settings(earlier, training, settings)
@@ -371,7 +371,10 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
 
     def _new_rows(self, X: ArrayLike) -> np.ndarray:
         check_is_fitted(self)
-        return inputs.read_new_rows(self, self._fit.schema, X)
+        rows = inputs.read_new_rows(self, self._fit.schema, X)
+        if self._fit.settings.method == "paper":
+            arguments.require_plain_data(rows, self._fit.schema)
+        return rows
 
 
 def load(path: str | os.PathLike[str]) -> AGPRegressor:

@@ -35,7 +35,7 @@ def test_selection_and_predictions_are_the_dense_paths(request):
 
 
 def test_thousands_of_untidy_rows_are_fitted_with_no_square_matrix(rng, tmp_path):
-    n = 5000
+    n = 8000
     X = pd.DataFrame(rng.uniform(size=(n, 4)), columns=[*"abcz"]).assign(site=rng.choice([*"uvw"], n))
     truth, weights = np.sin(5 * X["a"]) + X["b"] * (X["site"] == "u") + 2 * X["z"], rng.uniform(0.5, 2, n)
     y, gappy = truth + rng.normal(0, 0.3, n) / np.sqrt(weights), X.assign(a=X["a"].mask(X.index % 20 == 0))

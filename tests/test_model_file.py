@@ -37,7 +37,7 @@ def test_a_loaded_model_is_exactly_the_saved_one(model, saved, X, tmp_path):
     for method in ["predict", "predict_interval", "sample_y"]:
         np.testing.assert_array_equal(getattr(loaded, method)(X), getattr(model, method)(X))
     np.testing.assert_array_equal(loaded.predict(X, return_std=True), model.predict(X, return_std=True))
-    for name in [name for name in dir(model.posterior_) if not name.startswith("_")]:
+    for name in [name for name in dir(model.posterior_) if not name.startswith(("_", "to_"))]:
         np.testing.assert_array_equal(getattr(loaded.posterior_, name), getattr(model.posterior_, name))
     assert loaded.diagnostics_.quantities.equals(model.diagnostics_.quantities)
     assert loaded.diagnostics_.acceptance.equals(model.diagnostics_.acceptance)

@@ -25,13 +25,18 @@ def count(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
+def _nearest(name: Any, options: Iterable[str]) -> str:
+    folded = {option.casefold(): option for option in options}
+    close = difflib.get_close_matches(name.strip().casefold(), folded, n=1) if isinstance(name, str) else []
+    return f"did you mean {folded[close[0]]!r}?" if close else ""
+
+
 def known(what: str, name: Any, options: Iterable[str]) -> str:
     """The name, if it is one of the options. Otherwise the error offers the nearest."""
     options = list(options)
     if isinstance(name, str) and name in options:
         return name
-    close = difflib.get_close_matches(str(name).strip().lower(), options, n=1)
-    hint = f"did you mean {close[0]!r}?" if close else f"the choices are {', '.join(options)}."
+    hint = _nearest(name, options) or f"the choices are {', '.join(options)}."
     raise ValueError(f"There is no {what} {name!r}; {hint}")
 
 
@@ -41,13 +46,7 @@ def find_column(column: Any, names: Sequence[str], asker: str) -> int:
         return int(column) % len(names)
     if column in names:
         return names.index(column)
-    folded = {name.casefold(): name for name in names}
-    close = difflib.get_close_matches(column.casefold(), folded, n=1) if isinstance(column, str) else []
-    hint = (
-        f"did you mean {folded[close[0]]!r}?"
-        if close
-        else f"X has {len(names):,}, from {names[0]!r} to {names[-1]!r}."
-    )
+    hint = _nearest(column, names) or f"X has {len(names):,}, from {names[0]!r} to {names[-1]!r}."
     raise ValueError(f"{asker} asks for the column {column!r}, which is not there; {hint}")
 
 

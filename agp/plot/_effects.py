@@ -40,7 +40,7 @@ def _positions(axis: Any, values: pd.Series) -> np.ndarray:
         return codes
     if values.dtype.kind == "M":
         axis.axis_date()
-        axis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=6))
+        axis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))
         axis.set_major_formatter(ConciseDateFormatter(locator))
     elif values.nunique() <= _FEW_VALUES:
         axis.set_ticks(values.unique())

@@ -48,8 +48,10 @@ def _set_amplitudes(states: State, f: np.ndarray, data: Data, rng: np.random.Gen
     n = len(data.y)
     for chain, seed in enumerate(draw_seeds(rng, len(f))):
         components, variances = select(states, chain)
-        backfit(components, variances[NOISE], data.rows, data.y, seed, f[chain])
-    root_phi = cross_validated_lasso(f.mT, np.tile(data.y, (len(f), 1)), folds=rng.permutation(n) % N_FOLDS)
+        backfit(components, variances[NOISE], data, seed, f[chain])
+    root_phi = cross_validated_lasso(
+        f.mT, np.tile(data.y, (len(f), 1)), rng.permutation(n) % N_FOLDS, 1 / data.noise_shares[None]
+    )
     states.components["phi"] = np.minimum(root_phi**2, LARGEST_RATIO * states.variances[:, NOISE, None])
 
 

@@ -10,14 +10,14 @@ from agp._kernels.horseshoe import REACH, SPACING, Horseshoe
 from agp._kernels.prior import SMALLEST_NOISE, Prior
 from agp._kernels.state import MAX_SIZE
 
-# A kappa below this counts as zero: over a column's whole range it moves the kernel by a few per cent. A
-# lower floor is as accurate, but lets idle variables linger just above it, and the chains mix half as fast.
-KAPPA_FLOOR = 3e-3
+# A kappa below this counts as zero: over a column's whole range it moves the kernel by about 1%. Three times
+# this mixes a little better, but predicts worse, above all from nearly collinear columns.
+KAPPA_FLOOR = 1e-3
 # Above the floor kappa's density falls by this power. The horseshoe's own, 2, is as accurate, but crowds
 # the floor with idle variables, and the chains then mix worse.
 KAPPA_POWER = 1.5
 # The half-Cauchy scale of r, the number of variables that a component expects. Most are then empty.
-SIZE_SCALE = 0.3
+SIZE_SCALE = 0.2
 # The prior odds that the linear term is on. They matter only where it and a few weak effects fit alike.
 # With more columns than rows a few can fit by chance, so the odds rise in proportion, up to even.
 LINEAR_ODDS = 0.1

@@ -3,9 +3,16 @@
 import argparse
 from pathlib import Path
 
-from bench.accuracy import calibration, exactness, peers
+from bench.accuracy import answers, calibration, exactness, peers
 
-ALONE = [calibration.calibration, calibration.noise, exactness.ranks, exactness.lars]
+ALONE = [
+    calibration.calibration,
+    calibration.noise,
+    exactness.ranks,
+    exactness.lars,
+    answers.bands,
+    answers.gaps,
+]
 WITH_SCOREBOARD = [peers.scoreboard, peers.public, peers.mixing]
 
 

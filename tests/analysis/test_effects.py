@@ -14,7 +14,7 @@ def test_a_curve_is_the_mean_prediction_with_its_variable_set(model, X):
     expected = np.array([brute_force(model, X, heat=value) for value in curve["heat"]])
     np.testing.assert_allclose(curve["effect"], expected - model.predict(X).mean(), atol=0.15)
     truth = 10 * (np.sin(6 * curve["heat"]) - np.sin(6 * X["heat"]).mean())
-    assert truth.between(curve["lower"], curve["upper"]).mean() > 0.6
+    assert np.all(np.abs(curve["effect"] - truth) < 1.2 * (curve["upper"] - curve["lower"])), "four SDs"
     assert (curve["upper"] - curve["lower"]).between(0.1, 2).all()
     assert (model.effect(2, level=0.5)["upper"] < curve["upper"]).all()
 
@@ -24,7 +24,8 @@ def test_a_pair_has_a_surface_or_curves_at_quantiles(model, X, quantiles):
     table = model.effect("dose", "age", quantiles=quantiles)
     assert table["age"].nunique() == (2 if quantiles else 15)
     truth = 40 * (table["dose"] * table["age"] - X["dose"].mean() * X["age"].mean())
-    np.testing.assert_allclose(table["effect"], truth, atol=1.5)
+    assert np.all(np.abs(table["effect"] - truth) < 1.2 * (table["upper"] - table["lower"])), "four SDs"
+    assert (table["upper"] - table["lower"]).median() < truth.std() / 4
 
 
 def test_a_joint_effect_moves_every_variable_between_its_quantiles(model, X):

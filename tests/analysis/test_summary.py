@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from rich.cells import cell_len
 
 from agp import AGPRegressor

@@ -20,7 +20,7 @@ def structure_prior(size):
     def given_pool(pool):
         def integrand(r):
             return (
-                halfcauchy.pdf(r, scale=0.3) * (r / (r + pool)) ** size * (pool / (r + pool)) ** (pool - size)
+                halfcauchy.pdf(r, scale=0.2) * (r / (r + pool)) ** size * (pool / (r + pool)) ** (pool - size)
             )
 
         return quad(integrand, 0, np.inf)[0]
@@ -42,7 +42,7 @@ def nodes(density, low, high):
 
 def integrate(Z, y):
     """The states at the nodes, and their posterior weights."""
-    kappas = nodes(lambda kappa: np.exp(-kappa / 2) / kappa**1.5, 3e-3, 40)
+    kappas = nodes(lambda kappa: np.exp(-kappa / 2) / kappa**1.5, 1e-3, 40)
     phis = nodes(lambda phi: t.pdf(np.sqrt(phi), 3) / np.sqrt(phi), 1e-6, 1e4)
     states, weights = [naive.state([], NOISE, k=1)], [structure_prior(0)]
     for variables in [[0], [1], [0, 1]]:
