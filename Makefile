@@ -2,6 +2,7 @@
 # tests and studies that use them, and AGP_SCOREBOARD the peers' folder (see docs/accuracy.md).
 PYTHON ?= python3
 BIN := .venv/bin
+SCOREBOARD = $(if $(AGP_SCOREBOARD),--scoreboard "$(AGP_SCOREBOARD)")
 
 .PHONY: demo test lint bench accuracy paper-speed scaling reproduce reproduce-quick install-check
 
@@ -18,10 +19,10 @@ lint: .venv/.has-dev
 	$(BIN)/lint-imports
 
 bench: .venv/.has-bench
-	$(BIN)/pytest bench --benchmark-columns=min,median,max,rounds
+	$(BIN)/python -m bench.speed --docs docs $(SCOREBOARD)
 
 accuracy: .venv/.has-bench
-	$(BIN)/python -m bench.accuracy --out results/accuracy $(if $(AGP_SCOREBOARD),--scoreboard "$(AGP_SCOREBOARD)")
+	$(BIN)/python -m bench.accuracy --out results/accuracy $(SCOREBOARD)
 
 paper-speed: .venv/.has-bench
 	$(BIN)/python -m bench.paper_speed

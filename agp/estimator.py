@@ -174,7 +174,7 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
             self.get_params(deep=False),
             getattr(self, "_fit", None) if self.warm_start else None,
         )
-        if len(shape := getattr(X, "shape", ())) == 2:  # before X is copied
+        if len(shape := list(getattr(X, "shape", []))) == 2:  # before X is copied
             require_room_to_fit(shape[0], shape[1], arguments.sampler_settings(parameters))
         training, schema = inputs.read_training(
             X, y, sample_weight, self.categorical_features, self.covariates
@@ -308,7 +308,7 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
             rows = leave_one_out(self._fit.draws, arguments.share("level", level, 0.9))
         if count := int((~rows["reliable"]).sum()):
             warnings.warn(
-                f"Leave-one-out is unreliable, and likely to flatter the fit, for {plural(count, 'row')} that "
+                f"Leave-one-out is unreliable, and may flatter the fit, for {plural(count, 'row')} that "
                 "the fit leans on: see the column 'reliable'. Cross-validation has no such limit.",
                 stacklevel=2,
             )
@@ -327,7 +327,7 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         return paper_scores(self._fit.draws)
 
     def summary(self, *, fdr: float | None = None) -> Summary:
-        """The findings. It prints as tables; ``.variables``, ``.interactions`` and ``.covariates`` are frames."""
+        """The findings. It prints as tables; ``variables``, ``interactions`` and ``covariates`` are frames."""
         selection = self._selection(fdr)
         return Summary(self._fit.draws, selection, self.diagnostics_, self._fit.schema, self._fit.target)
 

@@ -32,7 +32,7 @@ def _places(argument: str, given: Any, schema: Schema) -> list[int]:
     if items and all(isinstance(item, bool | np.bool_) for item in items):
         if len(items) != len(schema.names):
             raise ValueError(f"{argument} is a mask of {len(items)} columns, but X has {len(schema.names)}.")
-        return np.flatnonzero(items).tolist()
+        return [j for j, chosen in enumerate(items) if chosen]
     if not all(isinstance(item, str) or is_number(item, Integral) for item in items):
         raise ValueError(f"{argument} must list columns by name or by position, or be a mask; not {given!r}.")
     return sorted({find_column(item, schema.names, argument) for item in items})

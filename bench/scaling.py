@@ -11,12 +11,11 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
+from agp import plot
 from agp.sweep.tables import means_table, read_results
 
 EXAMPLE = Path(__file__).with_name("large_p.toml")
 ONE_SIZE = 'scenario = "paper5_interactions"\nn = 100\np = {p}\nreplicates = {replicates}\n'
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ["#0072B2", "#D55E00", "#009E73"]
 
 
 def sweep(text: str, folder: Path, jobs: int) -> tuple[pd.DataFrame, float, float]:
@@ -53,20 +52,11 @@ def memory(out: Path) -> None:
 def recovery(out: Path) -> None:
     results = sweep(EXAMPLE.read_text(), out / "large-p", -1)[0]
     print(means_table(results))
-    results["variables"] = results["missed_variables"] + results["false_variables"] == 0
-    results["network"] = (results["missed_pairs"] + results["false_pairs"]).dropna() == 0
-    titles = {"variables": "Share of fits with the exact variables", "network": "With the exact network"}
-    figure = Figure((10, 3.2), layout="constrained")
-    for ax, (score, title) in zip(figure.subplots(1, 3), (titles | {"rmse": "RMSE"}).items(), strict=True):
-        for colour, (scenario, both) in zip(COLOURS, results.groupby("scenario"), strict=False):
-            for method, fits in both.dropna(subset=score).groupby("method"):
-                by_p, ours = fits[score].astype(float).groupby(fits["p"]), method == "joint"
-                style = {"fmt": "o-" if ours else "s:", "color": colour, "capsize": 3}
-                label = f"{scenario}: {'agp' if ours else method}"
-                ax.errorbar(by_p.mean().index, by_p.mean(), by_p.sem(), label=label, **style)
-        ax.set(title=title, xlabel="p", xscale="log", **({"ylim": (-0.05, 1.05)} if score in titles else {}))
-    ax.set_yscale("log")
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4, fontsize=9)
+    figure = Figure((10, 3.4), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    plot.recovery(results, left)
+    plot.recovery(results, right, score="rmse").set(yscale="log", ylim=(0.04, 6), ylabel="RMSE")
+    right.get_legend().remove()
     figure.savefig(out / "recovery.png", dpi=90)
 
 

@@ -140,7 +140,8 @@ def test_ctrl_c_at_the_command_still_writes_the_model(table, tmp_path):
 
         signal.signal(signal.SIGINT, signal.default_int_handler)
         rich.progress.Progress.update = update
-        print(app("fit trial.csv --target response --n-iter 3000 --out fit.agp".split(), standalone_mode=False))
+        words = "fit trial.csv --target response --n-iter 3000 --out fit.agp".split()
+        print(app(words, standalone_mode=False))
     """
     words = python(code, cwd=tmp_path)
     assert words[-1] == "130"

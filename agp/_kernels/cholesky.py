@@ -43,7 +43,7 @@ def _solve_strips(factor: np.ndarray, n: int, panel: np.ndarray, start: int) -> 
 
 @kernel
 def factorise_panel(matrix: np.ndarray, first: int, n: int) -> float:
-    """Extend a factor by the panel from column ``first``. Returns its part of log det C, or NaN on failure."""
+    """Extend a factor by the panel from column ``first``. Returns its part of log det C, or NaN."""
     start, block, product = packed_index(0, first), packed_index(first, first), 1.0
     _solve_strips(matrix, first, matrix, start)
     for i in range(first, first + LANES, STRIP):

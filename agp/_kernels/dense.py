@@ -81,7 +81,7 @@ def _exchange(
 
 @kernel
 def _add_panel(matrix: np.ndarray, first: int, noise: float, data: Data, solved: np.ndarray) -> float:
-    """Add the noise to a panel, factor it and solve. Returns its rows' log density, given the earlier rows."""
+    """Add the noise to a panel, factor it and solve. Returns its rows' log density, given the earlier."""
     count = min(len(data.y) - first, LANES)
     store(solved, first, 0.0)
     for i in range(first, first + count):

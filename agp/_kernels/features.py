@@ -91,7 +91,7 @@ def _add_unseen(s: int, components: np.ndarray, rows: Rows, out: np.ndarray) -> 
 
 
 def unseen_variances(states: State, rows: Rows, n: int) -> np.ndarray:
-    """(states, n): the part of the components' variance that missing cells make each row's own, like noise."""
+    """(states, n): the components' variance that missing cells make each row's own, like noise."""
     out = np.zeros((len(states.components), n))
     if len(rows.doubts):
         _add_unseen(len(out), states.components, rows, out)

@@ -43,7 +43,7 @@ def add_cross(strip: Strip, left: np.ndarray, at: int, right: np.ndarray, start:
 def add_times(
     strip: Strip, left: np.ndarray, at: int, width: int, right: np.ndarray, start: int, depth: int
 ) -> Strip:
-    """Add LR: L is four rows, ``width`` apart, from ``at``; R is ``depth`` rows of a panel, from ``start``."""
+    """Add LR: L is four rows, ``width`` apart, from ``at``; R ``depth`` rows of a panel, from ``start``."""
     a, b, c, d = strip
     for k in range(depth):
         row, u = load(right, start + k * LANES), at + k

@@ -39,7 +39,7 @@ class Memory(NamedTuple):
 class Layout(NamedTuple):
     """The factor of M, for a state or a proposal. The terms are the components, the fixed and the linear."""
 
-    count: np.ndarray  # (1,): its panels
+    used: np.ndarray  # (1,): its panels
     panels: np.ndarray  # for each of those, its place in the pool ...
     terms: np.ndarray  # ... and its term
     traces: np.ndarray  # (terms,): what each basis leaves out
@@ -123,18 +123,18 @@ def _fate(state: State, proposal: State, term: int) -> int:
 
 @kernel
 def _append(layout: Layout, panel: int, term: int) -> None:
-    layout.panels[layout.count[0]], layout.terms[layout.count[0]] = panel, term
-    layout.count[0] += 1
+    layout.panels[layout.used[0]], layout.terms[layout.used[0]] = panel, term
+    layout.used[0] += 1
 
 
 @kernel
 def _remove_terms(work: Workspace) -> None:
     """Start the proposal's factor as that of the terms that stay."""
     old, new, rows = work.current, work.proposed, work.vector
-    new.count[0] = 0
-    for b in range(old.count[0]):
+    new.used[0] = 0
+    for b in range(old.used[0]):
         if work.fates[old.terms[b]] == _STAYS:
-            at = packed_index(0, new.count[0] * LANES)
+            at = packed_index(0, new.used[0] * LANES)
             for i in range((b + 1) * LANES):
                 if work.fates[old.terms[i // LANES]] == _STAYS:
                     store(new.factor, at, load(old.factor, packed_index(i, b * LANES)))
@@ -143,16 +143,16 @@ def _remove_terms(work: Workspace) -> None:
 
     # What the removed rows held of the later columns must go back into the rows that are left.
     first = 0
-    for a in range(old.count[0]):
+    for a in range(old.used[0]):
         if work.fates[old.terms[a]] == _STAYS:
             first += LANES
             continue
         at = first * LANES
-        for b in range(a + 1, old.count[0]):
+        for b in range(a + 1, old.used[0]):
             for i in range(a * LANES, (a + 1) * LANES if work.fates[old.terms[b]] == _STAYS else 0):
                 store(rows, at, load(old.factor, packed_index(i, b * LANES)))
                 at += LANES
-        rank_update(new.factor, first, new.count[0] * LANES, rows)
+        rank_update(new.factor, first, new.used[0] * LANES, rows)
 
 
 @kernel
@@ -169,17 +169,17 @@ def _copy_columns(data: Data, linear: bool, first: int, out: np.ndarray) -> None
 
 @kernel
 def _add_terms(proposal: State, work: Workspace) -> int:
-    """List the panels of the terms that do not stay. Returns the place of the first new one, or -1 if full."""
+    """List the panels of the terms that do not stay. Returns where the new ones start, or -1 if full."""
     old, new, k, data = work.current, work.proposed, len(proposal.components), work.data
-    for b in range(old.count[0]):
+    for b in range(old.used[0]):
         if work.fates[old.terms[b]] == _RESCALED:
             _append(new, old.panels[b], old.terms[b])
-    first_new = new.count[0]
+    first_new = new.used[0]
     for term in range(k + 2):
         new.traces[term] = 0.0 if work.fates[term] == _NEW else old.traces[term]
         if work.fates[term] != _NEW or not _variance(proposal, term):
             continue
-        free, room = work.free[new.count[0] - first_new :], len(new.panels) - new.count[0]
+        free, room = work.free[new.used[0] - first_new :], len(new.panels) - new.used[0]
         if term < k:
             component, noise, panels = proposal.components[term], proposal.variances[NOISE], free[: work.most]
             count, new.traces[term] = build(
@@ -199,7 +199,7 @@ def _add_terms(proposal: State, work: Workspace) -> int:
 @kernel
 def _cross(work: Workspace, first_new: int) -> None:
     """The new panels' products with y, and with all the proposal's panels."""
-    panels, y, shares = work.proposed.panels[: work.proposed.count[0]], work.data.y, work.data.noise_shares
+    panels, y, shares = work.proposed.panels[: work.proposed.used[0]], work.data.y, work.data.noise_shares
     for b in range(first_new, len(panels)):
         store(work.projections, panels[b] * LANES, 0.0)
         for a in range(b + 1):
@@ -230,7 +230,7 @@ def _cross(work: Workspace, first_new: int) -> None:
 def _border(proposal: State, work: Workspace, start: int) -> None:
     """Extend the proposal's factor from panel ``start``."""
     new = work.proposed
-    for b in range(start, new.count[0]):
+    for b in range(start, new.used[0]):
         out = new.factor[packed_index(0, b * LANES) :]
         for i in range((b + 1) * LANES):
             store(
@@ -240,14 +240,14 @@ def _border(proposal: State, work: Workspace, start: int) -> None:
             out[b * _SQUARE + lane * LANES + lane] += proposal.variances[NOISE] / _variance(
                 proposal, new.terms[b]
             )
-        factorise_panel(new.factor, b * LANES, new.count[0] * LANES)
+        factorise_panel(new.factor, b * LANES, new.used[0] * LANES)
 
 
 @kernel
 def _evaluate(proposal: State, work: Workspace) -> float:
     new, data, noise = work.proposed, work.data, proposal.variances[NOISE]
     _remove_terms(work)
-    staying, first_new = new.count[0], _add_terms(proposal, work)
+    staying, first_new = new.used[0], _add_terms(proposal, work)
     if first_new < 0:
         return -math.inf
     _cross(work, first_new)
@@ -257,13 +257,13 @@ def _evaluate(proposal: State, work: Workspace) -> float:
     for i in range(len(data.y)):
         squares += data.y[i] * data.y[i] / data.noise_shares[i]
         deviance += math.log(data.noise_shares[i]) if data.noise_shares[i] != 1 else 0.0
-    for i in range(new.count[0] * LANES):
+    for i in range(new.used[0] * LANES):
         work.vector[i], root = (
             work.projections[new.panels[i // LANES], i % LANES],
             new.factor[packed_index(i, i)],
         )
         deviance += math.log(_variance(proposal, new.terms[i // LANES]) / (noise * root * root))
-    deviance += (squares - forward_solve(new.factor, new.count[0] * LANES, work.vector)) / noise
+    deviance += (squares - forward_solve(new.factor, new.used[0] * LANES, work.vector)) / noise
     # A basis that ran out of rank pays for what it leaves out, as in Titsias's (2009) bound.
     for c in range(len(proposal.components)):
         deviance += max(_variance(proposal, c) * new.traces[c] / noise - TOLERANCE, 0.0)
@@ -274,7 +274,7 @@ def _evaluate(proposal: State, work: Workspace) -> float:
 def evaluate(state: State, proposal: State, work: Workspace) -> float:
     """The log likelihood of a proposal, or -inf. The workspace stays at the current state."""
     for term in range(len(work.fates)):
-        work.fates[term] = _fate(state, proposal, term) if work.current.count[0] else _NEW
+        work.fates[term] = _fate(state, proposal, term) if work.current.used[0] else _NEW
     return _evaluate(proposal, work)
 
 
@@ -282,7 +282,7 @@ def evaluate(state: State, proposal: State, work: Workspace) -> float:
 def _list_free(work: Workspace) -> None:
     for panel in range(len(work.free)):
         work.free[panel] = panel
-    for b in range(work.current.count[0]):
+    for b in range(work.current.used[0]):
         work.free[work.current.panels[b]] = -1
     count = 0
     for panel in range(len(work.free)):
@@ -294,12 +294,12 @@ def _list_free(work: Workspace) -> None:
 def commit(work: Workspace) -> None:
     """Move the workspace to the proposal that was evaluated last."""
     old, new = work.current, work.proposed
-    old.count[0] = new.count[0]
-    for b in range(new.count[0]):
+    old.used[0] = new.used[0]
+    for b in range(new.used[0]):
         old.panels[b], old.terms[b] = new.panels[b], new.terms[b]
     for term in range(len(new.traces)):
         old.traces[term] = new.traces[term]
-    for at in range(0, packed_index(0, new.count[0] * LANES), LANES):
+    for at in range(0, packed_index(0, new.used[0] * LANES), LANES):
         store(old.factor, at, load(new.factor, at))
     _list_free(work)
 
@@ -307,7 +307,7 @@ def commit(work: Workspace) -> None:
 @kernel
 def rebuild(state: State, work: Workspace) -> float:
     """Set the workspace to a state, clearing any rounding drift. Returns the log likelihood."""
-    work.current.count[0] = 0
+    work.current.used[0] = 0
     _list_free(work)
     fit = evaluate(state, state, work)
     if fit > -math.inf:

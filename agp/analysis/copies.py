@@ -1,11 +1,13 @@
 """Columns so alike that they share one probability, which can leave each of them looking idle."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from agp._kernels.state import Data
+from agp.analysis.notes import listed
 from agp.analysis.strengths import Terms
 
 # Columns are grouped when they correlate by this much, and each counts in this share of the draws.
@@ -19,15 +21,23 @@ class Copies(NamedTuple):
     groups: np.ndarray  # (p,): the group of each column, or -1
     probabilities: np.ndarray  # (groups,): that at least one of its columns counts
 
-    def listed(self) -> list[tuple[np.ndarray, float]]:
+    def each(self) -> list[tuple[np.ndarray, float]]:
         return [
             (np.flatnonzero(self.groups == group), chance)
             for group, chance in enumerate(self.probabilities.tolist())
         ]
 
+    def sentences(self, names: Sequence[str]) -> list[str]:
+        return [
+            f"{listed([names[j] for j in members])} are nearly copies, and share a probability: at least one "
+            f"matters, with probability {chance:.2f}."
+            for members, chance in self.each()
+        ]
+
 
 def find_copies(terms: Terms, probabilities: np.ndarray, n_draws: int, data: Data) -> Copies:
-    likely, groups, chances = np.flatnonzero(probabilities >= _LIKELY), np.full(len(probabilities), -1), []
+    likely, groups = np.flatnonzero(probabilities >= _LIKELY), np.full(len(probabilities), -1)
+    chances: list[float] = []
     Z = data.rows.columns[likely]
     lengths = np.linalg.norm(Z, axis=1).clip(min=np.finfo(float).tiny)
     alike = np.abs(Z @ Z.T) >= _ALIKE * np.outer(lengths, lengths)

@@ -1,4 +1,4 @@
-"""What the linear and the rough term mean for selection. They hold every numeric column, so they need care."""
+"""What the linear and the rough term mean for selection. They hold every column, so they need care."""
 
 from functools import cached_property
 
@@ -19,7 +19,7 @@ class DenseTerms:
 
     @cached_property
     def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
-        """The linear kernel's falling eigenvalues, and the squares of each column's products with the vectors."""
+        """The linear kernel's falling eigenvalues, and each column's squared products with the vectors."""
         Z = matrix(self._data.rows, self._n) * np.sqrt(self._data.slope_shares)
         wide = Z.shape[1] > self._n
         values, vectors = np.linalg.eigh(Z @ Z.T if wide else Z.T @ Z)

@@ -101,12 +101,13 @@ def _problems(quantities: pd.DataFrame, draws: Draws, checks: Checks) -> list[st
         longer = max(round(5 * draws.log_likelihood.shape[1], -3), 1000)
         problems.append(
             f"The chains disagree: R-hat is {r_hat.max():.2f} for the {r_hat.idxmax()}, so the probabilities "
-            f"may change with the seed. Raise n_iter, say to {longer:,.0f}; in Python, warm_start=True adds draws."
+            f"may change with the seed. Raise n_iter, say to {longer:,.0f}; in Python, warm_start=True "
+            "adds draws to these."
         )
     if checks.cut_short:
         problems.append(
-            f"The function is too rough for components of rank {draws.max_rank}, so the fit is too smooth, and "
-            "weak interactions may be spurious. Raise max_rank; the time grows as its square."
+            f"The function is too rough for components of rank {draws.max_rank}, so the fit is too "
+            "smooth, and weak interactions may be spurious. Raise max_rank; time grows as its square."
         )
     if checks.crowded:
         problems.append(

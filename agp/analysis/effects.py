@@ -64,12 +64,10 @@ class Effects:
         if j in self._schema.levels:
             return np.array(natural_order(self._schema.levels[j]), float)
         values = np.unique(self._known(j))
+        if len(values) <= _SIDE:
+            return values
         low, high = np.quantile(self._known(j), [_TAIL, 1 - _TAIL])
-        return (
-            values
-            if len(values) <= _SIDE
-            else np.linspace(*((low, high) if low < high else values[[0, -1]]), count)
-        )
+        return np.linspace(low, high, count) if low < high else np.linspace(values[0], values[-1], count)
 
     def _shown(self, j: int, values: np.ndarray) -> Any:
         if j in self._schema.levels:
@@ -77,7 +75,7 @@ class Effects:
         return as_dates(values) if j in self._schema.dates else values
 
     def _at(self, columns: list[int], values: np.ndarray) -> np.ndarray:
-        """(draws, points), up to a constant in each draw, with these columns set to each row of ``values``."""
+        """(draws, points), up to a constant in each draw, with the columns set to each row of values."""
         training, own, drawn = self._training, self._draws.design.data.rows, self._functions
         m, moved = len(values), np.isin(np.arange(len(own.columns)), columns)
         Z, doubts = (aligned_zeros(len(part), padded(m + self._m)) for part in (own.columns, own.doubts))

@@ -133,7 +133,7 @@ def _measure(states: State, first: int, path: Path, dense: DenseTerms, rng: np.r
     variance, diffuse = np.maximum(parts.variance, _TINY), np.zeros(len(unit))
     counted, has_dense = (
         parts.total_effects > VARIABLE_THRESHOLD * unit[:, None],
-        states.variances[:, LINEAR:].any(axis=1),
+        states.variances[:, LINEAR:].sum(axis=1) > 0,
     )
 
     # Most draws have no dense term, and then only the variables that their components hold are in play.

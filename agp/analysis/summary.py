@@ -7,7 +7,7 @@ from scipy.special import ndtri
 from agp._kernels.state import NOISE
 from agp.analysis.diagnostics import Diagnostics
 from agp.analysis.layout import Table, paragraphs, wrapped
-from agp.analysis.notes import describe_data, listed, plural
+from agp.analysis.notes import describe_data, plural
 from agp.analysis.selection import LEVEL, PROBABILITY, STRENGTH, Selection
 from agp.data.covariates import VALUE
 from agp.data.schema import Schema
@@ -87,12 +87,7 @@ def _covariates_table(frame: pd.DataFrame, draws: Draws, schema: Schema) -> Tabl
 
 
 def _variable_remarks(selection: Selection, names: list[str], explained: float) -> list[str]:
-    remarks, grouped = [], selection.copies.groups >= 0
-    for members, chance in selection.copies.listed():
-        alike = listed([names[j] for j in members])
-        remarks.append(
-            f"{alike} are nearly copies, and share a probability: at least one matters, with probability {chance:.2f}."
-        )
+    remarks, grouped = selection.copies.sentences(names), selection.copies.groups >= 0
     if selection.diffuse[0] >= _WORTH_MENTIONING:
         remarks.append(
             "Spread thinly over many columns: {:.0%} ({:.0%} to {:.0%})".format(*selection.diffuse)
@@ -189,4 +184,5 @@ class Summary:
 
     def _repr_html_(self) -> str:
         # The classes keep a notebook from reading dollar signs in names as mathematics.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{paragraphs(self._heading)}{self._tables_html()}</div>'
+        body = paragraphs(self._heading) + self._tables_html()
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

@@ -15,8 +15,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in [demo.demo, fit.fit, predict.predict, report.report, sweep.sweep]:
-    app.command()(command)
+app.command()(demo.demo)
+app.command()(fit.fit)
+app.command()(predict.predict)
+app.command()(report.report)
+app.command()(sweep.sweep)
 
 
 def _show_version(asked: bool) -> None:

@@ -27,7 +27,7 @@ def say(message: str) -> None:
 
 @contextmanager
 def plain_messages() -> Iterator[list[str]]:
-    """Show warnings and the user's mistakes as one message each, with no traceback. Gives the warnings so far."""
+    """Show warnings and the user's mistakes as one message each, with no traceback. Gives the warnings."""
     said: list[str] = []
 
     def show(message: Warning | str, *_: object) -> None:

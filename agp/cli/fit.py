@@ -22,7 +22,7 @@ def _columns(help_text: str) -> Any:
 def _check_roles(
     target: str, weight: str | None, drop: list[str], covariates: list[str], categorical: list[str]
 ) -> None:
-    roles = {
+    roles: dict[str, list[Any]] = {
         "the target": [target],
         "the weight": [weight],
         "dropped": drop,
@@ -77,7 +77,7 @@ def _findings(model: "AGPRegressor", target: str, fdr: float | None) -> dict[str
         .tolist(),
         "copies": [
             {"variables": names[members].tolist(), "probability": chance}
-            for members, chance in model._fit.selection.copies.listed()
+            for members, chance in model._fit.selection.copies.each()
         ],
         "covariates": summary.covariates.astype(object)
         .where(summary.covariates.notna(), None)

@@ -28,7 +28,7 @@ def _raw(x: np.ndarray, level: int) -> np.ndarray:
 
 
 class Covariates:
-    """A categorical one has a term for each level but its first. A gap gets the mean, and a term of its own."""
+    """A categorical one has a term for each level but its first. A gap gets the mean, and its own term."""
 
     def __init__(self, training: Training) -> None:
         self.terms: list[Term] = []

@@ -43,9 +43,9 @@ def _uncompressed(data: bytes, path: Path) -> bytes:
 def read_table(
     path: Path, encoding: str | None = None, sheet: str | None = None, expected: Iterable[str] = ()
 ) -> Table:
-    """Read delimited text, a workbook or Parquet, compressed or not. What is decided for the user is a warning.
+    """Read delimited text, a workbook or Parquet, compressed or not.
 
-    ``expected`` holds any names or levels that should be in it.
+    What is decided for the user is a warning. ``expected`` holds any names or levels that should be in it.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:

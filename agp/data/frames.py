@@ -122,7 +122,7 @@ def level_name(value: Any) -> str:
 
 
 def name_levels(column: pd.Series, number: Callable[[str | None], float]) -> np.ndarray:
-    """Number each cell by its level's name, or by None for a gap. Levels are asked for as they first appear."""
+    """Number each cell by its level's name, or by None for a gap. Levels come as they first appear."""
     codes, values = pd.factorize(column.astype(object), use_na_sentinel=False)
     return np.array([number(None if pd.isna(value) else level_name(value) or None) for value in values])[
         codes

@@ -14,7 +14,7 @@ class Filler:
     """Treats each column and its closest neighbours as jointly normal. It never sees the response."""
 
     def __init__(self, columns: np.ndarray, usable: np.ndarray) -> None:
-        """``columns`` is Z', (p, n), with NaN where missing. Only ``usable`` ones predict, or are predicted."""
+        """``columns`` is Z', (p, n), with NaN where missing. Only ``usable`` ones take part."""
         self._known = np.where(usable[:, None], np.nan_to_num(columns), 0)
         self._seen = np.mean(~np.isnan(columns), axis=1).clip(min=1 / columns.shape[1])
         p, n = columns.shape

@@ -71,7 +71,7 @@ def is_value(cell: str) -> bool:
 
 
 def diagnose(cells: Sequence[str]) -> tuple[int, str]:
-    """Return the index of the first cell that keeps a column with no gaps from being read, and what is wrong."""
+    """Return the index of the first cell that keeps a gapless column from being read, and its fault."""
     numeric, marks, settled_by = any(readings([cell]) for cell in cells), set(GROUPED), ""
     for index, cell in enumerate(cells):
         if not numeric and cell.lower() in BOOLEANS:

@@ -71,7 +71,7 @@ def learn(
     covariates: Collection[int],
     kept: np.ndarray,
 ) -> np.ndarray:
-    """The training rows as numbers. What the columns turn out to be, in the kept rows, is added to the schema."""
+    """The training rows as numbers. What the kept rows show the columns to be is added to the schema."""
     X, others = _plain_block(frame, categorical)
     for j in others:
         column, values = frame.iloc[:, j], None
@@ -105,7 +105,7 @@ def _number_levels(column: pd.Series, levels: list[str | None], where: str) -> n
     if unseen:
         more = f" and {len(unseen) - 1} more" if len(unseen) > 1 else ""
         warnings.warn(
-            f"{where} has the level {unseen[0]!r}{more} that the fit never saw. Those rows get wider intervals.",
+            f"{where} has the level {unseen[0]!r}{more} that the fit never saw. Its rows are less certain.",
             stacklevel=6,
         )
     return values

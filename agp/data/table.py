@@ -26,7 +26,7 @@ _CORRECT = "Correct it, or empty the cell"
 
 
 class Table:
-    """``lines`` has the line of the file on which each row starts. ``levelled`` columns are categorical by type."""
+    """``lines`` has the line on which each row starts. ``levelled`` columns are categorical by their type."""
 
     def __init__(
         self,
@@ -60,7 +60,8 @@ class Table:
 
     def cite(self, column: str, index: int) -> str:
         cell = self._cells[column][index]
-        return f"{self.path}, line {self.lines[index]}, column {column!r}: {repr(cell) if cell else 'the empty cell'}"
+        shown = repr(cell) if cell else "the empty cell"
+        return f"{self.path}, line {self.lines[index]}, column {column!r}: {shown}"
 
     def _filled(self, column: str) -> tuple[Sequence[int], Sequence[str]]:
         cells = self._cells[column]

@@ -1,4 +1,4 @@
-"""Workbooks and Parquet files. Their cells become text, so that every format is then read by the same rules."""
+"""Workbooks and Parquet files. Their cells become text, so that the same rules read every format."""
 
 import datetime
 import io

@@ -1,4 +1,4 @@
-"""Figures, and the report. Each figure takes an optional matplotlib ``ax``, and returns the one it drew on."""
+"""Figures, and the report. Each figure takes an optional matplotlib ``ax``, and returns the one it used."""
 
 from agp.plot._checks import predictions, trace
 from agp.plot._effects import effect

@@ -48,7 +48,7 @@ def predictions(source: AGPRegressor | pd.DataFrame, ax: Axes | None = None) -> 
 
 
 def trace(model: AGPRegressor, quantity: str = "log_likelihood", ax: Axes | None = None) -> Axes:
-    """Each chain's draws of the log likelihood, or of the noise's, the linear or the rough term's variance."""
+    """Each chain's draws of the log likelihood, or of the noise, linear or rough variance."""
     if isinstance(quantity, Axes):  # as in trace(model, ax)
         quantity, ax = _TRACED[0], quantity
     check_is_fitted(model)

@@ -83,10 +83,8 @@ def _surface(ax: Axes, frame: pd.DataFrame, target: str) -> None:
         _positions(axis, frame[name]) for axis, name in zip([ax.xaxis, ax.yaxis], frame.columns, strict=False)
     )
     width, reach = len(set(x)), frame["effect"].abs().max() or 1
-    values, colours = (
-        frame["effect"].to_numpy().reshape(-1, width),
-        {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach},
-    )
+    values = frame["effect"].to_numpy().reshape(-1, width)
+    colours: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
     if min(values.shape) > _FEW_VALUES and object not in frame.dtypes.tolist():
         drawn: Any = ax.contourf(x[:width], y[::width], values, 12, **colours)
         ax.contour(drawn, colors=GREY, linewidths=0.3)

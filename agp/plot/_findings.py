@@ -20,13 +20,11 @@ def _what_matters(model: AGPRegressor, variables: pd.DataFrame) -> str:
     if chosen.empty:
         text = f"None of the {plural(len(variables), 'variable')} shows a clear effect on its own."
     else:
-        text = (
-            f"{len(chosen):,} of {plural(len(variables), 'variable')} {'matters' if len(chosen) == 1 else 'matter'}"
-            f"{', strongest first' * (len(chosen) > 1)}: {listed(chosen['variable'].tolist())}."
-        )
+        verb = "matters" if len(chosen) == 1 else "matter, strongest first"
+        text = f"{len(chosen):,} of {plural(len(variables), 'variable')} {verb}: "
+        text += f"{listed(chosen['variable'].tolist())}."
     text += _possible(variables.query(f"not selected and probability >= {_POSSIBLE}")["variable"].tolist())
-    for members, chance in model._fit.selection.copies.listed():
-        text += f" {listed([names[j] for j in members])} are nearly copies; at least one matters, with probability {chance:.2f}."
+    text = " ".join([text, *model._fit.selection.copies.sentences(names)])
     if (thin := model._fit.selection.diffuse[0]) >= _POSSIBLE:
         text += f" About {thin:.0%} of the fitted function is spread thinly over many columns."
     return text
@@ -55,8 +53,8 @@ def _how_well(rows: pd.DataFrame) -> str:
         else "is no better than the mean"
     )
     text = (
-        f"Predicting each row from the others, the typical error (RMSE) is {error:.3g}, where the response's SD "
-        f"is {spread:.3g}. That {explained}. The 90% intervals hold "
+        f"Predicting each row from the others, the typical error (RMSE) is {error:.3g}, where the "
+        f"response's SD is {spread:.3g}. That {explained}. The 90% intervals hold "
         f"{rows['observed'].between(rows['lower'], rows['upper']).mean():.0%} of the rows."
     )
     doubtful = int((~rows["reliable"]).sum())
@@ -66,9 +64,9 @@ def _how_well(rows: pd.DataFrame) -> str:
 
 
 def _trust(model: AGPRegressor) -> str:
-    table = model.diagnostics_.quantities
+    r_hat, ess = model.diagnostics_.quantities["r_hat"].max(), model.diagnostics_.quantities["ess"].min()
     return " ".join(model.diagnostics_.problems) or (
-        f"Yes: R-hat is at most {table['r_hat'].max():.2f}, and the effective sample size at least {table['ess'].min():.0f}."
+        f"Yes: R-hat is at most {r_hat:.2f}, and the effective sample size at least {ess:.0f}."
     )
 
 

@@ -90,7 +90,14 @@ def network(source: AGPRegressor | pd.DataFrame, ax: Axes | None = None) -> Axes
         ax.plot(
             *places[[i, j]].T, "-" if sure else ":", color=BLUE if sure else GREY, linewidth=3 * chances[i, j]
         )
-    ax.scatter(*places.T, s=70, color=np.where(selected[shown], BLUE, "white"), edgecolors=BLUE, zorder=3)
+    ax.scatter(
+        places[:, 0],
+        places[:, 1],
+        s=70,
+        color=np.where(selected[shown], BLUE, "white"),
+        edgecolors=BLUE,
+        zorder=3,
+    )
     for name, (x, y) in zip(names, places, strict=True):
         side = "center" if abs(x) < 0.01 else "left" if x > 0 else "right"
         shift = (0, -13) if side == "center" else (9 * np.sign(x), 4 * y)

@@ -2,6 +2,7 @@
 
 import os
 from itertools import cycle
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -26,7 +27,7 @@ def recovery(
     results : data frame, or the path of a ``results.csv``
         What `run_sweep` gave.
     score : str, default="exact"
-        The share of fits that select exactly the true variables; or any of the sweep's scores, such as "rmse".
+        The share of fits with exactly the true variables; or any of the sweep's scores, such as "rmse".
     x : str, default="p"
     """
     results = results if isinstance(results, pd.DataFrame) else pd.read_csv(results)
@@ -50,7 +51,11 @@ def recovery(
     groups = results.groupby(keys or (lambda row: ""), sort=False)
     for at, ((key, fits), colour, marker) in enumerate(zip(groups, cycle(COLOURS), cycle("osD^v"))):
         means = fits.groupby(x)[score].agg(["mean", "sem"]).dropna(subset="mean")
-        style = {"color": colour, "marker": marker, "linestyle": DASHES[at // len(COLOURS) % len(DASHES)]}
+        style: dict[str, Any] = {
+            "color": colour,
+            "marker": marker,
+            "linestyle": DASHES[at // len(COLOURS) % len(DASHES)],
+        }
         if not means.empty:
             handles.append(
                 ax.errorbar(means.index, means["mean"], means["sem"].fillna(0), capsize=2, **style)
@@ -61,7 +66,7 @@ def recovery(
         ax.set_xticks(sizes := sorted(results[x].unique()), [f"{size:,}" for size in sizes])
         ax.set_xticks([], minor=True)
     ax.set(xlabel=x, ylabel="Share with the exact variables" if score == "exact" else score.replace("_", " "))
-    ax.set_ylim((-0.03, 1.03) if score == "exact" else (0, None))
+    ax.set_ylim(*((-0.03, 1.03) if score == "exact" else (0, None)))
     if len(names) > 1:
         legend(ax, handles, labels(names, 48))
     return ax

@@ -48,19 +48,18 @@ class Dense:
         return False
 
     def likelihood(self, states: State) -> Likelihood:
-        return Likelihood(
-            self.data, dense.allocate(self._shared, *states.components.shape, len(self.data.y)), None
-        )
+        n_chains, k = states.components.shape
+        return Likelihood(self.data, dense.allocate(self._shared, n_chains, k, len(self.data.y)), None)
 
     def alphas(self, states: State) -> np.ndarray:
         """C^-1 y, (states, n)."""
         return solve_covariances(states, self.data, self._shared, self.data.y)[0]
 
     def functions(self, states: State, rng: np.random.Generator | None = None, n_terms: int = 0) -> Functions:
-        """By Matheron's rule: draw every term and the noise from the prior, and let alpha = C^-1 (y - their sum).
+        """Draws of F, by Matheron's rule; with no generator, its conditional means.
 
-        A term's posterior draw is then its prior draw plus its covariance with y, times alpha. With no
-        generator the prior draws are zero, which gives the conditional mean.
+        Draw every term and the noise from the prior, and let alpha = C^-1 (y - their sum). A term's
+        posterior draw is then its prior draw plus its covariance with y, times alpha.
         """
         data, (components, variances), n = self.data, states, len(self.data.y)
         Z, fixed, (count, k) = data.rows.columns[:, :n], data.rows.fixed[:, :n], components.shape

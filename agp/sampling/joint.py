@@ -102,7 +102,7 @@ class _Chains:
         return tally
 
     def burn_in(self, sweeps: int, from_nothing: bool) -> None:
-        """The first half is a search for the variables; or, on new rows, the first part a climb to their mode."""
+        """It opens with a search for the variables; or, on new rows, with a climb to their mode."""
         chunk, done = int(np.clip(sweeps // _ADAPTATIONS, 1, CHUNK)), self.burnt
         for span in spans(0, sweeps, chunk, self._cost):
             if span.start % chunk == 0:

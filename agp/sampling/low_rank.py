@@ -35,7 +35,7 @@ _lower_solve = partial(solve_triangular, lower=True, check_finite=False)
 class _Part(NamedTuple):
     """One live component in the linear model."""
 
-    index: int
+    component: int
     columns: np.ndarray  # its places there
     pivots: np.ndarray  # its rows
     triangle: np.ndarray  # its basis at those
@@ -81,7 +81,7 @@ class LowRank:
         return bool(np.mean([short(state) for state in _each(states)]) >= 0.5)
 
     def likelihood(self, states: State) -> Likelihood:
-        """Missing cells add to their rows' noise. The cached products need that fixed, so it is these states'."""
+        """Missing cells add to their rows' noise. The cached products need that fixed: at these states'."""
         unseen = unseen_variances(states, self.data.rows, len(self.data.y)) / states.variances[:, NOISE, None]
         data = self.data._replace(noise_shares=self.data.noise_shares + unseen.mean(axis=0))
         memory = woodbury.allocate(data, len(states.components), self.max_rank, self.has_linear)
@@ -96,16 +96,16 @@ class LowRank:
             blocks.append(data.rows.columns[:, :n].T / root_shares)
             scales.append(np.sqrt(variances[LINEAR] * data.slope_shares))
 
-        bases, parts = build_bases(state, data, self.max_rank), []
+        bases, places = build_bases(state, data, self.max_rank), []
         for c, panels, pivots in zip(
             np.flatnonzero(components["size"]), bases.panels, bases.pivots, strict=True
         ):
             used, start = np.count_nonzero(pivots[:, 0] >= 0), sum(map(len, scales))
             blocks += [panel.reshape(-1, LANES)[:n] for panel in panels[:used]]
             scales.append(np.full(used * LANES, np.sqrt(components["phi"][c])))
-            parts.append((c, start + np.flatnonzero(pivots >= 0), pivots[pivots >= 0]))
+            places.append((int(c), start + np.flatnonzero(pivots >= 0), pivots[pivots >= 0]))
         basis, scale = np.concatenate(blocks, axis=1), np.concatenate(scales)
-        parts = [_Part(c, at, rows, basis[np.ix_(rows, at)] * root_shares[rows]) for c, at, rows in parts]
+        parts = [_Part(c, at, rows, basis[np.ix_(rows, at)] * root_shares[rows]) for c, at, rows in places]
 
         noise = (
             variances[NOISE] * data.noise_shares
@@ -155,14 +155,14 @@ class LowRank:
         pivots = np.unique(np.concatenate([[0], *(part.pivots for _, part, _ in found)]))
         centres = np.full((count, k, padded(max((len(part.pivots) for _, part, _ in found), default=1))), -1)
         for s, part, _ in found:
-            centres[s, part.index, : len(part.pivots)] = np.searchsorted(pivots, part.pivots)
+            centres[s, part.component, : len(part.pivots)] = np.searchsorted(pivots, part.pivots)
         seeds = draw_seeds(rng, count * k).reshape(count, k) if rng else np.zeros((count, k), np.uint64)
         rows, weights = take_rows(self.data.rows, pivots), np.zeros(centres.shape)
         expansions = Expansions(states.components, seeds, n_terms, rows, centres, np.zeros((count, k, 0)))
         priors = at_centres(expansions) if rng else np.zeros(centres.shape)
         for s, part, drawn in found:
-            rest = drawn - _lower_solve(part.triangle, priors[s, part.index, : len(drawn)])
-            weights[s, part.index, : len(drawn)] = _lower_solve(part.triangle, rest, trans="T")
+            rest = drawn - _lower_solve(part.triangle, priors[s, part.component, : len(drawn)])
+            weights[s, part.component, : len(drawn)] = _lower_solve(part.triangle, rest, trans="T")
         return Functions(
             states, expansions._replace(weights=weights), coefficients, slopes, residuals, noises, None
         )
@@ -184,7 +184,7 @@ class LowRank:
         if state.variances[LINEAR]:
             basis[q : q + len(rows.columns)] = rows.columns[:, :m]
         for part in model.parts:
-            rank, component = len(part.pivots), state.components[[part.index]]
+            rank, component = len(part.pivots), state.components[[part.component]]
             if rank:
                 centres = np.pad(np.arange(rank), (0, padded(rank) - rank), constant_values=-1)[None]
                 panels = cross_grams(component, take_rows(self.data.rows, part.pivots), centres, rows)

@@ -8,7 +8,7 @@ from agp._kernels.state import Rows
 
 
 class Points(NamedTuple):
-    """The first m of some rows. Columns that are not ``moved`` are averaged over the background, which follows."""
+    """The first m of some rows. Columns that are not ``moved`` are averaged over the rows that follow."""
 
     rows: Rows
     m: int

@@ -68,7 +68,7 @@ class Posterior:
         return self._log_likelihood - len(self._training.y) * np.log(self._training.y_scale)
 
     def to_arviz(self) -> Any:
-        """The draws as an ``xarray.DataTree``, which is ArviZ's format. Its ``posterior`` group has the arrays."""
+        """These arrays in ArviZ's format: the ``posterior`` group of an ``xarray.DataTree``."""
         import xarray
 
         axes, names = (

@@ -58,7 +58,7 @@ class RoughTerm:
         return np.cos(grid @ frequencies[moved] + phases, dtype=np.float32) @ heights  # ten times as fast
 
     def main_effects(self, weights: np.ndarray) -> np.ndarray:
-        """The variance of each column's main effect in R(z, Z) w, (count, p), for each row w of the weights."""
+        """The variance of each column's main effect in R(z, Z) w, (count, p), for each row w of weights."""
 
         def factor(z: np.ndarray) -> np.ndarray:
             return np.exp(-self._rate * np.abs(z[:, None] - z))

@@ -69,7 +69,7 @@ class Search:
         self._set_guide(_MEMORY * self.guide.weights + (1 - _MEMORY) * weights / weights.sum())
 
     def _score(self, alpha: np.ndarray, in_use: np.ndarray) -> np.ndarray:
-        """Score each column, alone and times those in use; and note the best pairs in part of Z' diag(alpha) Z."""
+        """Score each column, alone and times those in use; and note the best pairs in Z' diag(alpha) Z."""
         alpha /= np.linalg.norm(alpha) or 1
         partners, self._queue = np.append(in_use, self._queue[:_SCANNED]), np.roll(self._queue, -_SCANNED)
         unit = np.clip(self._columns[partners, : self._n], -CLIP, CLIP)

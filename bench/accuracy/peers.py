@@ -1,6 +1,5 @@
-"""agp beside its peers. The scoreboard is a folder with `cases.py`, `methods.py` and `peers.json`."""
+"""agp beside its peers."""
 
-import importlib
 import json
 import sys
 from pathlib import Path
@@ -11,15 +10,11 @@ import numpy as np
 from bench.accuracy import public_data
 from bench.accuracy.fits import covered, fit_all
 from bench.markdown import table
+from bench.scoreboard import module
 
 PEERS = ["lasso", "forest", "bart", "sparse_bart", "saas"]
 # The sparse GP takes many minutes a fold with more training rows than this.
 SAAS_ROWS = 130
-
-
-def _module(scoreboard: Path, name: str) -> Any:
-    sys.path.append(str(scoreboard))
-    return importlib.import_module(name)
 
 
 def _rmse(means: list[np.ndarray], splits: list[Any]) -> float:
@@ -49,13 +44,13 @@ def _compare(cases: dict[str, list[Any]], peers: dict[str, dict[str, float]]) ->
 def scoreboard(out: Path, folder: Path) -> str:
     recorded = json.loads((folder / "peers.json").read_text())
     peers = {case: {peer: each["rmse"] for peer, each in found.items()} for case, found in recorded.items()}
-    cases = _module(folder, "cases").CASES
+    cases = module(folder, "cases").CASES
     return _compare({name: make() for name, make in cases.items()}, peers)
 
 
 def public(out: Path, folder: Path) -> str:
     """The peers' errors are kept in a file, and are not measured twice."""
-    store, methods = out / "peers.json", _module(folder, "methods").METHODS
+    store, methods = out / "peers.json", module(folder, "methods").METHODS
     peers, cases = json.loads(store.read_text()) if store.exists() else {}, {}
     for name in public_data.SOURCES:
         folds = cases[name] = public_data.folds(name)
@@ -69,7 +64,7 @@ def public(out: Path, folder: Path) -> str:
 def mixing(out: Path, folder: Path) -> str:
     """The scoreboard's simulated cases on fresh data, each fitted with two seeds."""
     rows, passes = [], []
-    for name, make in _module(folder, "cases").SIMULATED.items():
+    for name, make in module(folder, "cases").SIMULATED.items():
         splits = make(seed=1)
         fits = fit_all((split.X, split.y, split.X_test, {}) for split in splits)
         again = fit_all((split.X, split.y, None, {"random_state": 1}) for split in splits)

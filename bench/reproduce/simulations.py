@@ -13,7 +13,7 @@ SIZES = {"paper3": [10, 100, 150, 200], "paper5": [20, 100, 150, 200]}
 METHODS = {
     "paper": {"model": {"method": "paper"}},
     "joint": {"model": {"method": "joint"}},
-    "bart": {"model": False, "rivals": {"bart": "bench.reproduce.bart.SparseBART"}},
+    "bart": {"model": False, "rivals": {"bart": "bench.bart.SparseBART"}},
 }
 # BART costs the most, so it gets this many times fewer replicates.
 BART_THINNING = 10

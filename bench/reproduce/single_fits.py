@@ -9,7 +9,7 @@ import pandas as pd
 from joblib import Memory, Parallel, delayed
 
 from agp import AGPRegressor, simulate
-from bench.reproduce.bart import SparseBART
+from bench.bart import SparseBART
 
 SIMULATED = [("paper3", 10), ("paper3_interactions", 10), ("paper5", 20), ("paper5_interactions", 20)]
 # The file, its response, the columns to leave out, and the rows to train on.

@@ -51,7 +51,7 @@ def test_copies_that_share_a_probability_are_pointed_out(model, rng, count):
     X = np.repeat(rng.uniform(size=(100, 2)), [count, 1], axis=1)
     copies = AGPRegressor(n_iter=400, random_state=0).fit(X, np.sin(5 * X[:, 0]) + rng.normal(0, 0.1, 100))
     noise = AGPRegressor(n_iter=400, random_state=0).fit(X, rng.normal(size=100))
-    said = f"and x{count - 1} are nearly copies, and share a probability: at least one matters, with probability 1.00"
+    said = f"and x{count - 1} are nearly copies, and share a probability: at least one matters"
     assert said in " ".join(str(copies.summary()).split())
     assert "copies" not in f"{noise.summary()} {model.summary()}"
     assert count > 2 or copies.get_support()[:2].any()

@@ -1,0 +1,1 @@
+"""Speed beside the peers. It writes `docs/benchmarks.md`."""
