@@ -327,7 +327,7 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         return paper_scores(self._fit.draws)
 
     def summary(self, *, fdr: float | None = None) -> Summary:
-        """The findings. It prints as tables; ``variables``, ``interactions`` and ``covariates`` are frames."""
+        """The findings, which print as tables. ``variables`` and the other tables are also frames."""
         selection = self._selection(fdr)
         return Summary(self._fit.draws, selection, self.diagnostics_, self._fit.schema, self._fit.target)
 

@@ -81,6 +81,11 @@ def test_polars_object_arrays_and_a_saved_model_give_the_same(untidy, untidy_mod
     assert str(loaded.summary()) == str(untidy_model.summary())
 
 
+def test_levels_that_differ_only_in_their_spelling_get_a_warning(X, y):
+    with pytest.warns(UserWarning, match="has both 'Oslo' and 'oslo.'"):
+        quick(n_iter=3).fit(X.assign(site=["Oslo", "Rome", "Rome", "oslo."] * 20), y)
+
+
 def test_a_date_is_the_same_day_however_it_is_stored(untidy, untidy_model):
     X = untidy[0][:5]
     ways = [

@@ -6,7 +6,6 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from sklearn.utils import check_random_state
 
 
 def is_number(value: Any, kind: type) -> bool:
@@ -61,7 +60,7 @@ def seed_from(random_state: Any) -> int:
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**32))
     if random_state is None or isinstance(random_state, np.random.RandomState):
-        return int(check_random_state(random_state).randint(2**32, dtype=np.int64))
+        return int((random_state or np.random).randint(2**32, dtype=np.int64))
     if not is_number(random_state, Integral) or random_state < 0:
         raise ValueError(
             f"random_state must be None, a whole number from 0, or a NumPy generator, not {random_state!r}."

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import math
 import re
 import sys
 import warnings
@@ -12,6 +13,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from agp.data.header import find_header
+from agp.data.numbers import MISSING, is_value, readings
 from agp.data.records import split_records
 from agp.data.table import Table
 from agp.data.text import as_text
@@ -74,11 +76,28 @@ def read_table(
     if len(cells) == 1 and lines[-1] - lines[0] >= len(lines):
         note = "empty lines between the rows were skipped; in a single column they may be missing values"
         warnings.warn(f"{path}: {note}.", stacklevel=2)
-    for column in cells.values():
-        if SUMMARY.fullmatch(column[-1]) and column.count(column[-1]) == 1:
-            note = f"the row labelled {column[-1]!r} was read as data. Delete it if it sums up the others"
-            warnings.warn(f"{path}, line {lines[-1]}: {note}.", stacklevel=2)
+    labels = [
+        column[-1]
+        for column in cells.values()
+        if SUMMARY.fullmatch(column[-1]) and column.count(column[-1]) == 1
+    ]
+    if labels and any(map(_sums_up, cells.values())):
+        warnings.warn(f"{path}, line {lines[-1]}: the row labelled {labels[0]!r} was left out.", stacklevel=2)
+        cells, lines = {name: column[:-1] for name, column in cells.items()}, lines[:-1]
+    elif labels:
+        note = f"the row labelled {labels[0]!r} was read as data. Delete it if it sums up the others"
+        warnings.warn(f"{path}, line {lines[-1]}: {note}.", stacklevel=2)
     return Table(path, cells, lines, records.delimiter)
+
+
+def _sums_up(column: Sequence[str]) -> bool:
+    """Whether the last cell is the sum or the mean of the others, as far as rounding allows."""
+    found = readings([cell for cell in column if cell.lower() not in MISSING]) if is_value(column[-1]) else {}
+    return any(
+        math.isclose(last, sum(rest) / count, rel_tol=1e-3)
+        for *rest, last in found.values()
+        for count in ([1, len(rest)] if len(set(rest)) > 1 else [])
+    )
 
 
 def _name_columns(

@@ -1,5 +1,6 @@
 """What each column of X is, learnt from the training rows, and how any rows become numbers."""
 
+import unicodedata
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -64,6 +65,17 @@ def _learn_levels(column: pd.Series, in_order: bool) -> tuple[list[str | None], 
     return [levels[at] for at in order], np.argsort(order)[codes]
 
 
+def _warn_of_spellings(levels: list[str | None], where: str) -> None:
+    seen: dict[str, str] = {}
+    for level in filter(None, levels):
+        other = seen.setdefault(unicodedata.normalize("NFKC", level).casefold().rstrip(". "), level)
+        if other != level:
+            warnings.warn(
+                f"{where} has both {other!r} and {level!r}, which are taken as two levels.", stacklevel=5
+            )
+            return
+
+
 def learn(
     frame: pd.DataFrame,
     schema: Schema,
@@ -89,6 +101,7 @@ def learn(
                 )
             else:
                 schema.levels[j], X[kept, j] = levels, codes
+                _warn_of_spellings(levels, schema.where(j))
         else:
             X[:, j] = values
     return X

@@ -71,7 +71,9 @@ def _decode(data: bytes, path: Path, expected: Iterable[str]) -> str | None:
         return None
     with suppress(UnicodeDecodeError):
         return data.decode()
-    page = _code_page(data, expected)
+    patched = data.decode(errors="replace")
+    is_damaged = 2 * patched.count("\ufffd") < len(re.findall(r"[^\x00-\x7f]", patched))  # but mostly UTF-8
+    page = None if is_damaged else _code_page(data, expected)
     if page:
         name = re.sub("^cp(?=125)", "Windows-", page)
         advice = "If names look wrong, give --encoding, or save it as UTF-8."

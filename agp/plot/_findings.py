@@ -12,7 +12,7 @@ _POSSIBLE = 0.25
 
 
 def _possible(names: list[str]) -> str:
-    return f" There is some sign of {listed(names)} too." * bool(names)
+    return f" There is some sign of {listed(names)}." * bool(names)
 
 
 def _what_matters(model: AGPRegressor, variables: pd.DataFrame) -> str:
@@ -25,7 +25,8 @@ def _what_matters(model: AGPRegressor, variables: pd.DataFrame) -> str:
         text += f"{listed(chosen['variable'].tolist())}."
     text += _possible(variables.query(f"not selected and probability >= {_POSSIBLE}")["variable"].tolist())
     text = " ".join([text, *model._fit.selection.copies.sentences(names)])
-    if (thin := model._fit.selection.diffuse[0]) >= _POSSIBLE:
+    thin, at_least, _ = model._fit.selection.diffuse
+    if thin >= _POSSIBLE and at_least > 0:
         text += f" About {thin:.0%} of the fitted function is spread thinly over many columns."
     return text
 
@@ -40,11 +41,14 @@ def _what_interacts(pairs: pd.DataFrame) -> str:
         names[~pairs["selected"] & (pairs["probability"] >= _POSSIBLE)].tolist(),
     )
     if not chosen:
-        return "No pair clearly interacts." + _possible(possible).replace(" too.", ".")
-    return f"The effect of one depends on the other for {listed(chosen)}.{_possible(possible)}"
+        return "No pair clearly interacts." + _possible(possible)
+    pairs_do = "One pair interacts" if len(chosen) == 1 else f"{len(chosen)} pairs interact"
+    return (
+        f"{pairs_do}, so that each one's effect depends on the other: {listed(chosen)}.{_possible(possible)}"
+    )
 
 
-def _how_well(rows: pd.DataFrame) -> str:
+def _how_well(rows: pd.DataFrame, settled: bool) -> str:
     error, spread = np.sqrt(np.mean(rows["residual"] ** 2)), rows["observed"].std(ddof=0)
     share = 1 - (error / spread) ** 2
     explained = (
@@ -57,10 +61,9 @@ def _how_well(rows: pd.DataFrame) -> str:
         f"response's SD is {spread:.3g}. That {explained}. The 90% intervals hold "
         f"{rows['observed'].between(rows['lower'], rows['upper']).mean():.0%} of the rows."
     )
-    doubtful = int((~rows["reliable"]).sum())
-    return text + f" The fit leans on {plural(doubtful, 'row')}, so these figures may flatter it." * bool(
-        doubtful
-    )
+    if doubtful := int((~rows["reliable"]).sum()):
+        return f"{text} The fit leans on {plural(doubtful, 'row')}, so these figures may flatter it."
+    return text + " Until the chains agree, these figures may flatter the fit." * (not settled)
 
 
 def _trust(model: AGPRegressor) -> str:
@@ -88,7 +91,7 @@ def findings(model: AGPRegressor, summary: Summary, left_out: pd.DataFrame) -> d
     return {
         "What matters?": _what_matters(model, summary.variables),
         "What interacts?": _what_interacts(summary.interactions),
-        "How well does it predict?": _how_well(left_out),
+        "How well does it predict?": _how_well(left_out, not model.diagnostics_.problems),
         "Do the chains agree?": _trust(model),
         "What was done to the data?": _data(model),
     }

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -16,8 +17,8 @@ from agp.analysis.layout import printable
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 BLUE, ORANGE, GREY, PALE = COLOURS[0], COLOURS[1], "#767676", "#BBBBBB"
 DASHES = ["-", "--", "-.", ":"]
-# The widest that a name is shown, in the cells of a terminal.
-_WIDEST = 24
+# The widest that a name is shown, in the cells of a terminal: at a tick, and along an axis.
+_WIDEST, _WIDEST_TITLE = 24, 34
 
 
 def axes(ax: Axes | None, height: float = 3.6) -> Axes:
@@ -57,12 +58,24 @@ def labels(names: Iterable[Any], widest: int = _WIDEST) -> list[str]:
 
 
 @cache
+def _fonts() -> list[font_manager.FontEntry]:
+    """The upright ones, sans serif first. matplotlib's own list lacks those installed since it was made."""
+    manager = font_manager.fontManager
+    for path in set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}:
+        with suppress(RuntimeError, OSError, ValueError):  # such as a font of bitmaps
+            manager.addfont(path)
+    upright = [font for font in manager.ttflist if font.style == "normal" and font.weight in (400, "normal")]
+    return sorted(upright, key=lambda font: ("Sans" not in font.name, font.name))
+
+
+@cache
 def _family_with(character: str) -> str | None:
-    fonts = sorted(font_manager.fontManager.ttflist, key=lambda font: ("Sans" not in font.name, font.name))
-    for font in fonts:
-        usable = font.style == "normal" and font.weight in (400, "normal") and "Last Resort" not in font.name
-        if usable and font_manager.get_font(font.fname).get_char_index(ord(character)):
-            return font.name
+    for font in _fonts():
+        with suppress(RuntimeError, OSError):
+            if "Last Resort" not in font.name and font_manager.get_font(font.fname).get_char_index(
+                ord(character)
+            ):
+                return font.name
     return None
 
 
@@ -82,7 +95,7 @@ def name_ticks(axis: Any, names: Iterable[Any], widest: int = _WIDEST, **style: 
 
 
 def name_axis(axis: Any, name: Any, before: str = "") -> None:
-    text = before + short(name, 2 * _WIDEST - len(before))
+    text = before + short(name, _WIDEST_TITLE - len(before))
     axis.set_label_text(text, **as_typed(text))
 
 

@@ -146,9 +146,13 @@ def test_a_mark_that_could_be_a_thousands_separator_is_read_with_a_warning(read,
         assert read(text).numbers("b")[0] == value
 
 
-def test_a_row_of_totals_is_kept_and_reported(read):
-    with pytest.warns(UserWarning, match="line 4: the row labelled 'Total'"):
-        assert read("id,a\n1,2\n2,3\nTotal,5").lines == [2, 3, 4]
+@pytest.mark.parametrize(
+    ("last", "fate", "lines"),
+    [(5, "left out", [2, 3]), (2.5, "left out", [2, 3]), (7, "read as data", [2, 3, 4])],
+)
+def test_a_row_of_totals_is_left_out_if_it_does_sum_up(read, last, fate, lines):
+    with pytest.warns(UserWarning, match=f"line 4: the row labelled 'Total' was {fate}"):
+        assert read(f"id,a\n1,2\n2,3\nTotal,{last}").lines == lines
 
 
 def test_gaps_in_a_single_column_are_reported(read):

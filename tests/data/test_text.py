@@ -55,8 +55,9 @@ def test_a_name_that_the_user_typed_or_a_given_encoding_settles_the_code_page(pa
         read_text(path, encoding="klingon")
 
 
-def test_undecodable_text_is_refused_with_its_line(path):
-    path.write_bytes(b"\xef\xbb\xbfa\n\xe9\n")
+@pytest.mark.parametrize("start", ["\ufeffa", "größe"])
+def test_damaged_utf_8_is_refused_with_its_line(path, start):
+    path.write_bytes(start.encode() + b"\n\xe9\n")
     with pytest.raises(ValueError, match=r"line 2.*Save the file as UTF-8"):
         read_text(path)
 
