@@ -279,8 +279,8 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         Parameters
         ----------
         variables : list of names or positions, or dict, optional
-            The default is every numeric variable. In a dict, a categorical variable maps to its two levels,
-            ``(from, to)``, and a numeric one to None.
+            The default is every numeric variable. In a dict, each maps to its own ``(from, to)``, as a
+            categorical one must, or to None for the quantiles.
         start, end : float
             The quantiles. A list of ends gives a row for each.
 

@@ -1,7 +1,8 @@
 """A whole fit, from standardised data: sampling, afresh or from an earlier fit, then selection and checks."""
 
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,8 @@ class Fit:
     schema: Schema
     target: str
     seed: int
-    remarks: tuple[str, ...] = ()  # on the file that the data came from
+    remarks: tuple[str, ...] = ()  # on the file that the data came from ...
+    conventions: dict[str, Any] = field(default_factory=dict)  # ... and how it wrote numbers and dates
 
 
 def _only_adds_draws(earlier: Fit, training: Training, settings: Settings) -> bool:

@@ -1,8 +1,6 @@
 """From the arguments of `fit` and `predict` to arrays of numbers, by scikit-learn's conventions."""
 
 import warnings
-from collections.abc import Iterable
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,7 +8,8 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
-from agp.data.checks import find_column, is_number
+from agp.data.checks import find_columns
+from agp.data.covariates import Covariates
 from agp.data.frames import as_frame, as_vector
 from agp.data.schema import Schema, encode, learn
 from agp.data.standardise import Training, standardise
@@ -18,24 +17,12 @@ from agp.data.validate import refuse, warn_of_far_values
 
 _NUMBERS: dict[str, Any] = {"dtype": np.float64, "ensure_all_finite": False}
 _NOT_INFINITE = "Correct such values, or make them NaN, which stands for a missing one."
+# Covariates are collinear when some mix of them has an SD under this, on the scale of `Covariates`.
+_COLLINEAR = 1e-4
 
 
 def _labels(X: Any, frame: pd.DataFrame | None) -> list[str] | None:
     return [str(label) for label in frame.columns] if frame is not None and hasattr(X, "columns") else None
-
-
-def _places(argument: str, given: Any, schema: Schema) -> list[int]:
-    """Columns given by name, by position, or as a mask."""
-    if given is None:
-        return []
-    items = [given] if isinstance(given, str | Integral) or not isinstance(given, Iterable) else list(given)
-    if items and all(isinstance(item, bool | np.bool_) for item in items):
-        if len(items) != len(schema.names):
-            raise ValueError(f"{argument} is a mask of {len(items)} columns, but X has {len(schema.names)}.")
-        return [j for j, chosen in enumerate(items) if chosen]
-    if not all(isinstance(item, str) or is_number(item, Integral) for item in items):
-        raise ValueError(f"{argument} must list columns by name or by position, or be a mask; not {given!r}.")
-    return sorted({find_column(item, schema.names, argument) for item in items})
 
 
 def _vector(values: Any, name: str, n: int) -> np.ndarray:
@@ -48,6 +35,10 @@ def _vector(values: Any, name: str, n: int) -> np.ndarray:
 
 
 def _weights(sample_weight: Any, n: int) -> np.ndarray:
+    if isinstance(sample_weight, str):
+        raise ValueError(
+            f"sample_weight must hold the weights, as X[{sample_weight!r}] does, and not a name."
+        )
     if sample_weight is None or np.isscalar(sample_weight):
         sample_weight = np.full(n, 1.0 if sample_weight is None else sample_weight)
     weights = _vector(sample_weight, "sample_weight", n)
@@ -90,8 +81,8 @@ def read_training(
     refuse(kept & ~np.isfinite(response), response, "y", "Leave out the rows that have no response.")
 
     declared, fixed = (
-        _places("categorical_features", categorical_features, schema),
-        _places("covariates", covariates, schema),
+        find_columns(categorical_features, schema.names, "categorical_features"),
+        find_columns(covariates, schema.names, "covariates"),
     )
     if frame is not None or declared:
         table = learn(pd.DataFrame(table, copy=False), schema, declared, fixed, kept)
@@ -99,21 +90,50 @@ def read_training(
 
     each = np.arange(p)
     training = standardise(table, response, weights, np.isin(each, list(schema.levels)), np.isin(each, fixed))
-    scales = np.where(training.categorical | training.covariates, np.inf, training.x_scale)
-    warn_of_far_values(table if kept.all() else np.where(kept[:, None], table, np.nan), scales, labels)
-    if len(training.y) > 2 and len(np.unique(training.y)) == 2:
+    _warn_of_doubtful_data(training, table, response, labels, response_name(y))
+    if (
+        frame is not None
+        and isinstance(y, pd.Series)
+        and not y.index.equals(frame.index)
+        and set(y.index) == set(frame.index)
+    ):
         warnings.warn(
-            "The response has only two values. This is a regression model: its predictions are means, which "
-            "may fall outside those values, and its intervals assume normal noise.",
-            stacklevel=3,
+            "X and y have the same index in different orders. Rows are paired by position.", stacklevel=3
         )
     return training, schema
 
 
+def _warn_of_doubtful_data(
+    training: Training, X: np.ndarray, y: np.ndarray, labels: list[str] | None, target: str
+) -> None:
+    scales, kept = (
+        np.where(training.categorical | training.covariates, np.inf, training.x_scale),
+        training.kept,
+    )
+    warn_of_far_values(
+        X if kept.all() else np.where(kept[:, None], X, np.nan), scales, labels, "the column's effect"
+    )
+    warn_of_far_values(
+        np.where(kept, y, np.nan)[:, None], np.array([training.y_scale]), [target], "every effect"
+    )
+    if len(training.y) > 2 and len(np.unique(training.y)) == 2:
+        warnings.warn(
+            "The response has only two values. This is a regression model: its predictions are means, which "
+            "may fall outside those values, and its intervals assume normal noise.",
+            stacklevel=4,
+        )
+    fixed = Covariates(training).design(training.X)[0]
+    if np.linalg.matrix_rank(fixed, tol=_COLLINEAR * np.sqrt(len(training.y))) < len(fixed):
+        warnings.warn(
+            "Some covariates are combinations of others, so their coefficients mean nothing alone.",
+            stacklevel=4,
+        )
+
+
 def check_columns(estimator: BaseEstimator, schema: Schema, X: Any, frame: pd.DataFrame | None) -> None:
     """The columns must be the fit's, in the same order."""
-    validate_data(estimator, X, reset=False, skip_check_array=True)
     labels = _labels(X, frame)
+    validate_data(estimator, frame if labels else X, reset=False, skip_check_array=True)
     if (
         labels and schema.labels and labels != schema.labels
     ):  # scikit-learn compares only labels that are text

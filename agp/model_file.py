@@ -207,6 +207,7 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         str(header["target"]),
         int(header["seed"]),
         tuple(map(str, header["remarks"])),
+        dict(header["conventions"]),
     )
 
 
@@ -218,6 +219,7 @@ def write_model(path: Path, fit: Fit, parameters: dict[str, Any]) -> None:
         "parameters": parameters,
         "columns": asdict(fit.schema),
         "remarks": fit.remarks,
+        "conventions": fit.conventions,
         "target": fit.target,
         "seed": fit.seed,
         "sampler": asdict(fit.settings),
@@ -233,7 +235,7 @@ def write_model(path: Path, fit: Fit, parameters: dict[str, Any]) -> None:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1))
         for name, array in _to_arrays(fit).items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, array, allow_pickle=False)
+                np.lib.format.write_array(member, np.ascontiguousarray(array), allow_pickle=False)
 
 
 def read_model(path: Path) -> tuple[Fit, dict[str, Any]]:

@@ -39,7 +39,7 @@ def test_fit_prints_and_saves_what_the_library_finds(model, folder):
     assert (result.exit_code, result.stdout) == (0, f"{model.summary()}\n")
     assert "chain 1" in result.stderr
     assert "chain 2" in result.stderr
-    assert (folder / "fit.agp").read_bytes() == (folder / "model.agp").read_bytes()
+    np.testing.assert_array_equal(agp.load("fit.agp").posterior_.kappa, model.posterior_.kappa)
 
 
 def test_json_is_all_that_goes_to_standard_output(model):
@@ -166,3 +166,21 @@ def test_niehs1_gives_the_published_truth(data_folder):
     )
     assert found["selected"] == ["X1", "X2", "X4", "X5", "X7"]
     assert found["covariates"][0]["lower"] < 10 < found["covariates"][0]["upper"]
+
+
+def test_predict_falls_back_on_how_the_fitted_file_wrote_numbers_and_dates(folder):
+    rows = [f"{i},5\t{i % 7 + 1}.{i:03}\t{i % 28 + 1:02}/03/2024\t{i % 7 + i % 28}" for i in range(40)]
+    (folder / "fit.tsv").write_text("\n".join(["a\tc\tday\ty", *rows]))
+    run("fit", "fit.tsv", "--target", "y", "--n-iter", 30, "--out", "fit.agp")
+    (folder / "short.tsv").write_text("a\tc\tday\n1\t4.500\t04/03/2024")
+    (folder / "plain.csv").write_text("a,c,day\n1,4500,2024-03-04")
+    assert (
+        run("predict", "fit.agp", "short.tsv").stdout == run("predict", "fit.agp", "plain.csv").stdout != ""
+    )
+
+
+def test_a_model_from_a_file_with_no_header_predicts_with_or_without_the_target(table, folder):
+    np.savetxt("all.data", table.iloc[:, ::-1])
+    np.savetxt("rest.data", table.iloc[:, -2::-1])
+    run("fit", "all.data", "--target", 1, "--n-iter", 30, "--out", "fit.agp")
+    assert run("predict", "fit.agp", "all.data").stdout == run("predict", "fit.agp", "rest.data").stdout != ""

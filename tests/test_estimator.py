@@ -189,6 +189,8 @@ def spoilt(frame, row, column, value):
         (lambda X, y: (spoilt(X, 3, "heat", -np.inf).to_numpy(), y), "infinity in column 2, row 3"),
         (lambda X, y: (spoilt(X, 5, "b", "<LOD"), y), "Column 'b' of X holds '<LOD' in row 5"),
         (lambda X, y: (spoilt(X, 5, "b", "12,5 mg").to_numpy(), y), "Column 4 of X holds '12,5 mg' in row 5"),
+        (lambda X, y: (X.assign(b=["1,5", "2"] * 40), y), "'1,5' in row 0 .* a number stored as text"),
+        (lambda X, y: (X, y, "age"), "must hold the weights"),
         (lambda X, y: (X.set_axis([*"abcdea"], axis=1), y), "several columns named 'a'"),
         (lambda X, y: (X, y, -np.ones(80)), "sample_weight contains -1 in row 0"),
         (lambda X, y: (X, y, np.arange(80) == 3), "sample_weight is zero in all but 1"),

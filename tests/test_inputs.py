@@ -5,6 +5,7 @@ import datetime
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 
 from agp import AGPRegressor, load, simulate
@@ -202,3 +203,38 @@ def test_the_papers_sampler_says_what_it_cannot_take(X, y):
     for frame, what in [(X.assign(a=["u", "v"] * 40), "categorical columns"), (X.shift(), "missing values")]:
         with pytest.raises(ValueError, match=f"method='paper' cannot take {what}"):
             quick(method="paper").fit(frame, y)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda X, y: (X.sort_values("a"), y), "same index in different orders"),
+        (lambda X, y: (X, y.mask(y.index == 5, -99_999)), "column 'response', row 5 .* holds -99999"),
+        (lambda X, y: (X.assign(c=[f"P{i % 79}" for i in range(80)]), y), "79 levels in 80 rows"),
+        (lambda X, y: (X.assign(b=12 * X["a"]), y), "covariates are combinations of others"),
+    ],
+)
+def test_doubtful_data_gets_a_warning(X, y, change, message):
+    with pytest.warns(UserWarning, match=message):
+        quick(n_iter=3, covariates=["a", "b"]).fit(*change(X, y))
+
+
+def test_an_arrow_table_has_names_and_levels(X, y):
+    table = pa.Table.from_pandas(X).append_column("code", pa.array(np.arange(80) % 3).dictionary_encode())
+    model = quick(n_iter=3).fit(table.to_pandas(types_mapper=pd.ArrowDtype), y)
+    assert "code (3 levels)" in str(model.summary())
+    with pytest.raises(ValueError, match="same order"):
+        model.predict(table.select(table.column_names[::-1]))
+
+
+@pytest.mark.parametrize(
+    ("fitted", "given"),
+    [(["01", "02"], [1, 2]), (["TRUE", "FALSE"], [True, False]), (np.float32([0.1, 0.2]), [0.1, 0.2])],
+)
+def test_a_level_is_known_again_when_a_file_or_a_dtype_has_respelt_it(X, y, fitted, given):
+    model = quick(n_iter=3, categorical_features="a").fit(
+        X.assign(a=np.tile(fitted, 40)), y + np.tile([0, 50], 40)
+    )
+    np.testing.assert_array_equal(model.predict(X[:2].assign(a=given)), model.predict(X[:2].assign(a=fitted)))
+    with pytest.warns(UserWarning, match="has a gap that the fit never saw"):
+        model.predict(X[:2].assign(a=None))

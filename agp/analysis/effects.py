@@ -4,6 +4,7 @@ Some columns are set to chosen values, and F is averaged over the training rows'
 """
 
 import itertools
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -13,8 +14,8 @@ import pandas as pd
 
 from agp._kernels.panels import aligned_zeros, padded
 from agp._kernels.state import Rows, used_slots
-from agp.data.checks import find_column, known
-from agp.data.frames import as_dates, level_name
+from agp.data.checks import find_column, find_columns, known
+from agp.data.frames import DATE, NUMBER, as_dates, level_name, require
 from agp.data.schema import Schema, natural_order
 from agp.sampling.draws import Draws
 from agp.sampling.functions import Functions
@@ -119,34 +120,45 @@ class Effects:
         labels = {name: self._shown(j, each) for name, j, each in zip(names, columns, values.T, strict=True)}
         return pd.DataFrame(labels | self._estimates(centred, level))
 
-    def _level(self, j: int, level: Any) -> float:
-        levels = self._schema.levels[j]
-        return levels.index(
-            known(f"level of {self._schema.names[j]!r} called", level_name(level), filter(None, levels))
+    def _value(self, j: int, value: Any) -> float:
+        name = self._schema.names[j]
+        if j in self._schema.levels:
+            levels = self._schema.levels[j]
+            return levels.index(known(f"level of {name!r} called", level_name(value), filter(None, levels)))
+        return require(
+            DATE if j in self._schema.dates else NUMBER, pd.Series([value]), f"The move of {name!r}"
+        )[0]
+
+    def _moves(self, variables: Any) -> dict[int, Any]:
+        if isinstance(variables, Mapping):
+            return {self._column(variable): pair for variable, pair in variables.items()}
+        if variables is None:
+            variables = self._training.candidates & ~self._training.categorical
+        return dict.fromkeys(
+            map(self._column, find_columns(variables, self._schema.names, "The joint effect"))
         )
 
     def joint(self, variables: Any, start: float, ends: Sequence[float], level: float) -> pd.DataFrame:
-        """Of moving several variables at once. A mapping gives each categorical one its two levels."""
-        if variables is None:
-            variables = np.flatnonzero(self._training.candidates & ~self._training.categorical).tolist()
-        moves = (
-            variables
-            if isinstance(variables, Mapping)
-            else dict.fromkeys([variables] if isinstance(variables, str) else variables)
-        )
-        columns, values = [self._column(variable) for variable in moves], []
-        if not columns:
+        """Of moving several variables at once. A mapping may give any of them its own two values."""
+        moves, values = self._moves(variables), []
+        if not (columns := list(moves)):
             raise ValueError("A joint effect needs at least one variable.")
-        for j, pair in zip(columns, moves.values(), strict=True):
-            if (j in self._schema.levels) != (isinstance(pair, tuple | list) and len(pair) == 2):
+        for j, pair in moves.items():
+            name = self._schema.names[j]
+            if isinstance(pair, tuple | list) and len(pair) == 2:
+                values.append([self._value(j, pair[0]), *[self._value(j, pair[1])] * len(ends)])
+            elif pair is not None or j in self._schema.levels:
                 raise ValueError(
-                    f"{self._schema.names[j]!r} cannot move like that. Pass a dict, in which a categorical "
-                    "variable has its two levels, (from, to), and a numeric one has None."
+                    f"Give {name!r} its two levels or values in a dict: {{{name!r}: (from, to)}}."
                 )
-            if pair:
-                values.append([self._level(j, pair[0]), *[self._level(j, pair[1])] * len(ends)])
             else:
                 values.append(np.quantile(self._known(j), [start, *ends]).tolist())
+                if len(set(values[-1])) == 1 < len({start, *ends}):
+                    advice = f"A dict can give it two values: {{{name!r}: (from, to)}}."
+                    warnings.warn(
+                        f"{name!r} is the same at those quantiles, so it does not move. {advice}",
+                        stacklevel=3,
+                    )
         found = self._at(columns, np.array(values, float).T)
         return pd.DataFrame(
             {"start": start, "end": ends} | self._estimates(found[:, 1:] - found[:, :1], level)

@@ -38,7 +38,7 @@ def describe_data(draws: Draws, schema: Schema) -> list[str]:
         where = f"{plural(gaps.any(axis=1).sum(), 'row')} of {plural(gaps.any(axis=0).sum(), 'column')}"
         notes.append(f"Taken as missing at random: {plural(gaps.sum(), 'cell')}, in {where}.")
     if left_out := len(training.kept) - len(training.y):
-        notes.append(f"Left out for a weight of zero: {plural(left_out, 'row')}.")
+        notes.append(f"Left out, with no weight or no response: {plural(left_out, 'row')}.")
     if np.ptp(training.weights):
         notes.append("Rows are weighted by their precision. The noise is that of a row of mean weight.")
     if draws.max_rank:

@@ -36,8 +36,8 @@ def _check_roles(
                 raise ValueError(f"{name!r} is {first}, so it cannot be {role}.")
 
 
-def _read_response(table: "Table", target: str, weight: str | None) -> tuple[Any, Any, Any]:
-    """y, the weights, and a mask of the rows that have a response."""
+def _read_response(table: "Table", target: str, weight: str | None) -> tuple[Any, Any]:
+    """y, and the weights. A row with no response gets weight zero, so that the others keep their numbers."""
     import numpy as np
 
     from agp.analysis.notes import plural
@@ -57,7 +57,7 @@ def _read_response(table: "Table", target: str, weight: str | None) -> tuple[Any
         warnings.warn(
             f"Left out {plural(np.sum(~answered), 'row')} with no value of {target!r}.", stacklevel=1
         )
-    return y[answered], None if weights is None else weights[answered], answered
+    return y, np.where(answered, 1.0 if weights is None else weights, 0)
 
 
 def _findings(model: "AGPRegressor", target: str, fdr: float | None) -> dict[str, Any]:
@@ -134,7 +134,7 @@ def fit(
         columns = [name for name in table.columns if name not in {target, weight, *drop}]
         if not set(columns) - set(covariate):
             raise ValueError(f"{table.path} has no column left to predict {target!r} from.")
-        y, weights, answered = _read_response(table, target, weight)
+        y, weights = _read_response(table, target, weight)
         X = pd.DataFrame(
             {name: table.levels(name) if name in categorical else table.detect(name) for name in columns}
         )
@@ -150,8 +150,10 @@ def fit(
             verbose=True,
             random_state=seed,
         )
-        model.fit(X[answered], pd.Series(y, name=target), weights)
-        model.set_params(verbose=False)._adopt(replace(model._fit, remarks=remarks))
+        model.fit(X, pd.Series(y, name=target), weights)
+        model.set_params(verbose=False)._adopt(
+            replace(model._fit, remarks=remarks, conventions=table.assumed)
+        )
         try:  # first the file, which a closed pipe must not cost; and the findings, whatever becomes of it
             if out is not None:
                 model.save(out)

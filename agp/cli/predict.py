@@ -1,5 +1,6 @@
 """``agp predict``."""
 
+import re
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,7 +17,15 @@ if TYPE_CHECKING:
 
 def _match(schema: "Schema", table: "Table") -> list[str | None]:
     """The file's column for each of the model's. An identifier needs none."""
-    if schema.labels and (schema.is_named or set(schema.labels) <= set(table.columns)):
+    numbered = [f"V{at + 1}" for at in range(len(schema.names))]
+    lacks_the_target = table.columns == numbered != schema.names and all(
+        re.fullmatch(r"V\d+", name) for name in schema.names
+    )
+    if (
+        schema.labels
+        and not lacks_the_target
+        and (schema.is_named or set(schema.labels) <= set(table.columns))
+    ):
         found = [
             None if j in schema.identifiers else table.find(name) for j, name in enumerate(schema.labels)
         ]
@@ -75,7 +84,9 @@ def predict(
         model = load(model_file)
         schema = model._fit.schema
         expected = [*schema.names, *(level for levels in schema.levels.values() for level in levels if level)]
-        X = _read_rows(schema, read_table(file, encoding, sheet, expected))
+        table = read_table(file, encoding, sheet, expected)
+        table.assumed.update(model._fit.conventions)
+        X = _read_rows(schema, table)
         lower, upper = model.predict_interval(X).T
         with warnings.catch_warnings(action="ignore"):  # they have just been said
             rows = pd.DataFrame({"prediction": model.predict(X), "lower": lower, "upper": upper})

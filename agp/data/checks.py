@@ -49,6 +49,20 @@ def find_column(column: Any, names: Sequence[str], asker: str) -> int:
     raise ValueError(f"{asker} asks for the column {column!r}, which is not there; {hint}")
 
 
+def find_columns(given: Any, names: Sequence[str], argument: str) -> list[int]:
+    """Columns given by name, by position, or as a mask."""
+    if given is None:
+        return []
+    items = [given] if isinstance(given, str | Integral) or not isinstance(given, Iterable) else list(given)
+    if items and all(isinstance(item, bool | np.bool_) for item in items):
+        if len(items) != len(names):
+            raise ValueError(f"{argument} is a mask of {len(items)} columns, but X has {len(names)}.")
+        return [j for j, chosen in enumerate(items) if chosen]
+    if not all(isinstance(item, str) or is_number(item, Integral) for item in items):
+        raise ValueError(f"{argument} must list columns by name or by position, or be a mask; not {given!r}.")
+    return sorted({find_column(item, names, argument) for item in items})
+
+
 def check_jobs(n_jobs: Any) -> int | None:
     if n_jobs is not None and (not is_number(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None, or a whole number other than 0, not {n_jobs!r}.")

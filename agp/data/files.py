@@ -3,17 +3,16 @@
 import bz2
 import gzip
 import lzma
-import math
 import re
 import sys
 import warnings
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
+from agp.data.footer import count_data_rows
 from agp.data.header import find_header
-from agp.data.numbers import MISSING, is_value, readings
 from agp.data.records import split_records
 from agp.data.table import Table
 from agp.data.text import as_text
@@ -28,8 +27,6 @@ _COMPRESSED = {
 }
 _WORKBOOK = rb"PK\x03\x04|\xd0\xcf\x11\xe0"
 _PARQUET = rb"PAR1[\x00-\x08\x15]"  # PAR1 alone could be the name of a column
-# Labels of a spreadsheet's closing row, which would pass for data once their column is dropped.
-SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 
 
 def _uncompressed(data: bytes, path: Path) -> bytes:
@@ -43,7 +40,7 @@ def _uncompressed(data: bytes, path: Path) -> bytes:
 
 
 def read_table(
-    path: Path, encoding: str | None = None, sheet: str | None = None, expected: Iterable[str] = ()
+    path: Path, encoding: str | None = None, sheet: str | None = None, expected: Sequence[str] = ()
 ) -> Table:
     """Read delimited text, a workbook or Parquet, compressed or not.
 
@@ -68,36 +65,16 @@ def read_table(
         records = split_records(as_text(data, path, remedy, encoding, expected), path)
     if not records.rows:
         raise ValueError(f"{path} is empty. It needs a line of column names and rows of data.")
-    header, names = find_header(records, path)
+    header, names = find_header(records, path, expected)
     rows, lines = records.rows[header + 1 :], records.lines[header + 1 :]
     if not rows:
         raise ValueError(f"{path} has a header but no rows of data.")
-    cells = _name_columns(names, rows, lines, path)
+    count = count_data_rows(rows, lines, len(names), path)
+    cells, lines = _name_columns(names, rows[:count], lines[:count], path), lines[:count]
     if len(cells) == 1 and lines[-1] - lines[0] >= len(lines):
         note = "empty lines between the rows were skipped; in a single column they may be missing values"
         warnings.warn(f"{path}: {note}.", stacklevel=2)
-    labels = [
-        column[-1]
-        for column in cells.values()
-        if SUMMARY.fullmatch(column[-1]) and column.count(column[-1]) == 1
-    ]
-    if labels and any(map(_sums_up, cells.values())):
-        warnings.warn(f"{path}, line {lines[-1]}: the row labelled {labels[0]!r} was left out.", stacklevel=2)
-        cells, lines = {name: column[:-1] for name, column in cells.items()}, lines[:-1]
-    elif labels:
-        note = f"the row labelled {labels[0]!r} was read as data. Delete it if it sums up the others"
-        warnings.warn(f"{path}, line {lines[-1]}: {note}.", stacklevel=2)
     return Table(path, cells, lines, records.delimiter)
-
-
-def _sums_up(column: Sequence[str]) -> bool:
-    """Whether the last cell is the sum or the mean of the others, as far as rounding allows."""
-    found = readings([cell for cell in column if cell.lower() not in MISSING]) if is_value(column[-1]) else {}
-    return any(
-        math.isclose(last, sum(rest) / count, rel_tol=1e-3)
-        for *rest, last in found.values()
-        for count in ([1, len(rest)] if len(set(rest)) > 1 else [])
-    )
 
 
 def _name_columns(

@@ -1,6 +1,7 @@
 """From what users pass to pandas' frames, and from single columns to numbers."""
 
 import datetime
+import re
 from collections.abc import Callable
 from decimal import Decimal
 from numbers import Real
@@ -10,7 +11,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from agp.data.kinds import BadCell, read_dates, refuse_strays
+from agp.data.kinds import BadCell, refuse_strays
+from agp.data.numbers import is_value
+from agp.data.times import read_dates, read_durations
 
 NUMBER, DATE, TEXT = "numbers", "dates", "text"
 _EPOCH, _DAY = pd.Timestamp(0, tz="UTC").as_unit("s"), np.timedelta64(1, "D")
@@ -30,6 +33,10 @@ def as_frame(X: Any) -> pd.DataFrame | None:
     """A frame, if X is one, or is a table that holds more than numbers; otherwise None."""
     if isinstance(X, pd.DataFrame):
         return X
+    if type(X).__module__.startswith("pyarrow") and hasattr(X, "column_names"):
+        return X.to_pandas()
+    if _is_polars(X) and hasattr(X, "collect"):
+        raise ValueError("X is a lazy frame. Call its collect() first.")
     if _is_polars(X) and hasattr(X, "get_columns"):
         return pd.DataFrame({column.name: _from_polars(column) for column in X.get_columns()})
     if isinstance(X, list | tuple):
@@ -39,8 +46,13 @@ def as_frame(X: Any) -> pd.DataFrame | None:
     return pd.DataFrame(X) if X.dtype.kind in "OUMm" or np.ma.is_masked(X) else None
 
 
+def is_levelled(dtype: Any) -> bool:
+    """Whether a dtype is categorical, pandas' own or Arrow's."""
+    return isinstance(dtype, pd.CategoricalDtype) or str(dtype).startswith("dictionary<")
+
+
 def is_plain(dtype: Any) -> bool:
-    return types.is_numeric_dtype(dtype) and not types.is_complex_dtype(dtype)
+    return types.is_numeric_dtype(dtype) and not is_levelled(dtype) and not types.is_complex_dtype(dtype)
 
 
 def days(dates: pd.Series) -> np.ndarray:
@@ -56,7 +68,9 @@ def as_dates(values: np.ndarray) -> pd.DatetimeIndex:
 def _convert(known: pd.Series) -> tuple[str, np.ndarray | None]:
     """Of a column of Python objects with no gaps."""
     for cell in known:
-        if not isinstance(cell, str | Real | Decimal | np.bool_ | datetime.date | datetime.timedelta):
+        if not isinstance(
+            cell, str | Real | Decimal | np.bool_ | datetime.date | datetime.time | datetime.timedelta
+        ):
             raise TypeError(
                 f"holds {cell!r}, but each cell of this argument must be a string, a date or a number"
             )
@@ -67,12 +81,20 @@ def _convert(known: pd.Series) -> tuple[str, np.ndarray | None]:
     cells = [str(1 * cell if isinstance(cell, bool | np.bool_) else cell).strip() for cell in known]
     if not any("_" in cell for cell in cells):  # float() would read the label 1_2 as twelve
         try:
-            return NUMBER, np.array([cell or "nan" for cell in cells], float)
+            return NUMBER, np.array(cells, float)
         except ValueError:
             pass
-    if (dates := read_dates(cells)) is not None:
-        return DATE, days(dates)
+    if durations := read_durations(cells):
+        return NUMBER, np.array(durations)
+    if dates := read_dates(cells):
+        return DATE, days(dates[0])
     refuse_strays(cells)
+    if all(map(is_value, set(cells))) and (
+        commas := [
+            at for at, cell in enumerate(cells) if not cell.isalpha() and not re.fullmatch(r"[\d.+-]+", cell)
+        ]
+    ):
+        raise BadCell(commas[0], "is a number stored as text, with a decimal comma or a thousands separator")
     return TEXT, None
 
 
@@ -86,7 +108,8 @@ def read_column(column: pd.Series, where: str, remedy: str = "") -> tuple[str, n
         column = column.dt.to_timestamp()
     if types.is_datetime64_any_dtype(column.dtype):
         return DATE, days(column)
-    rows, values = np.flatnonzero(column.notna()), np.full(len(column), np.nan)
+    is_blank = [isinstance(cell, str) and not cell.strip() for cell in column]
+    rows, values = np.flatnonzero(column.notna() & ~np.array(is_blank, bool)), np.full(len(column), np.nan)
     known = column.iloc[rows].astype(object)
     try:
         kind, found = _convert(known) if len(rows) else (NUMBER, values[rows])

@@ -2,6 +2,7 @@
 
 import warnings
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +16,10 @@ AXIS_LENGTH = 3
 QUOTED_LENGTH = 60
 
 
-def find_header(records: Records, path: Path) -> tuple[int, list[str]]:
+def find_header(records: Records, path: Path, expected: Iterable[str] = ()) -> tuple[int, list[str]]:
     """Return the index of the last row before the data, and the names: V1, V2, ... if the file has none."""
     rows, lines = sample(records.rows), records.lines
+    wanted = {name.casefold() for name in expected if name}
     comments = {index for index, row in enumerate(rows) if row[0].startswith("#")}
     if records.delimiter == " ":  # numpy.savetxt writes its header as "# a b c"
         rows = [row[1:] if row[0] == "#" and row[1:] else row for row in rows]
@@ -39,9 +41,10 @@ def find_header(records: Records, path: Path) -> tuple[int, list[str]]:
     def filled(index: int) -> int:
         return sum(map(bool, rows[index]))
 
-    def merit(index: int) -> tuple[bool, int, bool, bool]:
+    def merit(index: int) -> tuple[int, bool, int, bool, bool]:
+        known = len(wanted.intersection(map(str.casefold, rows[index])))
         adjoins_next = lines[index] + 1 in lines[index : index + 2]
-        return not values[index], -abs(filled(index) - width), index not in comments, adjoins_next
+        return known, not values[index], -abs(filled(index) - width), index not in comments, adjoins_next
 
     first = next(filter(is_data, range(len(rows))), len(rows))
     above = list(filter(could_be_names, range(first)))

@@ -1,18 +1,23 @@
 """What each column of X is, learnt from the training rows, and how any rows become numbers."""
 
+import re
 import unicodedata
 import warnings
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
-from agp.data.frames import DATE, NUMBER, is_plain, name_levels, read_column, require
+from agp.data.frames import DATE, NUMBER, is_levelled, is_plain, level_name, name_levels, read_column, require
 from agp.data.standardise import UNSEEN
 
 # Two rows with different texts are no sign of an identifier.
 _FEWEST_IDENTIFIED = 3
+# More levels than this, and than half the rows, suggest one too.
+_MANY_LEVELS = 10
 _REMEDY = (
     "Correct such cells, or make them NaN; or if these are levels, name the column in categorical_features."
 )
@@ -62,14 +67,31 @@ def _learn_levels(column: pd.Series, in_order: bool) -> tuple[list[str | None], 
     codes = name_levels(column, lambda level: numbers.setdefault(level, len(numbers)))
     levels = list(numbers)
     order = natural_order(levels) if in_order else list(range(len(levels)))
+    if in_order and isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
+        ranks = {level_name(level): rank for rank, level in enumerate(column.cat.categories)}
+        order.sort(key=lambda at: ranks.get(levels[at] or "", len(ranks)))
     return [levels[at] for at in order], np.argsort(order)[codes]
 
 
-def _warn_of_spellings(levels: list[str | None], where: str) -> None:
+@lru_cache(4096)
+def _loosely(level: str) -> str:
+    """What is left of a level's name without the ways in which files and dtypes spell it differently."""
+    with suppress(ValueError):
+        return f"{float(level):.7g}"
+    text = unicodedata.normalize("NFKC", level).casefold().rstrip(". ")
+    return re.sub(r"[ t]00:00:00$", "", text)
+
+
+def _warn_of_levels(levels: list[str | None], n: int, where: str) -> None:
+    if len(levels) > max(n / 2, _MANY_LEVELS):
+        warnings.warn(
+            f"{where} has {len(levels)} levels in {n} rows. If it is an identifier, leave it out.",
+            stacklevel=5,
+        )
     seen: dict[str, str] = {}
     for level in filter(None, levels):
-        other = seen.setdefault(unicodedata.normalize("NFKC", level).casefold().rstrip(". "), level)
-        if other != level:
+        other = seen.setdefault(_loosely(level), level)
+        if other != level and not level.isdecimal():
             warnings.warn(
                 f"{where} has both {other!r} and {level!r}, which are taken as two levels.", stacklevel=5
             )
@@ -87,7 +109,7 @@ def learn(
     X, others = _plain_block(frame, categorical)
     for j in others:
         column, values = frame.iloc[:, j], None
-        if j not in categorical and not isinstance(column.dtype, pd.CategoricalDtype):
+        if j not in categorical and not is_levelled(column.dtype):
             kind, values = read_column(column.where(kept), schema.where(j), _REMEDY)
             schema.dates.extend([j] * (kind == DATE))
         if values is None:
@@ -101,25 +123,36 @@ def learn(
                 )
             else:
                 schema.levels[j], X[kept, j] = levels, codes
-                _warn_of_spellings(levels, schema.where(j))
+                _warn_of_levels(levels, len(codes), schema.where(j))
         else:
             X[:, j] = values
     return X
+
+
+def _is_respelt(level: str, known: str) -> bool:
+    if level.isdecimal() and known.isdecimal():  # long codes must match in every digit
+        return int(level) == int(known)
+    return _loosely(level) == _loosely(known)
 
 
 def _number_levels(column: pd.Series, levels: list[str | None], where: str) -> np.ndarray:
     numbers, unseen = {level: float(at) for at, level in enumerate(levels)}, []
 
     def number(level: str | None) -> float:
-        unseen.extend([level] * (level is not None and level not in numbers))
-        return numbers.get(level, UNSEEN)
+        if level in numbers:
+            return numbers[level]
+        alike = [known for known in levels if known and level and _is_respelt(level, known)]
+        if len(alike) == 1:
+            return numbers[alike[0]]
+        unseen.append(level)
+        return UNSEEN
 
     values = name_levels(column, number)
     if unseen:
+        what = "a gap" if unseen[0] is None else f"the level {unseen[0]!r}"
         more = f" and {len(unseen) - 1} more" if len(unseen) > 1 else ""
         warnings.warn(
-            f"{where} has the level {unseen[0]!r}{more} that the fit never saw. Its rows are less certain.",
-            stacklevel=6,
+            f"{where} has {what}{more} that the fit never saw. Its rows are less certain.", stacklevel=6
         )
     return values
 

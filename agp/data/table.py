@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 from agp.data.frames import level_name
-from agp.data.kinds import BadCell, read_dates, refuse_strays
+from agp.data.kinds import BadCell, refuse_strays
 from agp.data.numbers import BOOLEANS, MISSING, diagnose, readings
+from agp.data.times import read_dates, read_durations
 
 # As many column names as fit on a line or two of a message.
 NAMES_SHOWN = 8
@@ -38,6 +39,8 @@ class Table:
     ) -> None:
         self.path, self.columns, self.lines = path, list(cells), lines
         self._cells, self._delimiter, self._levelled = cells, delimiter, levelled
+        # The decimal mark and the order of dates: as the model's file had them, and then as this one does.
+        self.assumed: dict[str, Any] = {}
         self._guessed: set[str] = set()  # so that a wide file warns once of each kind of guess
         self._folded: dict[str, list[str]] = {}
         for name in cells:
@@ -79,10 +82,14 @@ class Table:
             found = readings([cell.replace(sign[0], "").strip() for cell in cells])
             if found:
                 self._guess(f"without the sign {sign[0]}", self.cite(column, rows[0]))
+        if len(found) == 1 and not self.assumed.get("mark"):
+            self.assumed["mark"] = next(iter(found))
         if found:
             values[rows] = self._choose_mark(found, column, rows)
         elif all(cell.lower() in BOOLEANS for cell in cells):
             values[rows] = [BOOLEANS[cell.lower()] for cell in cells]
+        elif durations := read_durations(cells):
+            values[rows] = durations
         else:
             return None
         return values
@@ -98,27 +105,34 @@ class Table:
     def dates(self, column: str, required: bool = True) -> pd.Series | None:
         rows, cells = self._filled(column)
         try:
-            dates = read_dates(cells) if cells else pd.Series([], dtype="datetime64[s]")
+            found = (
+                read_dates(cells, self.assumed.get("day_first"))
+                if cells
+                else (pd.Series([], dtype="M8[s]"), None)
+            )
         except BadCell as error:
             raise ValueError(f"{self.cite(column, rows[error.index])} {error}.") from None
-        if dates is None and required:
-            raise ValueError(f"{self.cite(column, rows[0])} is not a date. Write dates as 2024-01-31.")
-        return None if dates is None else dates.set_axis(rows).reindex(range(len(self.lines)))
+        if found is None:
+            if required:
+                raise ValueError(f"{self.cite(column, rows[0])} is not a date. Write dates as 2024-01-31.")
+            return None
+        if found[1] is not None:
+            self.assumed["day_first"] = found[1]
+        return found[0].set_axis(rows).reindex(range(len(self.lines)))
 
     def levels(self, column: str, known: Collection[str | None] = ()) -> pd.Categorical:
-        """A code is one level however it is written, as 2 or as 2,0; unless it is ``known`` as it stands."""
-        spellings = {level.lower(): level for level in known if level in ("True", "False")}
-
-        def name(cell: str) -> str | None:
-            if cell in known or cell.lower() in _NO_LEVEL:
-                return cell if cell in known else None
-            number = (
-                next(iter(readings([cell]).values()), None) if not re.match(r"0\d|\d{16}", cell) else None
-            )
-            return level_name(number[0]) if number else spellings.get(cell.lower(), cell)
-
-        names = {cell: name(cell) for cell in set(self._cells[column])}
-        return pd.Categorical([names[cell] for cell in self._cells[column]])
+        """Among numbers alone, a code is one level however it is written; unless it is ``known`` so."""
+        cells, is_typed = set(self._cells[column]), column in self._levelled
+        gaps = {""} if is_typed else _NO_LEVEL - ({"-", "--"} if "+" in cells else set())
+        numbers = {cell: readings([cell]) for cell in cells if cell in known or cell.lower() not in gaps}
+        are_codes = not is_typed and all(numbers.values())
+        names = {
+            cell: level_name(next(iter(found.values()))[0])
+            if are_codes and cell not in known and not re.match(r"0\d|\d{16}", cell)
+            else cell
+            for cell, found in numbers.items()
+        }
+        return pd.Categorical([names.get(cell) for cell in self._cells[column]])
 
     def detect(self, column: str) -> Any:
         """A column as whatever it holds: numbers, dates or levels."""
@@ -153,10 +167,11 @@ class Table:
             self.cite(column, rows[index]),
             "," if "," in self._cells[column][rows[index]] else ".",
         )
-        if len(self._marks) == 1:
-            (mark,) = self._marks
+        marks = self._marks or set(self.assumed.get("mark", ""))
+        if len(marks) == 1:
+            (mark,) = marks
             if mark != written:
-                self._guess("with a thousands separator, going by the other columns' decimals", cell)
+                self._guess("with a thousands separator, going by the other numbers' decimals", cell)
             return found[mark]
         if written == ",":
             raise ValueError(

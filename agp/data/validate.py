@@ -31,7 +31,7 @@ def refuse(
     raise ValueError(f"{name} contains {shown} in {place}{others}. {remedy}")
 
 
-def warn_of_far_values(X: np.ndarray, sds: np.ndarray, columns: Sequence[str] | None) -> None:
+def warn_of_far_values(X: np.ndarray, sds: np.ndarray, columns: Sequence[str] | None, hidden: str) -> None:
     """Warn where a few values, such as a code for "missing", dwarf the rest of their column."""
     ordered = np.sort(X, axis=0)  # with the gaps last
     counts, each = len(X) - np.isnan(ordered).sum(axis=0), np.arange(X.shape[1])
@@ -45,7 +45,7 @@ def warn_of_far_values(X: np.ndarray, sds: np.ndarray, columns: Sequence[str] | 
         others = f" Columns like it: {len(squeezed) - 1} more." if len(squeezed) > 1 else ""
         warnings.warn(
             f"In {_label(columns, j)}, row {row} (counting from 0) holds {X[row, j]:g}, while half of the "
-            f"rows lie from {low[j]:.3g} to {high[j]:.3g}. That can hide the column's effect: correct such "
-            f"values, or transform the column, say by its logarithm.{others}",
+            f"rows lie from {low[j]:.3g} to {high[j]:.3g}. That can hide {hidden}: correct such values, or "
+            f"transform the column, say by its logarithm.{others}",
             stacklevel=4,
         )

@@ -15,16 +15,16 @@ def members(components):
 )
 def test_a_jump_and_its_way_back_have_opposite_log_ratios(rng, names):
     forth, back = (naive.expose(getattr(jumps, name)) for name in names)
-    stream, checked = np.array([1], np.uint64), 0
+    arguments, checked = [*[0.1] * ("birth" in names[0]), GUIDE, np.array([1], np.uint64)], 0
     for _ in range(200):
         start = naive.random_state(rng, P, k=5).components
         there = start.copy()
-        log_ratio = forth(there, GUIDE, stream)
+        log_ratio = forth(there, *arguments)
         if log_ratio == -np.inf:
             continue
         for _ in range(5000):
             again = there.copy()
-            log_ratio_back = back(again, GUIDE, stream)
+            log_ratio_back = back(again, *arguments)
             if members(again) == members(start):
                 break
         else:

@@ -58,7 +58,9 @@ def test_each_column_is_read_as_what_it_holds(read):
     [
         "2024-02-01|2024-03-13",
         "2024/02/01 00:00|2024/03/13 00:00",
-        "1.2.24|13.3.24",
+        "1.2.2024|13.3.2024",
+        "01FEB2024:10:30:00|13MAR2024:00:00:00",
+        "2024-02|2024-03-13",
         "01/02/2024|13/03/2024",
         "2/1/2024|3/13/2024",
         "1-Feb-2024|13-Mar-2024",
@@ -79,6 +81,9 @@ def test_dates_are_read_in_the_usual_spellings(read, cells):
         ("01/02/2024|03/04/2024|05/05/2024", "line 2.*could have its day or its month first"),
         ("13/02/2024|02/14/2024|15/02/2024", "line 3.*is not a date like the others"),
         ("2024-01-01|soon|2024-01-02", "line 3.*'soon' is not a date"),
+        ("01.13.2024|02.03.2024|04.05.2024", "line 2.*is not a date like the others"),
+        ("ND|ND|ND|0.3", "line 2.*'ND' is not a number"),
+        ("|".join(f"{i}.5 kg/m2" for i in range(9)), "line 2.*is not a number"),
         ("1.5|2,5|3", "line 3.*another decimal mark"),
         ("<LOD|<LOD|0.3", "line 2.*'<LOD' is not a number"),
     ],
@@ -89,9 +94,9 @@ def test_what_is_ambiguous_is_named(read, cells, message):
 
 
 def test_a_code_is_one_level_however_it_is_written(read):
-    table = read("code;y\n2;1\n2,0;1\n007;1\n2.50;1\nTRUE;1")
-    assert table.levels("code").tolist() == ["2", "2", "007", "2.5", "TRUE"]
-    assert table.levels("code", known={"2.50", "True"}).tolist() == ["2", "2", "007", "2.50", "True"]
+    table = read("code;y\n2;1\n2,0;1\n007;1\n2.50;1")
+    assert table.levels("code").tolist() == ["2", "2", "007", "2.5"]
+    assert table.levels("code", known={"2.50"}).tolist() == ["2", "2", "007", "2.50"]
 
 
 @pytest.mark.parametrize(
@@ -147,12 +152,46 @@ def test_a_mark_that_could_be_a_thousands_separator_is_read_with_a_warning(read,
 
 
 @pytest.mark.parametrize(
-    ("last", "fate", "lines"),
-    [(5, "left out", [2, 3]), (2.5, "left out", [2, 3]), (7, "read as data", [2, 3, 4])],
+    "footer", ["Total,66,132", "Mean,6,12\nSD,3.3,6.6", ",66,132", "Source: the lab", "Sum,66,132\n# end,,"]
 )
-def test_a_row_of_totals_is_left_out_if_it_does_sum_up(read, last, fate, lines):
-    with pytest.warns(UserWarning, match=f"line 4: the row labelled 'Total' was {fate}"):
-        assert read(f"id,a\n1,2\n2,3\nTotal,{last}").lines == lines
+def test_totals_and_notes_below_the_data_are_left_out(read, footer):
+    with pytest.warns(UserWarning, match="from line 13 .*totals and notes were left out"):
+        assert (
+            len(read("id,a,b\n" + "".join(f"P{i},{i},{2 * i}\n" for i in range(1, 12)) + footer).lines) == 11
+        )
+
+
+def test_a_row_that_is_only_called_total_is_kept_and_reported(read):
+    with pytest.warns(UserWarning, match="line 4: the row labelled 'Total' was read as data"):
+        assert read("id,a\n1,2\n2,3\nTotal,7").lines == [2, 3, 4]
+
+
+def test_two_digit_years_are_read_with_a_warning(read):
+    with pytest.warns(UserWarning, match="Two-digit years, as in '1.2.24', were read as 1999 to 2024"):
+        read("day;y\n1.2.24;1\n13.3.99;2").detect("day")
+
+
+def test_times_of_day_and_durations_count_in_days(read):
+    assert read("t,y\n06:00,1\n18:00:00,1\n2 days 12:00:00,1\n3 days,1").detect("t").tolist() == [
+        0.25,
+        0.75,
+        2.5,
+        3,
+    ]
+
+
+def test_levels_that_look_like_gaps_or_numbers_stay_apart(read):
+    table = read("grade,code\n-,250.1\n+,250.10\n++,V10")
+    assert [table.levels(name).tolist() for name in table.columns] == [
+        ["-", "+", "++"],
+        ["250.1", "250.10", "V10"],
+    ]
+
+
+def test_the_header_is_the_row_that_has_the_names_asked_for(tmp_path):
+    (tmp_path / "data.csv").write_text("Cohort B,Oslo,final\na,b,y\n1,5,3\n4,2,6")
+    with pytest.warns(UserWarning, match="skipped 1 line"):
+        assert read_table(tmp_path / "data.csv", expected=["Y"]).columns == ["a", "b", "y"]
 
 
 def test_gaps_in_a_single_column_are_reported(read):
