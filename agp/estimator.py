@@ -73,7 +73,8 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
     categorical_features : list of names or positions, or a mask, optional
         Columns whose numbers are codes for levels. Text and categorical columns need no mention.
     max_rank : int, default=256
-        With many rows each component is approximated, by at most this rank. A warning says if it is too low.
+        With many rows each component is approximated, by at most this rank, rounded up to a multiple of 8.
+        A warning says if it is too low.
     warm_start : bool, default=False
         Make `fit` go on from where the last fit, or a loaded one, stopped. On the same data it adds draws
         to each chain. If the rows or the model have changed, it burns in from there and keeps only the new.

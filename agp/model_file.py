@@ -68,7 +68,7 @@ _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "checks": ("f", ("quantities", 2)),
 }
 # The arrays that may hold NaN or infinity. Neither reaches a kernel.
-_NOT_FINITE = ["X", "x_scale", "variable_scores", "pair_scores", "checks"]
+_NOT_FINITE = ["X", "log_likelihood", "x_scale", "variable_scores", "pair_scores", "checks"]
 
 
 def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:

@@ -76,6 +76,7 @@ def interrupt(monkeypatch, module, name, after):
     [
         ("joint", joint, "run_sweeps", 21, 50, "while drawing"),
         ("joint", joint, "run_sweeps", 5, 1, "in burn-in"),
+        ("joint", joint, "run_sweeps", 20, 1, "while drawing"),
         ("joint", fitting, "select_terms", 0, 60, "while drawing"),
         ("paper", paper, "run_iterations", 23, 30, "while drawing"),
         ("paper", paper, "run_iterations", 15, 1, "in burn-in"),

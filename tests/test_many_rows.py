@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from agp import AGPRegressor, load, simulate
 from agp.sampling import joint, paths
+from tests.test_fitting import interrupt
 
 
 @pytest.fixture
@@ -71,12 +72,26 @@ def test_a_function_too_rough_for_the_budget_gets_a_warning(rng, always_low_rank
 
 
 def test_ctrl_c_on_the_first_rows_leaves_a_model_of_them_all(monkeypatch):
-    def stop(*arguments):
-        monkeypatch.setattr(joint, "run_sweeps", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
-        return run_sweeps(*arguments)
-
-    problem, run_sweeps = simulate("paper3", 2500, 5, random_state=0), joint.run_sweeps
-    monkeypatch.setattr(joint, "run_sweeps", stop)
+    problem = simulate("paper3", 2500, 5, random_state=0)
+    interrupt(monkeypatch, joint, "run_sweeps", 2)
     model = AGPRegressor(random_state=0).fit(problem.X, problem.y)
     assert "interrupted in burn-in" in model.diagnostics_.problems[0]
     assert model.score(problem.X, problem.truth) > 0.9
+
+
+def test_chains_over_the_total_budget_shed_components_and_say_so(rng, always_low_rank):
+    X = rng.uniform(size=(200, 8))
+    y = np.sin(6 * X).sum(axis=1) + rng.normal(0, 0.1, 200)
+    model = AGPRegressor(n_iter=150, burn_in=140, warm_start=True, random_state=0).fit(X, y)
+    with pytest.warns(ConvergenceWarning, match="Raise max_rank"):
+        model.set_params(max_rank=8, n_iter=20, burn_in=0).fit(X, y)
+    assert np.isfinite(model.posterior_.log_likelihood).all()
+
+
+def test_added_draws_keep_the_noise_that_gaps_were_given(rng, always_low_rank):
+    X = rng.uniform(size=(100, 2))
+    y, X[::5, 0] = X[:, 0] + rng.normal(0, 0.05, 100), np.nan
+    model = AGPRegressor(n_iter=60, warm_start=True, random_state=0)
+    first, second = (model.fit(X, y)._fit.draws.carried["frozen_noise"] for _ in range(2))
+    assert np.count_nonzero(first) == 20
+    np.testing.assert_array_equal(first, second)

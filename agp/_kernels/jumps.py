@@ -208,7 +208,7 @@ def swap(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
 
 
 @kernel
-def transfer(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
+def transfer(components: np.ndarray, rng: np.ndarray) -> float:
     """Hand a variable to another component. This splits components, and merges them."""
     a, b = _choose(components, True, rng), _choose(components, uniform(rng) > _OPEN, rng)
     if a < 0 or b < 0:

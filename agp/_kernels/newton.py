@@ -15,12 +15,14 @@ from agp._kernels.chain import ACCEPTED, TRIED, Chain, accept
 from agp._kernels.cholesky import back_solve, factorise, forward_solve
 from agp._kernels.gradient import PROBE_PANELS, count_parameters, differentiate, slot_parameters
 from agp._kernels.jit import allocating, kernel
-from agp._kernels.panels import packed_index, packed_size, padded
+from agp._kernels.panels import packed_index, packed_size
 from agp._kernels.prior import SHARPNESS, Prior, log_prior
 from agp._kernels.random import normal, uniform
 from agp._kernels.simd import LANES
-from agp._kernels.state import MAX_SIZE, NOISE, State, copy_state
+from agp._kernels.state import NOISE, State, copy_state
 
+# The most that move at once, which sizes the scratch. A multiple of eight.
+MOST_PARAMETERS = 256
 # Added to the curvature, which bounds the steps of parameters that the data say little about.
 _RIDGE = 1.0
 # The first h of a climb. It is halved with each step that fails.
@@ -37,8 +39,8 @@ class Scratch(NamedTuple):
 
 
 @allocating
-def new_scratch(k: int, width: int) -> Scratch:
-    most, panel = padded(3 + k * (1 + 3 * MAX_SIZE)), width * LANES
+def new_scratch(width: int) -> Scratch:
+    most, panel = MOST_PARAMETERS, width * LANES
     probing = gradient.Scratch(
         np.empty((PROBE_PANELS, panel)),
         np.empty((PROBE_PANELS, panel)),

@@ -142,6 +142,18 @@ def remove_slot(component: Component, slot: int) -> Slot:
     return values
 
 
+@kernel
+def drop_weakest(components: np.ndarray) -> bool:
+    """Empty the live component with the least phi. Says whether there was one."""
+    weakest = -1
+    for c in range(len(components)):
+        if components[c].size and (weakest < 0 or components[c].phi < components[weakest].phi):
+            weakest = c
+    if weakest >= 0:
+        components[weakest].size = 0
+    return weakest >= 0
+
+
 @inline
 def unwarped(kappa: float) -> Slot:
     return kappa, 0.0, 0.0

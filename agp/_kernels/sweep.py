@@ -12,7 +12,7 @@ from agp._kernels.jit import allocating, kernel
 from agp._kernels.jumps import Guide
 from agp._kernels.prior import Prior, log_prior
 from agp._kernels.random import draw_seeds, stream, uniform, weighted
-from agp._kernels.state import LINEAR, NOISE, ROUGH, Data, State, copy_state, empty_states
+from agp._kernels.state import LINEAR, NOISE, ROUGH, Data, State, copy_state, drop_weakest, empty_states
 from agp._kernels.tasks import tasks
 
 # The kinds of move. The walks come first, and each has a step size.
@@ -76,9 +76,7 @@ def _propose_jump(proposal: State, guide: Guide, chances: np.ndarray, rng: np.nd
         return move, jumps.pair_birth(components, noise, guide, rng)
     if move == PAIR_DEATH:
         return move, jumps.pair_death(components, noise, guide, rng)
-    return move, jumps.swap(components, guide, rng) if move == SWAP else jumps.transfer(
-        components, guide, rng
-    )
+    return move, jumps.swap(components, guide, rng) if move == SWAP else jumps.transfer(components, rng)
 
 
 @kernel
@@ -133,7 +131,7 @@ def sweep(chain: Chain, low_rank: LowRank, scratch: newton.Scratch, guide: Guide
         metropolis(chain, low_rank, move, log_ratio)
     for _ in range(_WARP_SWITCHES):
         metropolis(chain, low_rank, WARP_SWITCH, jumps.switch_warp(chain.proposal.components, chain.rng))
-    at_once = count_parameters(chain.state) >= plan.newton_from
+    at_once = plan.newton_from <= count_parameters(chain.state) <= newton.MOST_PARAMETERS
     if low_rank is None:
         if at_once:
             newton.newton_moves(chain, scratch, NEWTON, plan.steps[NEWTON], plan.newton_moves, plan.climb)
@@ -153,11 +151,17 @@ def sweep(chain: Chain, low_rank: LowRank, scratch: newton.Scratch, guide: Guide
 
 @allocating
 def _sweeps(chain: Chain, low_rank: LowRank, c: int, guide: Guide, plan: Plan, out: Trace, at: slice) -> None:
-    scratch = newton.new_scratch(len(chain.state.components), len(chain.work.solved))
+    scratch = newton.new_scratch(len(chain.work.solved))
+    if low_rank is not None:
+        # LARS, more rows or a lower max_rank can leave a state over the budget, from where no move leads.
+        fit = woodbury.rebuild(chain.state, low_rank)
+        while fit == -math.inf and drop_weakest(chain.state.components):
+            fit = woodbury.rebuild(chain.state, low_rank)
+        copy_state(chain.state, chain.proposal)
     chain.log_densities[0] = dense.rebuild(chain.state, chain.data, chain.work)
     chain.log_densities[1] = log_prior(chain.state, chain.prior)
     if low_rank is not None:
-        chain.log_densities[0] = woodbury.rebuild(chain.state, low_rank)
+        chain.log_densities[0] = fit
     for t in range(at.start, at.stop):
         sweep(chain, low_rank, scratch, guide, plan)
         copy_state(chain.state, State(out.states.components[c, t], out.states.variances[c, t]))

@@ -29,8 +29,9 @@ STRONG_SHARE = 0.05
 
 # The fewest and the most points that variances are averaged over. A low-rank draw is cheap at more.
 _POINTS, _MOST_POINTS, _MOST_LOW_RANK_POINTS = 100, 250, 2000
-# Draws decomposed at once, times the larger of n and p.
-_BATCH_CELLS, _LARGEST_BATCH = 2**19, 160
+# Bounds on the draws decomposed at once: times the larger of n and p, for memory; times the cost of a
+# factorisation, so that Ctrl-C stays prompt; and alone.
+_BATCH_CELLS, _BATCH_COST, _LARGEST_BATCH = 2**19, 2.1e10, 160
 # The chains are compared on F at the rows that have these quantiles of y.
 _WATCHED = [0.1, 0.3, 0.5, 0.7, 0.9]
 _TINY = np.finfo(float).tiny
@@ -169,9 +170,9 @@ def _measure(states: State, first: int, path: Path, dense: DenseTerms, rng: np.r
 
 def measure_strengths(states: State, path: Path, rng: np.random.Generator) -> Iterator[Strengths]:
     """Draw F once for each state, and measure its terms, a batch at a time."""
-    dense, batch = (
-        DenseTerms(path),
-        int(np.clip(_BATCH_CELLS // max(path.data.rows.columns.shape), 8, _LARGEST_BATCH)),
+    dense, batch = DenseTerms(path), _BATCH_CELLS / max(path.data.rows.columns.shape)
+    batch = int(
+        np.clip(batch if path.max_rank else min(batch, _BATCH_COST / path.cost(states)), 8, _LARGEST_BATCH)
     )
     for start in range(0, len(states.components), batch):
         yield _measure(select(states, slice(start, start + batch)), start, path, dense, rng)

@@ -3,10 +3,11 @@
 import numpy as np
 
 from agp._kernels.prior import LARGEST_RATIO, Prior
-from agp._kernels.state import LINEAR, NOISE, ROUGH, Data, State, amplitudes, empty_states, select
-from agp._kernels.sweep import MOVES, N_WALKS, Trace, empty_trace, run_sweeps
+from agp._kernels.state import LINEAR, NOISE, ROUGH, Data, State, empty_states, select
+from agp._kernels.sweep import MOVES, N_WALKS, empty_trace, run_sweeps
 from agp.sampling import lengths
 from agp.sampling.amplitudes import set_amplitudes
+from agp.sampling.dense import Dense
 from agp.sampling.design import head
 from agp.sampling.paths import MOST_DENSE, Path, choose_path, make_path
 from agp.sampling.plans import plan_sweeps
@@ -41,17 +42,31 @@ class _Chains:
         )
         self.states = empty_states((settings.n_chains,), settings.n_components)
         self.states.variances[:, NOISE] = max(1.0, self._prior.noise_floor)
+        self._start: Start | None = None
+        self._carried: dict[str, np.ndarray] = {}
         self.tuner, self.burnt, self.drawn = Tuner(MOVES, N_WALKS), 0, 0
         self.trace = empty_trace(settings.n_chains, CHUNK, settings.n_components)  # scratch, in burn-in
 
     def move_to(self, path: Path) -> None:
         """Go on with these rows."""
         self.path, self._search = path, Search(path.data, self._rng)
-        self._cost, self._likelihood = path.cost(self.states), path.likelihood(self.states)
+        self._measure()
         self.tuner.restart()
+
+    def _measure(self) -> None:
+        """Take the cost of a move, and the noise that gaps add on the low-rank path, from the states."""
+        path, self._cost = self.path, self.path.cost(self.states)
+        if isinstance(path, Dense):
+            self._carried, self._likelihood = {}, path.likelihood(self.states)
+            return
+        self._carried = {"frozen_noise": path.frozen_noise(self.states)}
+        if self._start and not self._settings.burn_in:
+            self._start.restore(**self._carried)
+        self._likelihood = path.likelihood(self.states, self._carried["frozen_noise"])
 
     def resume(self, start: Start) -> None:
         """With no burn-in the draws will join the earlier ones, so the likelihood must stay what it was."""
+        self._start = start
         start.restore(steps=self.tuner.steps)
         data, settings, n = self._data, self._settings, len(self._data.y)
         earlier = [
@@ -93,13 +108,9 @@ class _Chains:
             set_amplitudes(states, self.path, self._rng)
         _keep_in_support(states, prior)
         plan = plan_sweeps(self.tuner.steps, self._likelihood, n, self._cost, searching, climb)
-        tally = run_sweeps(
+        return run_sweeps(
             states, self._likelihood, prior, self._search.guide, plan, self._rng, self.trace, at
         )
-        for chain in np.flatnonzero(self.trace.log_likelihood[:, at.stop - 1] == -np.inf):  # out of rank
-            phi = amplitudes(states.components[chain])
-            states.components["size"][chain, np.where(phi > 0, phi, np.inf).argmin()] = 0
-        return tally
 
     def burn_in(self, sweeps: int, from_nothing: bool) -> None:
         """It opens with a search for the variables; or, on new rows, with a climb to their mode."""
@@ -115,7 +126,7 @@ class _Chains:
 
     def draw(self) -> None:
         settings, n = self._settings, len(self.path.data.y)
-        self._cost, self._likelihood = self.path.cost(self.states), self.path.likelihood(self.states)
+        self._measure()
         given = None if settings.n_iter is None else [settings.n_iter - settings.burn_in]
         stops = given or lengths.checkpoints(lengths.most_draws(n, self._cost))
         self.trace = empty_trace(settings.n_chains, stops[-1], settings.n_components)
@@ -135,21 +146,23 @@ class _Chains:
         kept, tuner = np.s_[:, : self.drawn], self.tuner
         states, log_likelihood = select(self.trace.states, kept), self.trace.log_likelihood[kept]
         return Run(
-            states, log_likelihood, tuner.acceptance, {"steps": tuner.steps}, self.path.max_rank, interrupted
+            states,
+            log_likelihood,
+            tuner.acceptance,
+            {"steps": tuner.steps} | self._carried,
+            self.path.max_rank,
+            interrupted,
         )
 
     def stop_short(self) -> str:
-        """After Ctrl-C. With no draws yet, the states as they stand are the only one."""
-        if self.drawn:
-            return WHILE_DRAWING
-        if len(self.path.data.y) < len(self._data.y):
-            self.path = choose_path(self._data, self.states, self._settings.max_rank, len(self._data.y))
-        _keep_in_support(self.states, self._prior_here(searching=False))
-        self.trace, self.drawn = (
-            Trace(select(self.states, np.s_[:, None]), self.trace.log_likelihood[:, :1]),
-            1,
-        )
-        return IN_BURN_IN
+        """After Ctrl-C. With no draws yet, one more sweep on all the rows gives the only one."""
+        settings, n = self._settings, len(self._data.y)
+        if not self.drawn:
+            if len(self.path.data.y) < n:
+                self.move_to(choose_path(self._data, self.states, settings.max_rank, n))
+            self._advance(slice(0, 1), sweeps_so_far=1)
+            self.drawn = 1
+        return IN_BURN_IN if self.burnt < settings.burn_in else WHILE_DRAWING
 
 
 def run_chains(

@@ -70,20 +70,27 @@ class LowRank:
         return len(self.data.y) * max((r.max(initial=0) + LANES) * (r.sum() + 4 * LANES) for r in ranks)
 
     def is_cut_short(self, states: State) -> bool:
-        """Whether in most of these states a basis runs out of rank."""
+        """Whether in most of these states a basis runs out of rank, or all together have no room to grow."""
 
         def short(state: State) -> bool:
-            phi = state.components["phi"][state.components["size"] > 0]
-            return any(
-                phi * build_bases(state, self.data, self.max_rank).traces > TOLERANCE * state.variances[NOISE]
+            bases, phi = (
+                build_bases(state, self.data, self.max_rank),
+                state.components["phi"][state.components["size"] > 0],
             )
+            is_full = np.sum(bases.pivots[:, :, 0] >= 0) >= woodbury.TOTAL_RANKS * bases.pivots.shape[1] - 1
+            return is_full or any(phi * bases.traces > TOLERANCE * state.variances[NOISE])
 
         return bool(np.mean([short(state) for state in _each(states)]) >= 0.5)
 
-    def likelihood(self, states: State) -> Likelihood:
-        """Missing cells add to their rows' noise. The cached products need that fixed: at these states'."""
-        unseen = unseen_variances(states, self.data.rows, len(self.data.y)) / states.variances[:, NOISE, None]
-        data = self.data._replace(noise_shares=self.data.noise_shares + unseen.mean(axis=0))
+    def frozen_noise(self, states: State) -> np.ndarray:
+        """What missing cells add to each row's noise share, if any. The cached products need that fixed."""
+        unseen = unseen_variances(states, self.data.rows, len(self.data.y) * bool(len(self.data.rows.doubts)))
+        return np.mean(unseen / states.variances[:, NOISE, None], axis=0)
+
+    def likelihood(self, states: State, frozen_noise: np.ndarray) -> Likelihood:
+        data = self.data._replace(
+            noise_shares=self.data.noise_shares + (frozen_noise if len(frozen_noise) else 0)
+        )
         memory = woodbury.allocate(data, len(states.components), self.max_rank, self.has_linear)
         return Dense(head(self.data, SCREEN_ROWS)).likelihood(states)._replace(low_rank=memory)
 

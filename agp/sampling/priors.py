@@ -18,6 +18,10 @@ KAPPA_FLOOR = 1e-3
 KAPPA_POWER = 1.5
 # The half-Cauchy scale of r, the number of variables that a component expects. Most are then empty.
 SIZE_SCALE = 0.2
+# With over half as many columns as rows, the m-th variable in use costs a further (n / 2p)^(this m / n).
+# Without that, a handful can be found that fit the noise, and the chains wander far among such sets. The
+# first few variables hardly pay, and nor do any where the rows are many.
+CROWDING = 9
 # The prior odds that the linear term is on. They matter only where it and a few weak effects fit alike.
 # With more columns than rows a few can fit by chance, so the odds rise in proportion, up to even.
 LINEAR_ODDS = 0.1
@@ -71,8 +75,9 @@ def _log_kappa_mass() -> float:
 
 def default_prior(n: int, p: int, n_components: int, noise_variance: float | None = None) -> Prior:
     """The prior for n rows of p columns. The noise variance is fixed if it is given."""
+    log_pool = log_pool_prior(p, n_components * MAX_SIZE)
     return Prior(
-        log_pool=log_pool_prior(p, n_components * MAX_SIZE),
+        log_pool=log_pool - CROWDING * np.log(max(2 * p / n, 1)) / n * np.arange(log_pool.shape[1]).cumsum(),
         log_size=np.array([log_size_prior(size) for size in pool_sizes(p)[0].tolist()]),
         kappa_floor=KAPPA_FLOOR,
         kappa_power=KAPPA_POWER,

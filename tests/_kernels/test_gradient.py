@@ -39,7 +39,7 @@ def test_gradient_and_curvature_match_finite_differences_of_the_covariance(rng, 
     data.rows.doubts[:] = 0  # the gradient leaves out the offsets, which are small
     for _ in range(5):
         state = naive.random_state(rng, 5)
-        work, scratch = workspace(state, data), new_scratch(4, padded(n)).gradient
+        work, scratch = workspace(state, data), new_scratch(padded(n)).gradient
         scratch.signs[:] = rng.choice([-1, 1], scratch.signs.shape)
         slopes, curvature = np.empty(48), np.empty(packed_size(48))
         rebuild(state, data, work)

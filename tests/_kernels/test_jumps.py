@@ -15,7 +15,7 @@ def members(components):
 )
 def test_a_jump_and_its_way_back_have_opposite_log_ratios(rng, names):
     forth, back = (naive.expose(getattr(jumps, name)) for name in names)
-    arguments, checked = [*[0.1] * ("birth" in names[0]), GUIDE, np.array([1], np.uint64)], 0
+    arguments, checked = [*[0.1, GUIDE] * ("birth" in names[0]), np.array([1], np.uint64)], 0
     for _ in range(200):
         start = naive.random_state(rng, P, k=5).components
         there = start.copy()

@@ -67,7 +67,7 @@ def plan(newton_from):
 
 
 def run(states, data, n_sweeps, rng, how=None, **changes):
-    prior = priors.default_prior(P, P, K)._replace(linear_as_noise=0.3, **changes)
+    prior = priors.default_prior(2 * P, P, K)._replace(linear_as_noise=0.3, **changes)
     trace, likelihood = sweep.empty_trace(len(states.components), n_sweeps, K), Dense(data).likelihood(states)
     with cores(None):
         tally = sweep.run_sweeps(
@@ -92,7 +92,15 @@ def test_sweeps_keep_the_joint_distribution_of_states_and_data(rng, newton_from)
     Z = 3 * rng.normal(size=(n, P))  # wide columns, which small kappas can see
     before, gains, trace = statistics(states), [], sweep.empty_trace(1, 8, K)
     likelihood = Dense(naive.data(Z, np.zeros(n))).likelihood(select(states, np.s_[:1]))
-    arguments = likelihood, priors.default_prior(P, P, K), GUIDE, plan(newton_from), rng, trace, slice(0, 8)
+    arguments = (
+        likelihood,
+        priors.default_prior(2 * P, P, K),
+        GUIDE,
+        plan(newton_from),
+        rng,
+        trace,
+        slice(0, 8),
+    )
     for s in range(len(before)):
         L, z = np.linalg.cholesky(naive.covariance(select(states, s), Z)), rng.normal(size=n)
         likelihood.data.y[:] = L @ z
