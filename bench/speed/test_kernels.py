@@ -121,18 +121,13 @@ def test_low_rank_move(benchmark):
     data = naive.data(rows(n, 6), rows(n)[:, 0])
     work = naive.expose(woodbury.of_chain)(woodbury.allocate(data, 1, 256, linear=False), 0, len(TERMS))
     naive.expose(woodbury.rebuild)(state, work)
-    assert np.isfinite(
-        benchmark.pedantic(
-            naive.expose(woodbury.evaluate), (state, proposal, work), rounds=50, warmup_rounds=1
-        )
-    )
+    evaluate = naive.expose(woodbury.evaluate)
+    first = evaluate(state, proposal, work)
     terms = work.proposed.terms[: work.proposed.used[0]]
     rank, total = 8 * np.sum(terms == 0), 8 * len(terms)
-    label(
-        benchmark,
-        f"A low-rank move, n = {n:,}, rank {rank} of {total}",
-        int(n * rank * (2 * total + 16 + ENTRY)),
-    )
+    kernel = f"A low-rank move, n = {n:,}, rank {rank} of {total}"
+    label(benchmark, kernel, int(n * rank * (2 * total + 16 + ENTRY)))
+    assert benchmark.pedantic(evaluate, (state, proposal, work), rounds=50) == pytest.approx(first)
 
 
 def test_scan(benchmark):
