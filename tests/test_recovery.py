@@ -40,7 +40,10 @@ def test_a_pair_with_no_main_effect_is_found_among_a_thousand_columns(rng):
 @pytest.mark.parametrize("p", [3, 300])
 def test_pure_noise_seldom_selects_anything(rng, p):
     """At the promised rate of 1 fit in 20, more than 3 in 20 has a chance under 2%."""
-    fits = (AGPRegressor(n_iter=300, random_state=0).fit(rng.normal(size=(100, p)), rng.normal(size=100)) for _ in range(20))
+    fits = (
+        AGPRegressor(n_iter=300, random_state=0).fit(rng.normal(size=(100, p)), rng.normal(size=100))
+        for _ in range(20)
+    )
     assert sum(fit.get_support().any() for fit in fits) <= 3
 
 
