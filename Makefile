@@ -10,7 +10,7 @@ demo: .venv/.has-core
 	$(BIN)/agp demo --report demo.html
 
 test: .venv/.has-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check

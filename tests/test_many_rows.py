@@ -21,12 +21,12 @@ def always_low_rank(monkeypatch):
 def test_selection_and_predictions_are_the_dense_paths(request):
     problem = simulate("paper5_interactions", 450, 20, random_state=0)
     X, y, new = problem.X[:250], problem.y[:250], problem.X[250:]
-    exact = AGPRegressor(n_iter=400, random_state=0).fit(X, y)
+    exact = AGPRegressor(n_iter=1500, random_state=0).fit(X, y)
     request.getfixturevalue("always_low_rank")
-    model = AGPRegressor(n_iter=400, random_state=0).fit(X, y)
+    model = AGPRegressor(n_iter=800, random_state=0).fit(X, y)
     assert ["low rank" in str(fit.summary()) for fit in (exact, model)] == [False, True]
     assert model.get_interactions(True) == exact.get_interactions(True) == problem.pairs
-    np.testing.assert_allclose(model.inclusion_probabilities_, exact.inclusion_probabilities_, atol=0.15)
+    np.testing.assert_allclose(model.inclusion_probabilities_, exact.inclusion_probabilities_, atol=0.1)
     (mean, sd), (other, other_sd) = exact.predict(new, return_std=True), model.predict(new, return_std=True)
     assert np.sqrt(np.mean(((other - mean) / sd) ** 2)) < 0.3
     assert np.mean(other_sd / sd) == pytest.approx(1, abs=0.1)

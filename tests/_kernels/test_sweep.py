@@ -78,9 +78,10 @@ def run(states, data, n_sweeps, rng, how=None, **changes):
 
 def test_without_a_likelihood_the_moves_return_the_prior(rng):
     states, nothing = draw_prior(rng, 20_000), naive.data(np.zeros((0, P)), [])
-    how = plan(7)._replace(screen=Screen(np.array([0]), np.array([0.7]), 4.0, 0.0))
-    before = statistics(states)
-    accepted = sum(run(states, nothing, 4, rng, how)[1][:, :, ACCEPTED].sum(axis=0) for _ in range(4))
+    screen, before = Screen(np.array([0]), np.array([0.7]), 4.0, 0.0), statistics(states)
+    # A state with a warp has seven parameters or more, so only the second plan walks on warps.
+    hows = [plan(newton_from)._replace(screen=screen) for newton_from in [7, 1000] * 2]
+    accepted = sum(run(states, nothing, 4, rng, how)[1][:, :, ACCEPTED].sum(axis=0) for how in hows)
     assert np.all(accepted > 500), "every kind of move must have been put to the test"
     naive.assert_mean(statistics(states) - before, 0)
 
