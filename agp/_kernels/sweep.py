@@ -30,6 +30,8 @@ _WARP_SWITCHES = 2
 _ROUGH_AS_NOISE = 0.5
 
 LowRank = woodbury.Workspace | None
+# Start and stop. A slice among a kernel's arguments makes Numba type them all in Python, at 3 ms a call.
+Span = tuple[int, int]
 
 
 class Plan(NamedTuple):
@@ -150,7 +152,7 @@ def sweep(chain: Chain, low_rank: LowRank, scratch: newton.Scratch, guide: Guide
 
 
 @allocating
-def _sweeps(chain: Chain, low_rank: LowRank, c: int, guide: Guide, plan: Plan, out: Trace, at: slice) -> None:
+def _sweeps(chain: Chain, low_rank: LowRank, c: int, guide: Guide, plan: Plan, out: Trace, at: Span) -> None:
     scratch = newton.new_scratch(len(chain.work.solved))
     if low_rank is not None:
         # LARS, more rows or a lower max_rank can leave a state over the budget, from where no move leads.
@@ -162,7 +164,7 @@ def _sweeps(chain: Chain, low_rank: LowRank, c: int, guide: Guide, plan: Plan, o
     chain.log_densities[1] = log_prior(chain.state, chain.prior)
     if low_rank is not None:
         chain.log_densities[0] = fit
-    for t in range(at.start, at.stop):
+    for t in range(at[0], at[1]):
         sweep(chain, low_rank, scratch, guide, plan)
         copy_state(chain.state, State(out.states.components[c, t], out.states.variances[c, t]))
         out.log_likelihood[c, t] = chain.log_densities[0]
@@ -179,7 +181,7 @@ def _run_chains(
     seeds: np.ndarray,
     tally: np.ndarray,
     out: Trace,
-    at: slice,
+    at: Span,
 ) -> None:
     state = State(states.components[c], states.variances[c])
     proposal = State(np.empty(len(state.components), state.components.dtype), np.empty(len(state.variances)))
@@ -203,7 +205,7 @@ def run_sweeps(
 
     Returns the tally of moves, (chains, N_MOVES, 2).
     """
-    count = len(states.components)
+    count, span = len(states.components), (int(at.start), int(at.stop))
     tally = np.zeros((count, N_MOVES, 2), np.int64)
-    _run_chains(count, states, likelihood, prior, guide, plan, draw_seeds(rng, count), tally, out, at)
+    _run_chains(count, states, likelihood, prior, guide, plan, draw_seeds(rng, count), tally, out, span)
     return tally
