@@ -20,7 +20,7 @@ from agp.data.standardise import standardise
 from agp.sampling import paper
 from agp.sampling.design import Design
 from agp.sampling.methods import sample
-from agp.sampling.settings import Settings
+from agp.sampling.settings import Settings, Watch
 from bench import transcription
 
 BURN_IN, DRAWS, COMPONENTS, NOISE_VARIANCE = 2000, 3000, 10, 0.02
@@ -34,10 +34,10 @@ def ours(X: np.ndarray, y: np.ndarray, noise: float, count: int, n_jobs: int) ->
         traces.append(run_iterations(*arguments))
         return traces[-1]
 
-    settings = Settings("paper", COMPONENTS, 1, BURN_IN + DRAWS, BURN_IN, True, noise)
+    settings = Settings("paper", COMPONENTS, 1, BURN_IN + DRAWS, BURN_IN, True, noise, max_rank=256)
     with mock.patch.object(paper, "run_iterations", keep), cores(n_jobs):
         data, rng = Design(standardise(X, y)).data, np.random.default_rng(0)
-        sample(data, settings, rng, lambda done, _: times.update({done: time.perf_counter()}))
+        sample(data, settings, rng, Watch(lambda done, *_: times.update({done: time.perf_counter()})))
     records, *others = (np.hstack([trace[field] for trace in traces])[:, BURN_IN:] for field in range(3))
     kappas = [records["kappa"] * (used_slots(records) & (records["variables"] == j)) for j in range(count)]
     return np.array([*np.sum(kappas, axis=-1), *others]), times[BURN_IN + DRAWS] - times[BURN_IN]

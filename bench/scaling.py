@@ -19,7 +19,7 @@ ONE_SIZE = 'scenario = "paper5_interactions"\nn = 100\np = {p}\nreplicates = {re
 
 
 def sweep(text: str, folder: Path, jobs: int) -> tuple[pd.DataFrame, float, float]:
-    """A fresh sweep's results, its seconds from start to exit, and its process's peak memory in MB."""
+    """A fresh sweep's results, its seconds from start to exit, and its largest process's peak, in MB."""
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
     (spec := folder / "spec.toml").write_text(text)
@@ -43,7 +43,7 @@ def cores(out: Path) -> None:
 
 
 def memory(out: Path) -> None:
-    """With one job the fits run in the process that is measured. Short chains leave the rest as it is."""
+    """Short chains, since only the number of fits is in question."""
     for replicates in [5, 40]:
         text = ONE_SIZE.format(p=10_000, replicates=replicates) + "model.n_iter = 30\n"
         print(f"p = 10,000, {replicates} replicates: {sweep(text, out / 'memory', 1)[2]:.0f} MB at the peak")

@@ -1,7 +1,8 @@
-"""Warm starts, Ctrl-C, and fits that would not fit in memory."""
+"""Warm starts, Ctrl-C, fits that would not fit in memory, and the cost of calling a kernel."""
 
 import numpy as np
 import pytest
+from numba.core.dispatcher import Dispatcher
 from sklearn.exceptions import ConvergenceWarning
 
 from agp import AGPRegressor, fitting, load, memory
@@ -114,3 +115,11 @@ def test_a_job_too_large_is_refused_at_once_with_its_size(monkeypatch, shape, pa
     monkeypatch.setattr(memory, "available", lambda: 16e9)
     with pytest.raises(MemoryError, match=rf"may need [\d,.]+ GB of memory, and there is 16.0 GB.*{remedy}"):
         AGPRegressor(**parameters).fit(np.broadcast_to(0.0, shape), np.zeros(shape[0]))
+
+
+@pytest.mark.parametrize("method", ["joint", "paper"])
+def test_no_kernel_has_its_arguments_typed_in_python(X, y, method, monkeypatch):
+    """Numba falls back on that, in every call, for an argument such as a slice. It costs milliseconds."""
+    warm(method=method).fit(X, y).predict_interval(X)
+    monkeypatch.setattr(Dispatcher, "typeof_pyval", lambda kernel, _: pytest.fail(kernel.__qualname__))
+    assert warm(method=method).fit(X, y).predict_interval(X).shape == (len(y), 2)
