@@ -9,8 +9,9 @@ SCOREBOARD = $(if $(AGP_SCOREBOARD),--scoreboard "$(AGP_SCOREBOARD)")
 demo: .venv/.has-core
 	$(BIN)/agp demo --report demo.html
 
+# The two workers share the cores, so their idle threads must not spin.
 test: .venv/.has-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	OMP_WAIT_POLICY=passive $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check
@@ -50,4 +51,4 @@ $(BIN)/python:
 
 .venv/.has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
-	touch $@
+	touch $@ .venv/.has-core
