@@ -21,6 +21,8 @@ from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Run, Settings, Star
 LARS_EVERY = 5 * CHUNK
 # However short a stage of burn-in, the proposals and the steps adapt this many times in it.
 _ADAPTATIONS = 4
+# No walk needs a longer step than this, and a Newton step has then long been a whole one.
+_LONGEST_STEP = 10.0
 
 
 def _keep_in_support(states: State, prior: Prior) -> None:
@@ -44,7 +46,7 @@ class _Chains:
         self.states.variances[:, NOISE] = max(1.0, self._prior.noise_floor)
         self._start: Start | None = None
         self._carried: dict[str, np.ndarray] = {}
-        self.tuner, self.burnt, self.drawn = Tuner(MOVES, N_WALKS), 0, 0
+        self.tuner, self.burnt, self.drawn = Tuner(MOVES, N_WALKS, _LONGEST_STEP), 0, 0
         self.trace = empty_trace(settings.n_chains, CHUNK, settings.n_components)  # scratch, in burn-in
 
     def move_to(self, path: Path) -> None:

@@ -15,8 +15,6 @@ _ACCEPTANCE = 0.3
 # A log step moves by the gain times its surplus of acceptances, over a count that starts at the
 # patience and grows with each try. So it can cross orders of magnitude at first, and then settles.
 _GAIN, _PATIENCE, _GROWTH = 3, 10, 0.3
-# No walk needs a longer step than this, and a Newton step has then long been a whole one.
-_LONGEST_STEP = 10.0
 
 
 def spans(start: int, stop: int, chunk: int, cost: float) -> Iterator[slice]:
@@ -31,9 +29,9 @@ def spans(start: int, stop: int, chunk: int, cost: float) -> Iterator[slice]:
 class Tuner:
     """Robbins-Monro tuning of the first few moves' steps in burn-in, and a tally of all moves after it."""
 
-    def __init__(self, moves: Sequence[str], n_tuned: int) -> None:
+    def __init__(self, moves: Sequence[str], n_tuned: int, longest: float = np.inf) -> None:
         self.steps, self._tried = np.ones(n_tuned), np.zeros(n_tuned)
-        self._moves, self._tally = moves, np.zeros((len(moves), 2))
+        self._moves, self._tally, self._longest = moves, np.zeros((len(moves), 2)), longest
 
     def restart(self) -> None:
         """Let the steps move quickly again."""
@@ -46,7 +44,7 @@ class Tuner:
         self._tried += tried
         count = np.maximum(_PATIENCE + _GROWTH * self._tried, tried)
         self.steps *= np.exp(_GAIN * (accepted - _ACCEPTANCE * tried) / count)
-        np.minimum(self.steps, _LONGEST_STEP, out=self.steps)
+        np.minimum(self.steps, self._longest, out=self.steps)
 
     def count(self, tallies: np.ndarray) -> None:
         self._tally += tallies.sum(axis=0)

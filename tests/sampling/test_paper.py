@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from agp import AGPRegressor, load, simulate
+from agp._kernels.paper_sweep import MOVES, N_TUNED
 from agp.arguments import sampler_settings
 from agp.data.standardise import standardise
 from agp.sampling.design import Design
@@ -42,10 +43,10 @@ def test_it_reports_the_papers_scores_and_a_saved_model_keeps_them(fitted, probl
     np.testing.assert_array_equal(model.predict(problem.X[:5]), fitted.predict(problem.X[:5]))
 
 
-def test_the_walks_accept_20_to_40_percent(X, y, rng):
+def test_every_tuned_move_accepts_20_to_40_percent(X, y, rng):
     settings = sampler_settings(quick(n_iter=2000).get_params())
     rates = sample(Design(standardise(X, y)).data, settings, rng).acceptance
-    assert [rates[move] for move in ["bandwidth", "tau", "noise"]] == pytest.approx([0.3] * 3, abs=0.1)
+    assert [rates[move] for move in MOVES[:N_TUNED]] == pytest.approx([0.3] * N_TUNED, abs=0.1)
 
 
 def test_the_result_depends_on_neither_cores_nor_a_constant_column(X, y):
