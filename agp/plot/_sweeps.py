@@ -1,7 +1,8 @@
 """A sweep's results."""
 
 import os
-from itertools import cycle
+from functools import partial
+from itertools import cycle, pairwise
 from typing import Any
 
 import pandas as pd
@@ -35,17 +36,9 @@ def recovery(
     mistakes = results[_MISTAKES].sum(axis=1, min_count=len(_MISTAKES))
     results = results.assign(exact=(mistakes == 0).astype(float).where(mistakes.notna()))
     known("score", score, results.select_dtypes("number").columns.difference(settings))
-    others = [
-        name
-        for name in settings
-        if name != known("setting", x, settings) and results[name].nunique(dropna=False) > 1
-    ]
-    keys = [
-        results[name].map(short)
-        if name in ("scenario", "method")
-        else f"{name} = " + results[name].map(short)
-        for name in others
-    ]
+    known("setting", x, settings)
+    others = [name for name in _axes_of(results[settings].map(str)) if name != x]
+    keys = [results[name].map(partial(_setting, name)) for name in others]
 
     handles, names = [], []
     groups = results.groupby(keys or (lambda row: ""), sort=False)
@@ -60,7 +53,7 @@ def recovery(
             handles.append(
                 ax.errorbar(means.index, means["mean"], means["sem"].fillna(0), capsize=2, **style)
             )
-            names.append(", ".join(key))
+            names.append(", ".join(filter(None, key)))
     if x in ("n", "p"):
         ax.set_xscale("log")
         ax.set_xticks(sizes := sorted(results[x].unique()), [f"{size:,}" for size in sizes])
@@ -70,3 +63,17 @@ def recovery(
     if len(names) > 1:
         legend(ax, handles, labels(names, 48))
     return ax
+
+
+def _axes_of(settings: pd.DataFrame) -> list[str]:
+    """The settings that vary, but for those that follow from earlier ones, as a scenario's own noise does."""
+    mixes = [1] + [len(settings.iloc[:, : at + 1].drop_duplicates()) for at in range(settings.shape[1])]
+    return [name for name, (before, after) in zip(settings, pairwise(mixes), strict=True) if after > before]
+
+
+def _setting(name: str, value: Any) -> str:
+    """Empty where the setting is another method's."""
+    if pd.isna(value) is True:
+        return ""
+    text = short(f"{value:g}" if isinstance(value, float) else value)
+    return text if name in ("scenario", "method") else f"{name} = {text}"

@@ -91,3 +91,15 @@ def test_recovery_has_a_curve_for_each_mix_of_the_other_settings():
     assert [list(curve[0].get_ydata()) for curve in ax.containers] == [[1, 0.5], [0.5, 0]]
     with pytest.raises(ValueError, match="no score 'missed'"):
         plot.recovery(results, Figure().subplots(), score="missed")
+
+
+def test_recovery_names_only_the_settings_that_tell_curves_apart():
+    rows = [
+        {"scenario": scenario, "p": p, "noise": noise, "method": method, "alpha": alpha, "replicate": 0}
+        for scenario, noise in [("a", 0.02**0.5), ("b", 1.0)]
+        for p in [10, 100]
+        for method, alpha in [("joint", None), ("lasso", 1 / 3), ("lasso", 2)]
+    ]
+    ax = drawn(plot.recovery, pd.DataFrame(rows).assign(missed_variables=0, false_variables=0))
+    methods = ["joint", "lasso, alpha = 0.333333", "lasso, alpha = 2"]
+    assert texts(ax.get_legend().get_texts()) == [f"{name}, {rest}" for name in "ab" for rest in methods]
