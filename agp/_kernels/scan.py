@@ -26,9 +26,7 @@ class Probe(NamedTuple):
 
 
 class Scores(NamedTuple):
-    mains: (
-        np.ndarray
-    )  # (p,): roughly the log Bayes factor of each main effect, with its best number of cosines
+    mains: np.ndarray  # (p,): roughly each main effect's log Bayes factor, at its best number of cosines
     with_used: np.ndarray  # (p,): the size of its largest product with a column in use, in SDs
     with_any: np.ndarray  # (p,): the same with any of the partners ...
     partners: np.ndarray  # (p,): ... and which

@@ -76,9 +76,8 @@ def report(model: AGPRegressor, path: str | os.PathLike[str], *, fdr: float | No
     check_writable(Path(path))
     summary, fit = model.summary(fdr=fdr), model._fit
     with warnings.catch_warnings(), mpl.rc_context(_SVG):
-        warnings.filterwarnings(
-            "ignore", "Leave-one-out is unreliable|Glyph .* missing|Tight layout"
-        )  # the page copes
+        # The page copes with these.
+        warnings.filterwarnings("ignore", "Leave-one-out is unreliable|Glyph .* missing|Tight layout")
         left_out = model.leave_one_out()
         sections = {
             "Which variables": list(_selection(model, summary)),

@@ -81,9 +81,8 @@ def network(source: AGPRegressor | pd.DataFrame, ax: Axes | None = None) -> Axes
     if not shown.any():
         return say_nothing(ax, "No variable was selected")
     chances, names = table.to_numpy()[np.ix_(shown, shown)], labels(table.index[shown], 16)
-    angles = (
-        2 * np.pi * (np.arange(len(names)) + 0.5) / len(names)
-    )  # none at the top, so labels go to the sides
+    # None is at the top, so labels go to the sides.
+    angles = 2 * np.pi * (np.arange(len(names)) + 0.5) / len(names)
     places = np.column_stack([np.sin(angles), np.cos(angles)]) * (len(names) > 1)
     for i, j in np.argwhere(np.triu(chances, 1) >= _FAINTEST):
         sure = chances[i, j] > 0.5

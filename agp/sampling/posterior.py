@@ -76,9 +76,8 @@ class Posterior:
             [name for name, member in vars(Posterior).items() if isinstance(member, property)],
         )
         arrays = {name: getattr(self, name) for name in names}
-        arrays["log_marginal_likelihood"] = arrays.pop(
-            "log_likelihood"
-        )  # ArviZ keeps that name for each row's
+        # ArviZ keeps the name log_likelihood for that of each row.
+        arrays["log_marginal_likelihood"] = arrays.pop("log_likelihood")
         coordinates = dict(zip(axes, map(np.arange, arrays["kappa"].shape), strict=True))
         posterior = xarray.Dataset(
             {name: (axes[: array.ndim], array) for name, array in arrays.items()}, coordinates

@@ -55,10 +55,8 @@ def _prior_function(state: State, Z: np.ndarray, rng: np.random.Generator) -> np
 def _ranks(replicate: int, lars: bool) -> np.ndarray:
     """Of the true values among the draws, with ties broken at random."""
     rng = np.random.default_rng([3, replicate])
-    Z, truth = (
-        3 * rng.normal(size=(N, P)),
-        select(draw_prior(rng, 10), np.s_[:1]),
-    )  # wide, so small kappas show
+    Z = 3 * rng.normal(size=(N, P))  # wide, so small kappas show
+    truth = select(draw_prior(rng, 10), np.s_[:1])
     F = _prior_function(select(truth, 0), Z, rng)
     y = F + np.sqrt(truth.variances[0, NOISE]) * rng.normal(size=N)
     rows = Rows(as_columns(Z), as_columns(Z[:, :0]), np.zeros(P), as_columns(np.ones((N, 1))))
