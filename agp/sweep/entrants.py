@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import get_tags
 
 from agp import arguments
+from agp.data.checks import find_columns
 from agp.estimator import AGPRegressor
 from agp.sweep.plan import Entrant
 from agp.sweep.references import Finder, canonical, describe
@@ -29,8 +30,8 @@ def _cell(value: Any) -> Any:
     return canonical(plain) if isinstance(plain, list | dict) else plain
 
 
-def models(given: Any) -> list[Entrant]:
-    """An AGPRegressor for each combination of the arguments. False means none."""
+def models(given: Any, sizes: list[int]) -> list[Entrant]:
+    """An AGPRegressor for each combination of the arguments, which must suit every p. False means none."""
     if given is False:
         return []
     given = {} if given is True else table("It", given)
@@ -42,6 +43,8 @@ def models(given: Any) -> list[Entrant]:
     for chosen in _grid({name: value for name, value in given.items() if name not in _NO_EFFECT}):
         model = AGPRegressor().set_params(**chosen)
         arguments.sampler_settings(model.get_params())
+        for name, p in itertools.product(chosen.keys() & {"covariates", "categorical_features"}, sizes):
+            find_columns(chosen[name], [f"x{j}" for j in range(p)], name)
         settings = {"method": model.method} | {name: _cell(value) for name, value in chosen.items()}
         entrants.append(Entrant(model, settings))
     return entrants

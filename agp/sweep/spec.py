@@ -89,9 +89,11 @@ def _fingerprint(scenario: Scenario, sizes: list[int]) -> dict[str, Any]:
     return describe({"values": values, **stated})
 
 
-def _entrants(spec: Mapping[str, Any], finder: Finder) -> tuple[list[Entrant], list[Entrant]]:
+def _entrants(
+    spec: Mapping[str, Any], finder: Finder, sizes: list[int]
+) -> tuple[list[Entrant], list[Entrant]]:
     with within("[model]"):
-        ours, theirs = models(spec.get("model", {})), []
+        ours, theirs = models(spec.get("model", {}), sizes), []
     for name, given in table("rivals", spec.get("rivals", {})).items():
         with within(f"[rivals.{name}]"):
             theirs += rival(_label(name, METHODS), given, finder)
@@ -116,7 +118,7 @@ def _plan(given: Mapping[str, Any], finder: Finder) -> Plan:
         "correlation": axis("correlation", spec["correlation"], check_correlation),
     }
     replicates, seed = _whole("replicates", 1, spec["replicates"]), _whole("seed", 0, spec["seed"])
-    scenarios, (ours, theirs) = _scenarios(spec, finder), _entrants(spec, finder)
+    scenarios, (ours, theirs) = _scenarios(spec, finder), _entrants(spec, finder, axes["p"])
 
     designs, functions = [], {}
     for name, scenario in scenarios.items():

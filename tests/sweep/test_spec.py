@@ -74,6 +74,8 @@ def test_bad_toml_is_shown_with_its_line(tmp_path):
         ({"model": {"method": ["joint", "papr"]}}, r"\[model\]: method must be"),
         ({"model": {"n_iter": [10, 50], "burn_in": 20}}, "burn_in"),
         ({"model": {"noise_variance": -1}}, "noise_variance"),
+        ({"model": {"covariates": [["age"]]}}, r"\[model\]: covariates asks for the column 'age'"),
+        ({"p": [5, 9], "model": {"categorical_features": 7}}, "categorical_features asks for the column 7"),
         ({"model": {"random_state": 1}}, "sweep's seed"),
         ({"rivals": {"r": {"alpha": 1}}}, r"\[rivals.r\]: It needs .* estimator"),
         ({"rivals": {"r": "sklearn.linear_model.Rigde"}}, "Cannot load"),
