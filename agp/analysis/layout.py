@@ -14,6 +14,15 @@ def printable(name: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in name)
 
 
+def rounded(value: float, digits: int = 3) -> str:
+    """To some significant digits, with no exponent under a million.
+
+    >>> rounded(12345.6), rounded(0.012345)
+    ('12300', '0.0123')
+    """
+    return f"{float(f'{value:.{digits}g}'):g}"
+
+
 class Table(NamedTuple):
     """One of the summary's tables, as text that is ready to be laid out."""
 

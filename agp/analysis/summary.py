@@ -6,7 +6,7 @@ from scipy.special import ndtri
 
 from agp._kernels.state import NOISE
 from agp.analysis.diagnostics import Diagnostics
-from agp.analysis.layout import Table, paragraphs, wrapped
+from agp.analysis.layout import Table, paragraphs, rounded, wrapped
 from agp.analysis.notes import describe_data, plural
 from agp.analysis.selection import LEVEL, PROBABILITY, STRENGTH, Selection
 from agp.data.covariates import VALUE
@@ -71,8 +71,8 @@ def _covariates_table(frame: pd.DataFrame, draws: Draws, schema: Schema) -> Tabl
             False,
             [
                 f"{name} = {level}" if isinstance(level, str) else name,
-                f"{value:.4g}",
-                f"{low:.4g} to {high:.4g}",
+                rounded(value, 4),
+                f"{rounded(low, 4)} to {rounded(high, 4)}",
             ],
         )
         for name, level, value, low, high in frame.itertuples(index=False)
@@ -154,12 +154,13 @@ class Summary:
         n_chains, n_draws = draws.log_likelihood.shape
         noise, scale = draws.states.variances[..., NOISE], training.y_scale
         low, high = scale * np.quantile(np.sqrt(noise), [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
-        spread = "in every draw" if np.ptp(noise) == 0 else f"{low:.3g} to {high:.3g}"
+        spread = "in every draw" if np.ptp(noise) == 0 else f"{rounded(low)} to {rounded(high)}"
         fixed = f", {plural(np.sum(~own), 'covariate')}" * (not own.all())
         self._heading = [
             f"{target}: {len(training.y):,} rows, {plural(own.sum(), 'predictor')}{fixed}; "
             f"{plural(n_chains, 'chain')} of {plural(n_draws, 'draw')}",
-            f"Noise SD {scale * np.sqrt(noise).mean():.3g} ({spread}); the response's SD is {scale:.3g}",
+            f"Noise SD {rounded(scale * np.sqrt(noise).mean())} ({spread}); "
+            f"the response's SD is {rounded(scale)}",
             *_verdict(diagnostics),
             *describe_data(draws, schema),
         ]

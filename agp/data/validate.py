@@ -45,7 +45,7 @@ def warn_of_far_values(X: np.ndarray, sds: np.ndarray, columns: Sequence[str] | 
         others = f" Columns like it: {len(squeezed) - 1} more." if len(squeezed) > 1 else ""
         warnings.warn(
             f"In {_label(columns, j)}, row {row} (counting from 0) holds {X[row, j]:g}, while half of the "
-            f"rows lie from {low[j]:.3g} to {high[j]:.3g}. That can hide {hidden}: correct such values, or "
+            f"rows lie from {low[j]:g} to {high[j]:g}. That can hide {hidden}: correct such values, or "
             f"transform the column, say by its logarithm.{others}",
             stacklevel=4,
         )

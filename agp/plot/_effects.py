@@ -11,7 +11,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
 from agp.estimator import AGPRegressor, Column
-from agp.plot._style import COLOURS, DASHES, GREY, PALE, axes, legend, name_axis, name_ticks, short
+from agp.plot._style import COLOURS, DASHES, GREY, PALE, axes, labels, legend, name_axis, name_ticks, short
 
 # A number with at most this many values is drawn as points, like levels.
 _FEW_VALUES = 4
@@ -49,6 +49,15 @@ def _positions(axis: Any, values: pd.Series) -> np.ndarray:
     return values.to_numpy()
 
 
+def _curve_names(values: Any) -> list[str]:
+    """Numbers keep their whole part, and enough digits to differ."""
+    if values.dtype.kind != "f":
+        return labels(None if pd.isna(value) else value for value in values)
+    fewest = int(np.clip(len(f"{np.abs(values).max():.0f}"), 3, 7))
+    texts = ([f"{value:.{digits}g}" for value in values] for digits in range(fewest, 18))
+    return next(names for names in texts if len(set(names)) == len(names))
+
+
 def _curves(ax: Axes, frame: pd.DataFrame, target: str) -> None:
     first, *second = frame.columns[:-3]
     x = _positions(ax.xaxis, frame[first])
@@ -70,11 +79,7 @@ def _curves(ax: Axes, frame: pd.DataFrame, target: str) -> None:
             ax.fill_between(where, lower, upper, color=colour, alpha=0.2, linewidth=0)
             handles += ax.plot(where, effect, color=colour, linestyle=dashes)
     if second:
-        names = [
-            "(missing)" if pd.isna(value) else f"{value:.3g}" if isinstance(value, float) else short(value)
-            for value in given
-        ]
-        legend(ax, handles, names, short(second[0]))
+        legend(ax, handles, _curve_names(given), short(second[0]))
     name_axis(ax.yaxis, target, "Effect on ")
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from agp.analysis.layout import rounded
 from agp.analysis.notes import describe_data, listed, plural
 from agp.analysis.summary import Summary
 from agp.estimator import AGPRegressor
@@ -57,8 +58,8 @@ def _how_well(rows: pd.DataFrame, settled: bool) -> str:
         else "is no better than the mean"
     )
     text = (
-        f"Predicting each row from the others, the typical error (RMSE) is {error:.3g}, where the "
-        f"response's SD is {spread:.3g}. That {explained}. The 90% intervals hold "
+        f"Predicting each row from the others, the typical error (RMSE) is {rounded(error)}, where the "
+        f"response's SD is {rounded(spread)}. That {explained}. The 90% intervals hold "
         f"{rows['observed'].between(rows['lower'], rows['upper']).mean():.0%} of the rows."
     )
     if doubtful := int((~rows["reliable"]).sum()):

@@ -103,3 +103,10 @@ def test_recovery_names_only_the_settings_that_tell_curves_apart():
     ax = drawn(plot.recovery, pd.DataFrame(rows).assign(missed_variables=0, false_variables=0))
     methods = ["joint", "lasso, alpha = 0.333333", "lasso, alpha = 2"]
     assert texts(ax.get_legend().get_texts()) == [f"{name}, {rest}" for name in "ab" for rest in methods]
+
+
+@pytest.mark.parametrize("values", [[2016, 2020, 2023], [7.351, 7.352, 7.354], [1200, 5678, 12345]])
+def test_curves_at_quantiles_are_named_apart(X, y, values):
+    model = AGPRegressor(n_iter=30, random_state=0).fit(X.assign(a=np.resize(values, 80)), y)
+    ax = drawn(plot.effect, model, "dose", "a", quantiles=[0.1, 0.5, 0.9])
+    assert texts(ax.get_legend().get_texts()) == list(map(str, values))
