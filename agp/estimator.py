@@ -186,6 +186,7 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
             arguments.require_plain_data(training.X, schema)
         if earlier:
             inputs.check_columns(self, earlier.schema, X, as_frame(X))
+            inputs.warn_of_changed_kinds(earlier.schema, schema)
             settings = warm_settings(earlier, training, settings)
 
         seed = checks.seed_from(self.random_state)
@@ -288,7 +289,8 @@ class AGPRegressor(RegressorMixin, BaseEstimator):
         Returns
         -------
         pandas.DataFrame
-            ``start`` and ``end``; and ``effect``, ``lower`` and ``upper``, in y's units.
+            ``start`` and ``end``, or NaN if no quantile is used; and ``effect``, ``lower`` and ``upper``,
+            in y's units.
         """
         check_is_fitted(self)
         (first,), ends = arguments.quantiles("start", [start]), arguments.quantiles("end", end)

@@ -1,10 +1,13 @@
 """From the arguments of `fit` and `predict` to arrays of numbers, by scikit-learn's conventions."""
 
 import warnings
+from collections.abc import Mapping
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
@@ -25,7 +28,21 @@ def _labels(X: Any, frame: pd.DataFrame | None) -> list[str] | None:
     return [str(label) for label in frame.columns] if frame is not None and hasattr(X, "columns") else None
 
 
+def _matrix(X: Any) -> np.ndarray:
+    """X, where it is not a frame."""
+    if isinstance(X, Mapping) and not sparse.issparse(X):
+        raise ValueError("X is a dict. Make a frame of it, as pandas.DataFrame(X) does.")
+    if isinstance(X, pd.Series | np.ndarray | list | tuple) and np.ndim(X) == 1:
+        raise ValueError(
+            "Expected 2D array or frame, but X has one dimension. Reshape your data: one row is [row] or "
+            "frame.iloc[[i]], and one column is frame[[name]] or array[:, None]."
+        )
+    return check_array(X, input_name="X", **_NUMBERS)
+
+
 def _vector(values: Any, name: str, n: int) -> np.ndarray:
+    if isinstance(values, str):
+        raise ValueError(f"{name} must hold the values, as frame[{values!r}] does, and not a name.")
     values = check_array(as_vector(values, name), ensure_2d=False, input_name=name, **_NUMBERS)
     if name == "y":
         values = column_or_1d(values, warn=True)
@@ -35,11 +52,7 @@ def _vector(values: Any, name: str, n: int) -> np.ndarray:
 
 
 def _weights(sample_weight: Any, n: int) -> np.ndarray:
-    if isinstance(sample_weight, str):
-        raise ValueError(
-            f"sample_weight must hold the weights, as X[{sample_weight!r}] does, and not a name."
-        )
-    if sample_weight is None or np.isscalar(sample_weight):
+    if sample_weight is None or (np.isscalar(sample_weight) and not isinstance(sample_weight, str)):
         sample_weight = np.full(n, 1.0 if sample_weight is None else sample_weight)
     weights = _vector(sample_weight, "sample_weight", n)
     refuse(
@@ -64,7 +77,7 @@ def read_training(
     X: Any, y: Any, sample_weight: Any, categorical_features: Any, covariates: Any
 ) -> tuple[Training, Schema]:
     frame = as_frame(X)
-    table = check_array(X, ensure_min_samples=2, input_name="X", **_NUMBERS) if frame is None else frame
+    table = _matrix(X) if frame is None else frame
     (n, p), labels = table.shape, _labels(X, frame)
     check_array(np.broadcast_to(0.0, (n, p)), ensure_min_samples=2, input_name="X", **_NUMBERS)
     is_named = (
@@ -91,16 +104,19 @@ def read_training(
     each = np.arange(p)
     training = standardise(table, response, weights, np.isin(each, list(schema.levels)), np.isin(each, fixed))
     _warn_of_doubtful_data(training, table, response, labels, response_name(y))
-    if (
-        frame is not None
-        and isinstance(y, pd.Series)
-        and not y.index.equals(frame.index)
-        and set(y.index) == set(frame.index)
-    ):
-        warnings.warn(
-            "X and y have the same index in different orders. Rows are paired by position.", stacklevel=3
-        )
+    _warn_of_reordered_rows(X=X, y=y, sample_weight=sample_weight)
     return training, schema
+
+
+def _warn_of_reordered_rows(**given: Any) -> None:
+    indices = {name: each.index for name, each in given.items() if isinstance(each, pd.Series | pd.DataFrame)}
+    for (first, index), (second, other) in combinations(indices.items(), 2):
+        if not index.equals(other) and set(index) == set(other):
+            warnings.warn(
+                f"{first} and {second} have the same index in different orders. Rows are paired by position.",
+                stacklevel=4,
+            )
+            return
 
 
 def _warn_of_doubtful_data(
@@ -141,10 +157,20 @@ def check_columns(estimator: BaseEstimator, schema: Schema, X: Any, frame: pd.Da
         raise ValueError(f"Column {j} of X is {labels[j]!r}, but was {schema.labels[j]!r} in the fit.")
 
 
+def warn_of_changed_kinds(before: Schema, now: Schema) -> None:
+    """For a warm start, whose table may have been read in another way."""
+    for j in sorted(before.levels.keys() - now.levels.keys() - set(now.identifiers)):
+        warnings.warn(
+            f"{now.where(j)} was categorical in the earlier fit, and is now read as numbers. To keep its "
+            "levels, name it in categorical_features.",
+            stacklevel=3,
+        )
+
+
 def read_new_rows(estimator: BaseEstimator, schema: Schema, X: Any) -> np.ndarray:
     frame = as_frame(X)
     if frame is None:
-        X = table = check_array(X, input_name="X", **_NUMBERS)
+        X = table = _matrix(X)
     check_columns(estimator, schema, X, frame)
     if frame is not None or not schema.is_plain:
         table = encode(pd.DataFrame(X, copy=False) if frame is None else frame, schema)

@@ -144,6 +144,7 @@ def _to_schema(columns: dict[str, Any], X: np.ndarray) -> Schema:
         },
         [int(j) for j in columns["dates"]],
         [int(j) for j in columns["identifiers"]],
+        [int(j) for j in columns["ordered"]],
     )
     _require(len(schema.names) == len(schema.labels or schema.names) == p, "number of names")
     _require(

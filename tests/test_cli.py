@@ -184,3 +184,28 @@ def test_a_model_from_a_file_with_no_header_predicts_with_or_without_the_target(
     np.savetxt("rest.data", table.iloc[:, -2::-1])
     run("fit", "all.data", "--target", 1, "--n-iter", 30, "--out", "fit.agp")
     assert run("predict", "fit.agp", "all.data").stdout == run("predict", "fit.agp", "rest.data").stdout != ""
+
+
+def test_a_saved_fit_goes_on_in_python_with_its_codes_as_levels(X, y):
+    coded = X.round(3).assign(a=np.arange(80) % 3)
+    coded.assign(y=y.round(3)).to_csv("codes.csv", index=False)
+    run("fit", "codes.csv", "--target", "y", "--categorical", "a", "--n-iter", 30, "--out", "fit.agp")
+    model = agp.load("fit.agp").set_params(warm_start=True).fit(coded, y.round(3))
+    assert model.posterior_.noise_variance.shape == (2, 40)
+
+
+def test_a_parquet_file_keeps_the_order_of_its_levels(table):
+    table.assign(a=pd.qcut(table["a"], 3, ["low", "medium", "high"])).to_parquet("trial.parquet")
+    result = run("fit", "trial.parquet", "--target", "response", "--covariate", "a", "--n-iter", 30)
+    assert "against a = low" in result.stdout
+
+
+@pytest.mark.parametrize("name", ["new.csv", "new.xlsx"])
+@pytest.mark.parametrize("row", [0, 1, 2])
+def test_predict_says_when_an_empty_row_shifts_its_output(X, name, row):
+    new = X[:3].copy()
+    new.iloc[row] = np.nan
+    (new.to_csv if name == "new.csv" else new.to_excel)(name, index=False)
+    result = run("predict", "model.agp", name)
+    assert len(result.stdout.splitlines()) == 3
+    assert (f"1 empty row, from line {row + 2}," in result.stderr) == (row < 2)

@@ -190,7 +190,9 @@ def spoilt(frame, row, column, value):
         (lambda X, y: (spoilt(X, 5, "b", "<LOD"), y), "Column 'b' of X holds '<LOD' in row 5"),
         (lambda X, y: (spoilt(X, 5, "b", "12,5 mg").to_numpy(), y), "Column 4 of X holds '12,5 mg' in row 5"),
         (lambda X, y: (X.assign(b=["1,5", "2"] * 40), y), "'1,5' in row 0 .* a number stored as text"),
-        (lambda X, y: (X, y, "age"), "must hold the weights"),
+        (lambda X, y: (X, y, "age"), r"sample_weight must hold the values, as frame\['age'\]"),
+        (lambda X, y: (X, "age"), "y must hold the values"),
+        (lambda X, y: (X.to_dict("list"), y), "X is a dict"),
         (lambda X, y: (X.set_axis([*"abcdea"], axis=1), y), "several columns named 'a'"),
         (lambda X, y: (X, y, -np.ones(80)), "sample_weight contains -1 in row 0"),
         (lambda X, y: (X, y, np.arange(80) == 3), "sample_weight is zero in all but 1"),
@@ -208,6 +210,12 @@ def spoilt(frame, row, column, value):
 def test_bad_data_is_named(X, y, change, message):
     with pytest.raises(ValueError, match=message):
         quick().fit(*change(X, y))
+
+
+@pytest.mark.parametrize("as_given", [pd.Series, list, np.array])
+def test_a_lone_row_is_told_its_shape_and_its_levels_are_not_blamed(untidy, untidy_model, as_given):
+    with pytest.raises(ValueError, match="X has one dimension"):
+        untidy_model.predict(as_given(untidy[0].iloc[0]))
 
 
 def test_a_value_that_dwarfs_its_column_gets_a_warning_but_a_rare_indicator_does_not(X, y):

@@ -25,9 +25,8 @@ def test_a_second_fit_adds_draws_from_where_the_first_stopped_loaded_or_not(X, y
     assert both.phi.shape[1] == 120
     np.testing.assert_array_equal(both.log_likelihood[:, :60], first.log_likelihood)
     np.testing.assert_array_equal(model._fit.draws.carried["steps"], steps)
-    assert np.all(
-        np.abs(both.log_likelihood[:, 60] - both.log_likelihood[:, 59]) < 10
-    )  # a fresh start is 60 below
+    # A fresh start is 60 below.
+    assert np.all(np.abs(both.log_likelihood[:, 60] - both.log_likelihood[:, 59]) < 10)
     assert np.any(both.variables[:, 60] == 6, axis=(1, 2)).all()
     assert not np.any(both.variables == 0)
 
@@ -123,3 +122,10 @@ def test_no_kernel_has_its_arguments_typed_in_python(X, y, method, monkeypatch):
     warm(method=method).fit(X, y).predict_interval(X)
     monkeypatch.setattr(Dispatcher, "typeof_pyval", lambda kernel, _: pytest.fail(kernel.__qualname__))
     assert warm(method=method).fit(X, y).predict_interval(X).shape == (len(y), 2)
+
+
+def test_a_warm_start_says_when_levels_have_become_numbers(X, y):
+    coded = X.assign(a=np.arange(80) % 3)
+    model = warm(n_iter=3, burn_in=1).fit(coded.astype({"a": "category"}), y)
+    with pytest.warns(UserWarning, match="'a' of X was categorical in the earlier fit"):
+        model.fit(coded, y)

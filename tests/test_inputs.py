@@ -209,6 +209,8 @@ def test_the_papers_sampler_says_what_it_cannot_take(X, y):
     ("change", "message"),
     [
         (lambda X, y: (X.sort_values("a"), y), "same index in different orders"),
+        (lambda X, y: (X, y, X["c"][::-1]), "X and sample_weight have the same index"),
+        (lambda X, y: (X, y[::-1]), "X and y have the same index"),
         (lambda X, y: (X, y.mask(y.index == 5, -99_999)), "column 'response', row 5 .* holds -99999"),
         (lambda X, y: (X.assign(c=[f"P{i % 79}" for i in range(80)]), y), "79 levels in 80 rows"),
         (lambda X, y: (X.assign(b=12 * X["a"]), y), "covariates are combinations of others"),
@@ -238,3 +240,19 @@ def test_a_level_is_known_again_when_a_file_or_a_dtype_has_respelt_it(X, y, fitt
     np.testing.assert_array_equal(model.predict(X[:2].assign(a=given)), model.predict(X[:2].assign(a=fitted)))
     with pytest.warns(UserWarning, match="has a gap that the fit never saw"):
         model.predict(X[:2].assign(a=None))
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars", "arrow"])
+def test_an_ordered_dtype_sets_the_order_in_which_levels_are_shown(X, y, library, tmp_path):
+    order = ["low", "medium", "high"]
+    frame = X.assign(**{name: pd.qcut(X[name], 3, order) for name in ["heat", "a"]})
+    if library == "polars":
+        frame = pl.DataFrame(
+            frame.to_dict("list"), schema_overrides=dict.fromkeys(["heat", "a"], pl.Enum(order))
+        )
+    quick(covariates=["a"]).fit(pa.table(frame) if library == "arrow" else frame, y).save(tmp_path / "m.agp")
+    model = load(tmp_path / "m.agp")
+    curve = model.effect("heat")
+    assert curve["heat"].tolist() == order
+    assert curve["effect"].is_monotonic_decreasing  # as sin(6 heat) is, by thirds
+    assert "against a = low" in str(model.summary())

@@ -16,7 +16,7 @@ from agp._kernels.panels import aligned_zeros, padded
 from agp._kernels.state import Rows, used_slots
 from agp.data.checks import find_column, find_columns, known
 from agp.data.frames import DATE, NUMBER, as_dates, level_name, require
-from agp.data.schema import Schema, natural_order
+from agp.data.schema import Schema
 from agp.sampling.draws import Draws
 from agp.sampling.functions import Functions
 from agp.sampling.points import Points
@@ -63,7 +63,7 @@ class Effects:
 
     def _grid(self, j: int, count: int) -> np.ndarray:
         if j in self._schema.levels:
-            return np.array(natural_order(self._schema.levels[j]), float)
+            return np.array(self._schema.shown_order(j), float)
         values = np.unique(self._known(j))
         if len(values) <= _SIDE:
             return values
@@ -143,6 +143,8 @@ class Effects:
         moves, values = self._moves(variables), []
         if not (columns := list(moves)):
             raise ValueError("A joint effect needs at least one variable.")
+        if all(pair is not None for pair in moves.values()):  # so no quantile is used
+            start, ends = np.nan, [np.nan]
         for j, pair in moves.items():
             name = self._schema.names[j]
             if isinstance(pair, tuple | list) and len(pair) == 2:

@@ -146,6 +146,7 @@ def fit(
             n_components,
             n_iter=n_iter,
             covariates=covariate or None,
+            categorical_features=categorical or None,
             max_rank=max_rank,
             verbose=True,
             random_state=seed,

@@ -87,6 +87,12 @@ def predict(
         table = read_table(file, encoding, sheet, expected)
         table.assumed.update(model._fit.conventions)
         X = _read_rows(schema, table)
+        if table.empty:
+            warnings.warn(
+                f"{table.path}: {plural(len(table.empty), 'empty row')}, from line {table.empty[0]}, got no "
+                "prediction, so the output does not line up with the file.",
+                stacklevel=1,
+            )
         lower, upper = model.predict_interval(X).T
         with warnings.catch_warnings(action="ignore"):  # they have just been said
             rows = pd.DataFrame({"prediction": model.predict(X), "lower": lower, "upper": upper})

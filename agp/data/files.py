@@ -69,12 +69,14 @@ def read_table(
     rows, lines = records.rows[header + 1 :], records.lines[header + 1 :]
     if not rows:
         raise ValueError(f"{path} has a header but no rows of data.")
+    top = records.lines[header] if header >= 0 else lines[0]
     count = count_data_rows(rows, lines, len(names), path)
     cells, lines = _name_columns(names, rows[:count], lines[:count], path), lines[:count]
-    if len(cells) == 1 and lines[-1] - lines[0] >= len(lines):
+    empty = [line for line in records.empty if top < line < lines[-1]]
+    if len(cells) == 1 and empty:
         note = "empty lines between the rows were skipped; in a single column they may be missing values"
         warnings.warn(f"{path}: {note}.", stacklevel=2)
-    return Table(path, cells, lines, records.delimiter)
+    return Table(path, cells, lines, records.delimiter, empty=empty)
 
 
 def _name_columns(

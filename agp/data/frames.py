@@ -24,7 +24,9 @@ def _is_polars(values: Any) -> bool:
 
 
 def _from_polars(column: Any) -> Any:
-    if str(column.dtype).startswith(("Categorical", "Enum")):
+    if str(column.dtype).startswith("Enum"):
+        return pd.Categorical(column.to_list(), column.dtype.categories.to_list(), ordered=True)
+    if str(column.dtype).startswith("Categorical"):
         return pd.Categorical(column.to_list())
     return column.to_numpy()
 

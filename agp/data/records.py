@@ -27,6 +27,7 @@ class Records(NamedTuple):
     rows: list[list[str]]  # trimmed cells
     lines: list[int]  # the line of the file on which each row starts, from 1
     delimiter: str
+    empty: list[int]  # the lines of the others
 
 
 def sample(rows: Iterable[Row]) -> list[Row]:
@@ -47,7 +48,7 @@ def split_records(text: str, path: Path) -> Records:
         delimiter, lines[0] = hint[1], ""
     else:
         delimiter = _find_delimiter(lines)
-    records = Records([], [], delimiter)
+    records = Records([], [], delimiter, [])
     reader, start = _reader(lines, delimiter), 0
     try:
         for row in reader:
@@ -61,6 +62,8 @@ def split_records(text: str, path: Path) -> Records:
             if any(cells := list(map(str.strip, row))):
                 records.rows.append(cells)
                 records.lines.append(start + 1)
+            else:
+                records.empty.append(start + 1)
             start = reader.line_num
     except csv.Error:
         raise ValueError(f"{path}, line {start + 1}: a quote is not closed. Close it or remove it.") from None

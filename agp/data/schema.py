@@ -30,6 +30,7 @@ class Schema:
     levels: dict[int, list[str | None]] = field(default_factory=dict)  # by column; None stands for a gap
     dates: list[int] = field(default_factory=list)
     identifiers: list[int] = field(default_factory=list)
+    ordered: list[int] = field(default_factory=list)  # the columns whose levels are in their dtype's order
 
     @property
     def is_named(self) -> bool:
@@ -38,6 +39,10 @@ class Schema:
     @property
     def is_plain(self) -> bool:
         return not (self.levels or self.dates or self.identifiers)
+
+    def shown_order(self, j: int) -> list[int]:
+        """Of a column's levels."""
+        return list(range(len(self.levels[j]))) if j in self.ordered else _natural_order(self.levels[j])
 
     def where(self, j: int) -> str:
         return f"Column {self.labels[j]!r} of X" if self.labels else f"Column {j} of X"
@@ -55,10 +60,14 @@ def _plain_block(frame: pd.DataFrame, special: Collection[int]) -> tuple[np.ndar
     return X, np.flatnonzero(~plain).tolist()
 
 
-def natural_order(levels: list[str | None]) -> list[int]:
+def _natural_order(levels: list[str | None]) -> list[int]:
     """Numbers by their size, then text, then the gap."""
     sizes = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").fillna(np.inf).tolist()
     return sorted(range(len(levels)), key=lambda at: (levels[at] is None, sizes[at], levels[at] or ""))
+
+
+def _is_ordered(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype) and bool(column.cat.ordered)
 
 
 def _learn_levels(column: pd.Series, in_order: bool) -> tuple[list[str | None], np.ndarray]:
@@ -66,8 +75,8 @@ def _learn_levels(column: pd.Series, in_order: bool) -> tuple[list[str | None], 
     numbers: dict[str | None, int] = {}
     codes = name_levels(column, lambda level: numbers.setdefault(level, len(numbers)))
     levels = list(numbers)
-    order = natural_order(levels) if in_order else list(range(len(levels)))
-    if in_order and isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
+    order = _natural_order(levels) if in_order else list(range(len(levels)))
+    if _is_ordered(column):
         ranks = {level_name(level): rank for rank, level in enumerate(column.cat.categories)}
         order.sort(key=lambda at: ranks.get(levels[at] or "", len(ranks)))
     return [levels[at] for at in order], np.argsort(order)[codes]
@@ -123,6 +132,7 @@ def learn(
                 )
             else:
                 schema.levels[j], X[kept, j] = levels, codes
+                schema.ordered.extend([j] * _is_ordered(column))
                 _warn_of_levels(levels, len(codes), schema.where(j))
         else:
             X[:, j] = values

@@ -27,7 +27,10 @@ _CORRECT = "Correct it, or empty the cell"
 
 
 class Table:
-    """``lines`` has the line on which each row starts. ``levelled`` columns are categorical by their type."""
+    """``lines`` has the line on which each row starts, and ``empty`` those that were skipped among them.
+
+    ``levelled`` columns are categorical by their type. Each has its levels, if that gives them an order.
+    """
 
     def __init__(
         self,
@@ -35,10 +38,11 @@ class Table:
         cells: Mapping[str, Sequence[str]],
         lines: list[int],
         delimiter: str,
-        levelled: Collection[str] = (),
+        levelled: Mapping[str, list[str]] | None = None,
+        empty: Sequence[int] = (),
     ) -> None:
-        self.path, self.columns, self.lines = path, list(cells), lines
-        self._cells, self._delimiter, self._levelled = cells, delimiter, levelled
+        self.path, self.columns, self.lines, self.empty = path, list(cells), lines, empty
+        self._cells, self._delimiter, self._levelled = cells, delimiter, levelled or {}
         # The decimal mark and the order of dates: as the model's file had them, and then as this one does.
         self.assumed: dict[str, Any] = {}
         self._guessed: set[str] = set()  # so that a wide file warns once of each kind of guess
@@ -132,7 +136,8 @@ class Table:
             else cell
             for cell, found in numbers.items()
         }
-        return pd.Categorical([names.get(cell) for cell in self._cells[column]])
+        order = list(dict.fromkeys(self._levelled.get(column, [])))
+        return pd.Categorical([names.get(cell) for cell in self._cells[column]], order or None, bool(order))
 
     def detect(self, column: str) -> Any:
         """A column as whatever it holds: numbers, dates or levels."""

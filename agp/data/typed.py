@@ -46,7 +46,7 @@ def read_workbook(data: bytes, path: Path, sheet: str | None) -> Records:
             )
     rows = {line: list(map(_text, row)) for line, row in enumerate(sheets[known("sheet", sheet, sheets)], 1)}
     lines = [line for line, row in rows.items() if any(row)]
-    return Records([rows[line] for line in lines], lines, NO_DELIMITER)
+    return Records([rows[line] for line in lines], lines, NO_DELIMITER, sorted(rows.keys() - lines))
 
 
 def read_parquet(data: bytes, path: Path) -> Table:
@@ -64,11 +64,11 @@ def read_parquet(data: bytes, path: Path) -> Table:
     for name, count in Counter(names).items():
         if count > 1:
             raise ValueError(f"{path} has {count} columns named {name!r}. Give each a name of its own.")
-    cells, levelled = {}, set()
+    cells, levelled = {}, {}
     for name, (_, column) in zip(names, frame.items(), strict=True):
         cells[name] = [
             "" if gap else _text(cell) for cell, gap in zip(column.tolist(), column.isna(), strict=True)
         ]
         if isinstance(column.dtype, pd.CategoricalDtype):
-            levelled.add(name)
+            levelled[name] = list(map(_text, column.cat.categories.tolist())) if column.cat.ordered else []
     return Table(path, cells, list(range(1, len(frame) + 1)), NO_DELIMITER, levelled)

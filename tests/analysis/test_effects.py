@@ -76,3 +76,9 @@ def test_a_variable_that_its_quantiles_leave_unmoved_gets_a_warning_and_can_be_g
     with pytest.warns(UserWarning, match="'rare' is the same at those quantiles"):
         model.joint_effect(model.get_support())
     assert model.joint_effect({"rare": (0, 1)})["effect"][0] == pytest.approx(2, abs=0.2)
+
+
+def test_a_move_between_given_values_is_not_labelled_with_quantiles(model):
+    found = model.joint_effect({"dose": (0.1, 0.9)}, end=[0.5, 0.9])
+    assert found[["start", "end"]].isna().to_numpy().tolist() == [[True, True]]
+    assert model.joint_effect({"dose": (0.1, 0.9), "age": None}, end=[0.5, 0.9])["end"].tolist() == [0.5, 0.9]
