@@ -2,22 +2,20 @@
 
 import time
 import warnings
-from collections.abc import Collection
 from contextlib import nullcontext
 from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.pipeline import Pipeline
 from threadpoolctl import threadpool_limits
 
 from agp import __version__
-from agp.data.scenarios import Problem, simulate
+from agp.data.scenarios import simulate
 from agp.estimator import AGPRegressor
 from agp.sweep.plan import Task
+from agp.sweep.scores import score
 
 # Fresh rows that each fit is tested on.
 N_TEST = 500
@@ -51,44 +49,6 @@ def _prepared(estimator: Any, seed: int) -> Any:
     return model
 
 
-def _selected(model: Any, p: int) -> list[int] | None:
-    """The columns that a model selects, or a linear one gives a slope; None if it does not say."""
-    if hasattr(model, "get_support"):
-        return np.flatnonzero(model.get_support()).tolist()
-    slopes = getattr(model[-1] if isinstance(model, Pipeline) else model, "coef_", ())
-    return np.flatnonzero(slopes).tolist() if np.shape(slopes) == (p,) else None
-
-
-def _errors(kind: str, found: Collection[Any] | None, true: Collection[Any] | None) -> Outcome:
-    if found is None or true is None:
-        return {}
-    return {f"missed_{kind}": len(set(true) - set(found)), f"false_{kind}": len(set(found) - set(true))}
-
-
-def _score(model: Any, problem: Problem, n: int) -> Outcome:
-    X, y = problem.X[n:], problem.y[n:]
-    predictions = np.reshape(model.predict(X), len(X))
-    if not np.isfinite(predictions).all():
-        raise ValueError("The predictions hold NaN or infinity.")
-    scores: Outcome = {"rmse": float(np.sqrt(np.mean((predictions - problem.truth[n:]) ** 2)))}
-    if hasattr(model, "predict_interval"):
-        lower, upper = np.transpose(model.predict_interval(X))
-        scores["coverage"] = float(np.mean((lower <= y) & (y <= upper)))
-    scores |= _errors("variables", _selected(model, X.shape[1]), problem.variables)
-    if hasattr(model, "get_interactions"):
-        network = [tuple(sorted(pair)) for pair in model.get_interactions(indices=True)]
-        scores |= _errors("pairs", network, problem.pairs)
-    if isinstance(model, AGPRegressor) and np.isfinite(table := model.diagnostics_.quantities).all(axis=None):
-        scores |= {"r_hat": float(table["r_hat"].max()), "ess": float(table["ess"].min())}
-    if hasattr(model, "inclusion_probabilities_"):
-        probabilities = np.asarray(model.inclusion_probabilities_, float)
-        scores["inclusion"] = [[int(j), float(probabilities[j])] for j in np.flatnonzero(probabilities)]
-    if hasattr(model, "interaction_probabilities_"):
-        upper = sparse.triu(model.interaction_probabilities_, format="csr").tocoo()
-        scores["interactions"] = list(zip(*(a.tolist() for a in [*upper.coords, upper.data]), strict=True))
-    return scores
-
-
 def failure(key: str, error: BaseException | str) -> Outcome:
     message = error if isinstance(error, str) else f"{type(error).__name__}: {error}"
     return {"fit": key, "agp_version": __version__, "error": " ".join(message.split())}
@@ -109,7 +69,7 @@ def run_fit(task: Task) -> Outcome:
             warnings.filterwarnings("error", "The fit was interrupted", ConvergenceWarning)
             start = time.perf_counter()
             model.fit(problem.X[:n], problem.y[:n])
-            scores = _score(model, problem, n) | {"seconds": round(time.perf_counter() - start, 4)}
+            scores = score(model, problem, n) | {"seconds": round(time.perf_counter() - start, 4)}
     except ConvergenceWarning:  # a fit cut short by Ctrl-C is no result, and must be run again
         raise KeyboardInterrupt from None
     except (Exception, SystemExit) as error:
