@@ -17,6 +17,8 @@ from agp.plot._style import COLOURS, DASHES, GREY, PALE, axes, labels, legend, n
 _FEW_VALUES = 4
 # The most levels along an axis, and the most curves; those shown have the largest effects.
 _LEVELS, _CURVES = 20, len(COLOURS)
+# A legend writes out numbers of up to this many digits.
+_LONGEST_NUMBER = 9
 
 
 def _strongest(frame: pd.DataFrame, column: str, most: int) -> pd.DataFrame:
@@ -51,9 +53,12 @@ def _positions(axis: Any, values: pd.Series) -> np.ndarray:
 
 def _curve_names(values: Any) -> list[str]:
     """Numbers keep their whole part, and enough digits to differ."""
+    if values.dtype.kind == "M":
+        return values.astype(str).tolist()  # with no times, if all are midnight
     if values.dtype.kind != "f":
         return labels(None if pd.isna(value) else value for value in values)
-    fewest = int(np.clip(len(f"{np.abs(values).max():.0f}"), 3, 7))
+    whole = len(f"{np.abs(values).max():.0f}")
+    fewest = whole if 3 < whole <= _LONGEST_NUMBER else 3
     texts = ([f"{value:.{digits}g}" for value in values] for digits in range(fewest, 18))
     return next(names for names in texts if len(set(names)) == len(names))
 

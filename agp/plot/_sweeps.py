@@ -1,7 +1,6 @@
 """A sweep's results."""
 
 import os
-from functools import partial
 from itertools import cycle, pairwise
 from typing import Any
 
@@ -9,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from agp.data.checks import known
-from agp.plot._style import COLOURS, DASHES, axes, labels, legend, short
+from agp.plot._style import COLOURS, DASHES, axes, labels, legend, name_axis, name_ticks, short
 
 _MISTAKES = ["missed_variables", "false_variables"]
 
@@ -35,34 +34,38 @@ def recovery(
     settings, ax = results.columns[: results.columns.get_loc("replicate")].tolist(), axes(ax)
     mistakes = results[_MISTAKES].sum(axis=1, min_count=len(_MISTAKES))
     results = results.assign(exact=(mistakes == 0).astype(float).where(mistakes.notna()))
+    results = results.reset_index(drop=True)
     known("score", score, results.select_dtypes("number").columns.difference(settings))
-    known("setting", x, settings)
-    others = [name for name in _axes_of(results[settings].map(str)) if name != x]
-    keys = [results[name].map(partial(_setting, name)) for name in others]
+    texts = _texts(results[settings])
+    results = results[results[score].notna() & (texts[known("setting", x, settings)] != "")]
+    if results.empty:
+        raise ValueError(f"No fit has both {x} and the score {score!r}. Every finished one has score='rmse'.")
+    others = [name for name in _axes_of(texts) if name != x]
+    results = results.assign(place=_places(ax, results[x], texts[x][results.index]))
 
     handles, names = [], []
-    groups = results.groupby(keys or (lambda row: ""), sort=False)
+    groups = results.groupby([texts[name] for name in others] or (lambda row: ""), sort=False)
     for at, ((key, fits), colour, marker) in enumerate(zip(groups, cycle(COLOURS), cycle("osD^v"))):
-        means = fits.groupby(x)[score].agg(["mean", "sem"]).dropna(subset="mean")
+        means = fits.groupby("place")[score].agg(["mean", "sem"])
         style: dict[str, Any] = {
             "color": colour,
             "marker": marker,
             "linestyle": DASHES[at // len(COLOURS) % len(DASHES)],
         }
-        if not means.empty:
-            handles.append(
-                ax.errorbar(means.index, means["mean"], means["sem"].fillna(0), capsize=2, **style)
-            )
-            names.append(", ".join(filter(None, key)))
-    if x in ("n", "p"):
-        ax.set_xscale("log")
-        ax.set_xticks(sizes := sorted(results[x].unique()), [f"{size:,}" for size in sizes])
-        ax.set_xticks([], minor=True)
-    ax.set(xlabel=x, ylabel="Share with the exact variables" if score == "exact" else score.replace("_", " "))
+        handles.append(ax.errorbar(means.index, means["mean"], means["sem"].fillna(0), capsize=2, **style))
+        names.append(_curve_name(dict(zip(others, key, strict=True))))
+    ax.set_ylabel("Share with the exact variables" if score == "exact" else score.replace("_", " "))
     ax.set_ylim(*((-0.03, 1.03) if score == "exact" else (0, None)))
     if len(names) > 1:
         legend(ax, handles, labels(names, 48))
     return ax
+
+
+def _texts(settings: pd.DataFrame) -> pd.DataFrame:
+    """An empty cell stands for None, unless the setting is another method's. Then it stays empty."""
+    applies = settings.notna().groupby(settings["method"]).transform("any")
+    texts = settings.map(lambda value: f"{value:g}" if isinstance(value, float) else str(value))
+    return texts.where(settings.notna(), "None").where(applies, "")
 
 
 def _axes_of(settings: pd.DataFrame) -> list[str]:
@@ -71,9 +74,23 @@ def _axes_of(settings: pd.DataFrame) -> list[str]:
     return [name for name, (before, after) in zip(settings, pairwise(mixes), strict=True) if after > before]
 
 
-def _setting(name: str, value: Any) -> str:
-    """Empty where the setting is another method's."""
-    if pd.isna(value) is True:
-        return ""
-    text = short(f"{value:g}" if isinstance(value, float) else value)
-    return text if name in ("scenario", "method") else f"{name} = {text}"
+def _places(ax: Axes, values: pd.Series, texts: pd.Series) -> Any:
+    """Where a setting's values lie along the x axis, which is given its ticks and its label."""
+    name_axis(ax.xaxis, values.name)
+    if values.dtype.kind not in "iuf" or values.isna().any():
+        places, names = pd.factorize(texts)
+        name_ticks(ax.xaxis, names)
+        return places
+    if values.name in ("n", "p"):
+        ax.set_xscale("log")
+        ax.set_xticks(sizes := sorted(values.unique()), [f"{size:,}" for size in sizes])
+        ax.set_xticks([], minor=True)
+    return values
+
+
+def _curve_name(settings: dict[str, Any]) -> str:
+    return ", ".join(
+        short(text) if name in ("scenario", "method") else f"{name} = {short(text)}"
+        for name, text in settings.items()
+        if text
+    )

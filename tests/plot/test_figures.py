@@ -105,8 +105,33 @@ def test_recovery_names_only_the_settings_that_tell_curves_apart():
     assert texts(ax.get_legend().get_texts()) == [f"{name}, {rest}" for name in "ab" for rest in methods]
 
 
-@pytest.mark.parametrize("values", [[2016, 2020, 2023], [7.351, 7.352, 7.354], [1200, 5678, 12345]])
+@pytest.mark.parametrize(
+    "values",
+    [
+        [2016, 2020, 2023],
+        [7.351, 7.352, 7.354],
+        [1200, 5678, 123456789],
+        ["2020-03-17", "2021-01-01", "2022-12-31"],
+    ],
+)
 def test_curves_at_quantiles_are_named_apart(X, y, values):
     model = AGPRegressor(n_iter=30, random_state=0).fit(X.assign(a=np.resize(values, 80)), y)
     ax = drawn(plot.effect, model, "dose", "a", quantiles=[0.1, 0.5, 0.9])
     assert texts(ax.get_legend().get_texts()) == list(map(str, values))
+
+
+def test_recovery_keeps_long_settings_apart_and_shows_none():
+    names = [f"friedman_with_a_very_{word}_signal_and_no_interaction" for word in ["weak", "huge"]]
+    rows = [
+        {"scenario": name, "p": 10, "method": "forest", "depth": depth, "replicate": 0, "rmse": rmse}
+        for name, errors in zip(names, [[1, 2], [3, 4]], strict=True)
+        for depth, rmse in zip([None, 2], errors, strict=True)
+    ]
+    results = pd.DataFrame(rows).assign(missed_variables=np.nan, false_variables=np.nan)
+    ax = drawn(plot.recovery, results, score="rmse", x="depth")
+    assert [list(curve[0].get_ydata()) for curve in ax.containers] == [[1, 2], [3, 4]]
+    assert texts(ax.get_xticklabels()) == ["None", "2"]
+    ax = drawn(plot.recovery, results[:2], score="rmse")
+    assert texts(ax.get_legend().get_texts()) == ["depth = None", "depth = 2"]
+    with pytest.raises(ValueError, match="No fit has both p and the score 'exact'"):
+        drawn(plot.recovery, results)
