@@ -83,6 +83,11 @@ class Diagnostics:
     problems: list[str]
 
 
+def compared(draws: Draws) -> str:
+    """What R-hat compares, to start a sentence."""
+    return "The chains" if len(draws.log_likelihood) > 1 else "The chain's halves"
+
+
 def _problems(quantities: pd.DataFrame, draws: Draws, checks: Checks) -> list[str]:
     problems, r_hat, k = [], quantities["r_hat"], draws.states.components.shape[-1]
     if draws.interrupted:
@@ -100,9 +105,9 @@ def _problems(quantities: pd.DataFrame, draws: Draws, checks: Checks) -> list[st
     elif r_hat.max() > LARGEST_R_HAT:
         longer = max(round(5 * draws.log_likelihood.shape[1], -3), 1000)
         problems.append(
-            f"The chains disagree: R-hat is {r_hat.max():.2f} for the {r_hat.idxmax()}, so the probabilities "
-            f"may change with the seed. Raise n_iter, say to {longer:,.0f}; in Python, warm_start=True "
-            "adds draws to these."
+            f"{compared(draws)} disagree: R-hat is {r_hat.max():.2f} for the {r_hat.idxmax()}, so the "
+            f"probabilities may change with the seed. Raise n_iter, say to {longer:,.0f}; in Python, "
+            "warm_start=True adds draws to these."
         )
     if checks.cut_short:
         problems.append(

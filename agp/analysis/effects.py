@@ -142,7 +142,10 @@ class Effects:
         """Of moving several variables at once. A mapping may give any of them its own two values."""
         moves, values = self._moves(variables), []
         if not (columns := list(moves)):
-            raise ValueError("A joint effect needs at least one variable.")
+            raise ValueError(
+                "A joint effect needs at least one variable. Name categorical ones in a dict, as in "
+                "{name: (from, to)}."
+            )
         if all(pair is not None for pair in moves.values()):  # so no quantile is used
             start, ends = np.nan, [np.nan]
         for j, pair in moves.items():

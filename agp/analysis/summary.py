@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from agp._kernels.state import NOISE
-from agp.analysis.diagnostics import Diagnostics
+from agp.analysis.diagnostics import Diagnostics, compared
 from agp.analysis.layout import Table, paragraphs, rounded, wrapped
 from agp.analysis.notes import describe_data, plural
 from agp.analysis.selection import LEVEL, PROBABILITY, STRENGTH, Selection
@@ -102,12 +102,13 @@ def _variable_remarks(selection: Selection, names: list[str], explained: float) 
     return remarks
 
 
-def _verdict(diagnostics: Diagnostics) -> list[str]:
+def _verdict(diagnostics: Diagnostics, draws: Draws) -> list[str]:
     if diagnostics.problems:
         return [f"Warning: {problem}" for problem in diagnostics.problems]
     r_hat, ess = diagnostics.quantities["r_hat"].max(), diagnostics.quantities["ess"].min()
     return [
-        f"The chains agree: R-hat is at most {r_hat:.2f}, and the effective sample size at least {ess:.0f}"
+        f"{compared(draws)} agree: R-hat is at most {r_hat:.2f}, "
+        f"and the effective sample size at least {ess:.0f}"
     ]
 
 
@@ -161,7 +162,7 @@ class Summary:
             f"{plural(n_chains, 'chain')} of {plural(n_draws, 'draw')}",
             f"Noise SD {rounded(scale * np.sqrt(noise).mean())} ({spread}); "
             f"the response's SD is {rounded(scale)}",
-            *_verdict(diagnostics),
+            *_verdict(diagnostics, draws),
             *describe_data(draws, schema),
         ]
         remarks = _variable_remarks(selection, schema.names, 1 - noise.mean())

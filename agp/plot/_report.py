@@ -45,13 +45,16 @@ def _picture(caption: str, draw: Callable[..., object], height: float = 2.8) -> 
 
 
 def _selection(model: AGPRegressor, summary: Summary) -> Iterator[Picture]:
+    captions = ["The probability that each variable matters.", "The probability that each pair interacts."]
+    if model._fit.selection.by_paper:
+        captions = [f"The share of components that hold each {term}." for term in ["variable", "pair"]]
     yield _picture(
-        "The probability that each variable matters.",
+        captions[0],
         partial(inclusion, model),
         0.9 + 0.19 * min(len(summary.variables), 15),
     )
     if (summary.interactions["probability"] >= 0.1).any():
-        yield _picture("The probability that each pair interacts.", partial(heat_map, model), 3.6)
+        yield _picture(captions[1], partial(heat_map, model), 3.6)
         yield _picture(
             "Lines join the pairs that interact; dotted ones are in doubt.", partial(network, model), 3.2
         )
@@ -104,6 +107,7 @@ def report(model: AGPRegressor, path: str | os.PathLike[str], *, fdr: float | No
     environment.filters["printable"] = lambda value: printable(str(value))
     page = environment.get_template("report.html").render(
         target=fit.target,
+        by_paper=fit.selection.by_paper,
         findings=findings(model, summary, left_out),
         tables=Markup(summary._tables_html()),
         sections=sections,

@@ -54,3 +54,13 @@ def test_in_a_browser_it_needs_no_network_fits_the_screen_and_keeps_names_as_tex
         assert ODD[0] in page.inner_text("#findings")
         assert page.locator("script, i, dd b").count() == 0
     assert set(events) == {path.as_uri()}
+
+
+def test_the_papers_shares_are_not_explained_as_probabilities(X, y, tmp_path):
+    model = AGPRegressor(3, method="paper", n_iter=100, random_state=0).fit(X, y)
+    plot.report(model, tmp_path / "fit.html")
+    page = (tmp_path / "fit.html").read_text()
+    assert "share of components that hold each variable" in page
+    assert "probability that" not in page
+    assert "probability is that" not in page
+    assert "The chain's halves" in str(model.summary())
