@@ -52,10 +52,11 @@ class RoughTerm:
             rng.uniform(0, 2 * np.pi, _FEATURES),
             rng.normal(0, np.sqrt(2 / _FEATURES), _FEATURES),
         )
-        if len(background):
-            mean = np.exp(1j * background @ frequencies[~moved]).mean(axis=0)
+        if len(background):  # in single precision, here and below, the waves are ten times as fast
+            angles = (background @ frequencies[~moved]).astype(np.float32)
+            mean = np.cos(angles).mean(axis=0) + 1j * np.sin(angles).mean(axis=0)
             phases, heights = phases + np.angle(mean), heights * np.abs(mean)
-        return np.cos(grid @ frequencies[moved] + phases, dtype=np.float32) @ heights  # ten times as fast
+        return np.cos(grid @ frequencies[moved] + phases, dtype=np.float32) @ heights
 
     def main_effects(self, weights: np.ndarray) -> np.ndarray:
         """The variance of each column's main effect in R(z, Z) w, (count, p), for each row w of weights."""
