@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_array, column_or_1d, validate_data
 from agp.data.checks import find_columns
 from agp.data.covariates import Covariates
 from agp.data.frames import as_frame, as_vector
-from agp.data.schema import Schema, encode, learn
+from agp.data.schema import Schema, default_names, encode, learn
 from agp.data.standardise import Training, standardise
 from agp.data.validate import refuse, warn_of_far_values
 
@@ -83,7 +83,7 @@ def read_training(
     is_named = (
         frame is not None and labels is not None and all(isinstance(label, str) for label in frame.columns)
     )
-    schema = Schema(labels if labels and is_named else [f"x{j}" for j in range(p)], labels)
+    schema = Schema(labels if labels and is_named else default_names(p), labels)
     if len(set(schema.names)) < p:
         repeated = pd.Index(schema.names)[pd.Index(schema.names).duplicated()][0]
         raise ValueError(f"X has several columns named {repeated!r}. Give each a name of its own.")

@@ -23,6 +23,11 @@ def rounded(value: float, digits: int = 3) -> str:
     return f"{float(f'{value:.{digits}g}'):g}"
 
 
+def setting_text(value: object) -> str:
+    """One of a sweep's settings, as its table and its figure show it."""
+    return f"{value:g}" if isinstance(value, float) else printable(str(value))
+
+
 class Table(NamedTuple):
     """One of the summary's tables, as text that is ready to be laid out."""
 

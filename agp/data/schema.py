@@ -48,6 +48,11 @@ class Schema:
         return f"Column {self.labels[j]!r} of X" if self.labels else f"Column {j} of X"
 
 
+def default_names(p: int) -> list[str]:
+    """For columns that have none."""
+    return [f"x{j}" for j in range(p)]
+
+
 def _plain_block(frame: pd.DataFrame, special: Collection[int]) -> tuple[np.ndarray, list[int]]:
     """The numeric columns in one step, as a wide frame needs; and the places of the others."""
     verdicts = {dtype: is_plain(dtype) for dtype in set(frame.dtypes)}

@@ -45,16 +45,15 @@ def _picture(caption: str, draw: Callable[..., object], height: float = 2.8) -> 
 
 
 def _selection(model: AGPRegressor, summary: Summary) -> Iterator[Picture]:
-    captions = ["The probability that each variable matters.", "The probability that each pair interacts."]
     if model._fit.selection.by_paper:
-        captions = [f"The share of components that hold each {term}." for term in ["variable", "pair"]]
-    yield _picture(
-        captions[0],
-        partial(inclusion, model),
-        0.9 + 0.19 * min(len(summary.variables), 15),
-    )
+        of_variables = "The share of components that hold each variable."
+        of_pairs = "The share of components that hold each pair."
+    else:
+        of_variables = "The probability that each variable matters."
+        of_pairs = "The probability that each pair interacts."
+    yield _picture(of_variables, partial(inclusion, model), 0.9 + 0.19 * min(len(summary.variables), 15))
     if (summary.interactions["probability"] >= 0.1).any():
-        yield _picture(captions[1], partial(heat_map, model), 3.6)
+        yield _picture(of_pairs, partial(heat_map, model), 3.6)
         yield _picture(
             "Lines join the pairs that interact; dotted ones are in doubt.", partial(network, model), 3.2
         )

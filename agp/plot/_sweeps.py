@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
+from agp.analysis.layout import setting_text
 from agp.data.checks import known
 from agp.plot._style import COLOURS, DASHES, axes, labels, legend, name_axis, name_ticks, short
 
@@ -64,8 +65,7 @@ def recovery(
 def _texts(settings: pd.DataFrame) -> pd.DataFrame:
     """An empty cell stands for None, unless the setting is another method's. Then it stays empty."""
     applies = settings.notna().groupby(settings["method"]).transform("any")
-    texts = settings.map(lambda value: f"{value:g}" if isinstance(value, float) else str(value))
-    return texts.where(settings.notna(), "None").where(applies, "")
+    return settings.map(setting_text).where(settings.notna(), "None").where(applies, "")
 
 
 def _axes_of(settings: pd.DataFrame) -> list[str]:

@@ -11,6 +11,7 @@ from sklearn.utils import get_tags
 
 from agp import arguments
 from agp.data.checks import find_columns
+from agp.data.schema import default_names
 from agp.estimator import AGPRegressor
 from agp.sweep.plan import Entrant
 from agp.sweep.references import Finder, canonical, describe
@@ -44,7 +45,7 @@ def models(given: Any, sizes: list[int]) -> list[Entrant]:
         model = AGPRegressor().set_params(**chosen)
         arguments.sampler_settings(model.get_params())
         for name, p in itertools.product(chosen.keys() & {"covariates", "categorical_features"}, sizes):
-            find_columns(chosen[name], [f"x{j}" for j in range(p)], name)
+            find_columns(chosen[name], default_names(p), name)
         settings = {"method": model.method} | {name: _cell(value) for name, value in chosen.items()}
         entrants.append(Entrant(model, settings))
     return entrants

@@ -8,6 +8,7 @@ from scipy import sparse
 from sklearn.pipeline import Pipeline
 
 from agp.data.scenarios import Problem
+from agp.data.schema import default_names
 from agp.estimator import AGPRegressor
 
 
@@ -61,7 +62,7 @@ def score(model: Any, problem: Problem, n: int) -> dict[str, Any]:
     if not np.isfinite(predictions).all():
         raise ValueError("The predictions hold NaN or infinity.")
     scores: dict[str, Any] = {"rmse": float(np.sqrt(np.mean((predictions - problem.truth[n:]) ** 2)))}
-    numbers = {f"x{j}": j for j in range(X.shape[1])}
+    numbers = {name: j for j, name in enumerate(default_names(X.shape[1]))}
     model, X, names = _innermost(model, X, list(numbers))
     if hasattr(model, "predict_interval"):
         lower, upper = np.transpose(model.predict_interval(X))

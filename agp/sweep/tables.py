@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from agp.analysis.layout import printable
+from agp.analysis.layout import setting_text
 from agp.data.output import replacing
 from agp.sweep.fits import SCORES
 from agp.sweep.folder import INCLUSION, INTERACTIONS, RESULTS, Journal
@@ -65,7 +65,7 @@ def _mean_and_error(values: pd.Series, digits: str) -> str:
 
 
 def _setting(value: Any) -> str:
-    return "" if pd.isna(value) else f"{value:g}" if isinstance(value, float) else printable(str(value))
+    return "" if pd.isna(value) else setting_text(value)
 
 
 def means_table(results: pd.DataFrame) -> str:
