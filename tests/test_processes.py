@@ -2,14 +2,12 @@
 
 import os
 import shutil
-import subprocess
-import sys
-import textwrap
 from pathlib import Path
 
 import pytest
 
 import agp
+from tests.processes import python
 
 FIT = """
 import hashlib
@@ -29,16 +27,6 @@ def digest(n_jobs=None):
     )
     return hashlib.sha256(b"".join(result.tobytes() for result in results)).hexdigest()
 """
-
-
-def python(*parts, cwd=None, **environment):
-    code = "\n".join(map(textwrap.dedent, parts))
-    variables = os.environ | {name: str(value) for name, value in environment.items()}
-    done = subprocess.run(
-        [sys.executable, "-c", code], env=variables, cwd=cwd, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout.split()
 
 
 @pytest.fixture(scope="module")

@@ -8,12 +8,12 @@ import multiprocessing
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
 
 import numba
-from threadpoolctl import ThreadpoolController
+
+from agp._kernels.blas import one_blas_thread
 
 _threads: ContextVar[int] = ContextVar("threads", default=1)
 
@@ -33,7 +33,6 @@ class _Shared:
     def __init__(self, *, forked: bool) -> None:
         self.forked = forked
         self.pool = threading.Lock()  # held inside a parallel kernel
-        self.blas = threading.Lock()  # held by the thread that has limited BLAS
 
 
 _shared = _Shared(forked=_inherited_a_pool())
@@ -48,27 +47,17 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
 
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
 @contextmanager
 def cores(n_jobs: int | None) -> Iterator[None]:
-    """Give the kernels ``n_jobs`` threads (None: all that Numba is allowed), and BLAS one.
-
-    BLAS's idle threads would spin on the kernels' cores, and its sums can depend on their number.
-    """
-    shared = _shared
-    allowed = 1 if shared.forked or n_jobs == 1 else numba.get_num_threads()
+    """Give the kernels ``n_jobs`` threads (None: all that Numba is allowed), and BLAS one."""
+    allowed = 1 if _shared.forked or n_jobs == 1 else numba.get_num_threads()
     wanted = allowed if n_jobs is None else n_jobs if n_jobs > 0 else allowed + 1 + n_jobs
-    with ExitStack() as undo:
-        undo.callback(_threads.reset, _threads.set(max(1, min(wanted, allowed))))
-        # The limit is the whole process's, and only the thread that set it can be sure to lift it.
-        if shared.blas.acquire(blocking=False):
-            undo.callback(shared.blas.release)
-            undo.enter_context(_blas().limit(limits=1))
-        yield
+    token = _threads.set(max(1, min(wanted, allowed)))
+    try:
+        with one_blas_thread():
+            yield
+    finally:
+        _threads.reset(token)
 
 
 @contextmanager
