@@ -8,6 +8,7 @@ from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+from agp.analysis.layout import rounded
 from agp.sampling.settings import Report, Settings
 
 
@@ -53,7 +54,7 @@ def chain_progress(settings: Settings, y_scale: float) -> Iterator[Report]:
 
     def report(done: int, total: int | None, variances: np.ndarray) -> None:
         for bar, noise in zip(bars, variances, strict=True):
-            status = f"noise SD {y_scale * noise**0.5:.3g}" + ", burn-in" * (done < settings.burn_in)
+            status = f"noise SD {rounded(y_scale * noise**0.5)}" + ", burn-in" * (done < settings.burn_in)
             progress.update(bar, completed=done, total=total, status=status)
 
     with progress, announce_compiling(progress.console):

@@ -124,6 +124,11 @@ def test_a_failed_fit_leaves_the_last_one_whole(X, y):
     np.testing.assert_array_equal(fitted.predict(X), before)
 
 
+def test_progress_gives_a_large_noise_in_plain_digits(X, y, capsys):
+    quick(verbose=True, noise_variance=1234.0**2).fit(X, 1000 * y)
+    assert "noise SD 1230" in capsys.readouterr().err
+
+
 def test_a_fit_prints_only_when_verbose(X, y, capsys):
     quick().fit(X, y)
     assert capsys.readouterr() == ("", "")

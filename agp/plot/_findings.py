@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from agp.analysis.diagnostics import compared
 from agp.analysis.layout import rounded
 from agp.analysis.notes import describe_data, listed, plural
 from agp.analysis.summary import Summary
@@ -49,7 +50,7 @@ def _what_interacts(pairs: pd.DataFrame) -> str:
     )
 
 
-def _how_well(rows: pd.DataFrame, settled: bool) -> str:
+def _how_well(rows: pd.DataFrame, chains: str, settled: bool) -> str:
     error, spread = np.sqrt(np.mean(rows["residual"] ** 2)), rows["observed"].std(ddof=0)
     share = 1 - (error / spread) ** 2
     explained = (
@@ -64,7 +65,7 @@ def _how_well(rows: pd.DataFrame, settled: bool) -> str:
     )
     if doubtful := int((~rows["reliable"]).sum()):
         return f"{text} The fit leans on {plural(doubtful, 'row')}, so these figures may flatter it."
-    return text + " Until the chains agree, these figures may flatter the fit." * (not settled)
+    return text + f" Until {chains} agree, these figures may flatter the fit." * (not settled)
 
 
 def _trust(model: AGPRegressor) -> str:
@@ -89,10 +90,11 @@ def _data(model: AGPRegressor) -> str:
 
 def findings(model: AGPRegressor, summary: Summary, left_out: pd.DataFrame) -> dict[str, str]:
     """Each question, with its answer."""
+    chains = compared(model._fit.draws).lower()
     return {
         "What matters?": _what_matters(model, summary.variables),
         "What interacts?": _what_interacts(summary.interactions),
-        "How well does it predict?": _how_well(left_out, not model.diagnostics_.problems),
-        "Do the chains agree?": _trust(model),
+        "How well does it predict?": _how_well(left_out, chains, not model.diagnostics_.problems),
+        f"Do {chains} agree?": _trust(model),
         "What was done to the data?": _data(model),
     }

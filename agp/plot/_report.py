@@ -70,7 +70,7 @@ def _effects(model: AGPRegressor, summary: Summary) -> Iterator[Picture]:
 
 def _checks(model: AGPRegressor, left_out: pd.DataFrame) -> Iterator[Picture]:
     yield _picture("Each row, predicted from all the others.", partial(predictions, left_out), 3.6)
-    yield _picture("The chains should overlap, and not drift.", partial(trace, model), 2.6)
+    yield _picture("No chain should drift, or stand apart from another.", partial(trace, model), 2.6)
 
 
 def report(model: AGPRegressor, path: str | os.PathLike[str], *, fdr: float | None = None) -> None:

@@ -1,3 +1,4 @@
+import html
 import shutil
 
 import pytest
@@ -64,3 +65,5 @@ def test_the_papers_shares_are_not_explained_as_probabilities(X, y, tmp_path):
     assert "probability that" not in page
     assert "probability is that" not in page
     assert "The chain's halves" in str(model.summary())
+    assert "Do the chain's halves agree?" in html.unescape(page)
+    assert "the chains" not in page.lower()
