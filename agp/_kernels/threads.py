@@ -27,20 +27,13 @@ def _inherited_a_pool() -> bool:
     return multiprocessing.parent_process() is not None and multiprocessing.get_start_method() == "fork"
 
 
-class _Shared:
-    """What the threads of one process share."""
-
-    def __init__(self, *, forked: bool) -> None:
-        self.forked = forked
-        self.pool = threading.Lock()  # held inside a parallel kernel
-
-
-_shared = _Shared(forked=_inherited_a_pool())
+_forked = _inherited_a_pool()
+_pool = threading.Lock()  # held inside a parallel kernel; a forked child never takes it
 
 
 def _after_fork() -> None:
-    global _shared
-    _shared = _Shared(forked=True)
+    global _forked
+    _forked = True
 
 
 if hasattr(os, "register_at_fork"):
@@ -50,7 +43,7 @@ if hasattr(os, "register_at_fork"):
 @contextmanager
 def cores(n_jobs: int | None) -> Iterator[None]:
     """Give the kernels ``n_jobs`` threads (None: all that Numba is allowed), and BLAS one."""
-    allowed = 1 if _shared.forked or n_jobs == 1 else numba.get_num_threads()
+    allowed = 1 if _forked or n_jobs == 1 else numba.get_num_threads()
     wanted = allowed if n_jobs is None else n_jobs if n_jobs > 0 else allowed + 1 + n_jobs
     token = _threads.set(max(1, min(wanted, allowed)))
     try:
@@ -63,8 +56,8 @@ def cores(n_jobs: int | None) -> Iterator[None]:
 @contextmanager
 def thread_pool(count: int) -> Iterator[bool]:
     """Take Numba's threads for this many tasks, if `cores` allows it and they are free; and say whether."""
-    shared, threads = _shared, min(_threads.get(), count)
-    if threads < 2 or shared.forked or not shared.pool.acquire(blocking=False):
+    threads = min(_threads.get(), count)
+    if threads < 2 or _forked or not _pool.acquire(blocking=False):
         yield False
         return
     users = numba.get_num_threads()
@@ -73,4 +66,4 @@ def thread_pool(count: int) -> Iterator[bool]:
         yield True
     finally:
         numba.set_num_threads(users)
-        shared.pool.release()
+        _pool.release()

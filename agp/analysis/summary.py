@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from agp._kernels.state import NOISE
-from agp.analysis.diagnostics import Diagnostics, compared
+from agp.analysis.diagnostics import Diagnostics, compared, worst_figures
 from agp.analysis.layout import Table, paragraphs, rounded, wrapped
 from agp.analysis.notes import describe_data, plural
 from agp.analysis.selection import LEVEL, PROBABILITY, STRENGTH, Selection
@@ -105,11 +105,7 @@ def _variable_remarks(selection: Selection, names: list[str], explained: float) 
 def _verdict(diagnostics: Diagnostics, draws: Draws) -> list[str]:
     if diagnostics.problems:
         return [f"Warning: {problem}" for problem in diagnostics.problems]
-    r_hat, ess = diagnostics.quantities["r_hat"].max(), diagnostics.quantities["ess"].min()
-    return [
-        f"{compared(draws)} agree: R-hat is at most {r_hat:.2f}, "
-        f"and the effective sample size at least {ess:.0f}"
-    ]
+    return [f"{compared(draws)} agree: {worst_figures(diagnostics)}"]
 
 
 def _key(selection: Selection) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from agp.analysis.diagnostics import compared
+from agp.analysis.diagnostics import compared, worst_figures
 from agp.analysis.layout import rounded
 from agp.analysis.notes import describe_data, listed, plural
 from agp.analysis.summary import Summary
@@ -69,10 +69,7 @@ def _how_well(rows: pd.DataFrame, chains: str, settled: bool) -> str:
 
 
 def _trust(model: AGPRegressor) -> str:
-    r_hat, ess = model.diagnostics_.quantities["r_hat"].max(), model.diagnostics_.quantities["ess"].min()
-    return " ".join(model.diagnostics_.problems) or (
-        f"Yes: R-hat is at most {r_hat:.2f}, and the effective sample size at least {ess:.0f}."
-    )
+    return " ".join(model.diagnostics_.problems) or f"Yes: {worst_figures(model.diagnostics_)}."
 
 
 def _data(model: AGPRegressor) -> str:

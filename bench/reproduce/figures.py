@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from agp import plot
+from agp.data.schema import default_names
 from bench.reproduce.simulations import Cell, Study
 from bench.reproduce.single_fits import Fits, Held
 from bench.reproduce.tables import LABELS, THRESHOLDS
@@ -30,7 +31,7 @@ def _grid(study: Study, draw: Callable[[Axes, Cell, str], object], height: float
 
 
 def _names(cell: Cell) -> list[str]:
-    return [f"x{j}" for j in range(len(cell.inclusion))]
+    return default_names(len(cell.inclusion))
 
 
 def _pairs(cell: Cell, count: int) -> pd.DataFrame:
