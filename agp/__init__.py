@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from agp import plot
     from agp.data.scenarios import Scenario, simulate
-    from agp.estimator import AGPRegressor, load
+    from agp.estimators.regressor import AGPRegressor, load
     from agp.sweep.run import run_sweep
 
 __version__ = "0.1.0"
 __all__ = ["AGPRegressor", "Scenario", "load", "plot", "run_sweep", "simulate"]
 
 _HOMES = {
-    "AGPRegressor": "estimator",
-    "load": "estimator",
+    "AGPRegressor": "estimators.regressor",
+    "load": "estimators.regressor",
     "Scenario": "data.scenarios",
     "simulate": "data.scenarios",
     "run_sweep": "sweep.run",

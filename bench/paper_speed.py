@@ -14,11 +14,11 @@ from arviz_stats.base import array_stats
 from threadpoolctl import threadpool_limits
 
 from agp import simulate
+from agp._kernels.runtime.threads import cores
 from agp._kernels.state import used_slots
-from agp._kernels.threads import cores
 from agp.data.standardise import standardise
+from agp.model.design import Design
 from agp.sampling import paper
-from agp.sampling.design import Design
 from agp.sampling.methods import sample
 from agp.sampling.settings import Settings, Watch
 from bench import transcription

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from agp._kernels.state import LINEAR, NOISE, ROUGH, State, empty_states, select
-from agp.sampling import priors
+from agp.model import priors
 
 # Columns and components: few enough that every structure turns up.
 P, K = 4, 3

@@ -5,7 +5,7 @@ import itertools
 import numba
 import numpy as np
 
-from agp._kernels.panels import as_columns, padded
+from agp._kernels.linalg.panels import as_columns, padded
 from agp._kernels.state import COMPONENT, Data, Rows, State
 
 
@@ -50,12 +50,12 @@ def warp_some(components, rng):
     components["sharpness"] = warped * rng.lognormal(1, 1, warped.shape)
 
 
-def rows(Z, doubts=None, gaps=None, fixed=None):
+def rows(Z, missing_sds=None, level_distances=None, fixed=None):
     n, p = Z.shape
     return Rows(
         as_columns(Z),
-        as_columns(np.zeros((n, 0)) if doubts is None else doubts),
-        np.zeros(p) if gaps is None else gaps,
+        as_columns(np.zeros((n, 0)) if missing_sds is None else missing_sds),
+        np.zeros(p) if level_distances is None else level_distances,
         as_columns(np.ones((n, 1)) if fixed is None else fixed),
     )
 
@@ -66,9 +66,11 @@ def data(Z, y):
 
 def awkward_rows(rng, n, p=5):
     """The last column has three levels, the first two have missing cells, and there is a covariate."""
-    Z, doubts = rng.normal(size=(n, p)), rng.uniform(size=(n, p)) * (rng.uniform(size=(n, p)) < 0.2)
-    Z[:, -1], doubts[:, 2:] = rng.integers(3, size=n) - 1, 0
-    return rows(Z, doubts, 3.0 * (np.arange(p) == p - 1), np.column_stack([np.ones(n), rng.normal(size=n)]))
+    Z, missing_sds = rng.normal(size=(n, p)), rng.uniform(size=(n, p)) * (rng.uniform(size=(n, p)) < 0.2)
+    Z[:, -1], missing_sds[:, 2:] = rng.integers(3, size=n) - 1, 0
+    return rows(
+        Z, missing_sds, 3.0 * (np.arange(p) == p - 1), np.column_stack([np.ones(n), rng.normal(size=n)])
+    )
 
 
 def awkward_data(rng, n, p=5):
@@ -80,8 +82,8 @@ def awkward_data(rng, n, p=5):
 def _as_seen(component, slot, rows, n):
     """The mean and the variance of a warped column."""
     j, a = component["variables"][slot], component["sharpness"][slot]
-    doubts = rows.doubts[j, :n] if len(rows.doubts) else np.zeros(n)
-    gap = rows.columns[j, :n] + [-doubts, doubts] - component["centre"][slot]
+    missing_sds = rows.missing_sds[j, :n] if len(rows.missing_sds) else np.zeros(n)
+    gap = rows.columns[j, :n] + [-missing_sds, missing_sds] - component["centre"][slot]
     warped = gap * np.hypot(1, a) / np.hypot(1, a * gap)
     return warped.mean(axis=0), warped.var(axis=0)
 
@@ -92,7 +94,9 @@ def kernel(component, A, n, B, m):
     for slot, j in enumerate(component["variables"][: component["size"]]):
         (a, u), (b, v) = _as_seen(component, slot, A, n), _as_seen(component, slot, B, m)
         differ = A.columns[j, :n, None] != B.columns[j, :m]
-        squares = A.gaps[j] * differ if A.gaps[j] else (a[:, None] - b) ** 2 + u[:, None] + v
+        squares = (
+            A.level_distances[j] * differ if A.level_distances[j] else (a[:, None] - b) ** 2 + u[:, None] + v
+        )
         exponent += component["kappa"][slot] * squares
     return np.exp(-exponent)
 

@@ -8,14 +8,15 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 from agp import AGPRegressor, load, simulate
-from agp.sampling import joint, paths
-from tests.test_fitting import interrupt
+from agp.sampling import joint
+from agp.solvers import choice
+from tests.estimators.test_fitting import interrupt
 
 
 @pytest.fixture
 def always_low_rank(monkeypatch):
-    monkeypatch.setattr(paths, "ALWAYS_DENSE", 0)
-    monkeypatch.setattr(paths, "MOST_DENSE", 0)
+    monkeypatch.setattr(choice, "ALWAYS_DENSE", 0)
+    monkeypatch.setattr(choice, "MOST_DENSE", 0)
 
 
 def test_selection_and_predictions_are_the_dense_paths(request):

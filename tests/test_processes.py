@@ -143,7 +143,7 @@ class TestCache:
     CALL = """
         import contextlib, sys
         from agp._kernels.outer import outer
-        from agp.progress import announce_compiling
+        from agp.estimators.progress import announce_compiling
 
         with contextlib.redirect_stderr(sys.stdout), announce_compiling():
             print(outer())
@@ -154,9 +154,12 @@ class TestCache:
         shutil.copytree(
             Path(agp.__file__).parent, tmp_path / "agp", ignore=shutil.ignore_patterns("__pycache__")
         )
-        folder, head = tmp_path / "agp" / "_kernels", "from agp._kernels import inner, jit\n"
+        folder, head = (
+            tmp_path / "agp" / "_kernels",
+            "from agp._kernels.terms import inner\nfrom agp._kernels.runtime import jit\n",
+        )
         (folder / "outer.py").write_text(head + "@jit.entry\ndef outer(): return inner.inner()")
-        (folder / "inner.py").write_text(head + "@jit.kernel\ndef inner(): return 1")
+        (folder / "terms" / "inner.py").write_text(head + "@jit.kernel\ndef inner(): return 1")
         return folder
 
     def call(self, kernels, user_cache):
@@ -165,7 +168,7 @@ class TestCache:
 
     def test_compiling_is_announced_and_repeated_only_when_a_callee_changes(self, kernels, tmp_path):
         assert [self.call(kernels, tmp_path), self.call(kernels, tmp_path)] == [(True, "1"), (False, "1")]
-        (kernels / "inner.py").write_text((kernels / "inner.py").read_text() + " + 1")
+        (kernels / "terms" / "inner.py").write_text((kernels / "terms" / "inner.py").read_text() + " + 1")
         assert self.call(kernels, tmp_path) == (True, "2")
 
     def test_an_unwritable_install_uses_the_users_cache_or_none(self, kernels, tmp_path):

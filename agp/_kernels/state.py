@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agp._kernels.jit import inline, kernel
+from agp._kernels.runtime.jit import inline, kernel
 
 # The most variables in one component. Measured data has used up to about fifteen.
 MAX_SIZE = 32
@@ -38,8 +38,10 @@ class Rows(NamedTuple):
     """Standardised rows of X, training or new, with zeros for padding."""
 
     columns: np.ndarray  # (p, padded n): Z'. A missing cell holds its expected value ...
-    doubts: np.ndarray  # ... and this its SD; with no missing cell, (0, padded n)
-    gaps: np.ndarray  # (p,): the squared distance between a categorical column's levels; zero if numeric
+    missing_sds: np.ndarray  # ... and this its SD; with no missing cell, (0, padded n)
+    level_distances: (
+        np.ndarray
+    )  # (p,): the squared distance between a categorical column's levels; zero if numeric
     fixed: np.ndarray  # (q, padded n): the constant and the covariates, whose coefficients are N(0, 1)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from agp._kernels.state import Data
-from agp.analysis.notes import listed
 from agp.analysis.strengths import Terms
+from agp.reporting.notes import listed
 
 # Columns are grouped when they correlate by this much, and each counts in this share of the draws.
 _ALIKE, _LIKELY = 0.95, 0.03

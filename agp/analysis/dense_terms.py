@@ -5,17 +5,17 @@ from functools import cached_property
 import numpy as np
 
 from agp._kernels.state import LINEAR, NOISE, ROUGH
-from agp.sampling.design import matrix
-from agp.sampling.functions import Functions
-from agp.sampling.paths import Path
-from agp.sampling.points import whole_rows
-from agp.sampling.rough import RoughTerm
+from agp.model.design import matrix
+from agp.model.functions import Functions
+from agp.model.points import whole_rows
+from agp.model.terms.rough import RoughTerm
+from agp.solvers.choice import Solver
 
 
 class DenseTerms:
-    def __init__(self, path: Path) -> None:
-        self._data, self._n = path.data, len(path.data.y)
-        self._rough = RoughTerm(path.data)
+    def __init__(self, solver: Solver) -> None:
+        self._data, self._n = solver.data, len(solver.data.y)
+        self._rough = RoughTerm(solver.data)
 
     @cached_property
     def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:

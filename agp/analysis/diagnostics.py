@@ -59,7 +59,7 @@ def check_chains(draws: Draws, selection: Selection, traces: Traces) -> Checks:
     }
     every = list(quantities.values())  # the first two are from every sweep, and the rest from fewer
     values = np.hstack([r_hat_and_ess(np.array(group)) for group in (every[:2], every[2:])]).T
-    cut_short = draws.path.is_cut_short(draws.spaced(1))
+    cut_short = draws.solver.is_cut_short(draws.spaced(1))
     return Checks(np.array(list(quantities)), values, _is_crowded(draws, selection), cut_short)
 
 

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from agp._kernels.panels import aligned_zeros, padded
+from agp._kernels.linalg.panels import aligned_zeros, padded
 from agp._kernels.state import Rows, used_slots
 from agp.data.checks import find_column, find_columns, known
 from agp.data.frames import DATE, NUMBER, as_dates, level_name, require
 from agp.data.schema import Schema
+from agp.model.functions import Functions
+from agp.model.points import Points
 from agp.sampling.draws import Draws
-from agp.sampling.functions import Functions
-from agp.sampling.points import Points
 
 # Draws of F with few rows, and with many; and the products in each component's prior draw.
 _DRAWS, _FEWEST_DRAWS, _TERMS = 400, 100, 64
@@ -45,7 +45,7 @@ class Effects:
     @cached_property
     def _functions(self) -> Functions:
         states = self._draws.spaced(max(self._draws.affordable(_DRAWS), _FEWEST_DRAWS))
-        drawn = self._draws.path.functions(states, np.random.default_rng(0), _TERMS)
+        drawn = self._draws.solver.functions(states, np.random.default_rng(0), _TERMS)
         return drawn._replace(residuals=drawn.residuals[:, :0].copy(), noise=drawn.noise[:, :0].copy())
 
     def _column(self, variable: Any) -> int:
@@ -79,14 +79,21 @@ class Effects:
         """(draws, points), up to a constant in each draw, with the columns set to each row of values."""
         training, own, drawn = self._training, self._draws.design.data.rows, self._functions
         m, moved = len(values), np.isin(np.arange(len(own.columns)), columns)
-        Z, doubts = (aligned_zeros(len(part), padded(m + self._m)) for part in (own.columns, own.doubts))
-        Z[:, m : m + self._m], doubts[:, m : m + self._m] = (
+        Z, missing_sds = (
+            aligned_zeros(len(part), padded(m + self._m)) for part in (own.columns, own.missing_sds)
+        )
+        Z[:, m : m + self._m], missing_sds[:, m : m + self._m] = (
             own.columns[:, : self._m],
-            own.doubts[:, : self._m],
+            own.missing_sds[:, : self._m],
         )
         Z[columns, :m] = ((values - training.x_mean[columns]) / training.x_scale[columns]).T
-        doubts[moved[: len(doubts)]] = 0
-        points = Points(Rows(Z, doubts, own.gaps, np.zeros((len(own.fixed), Z.shape[1]))), m, self._m, moved)
+        missing_sds[moved[: len(missing_sds)]] = 0
+        points = Points(
+            Rows(Z, missing_sds, own.level_distances, np.zeros((len(own.fixed), Z.shape[1]))),
+            m,
+            self._m,
+            moved,
+        )
 
         components = drawn.expansions.components.copy()  # one that holds none of the columns adds a constant
         components["size"] *= np.any(used_slots(components) & moved[components["variables"]], axis=-1)

@@ -21,7 +21,7 @@ _RELIABLE = 0.1
 def leave_one_out(draws: Draws, level: float) -> pd.DataFrame:
     training, back = draws.training, np.argsort(draws.design.order)
     states = draws.spaced(max(draws.affordable(_STATES), _FEWEST_STATES))
-    residuals, variances = (part[:, back] for part in draws.path.left_out(states))
+    residuals, variances = (part[:, back] for part in draws.solver.left_out(states))
     sds, count = np.sqrt(variances), len(residuals)
     log_densities = norm.logpdf(residuals, scale=sds)
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from agp._kernels.state import used_slots
-from agp.sampling.design import matrix
+from agp.model.design import matrix
 from agp.sampling.draws import Draws
 from agp.sampling.paper import column_ranges
 

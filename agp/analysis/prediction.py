@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from agp._kernels.conditional import project
-from agp._kernels.features import unseen_variances
+from agp._kernels.solvers.conditional import project
 from agp._kernels.state import NOISE, State, select
+from agp._kernels.terms.features import unseen_variances
 from agp.analysis.mixtures import mixture_quantile
-from agp.sampling.dense import Moments
+from agp.model.functions import MANY_TERMS, Functions
+from agp.model.points import Points, whole_rows
 from agp.sampling.draws import Draws
-from agp.sampling.functions import MANY_TERMS, Functions
-from agp.sampling.points import Points, whole_rows
+from agp.solvers.dense import Moments
 
 # Draws in the mixture. Their Monte Carlo error is about a tenth of the spread between draws, which is
 # itself the smaller part of the posterior's.
@@ -39,11 +39,11 @@ class Predictor:
 
     @cached_property
     def _means(self) -> Functions:
-        return self._draws.path.functions(self._states)
+        return self._draws.solver.functions(self._states)
 
     @cached_property
     def _moments(self) -> Moments:
-        return self._draws.path.moments(self._states)
+        return self._draws.solver.moments(self._states)
 
     def _blocks(self, X: np.ndarray) -> Iterator[np.ndarray]:
         size = int(np.clip(_CELLS // X.shape[1], _FEWEST_ROWS, _MOST_ROWS))
@@ -90,7 +90,7 @@ class Predictor:
         chosen, batch = rng.integers(n_states, size=count), max(1, _CELLS // (k * (n + len(X)) + p))
         for start in range(0, count, batch):
             states = select(self._states, chosen[start : start + batch])
-            values = self._draws.path.functions(states, rng, MANY_TERMS).at(points)
+            values = self._draws.solver.functions(states, rng, MANY_TERMS).at(points)
             unseen = unseen_variances(states, points.rows, len(X))
             out[start : start + batch] = values + np.sqrt(unseen) * rng.standard_normal(values.shape)
         return self._training.in_units(out.T)

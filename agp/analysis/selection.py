@@ -112,9 +112,9 @@ def _summarise(terms: Terms, shape: tuple[int, int]) -> tuple[np.ndarray, np.nda
 def _score_all(states: State, draws: Draws, rng: np.random.Generator) -> tuple[Selection, Traces]:
     """Scores for every variable, and for every pair that ever shares a component."""
     variables, pairs, diffuse, fitted, coefficients = zip(
-        *measure_strengths(states, draws.path, rng), strict=True
+        *measure_strengths(states, draws.solver, rng), strict=True
     )
-    data, n_chains, thin = draws.path.data, len(draws.log_likelihood), np.concatenate(diffuse)
+    data, n_chains, thin = draws.solver.data, len(draws.log_likelihood), np.concatenate(diffuse)
     p, shape = len(data.rows.columns), (n_chains, len(states.variances) // n_chains)
 
     held = joined(variables)

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agp._kernels.anova import Decomposition, decompose, most_variables
-from agp._kernels.panels import padded
+from agp._kernels.linalg.panels import padded
 from agp._kernels.state import LINEAR, Data, Rows, State, select, used_slots
+from agp._kernels.terms.anova import Decomposition, decompose, most_variables
 from agp.analysis.dense_terms import DenseTerms
-from agp.sampling.functions import TERMS, Functions
-from agp.sampling.paths import Path
+from agp.model.functions import TERMS, Functions
+from agp.solvers.choice import Solver
 
 # Thresholds, in units of u = sigma^2 / n: the variance that noise alone lends to one fitted slope.
 VARIABLE_THRESHOLD = 1.0
@@ -68,21 +68,21 @@ def _reference(data: Data, variables: np.ndarray, m: int, rng: np.random.Generat
     """m evenly spaced quantiles of these columns' known values. For a multiple of n, that is all of them."""
     rows, n = data.rows, len(data.y)
     values, columns = rows.columns[variables, :n], np.zeros((len(rows.columns), padded(m)))
-    if len(rows.doubts):
-        values[rows.doubts[variables, :n] > 0] = np.nan
+    if len(rows.missing_sds):
+        values[rows.missing_sds[variables, :n] > 0] = np.nan
     ranks = np.sum(~np.isnan(values), axis=1, keepdims=True) * (np.arange(m) + rng.uniform(0.01, 0.99)) // m
     columns[variables, :m] = np.take_along_axis(np.sort(values), ranks.astype(int), axis=1)
-    return Rows(columns, np.zeros((0, padded(m))), rows.gaps, rows.fixed)
+    return Rows(columns, np.zeros((0, padded(m))), rows.level_distances, rows.fixed)
 
 
-def _decompose(drawn: Functions, path: Path, rng: np.random.Generator) -> Decomposition:
-    components, (n, p) = drawn.states.components, (len(path.data.y), len(path.data.slope_shares))
-    m = min(n * -(-_POINTS // n), _MOST_LOW_RANK_POINTS if path.max_rank else _MOST_POINTS)
+def _decompose(drawn: Functions, solver: Solver, rng: np.random.Generator) -> Decomposition:
+    components, (n, p) = drawn.states.components, (len(solver.data.y), len(solver.data.slope_shares))
+    m = min(n * -(-_POINTS // n), _MOST_LOW_RANK_POINTS if solver.max_rank else _MOST_POINTS)
     shuffles = rng.permuted(
         np.tile(np.arange(m), (len(components) + most_variables(components, p), 1)), axis=1
     )
     in_use = np.unique(components["variables"][used_slots(components)])
-    return decompose(drawn.expansions, _reference(path.data, in_use, m, rng), m, shuffles)
+    return decompose(drawn.expansions, _reference(solver.data, in_use, m, rng), m, shuffles)
 
 
 class _Tables(NamedTuple):
@@ -127,9 +127,11 @@ def _with_dense_terms(
     )
 
 
-def _measure(states: State, first: int, path: Path, dense: DenseTerms, rng: np.random.Generator) -> Strengths:
-    drawn, y, p = path.functions(states, rng, TERMS), path.data.y, len(path.data.slope_shares)
-    parts, noise = _decompose(drawn, path, rng), 1 / np.mean(1 / drawn.noise, axis=1)
+def _measure(
+    states: State, first: int, solver: Solver, dense: DenseTerms, rng: np.random.Generator
+) -> Strengths:
+    drawn, y, p = solver.functions(states, rng, TERMS), solver.data.y, len(solver.data.slope_shares)
+    parts, noise = _decompose(drawn, solver, rng), 1 / np.mean(1 / drawn.noise, axis=1)
     unit = np.maximum(dense.effective_noise(states.variances, noise) / len(y), SMALLEST_UNIT)
     variance, diffuse = np.maximum(parts.variance, _TINY), np.zeros(len(unit))
     counted, has_dense = (
@@ -168,11 +170,13 @@ def _measure(states: State, first: int, path: Path, dense: DenseTerms, rng: np.r
     )
 
 
-def measure_strengths(states: State, path: Path, rng: np.random.Generator) -> Iterator[Strengths]:
+def measure_strengths(states: State, solver: Solver, rng: np.random.Generator) -> Iterator[Strengths]:
     """Draw F once for each state, and measure its terms, a batch at a time."""
-    dense, batch = DenseTerms(path), _BATCH_CELLS / max(path.data.rows.columns.shape)
+    dense, batch = DenseTerms(solver), _BATCH_CELLS / max(solver.data.rows.columns.shape)
     batch = int(
-        np.clip(batch if path.max_rank else min(batch, _BATCH_COST / path.cost(states)), 8, _LARGEST_BATCH)
+        np.clip(
+            batch if solver.max_rank else min(batch, _BATCH_COST / solver.cost(states)), 8, _LARGEST_BATCH
+        )
     )
     for start in range(0, len(states.components), batch):
-        yield _measure(select(states, slice(start, start + batch)), start, path, dense, rng)
+        yield _measure(select(states, slice(start, start + batch)), start, solver, dense, rng)

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from agp.data.output import check_writable
+from agp.data.files.output import check_writable
 
 # The exit status for a user's mistake, the same as for a wrong flag.
 MISTAKE = 2

@@ -15,7 +15,7 @@ def demo(
     import numpy as np
 
     from agp.data.scenarios import simulate
-    from agp.estimator import AGPRegressor
+    from agp.estimators.regressor import AGPRegressor
 
     n, p, n_new = 100, 1000, 500
     problem = simulate("paper5_interactions", n + n_new, p, random_state=0)

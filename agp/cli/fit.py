@@ -11,8 +11,8 @@ import typer
 from agp.cli.common import INTERRUPTED, Encoding, Sheet, check_out, plain_messages, say
 
 if TYPE_CHECKING:
-    from agp.data.table import Table
-    from agp.estimator import AGPRegressor
+    from agp.data.files.table import Table
+    from agp.estimators.regressor import AGPRegressor
 
 
 def _columns(help_text: str) -> Any:
@@ -40,7 +40,7 @@ def _read_response(table: "Table", target: str, weight: str | None) -> tuple[Any
     """y, and the weights. A row with no response gets weight zero, so that the others keep their numbers."""
     import numpy as np
 
-    from agp.analysis.notes import plural
+    from agp.reporting.notes import plural
 
     y = table.numbers(target, "The response must be numeric: this is a regression model.")
     answered, weights = ~np.isnan(y), None if weight is None else table.numbers(weight)
@@ -117,7 +117,7 @@ def fit(
     """Fit one column of a table from all the others, and print what matters."""
     import pandas as pd
 
-    from agp.data.files import read_table
+    from agp.data.files.read import read_table
 
     with plain_messages() as said:
         check_out("--out", out, file)
@@ -140,7 +140,7 @@ def fit(
         )
         remarks = tuple(said)
 
-        from agp.estimator import AGPRegressor
+        from agp.estimators.regressor import AGPRegressor
 
         model = AGPRegressor(
             n_components,

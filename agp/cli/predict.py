@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from agp.cli.common import Encoding, ModelFile, Sheet, check_out, plain_messages, say
-from agp.data.output import replacing
+from agp.data.files.output import replacing
 
 if TYPE_CHECKING:
+    from agp.data.files.table import Table
     from agp.data.schema import Schema
-    from agp.data.table import Table
 
 
 def _match(schema: "Schema", table: "Table") -> list[str | None]:
@@ -74,10 +74,10 @@ def predict(
     """Predict each row of a table, with a 90% interval for a new observation."""
     import pandas as pd
 
-    from agp.analysis.notes import plural
-    from agp.data.files import read_table
-    from agp.estimator import load
-    from agp.progress import announce_compiling
+    from agp.data.files.read import read_table
+    from agp.estimators.progress import announce_compiling
+    from agp.estimators.regressor import load
+    from agp.reporting.notes import plural
 
     with plain_messages(), announce_compiling():
         check_out("--out", out, model_file, file)

@@ -25,10 +25,10 @@ class Filler:
         products = self._known[some] @ self._known[others].T / self._known.shape[1]
         return products / np.outer(self._seen[some], self._seen[others])
 
-    def fill(self, columns: np.ndarray, doubts: np.ndarray) -> None:
-        """Replace each NaN in Z', (p, m), by its expected value, and write its SD to ``doubts``."""
+    def fill(self, columns: np.ndarray, missing_sds: np.ndarray) -> None:
+        """Replace each NaN in Z', (p, m), by its expected value, and write its SD to ``missing_sds``."""
         missing = np.isnan(columns)
-        columns[missing], doubts[missing] = 0, 1
+        columns[missing], missing_sds[missing] = 0, 1
         gappy = np.flatnonzero(missing.any(axis=1))
         for start in range(0, len(gappy), _BLOCK):
             block = gappy[start : start + _BLOCK]
@@ -38,10 +38,10 @@ class Filler:
                 near = np.flatnonzero(close > self._by_chance)
                 if len(near):
                     near = near[np.argsort(-close[near], kind="stable")[:_NEIGHBOURS]]
-                    self._fill_column(j, near, missing, columns, doubts)
+                    self._fill_column(j, near, missing, columns, missing_sds)
 
     def _fill_column(
-        self, j: int, near: np.ndarray, missing: np.ndarray, columns: np.ndarray, doubts: np.ndarray
+        self, j: int, near: np.ndarray, missing: np.ndarray, columns: np.ndarray, missing_sds: np.ndarray
     ) -> None:
         group, gaps = np.append(j, near), np.flatnonzero(missing[j])
         estimate = self._correlations(group, group)
@@ -52,4 +52,4 @@ class Filler:
         system = np.where(known[:, None] & known[:, :, None], covariance[1:, 1:], np.eye(len(near)))
         slopes = np.linalg.solve(system, (covariance[0, 1:] * known)[:, :, None])[:, :, 0]
         columns[j, gaps] = np.sum(slopes * columns[np.ix_(near, gaps)].T, axis=1)
-        doubts[j, gaps] = np.sqrt(np.maximum(covariance[0, 0] - slopes @ covariance[0, 1:], 0))
+        missing_sds[j, gaps] = np.sqrt(np.maximum(covariance[0, 0] - slopes @ covariance[0, 1:], 0))

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
 from agp.data.checks import known
-from agp.estimator import AGPRegressor
+from agp.estimators.regressor import AGPRegressor
 from agp.plot._style import BLUE, COLOURS, GREY, ORANGE, axes, legend, name_axis
 
 # More points than this only hide one another, so evenly spaced ones are drawn.

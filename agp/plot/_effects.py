@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
-from agp.estimator import AGPRegressor, Column
+from agp.estimators.regressor import AGPRegressor, Column
 from agp.plot._style import COLOURS, DASHES, GREY, PALE, axes, labels, legend, name_axis, name_ticks, short
 
 # A number with at most this many values is drawn as points, like levels.

@@ -16,14 +16,14 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from agp import __version__
-from agp.analysis.layout import printable
-from agp.analysis.summary import Summary
-from agp.data.output import check_writable, replacing
-from agp.estimator import AGPRegressor
+from agp.data.files.output import check_writable, replacing
+from agp.estimators.regressor import AGPRegressor
 from agp.plot._checks import predictions, trace
 from agp.plot._effects import effect
-from agp.plot._findings import findings
 from agp.plot._selection import heat_map, inclusion, network
+from agp.reporting.findings import findings
+from agp.reporting.layout import printable
+from agp.reporting.summary import Summary
 
 # The most curves and surfaces: those of the strongest terms.
 _CURVES, _SURFACES = 6, 2

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from agp.analysis.paper_scores import INCLUSION_THRESHOLD
 from agp.data.checks import count
-from agp.estimator import AGPRegressor
+from agp.estimators.regressor import AGPRegressor
 from agp.plot._style import BLUE, GREY, PALE, as_typed, axes, labels, name_ticks, say_nothing
 
 # A network shows at most this many variables, and pairs from this probability.

@@ -3,24 +3,24 @@
 import numpy as np
 
 from agp._kernels.state import State
-from agp.sampling.functions import TERMS
+from agp.model.functions import TERMS
+from agp.model.points import whole_rows
 from agp.sampling.lars import N_FOLDS, cross_validated_lasso
-from agp.sampling.paths import Path
-from agp.sampling.points import whole_rows
+from agp.solvers.choice import Solver
 
-# A coefficient this small is rounding, left where the path has a knot.
+# A coefficient this small is rounding, left where the solver has a knot.
 _ZERO = 1e-9
 
 
-def set_amplitudes(states: State, path: Path, rng: np.random.Generator) -> None:
+def set_amplitudes(states: State, solver: Solver, rng: np.random.Generator) -> None:
     """Draw each chain's live f_l jointly, regress y on them, and set phi in place."""
-    components, n = states.components, len(path.data.y)
+    components, n = states.components, len(solver.data.y)
     live = components["size"] > 0
     if not live.any():
         return
-    drawn = path.functions(states, rng, TERMS)
+    drawn = solver.functions(states, rng, TERMS)
     at = np.arange(len(live))[:, None], np.argsort(~live, axis=1, kind="stable")[:, : live.sum(axis=1).max()]
-    terms = drawn.components_at(whole_rows(path.data.rows, n))[at]
+    terms = drawn.components_at(whole_rows(solver.data.rows, n))[at]
     f = terms / np.sqrt(np.where(live, components["phi"], 1))[at][:, :, None]
 
     y = drawn.residuals + terms.sum(axis=1)

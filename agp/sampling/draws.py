@@ -8,9 +8,9 @@ import numpy as np
 
 from agp._kernels.state import State, select
 from agp.data.standardise import Training
-from agp.sampling.design import Design
+from agp.model.design import Design
 from agp.sampling.mixing import FEWEST_COMPARED
-from agp.sampling.paths import Path, make_path
+from agp.solvers.choice import Solver, make_solver
 
 _FEW_ROWS = 200
 
@@ -26,15 +26,15 @@ class Draws:
     interrupted: str | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}  # and not the path
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}  # and not the solver
 
     @property
     def training(self) -> Training:
         return self.design.training
 
     @cached_property
-    def path(self) -> Path:
-        return make_path(self.design.data, self.max_rank)
+    def solver(self) -> Solver:
+        return make_solver(self.design.data, self.max_rank)
 
     def affordable(self, count: int) -> int:
         """How many states to analyse, where ``count`` would be taken with few rows: down to a fifth."""

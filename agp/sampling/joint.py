@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from agp._kernels.prior import LARGEST_RATIO, Prior
+from agp._kernels.mcmc.sweep import MOVES, N_WALKS, empty_trace, run_sweeps
 from agp._kernels.state import LINEAR, NOISE, ROUGH, Data, State, empty_states, select
-from agp._kernels.sweep import MOVES, N_WALKS, empty_trace, run_sweeps
+from agp._kernels.terms.prior import LARGEST_RATIO, Prior
+from agp.model.design import head
+from agp.model.priors import default_prior
 from agp.sampling import lengths
 from agp.sampling.amplitudes import set_amplitudes
-from agp.sampling.dense import Dense
-from agp.sampling.design import head
-from agp.sampling.paths import MOST_DENSE, Path, choose_path, make_path
 from agp.sampling.plans import plan_sweeps
-from agp.sampling.priors import default_prior
 from agp.sampling.schedule import CHUNK, Tuner, spans
 from agp.sampling.search import Search
 from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Run, Settings, Start, Watch
+from agp.solvers.choice import MOST_DENSE, Solver, choose_solver, make_solver
+from agp.solvers.dense import Dense
 
 # Sweeps between LARS steps. The drawn f_l have seen the held-out rows, so LARS flatters a component that
 # fits noise; run more often than this, it keeps such ones alive, and the chains mix worse.
@@ -49,22 +49,22 @@ class _Chains:
         self.tuner, self.burnt, self.drawn = Tuner(MOVES, N_WALKS, _LONGEST_STEP), 0, 0
         self.trace = empty_trace(settings.n_chains, CHUNK, settings.n_components)  # scratch, in burn-in
 
-    def move_to(self, path: Path) -> None:
+    def move_to(self, solver: Solver) -> None:
         """Go on with these rows."""
-        self.path, self._search = path, Search(path.data, self._rng)
+        self.solver, self._search = solver, Search(solver.data, self._rng)
         self._measure()
         self.tuner.restart()
 
     def _measure(self) -> None:
-        """Take the cost of a move, and the noise that gaps add on the low-rank path, from the states."""
-        path, self._cost = self.path, self.path.cost(self.states)
-        if isinstance(path, Dense):
-            self._carried, self._likelihood = {}, path.likelihood(self.states)
+        """Take the cost of a move, and the noise that gaps add on the low-rank solver, from the states."""
+        solver, self._cost = self.solver, self.solver.cost(self.states)
+        if isinstance(solver, Dense):
+            self._carried, self._likelihood = {}, solver.likelihood(self.states)
             return
-        self._carried = {"frozen_noise": path.frozen_noise(self.states)}
+        self._carried = {"frozen_noise": solver.frozen_noise(self.states)}
         if self._start and not self._settings.burn_in:
             self._start.restore(**self._carried)
-        self._likelihood = path.likelihood(self.states, self._carried["frozen_noise"])
+        self._likelihood = solver.likelihood(self.states, self._carried["frozen_noise"])
 
     def resume(self, start: Start) -> None:
         """With no burn-in the draws will join the earlier ones, so the likelihood must stay what it was."""
@@ -77,15 +77,15 @@ class _Chains:
         ]
         self.states = earlier[-1]
         if settings.burn_in or (start.max_rank is None and n > MOST_DENSE):
-            self.move_to(choose_path(data, self.states, settings.max_rank, n))
+            self.move_to(choose_solver(data, self.states, settings.max_rank, n))
         else:
-            self.move_to(make_path(data, start.max_rank and settings.max_rank))
+            self.move_to(make_solver(data, start.max_rank and settings.max_rank))
         for states in earlier:
             self._learn_from(states)
 
     def _learn_from(self, states: State) -> None:
         _keep_in_support(states, self._prior_here(searching=False))
-        self._search.update(states, self.path.alphas(states))
+        self._search.update(states, self.solver.alphas(states))
 
     def _prior_here(self, searching: bool) -> Prior:
         """While ``searching`` the dense terms are off, and the noise is sampled even if it is known.
@@ -93,10 +93,14 @@ class _Chains:
         Either would trap an empty model. A dense term soaks up sparse effects before they are found,
         and too little noise makes a chain take whatever variables come first.
         """
-        prior, path, (n, p) = self._prior, self.path, (len(self.path.data.y), len(self._data.slope_shares))
-        has_rough = path.has_rough and len(self._data.y) <= MOST_DENSE
+        prior, solver, (n, p) = (
+            self._prior,
+            self.solver,
+            (len(self.solver.data.y), len(self._data.slope_shares)),
+        )
+        has_rough = solver.has_rough and len(self._data.y) <= MOST_DENSE
         return prior._replace(
-            linear_odds=prior.linear_odds * (path.has_linear and not searching),
+            linear_odds=prior.linear_odds * (solver.has_linear and not searching),
             linear_as_noise=max(1 - n / p, 0.0),
             rough_odds=prior.rough_odds * (has_rough and not searching),
             noise_is_fixed=prior.noise_is_fixed and not searching,
@@ -105,9 +109,9 @@ class _Chains:
     def _advance(
         self, at: slice, sweeps_so_far: int, searching: bool = False, climb: bool = False
     ) -> np.ndarray:
-        states, prior, n = self.states, self._prior_here(searching), len(self.path.data.y)
+        states, prior, n = self.states, self._prior_here(searching), len(self.solver.data.y)
         if self._settings.lars and -sweeps_so_far % LARS_EVERY < at.stop - at.start:
-            set_amplitudes(states, self.path, self._rng)
+            set_amplitudes(states, self.solver, self._rng)
         _keep_in_support(states, prior)
         plan = plan_sweeps(self.tuner.steps, self._likelihood, n, self._cost, searching, climb)
         return run_sweeps(
@@ -127,7 +131,7 @@ class _Chains:
             self._watch.report(self.burnt, self._settings.n_iter, self.states.variances[:, NOISE])
 
     def draw(self) -> None:
-        settings, n = self._settings, len(self.path.data.y)
+        settings, n = self._settings, len(self.solver.data.y)
         self._measure()
         given = None if settings.n_iter is None else [settings.n_iter - settings.burn_in]
         stops = given or lengths.checkpoints(lengths.most_draws(n, self._cost))
@@ -152,7 +156,7 @@ class _Chains:
             log_likelihood,
             tuner.acceptance,
             {"steps": tuner.steps} | self._carried,
-            self.path.max_rank,
+            self.solver.max_rank,
             interrupted,
         )
 
@@ -160,8 +164,8 @@ class _Chains:
         """After Ctrl-C. With no draws yet, one more sweep on all the rows gives the only one."""
         settings, n = self._settings, len(self._data.y)
         if not self.drawn:
-            if len(self.path.data.y) < n:
-                self.move_to(choose_path(self._data, self.states, settings.max_rank, n))
+            if len(self.solver.data.y) < n:
+                self.move_to(choose_solver(self._data, self.states, settings.max_rank, n))
             self._advance(slice(0, 1), sweeps_so_far=1)
             self.drawn = 1
         return IN_BURN_IN if self.burnt < settings.burn_in else WHILE_DRAWING
@@ -177,7 +181,7 @@ def run_chains(
             chains.burn_in(settings.burn_in, from_nothing=False)
         else:
             for rows, sweeps in lengths.stages(n, settings.burn_in):
-                chains.move_to(choose_path(head(data, rows), chains.states, settings.max_rank, n))
+                chains.move_to(choose_solver(head(data, rows), chains.states, settings.max_rank, n))
                 chains.burn_in(sweeps, from_nothing=not chains.burnt)
         chains.draw()
     except KeyboardInterrupt:

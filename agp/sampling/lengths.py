@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from agp._kernels.mcmc.sweep import Trace
 from agp._kernels.state import NOISE
-from agp._kernels.sweep import Trace
-from agp.sampling.dense import dense_cost
 from agp.sampling.mixing import r_hat_and_ess
+from agp.solvers.dense import dense_cost
 
 # What a chain's draws may cost, in moves at 100 rows. With few rows the chains can settle, which is worth
 # more; and beyond many, the allowance grows by a power of their number.

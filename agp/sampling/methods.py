@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agp._kernels.state import Data, State, keep_slots
+from agp.model.design import take_columns
 from agp.sampling import joint, paper
-from agp.sampling.design import take_columns
 from agp.sampling.settings import Run, Settings, Start, Watch
 
 
@@ -44,7 +44,7 @@ def sample(
 ) -> Run:
     """Run the chains."""
     run_chains, (report, has_settled) = METHODS[settings.method].run_chains, watch or Watch()
-    varies = (data.slope_shares > 0) | (data.rows.gaps > 0)
+    varies = (data.slope_shares > 0) | (data.rows.level_distances > 0)
     if varies.all() or not varies.any():
         return run_chains(data, settings, rng, Watch(report, has_settled), start)
 

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from agp._kernels.backfit import backfit
-from agp._kernels.panels import aligned_zeros, as_columns, packed_size
-from agp._kernels.paper_sweep import MOVES, N_TUNED, Components, run_iterations
-from agp._kernels.prior import LARGEST_RATIO, SMALLEST_NOISE
-from agp._kernels.random import draw_seeds
+from agp._kernels.linalg.panels import aligned_zeros, as_columns, packed_size
+from agp._kernels.paper.backfit import backfit
+from agp._kernels.paper.sweep import MOVES, N_TUNED, Components, run_iterations
+from agp._kernels.runtime.random import draw_seeds
 from agp._kernels.state import NOISE, Data, State, empty_states, keep_slots, select
-from agp.sampling.dense import Dense, dense_cost
-from agp.sampling.design import matrix
+from agp._kernels.terms.prior import LARGEST_RATIO, SMALLEST_NOISE
+from agp.model.design import matrix
+from agp.model.priors import KAPPA_FLOOR, paper_prior
 from agp.sampling.lars import N_FOLDS, cross_validated_lasso
-from agp.sampling.priors import KAPPA_FLOOR, paper_prior
 from agp.sampling.schedule import CHUNK, Tuner, spans
 from agp.sampling.search import Search
 from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Run, Settings, Start, Watch
+from agp.solvers.dense import Dense, dense_cost
 
 # Iterations of burn-in between updates of the proposals. One iteration is a few moves, not a sweep.
 _SEARCH_EVERY = 2 * CHUNK
@@ -60,7 +60,7 @@ def run_chains(
 ) -> Run:
     Z, k, n_chains = matrix(data.rows, len(data.y)), settings.n_components, settings.n_chains
     (n, p), ranges, burn_in, n_iter = Z.shape, column_ranges(Z), settings.burn_in, settings.n_iter or 0
-    prior, path = paper_prior(p), Dense(data)
+    prior, solver = paper_prior(p), Dense(data)
     unit = data._replace(rows=data.rows._replace(columns=as_columns(Z / ranges)))
 
     states, f = empty_states((n_chains,), k), np.zeros((n_chains, k, n))
@@ -89,7 +89,7 @@ def run_chains(
             _set_amplitudes(states, f, unit, rng)
         if span.start == 0 or (span.start < burn_in and span.start % _SEARCH_EVERY == 0):
             alone = _alone(each, ranges, span.start // _SEARCH_EVERY)
-            search.update(alone, path.alphas(alone))
+            search.update(alone, solver.alphas(alone))
 
         length, cumulative = span.stop - span.start, search.guide.cumulative
         trace = run_iterations(each, unit, prior, cumulative, tuner.steps, matrices, length, rng)

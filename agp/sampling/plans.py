@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from agp._kernels.chain import Screen
-from agp._kernels.simd import LANES
-from agp._kernels.sweep import Likelihood, Plan
-from agp.sampling.dense import dense_cost
+from agp._kernels.mcmc.chain import EarlyRejection
+from agp._kernels.mcmc.sweep import Likelihood, Plan
+from agp._kernels.runtime.simd import LANES
+from agp.solvers.dense import dense_cost
 
 # The chances of a birth, a death, a pair's birth, its death, a swap and a transfer. A death has only a
 # few variables to choose from, and a birth all of them.
@@ -31,7 +31,7 @@ def plan_sweeps(
 ) -> Plan:
     panels = _CHECKPOINTS[min(len(likelihood.data.y), _LAST * n) >= _CHECKPOINTS * LANES]
     slack = _LOOSE_SLACK if searching or likelihood.low_rank else _SLACK
-    screen = Screen(panels, np.sqrt(panels * LANES / n), _MOST_ODDS, slack)
+    screen = EarlyRejection(panels, np.sqrt(panels * LANES / n), _MOST_ODDS, slack)
     jumps, newton_from, newton_moves = _DEAR if cost > _DEAR_COST else _CHEAP
     return Plan(
         steps, jumps, np.cumsum(CHANCES), newton_from, _CLIMBS if climb else newton_moves, climb, screen

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from agp._kernels.chain import ACCEPTED, TRIED
+from agp._kernels.mcmc.chain import ACCEPTED, TRIED
 
 # Sweeps in a chunk of burn-in. Between chunks Python tunes the proposals, and may run LARS.
 CHUNK = 10

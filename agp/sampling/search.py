@@ -6,11 +6,11 @@ sampler's only passes over all the columns.
 
 import numpy as np
 
-from agp._kernels.jumps import Guide
-from agp._kernels.panels import as_panels
-from agp._kernels.scan import CLIP, Probe, scan
-from agp._kernels.simd import LANES
+from agp._kernels.linalg.panels import as_panels
+from agp._kernels.mcmc.scan import CLIP, Probe, scan
+from agp._kernels.runtime.simd import LANES
 from agp._kernels.state import Data, State, used_slots
+from agp._kernels.terms.reversible_jumps import Guide
 
 # The shares of proposals that go to any column, to those in use, and to those that score well.
 _ANY, _IN_USE, _PROMISING = 0.2, 0.35, 0.45

@@ -9,10 +9,10 @@ import cloudpickle
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils import get_tags
 
-from agp import arguments
 from agp.data.checks import find_columns
 from agp.data.schema import default_names
-from agp.estimator import AGPRegressor
+from agp.estimators import arguments
+from agp.estimators.regressor import AGPRegressor
 from agp.sweep.plan import Entrant
 from agp.sweep.references import Finder, canonical, describe
 from agp.sweep.values import argument, axis, table

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from agp import __version__
 from agp.data.scenarios import simulate
-from agp.estimator import AGPRegressor
+from agp.estimators.regressor import AGPRegressor
 from agp.sweep.plan import Task
 from agp.sweep.scores import score
 

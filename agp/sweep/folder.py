@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 from filelock import FileLock, Timeout
 
 from agp import __version__
-from agp.data.output import drafts_of, replacing
+from agp.data.files.output import drafts_of, replacing
 from agp.sweep.fits import Outcome
 from agp.sweep.references import canonical
 

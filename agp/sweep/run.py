@@ -11,7 +11,7 @@ import pandas as pd
 from rich.console import Console
 
 from agp.data.checks import check_jobs
-from agp.progress import announce_compiling
+from agp.estimators.progress import announce_compiling
 from agp.sampling.methods import METHODS
 from agp.sweep.cluster import connect, run_on_cluster
 from agp.sweep.fits import warm_up

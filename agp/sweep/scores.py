@@ -9,7 +9,7 @@ from sklearn.pipeline import Pipeline
 
 from agp.data.scenarios import Problem
 from agp.data.schema import default_names
-from agp.estimator import AGPRegressor
+from agp.estimators.regressor import AGPRegressor
 
 
 def _innermost(model: Any, X: Any, names: Any) -> tuple[Any, Any, Any]:

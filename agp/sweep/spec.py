@@ -14,9 +14,9 @@ import cloudpickle
 import numpy as np
 
 from agp.data.checks import count, known
+from agp.data.files.text import read_text
 from agp.data.scenarios import SCENARIOS, Scenario, as_scenario, check_correlation, check_noise, simulate
-from agp.data.text import read_text
-from agp.estimator import AGPRegressor
+from agp.estimators.regressor import AGPRegressor
 from agp.sampling.methods import METHODS
 from agp.sweep.entrants import models, rival
 from agp.sweep.plan import Design, Entrant, Plan

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from agp.analysis.layout import setting_text
-from agp.data.output import replacing
+from agp.data.files.output import replacing
+from agp.reporting.layout import setting_text
 from agp.sweep.fits import SCORES
 from agp.sweep.folder import INCLUSION, INTERACTIONS, RESULTS, Journal
 from agp.sweep.plan import Design, Plan

@@ -7,13 +7,13 @@ from joblib import Parallel, delayed
 from scipy.stats import chisquare
 
 from agp import simulate
-from agp._kernels.panels import as_columns
+from agp._kernels.linalg.panels import as_columns
+from agp._kernels.runtime.threads import cores
 from agp._kernels.state import NOISE, Data, Rows, State, select, used_slots
-from agp._kernels.threads import cores
-from agp.sampling.dense import Dense
-from agp.sampling.functions import TERMS
+from agp.model.functions import TERMS
 from agp.sampling.methods import sample
 from agp.sampling.settings import Settings
+from agp.solvers.dense import Dense
 from bench.accuracy.fits import fit_all
 from bench.markdown import table
 from bench.prior_draws import K, P, draw_prior

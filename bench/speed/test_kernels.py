@@ -9,15 +9,16 @@ import pytest
 from scipy.linalg.lapack import dpotrf
 from threadpoolctl import threadpool_limits
 
-from agp._kernels import chain, dense, sweep, woodbury
-from agp._kernels.cholesky import factorise
-from agp._kernels.features import features_of
-from agp._kernels.gram import gram
-from agp._kernels.panels import aligned_zeros, as_columns, as_panels, pack, packed_size
-from agp._kernels.prior import log_prior
-from agp._kernels.scan import Probe, scan
-from agp.sampling.dense import Dense
-from agp.sampling.priors import default_prior
+from agp._kernels.linalg.cholesky import factorise
+from agp._kernels.linalg.panels import aligned_zeros, as_columns, as_panels, pack, packed_size
+from agp._kernels.mcmc import chain, sweep
+from agp._kernels.mcmc.scan import Probe, scan
+from agp._kernels.solvers import dense, woodbury
+from agp._kernels.terms.features import features_of
+from agp._kernels.terms.gram import gram
+from agp._kernels.terms.prior import log_prior
+from agp.model.priors import default_prior
+from agp.solvers.dense import Dense
 from tests import naive
 
 KAPPAS = {0: 0.05, 1: 0.3, 2: 1.0}
@@ -62,7 +63,10 @@ def test_move(benchmark):
     label(benchmark, "A whole move, n = 100", 100**3 / 3 + 100**2 / 2 * (ENTRY + 6), calls=MOVES)
     data, state = naive.data(rows(100, 100), rows(100)[:, 0]), naive.state(TERMS, 0.1, k=10)
     work = dense.of_chain(Dense(data).likelihood(naive.repeated(state, 1)).dense, 0)
-    screen, tally = chain.Screen(np.zeros(0, int), np.zeros(0), 0.0, 0.0), np.zeros((sweep.N_MOVES, 2), int)
+    screen, tally = (
+        chain.EarlyRejection(np.zeros(0, int), np.zeros(0), 0.0, 0.0),
+        np.zeros((sweep.N_MOVES, 2), int),
+    )
     prior, rng = default_prior(100, 100, 10), np.zeros(1, np.uint64)
     one = chain.Chain(
         state, naive.state(TERMS, 0.1, k=10), np.zeros(2), data, work, prior, screen, tally, rng

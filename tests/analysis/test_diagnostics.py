@@ -9,7 +9,7 @@ from agp._kernels.state import State
 from agp.analysis.diagnostics import check_chains, diagnostics
 from agp.analysis.selection import select_terms
 from agp.data.standardise import standardise
-from agp.sampling.design import Design
+from agp.model.design import Design
 from agp.sampling.draws import Draws
 from tests import naive
 

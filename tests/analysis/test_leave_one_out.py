@@ -5,7 +5,7 @@ from scipy.stats import norm
 from agp import AGPRegressor
 from agp.analysis.leave_one_out import leave_one_out
 from agp.data.standardise import standardise
-from agp.sampling.design import Design
+from agp.model.design import Design
 from agp.sampling.draws import Draws
 from tests import naive
 

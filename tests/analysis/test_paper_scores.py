@@ -6,7 +6,7 @@ import pytest
 from agp._kernels.state import State
 from agp.analysis.paper_scores import paper_scores, signals, smaller_cluster
 from agp.data.standardise import standardise
-from agp.sampling.design import Design
+from agp.model.design import Design
 from agp.sampling.draws import Draws
 from tests import naive
 

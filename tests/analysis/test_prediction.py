@@ -9,7 +9,7 @@ from agp.analysis import prediction
 from agp.analysis.mixtures import mixture_quantile
 from agp.analysis.prediction import Predictor
 from agp.data.standardise import standardise
-from agp.sampling.design import Design
+from agp.model.design import Design
 from agp.sampling.draws import Draws
 from tests import naive
 

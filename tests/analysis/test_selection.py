@@ -13,7 +13,7 @@ from agp.analysis.selection import (
 )
 from agp.analysis.strengths import Terms
 from agp.data.standardise import standardise
-from agp.sampling.design import Design
+from agp.model.design import Design
 from agp.sampling.draws import Draws
 from tests import naive
 

@@ -1,7 +1,7 @@
 import numpy as np
 
 from agp.sampling.amplitudes import set_amplitudes
-from agp.sampling.dense import Dense
+from agp.solvers.dense import Dense
 from tests import naive
 
 

@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from scipy.stats import halfcauchy, t
 
 from agp import AGPRegressor
-from agp.sampling import priors
+from agp.model import priors
 from tests import naive
 
 N, NOISE = 8, 0.1

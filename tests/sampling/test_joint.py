@@ -3,8 +3,8 @@ import pytest
 
 from agp._kernels.state import NOISE
 from agp.data.standardise import standardise
+from agp.model.design import Design
 from agp.sampling import joint, lengths
-from agp.sampling.design import Design
 from agp.sampling.methods import sample
 from agp.sampling.settings import Settings, Watch
 

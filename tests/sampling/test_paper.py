@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from agp import AGPRegressor, load, simulate
-from agp._kernels.paper_sweep import MOVES, N_TUNED
-from agp.arguments import sampler_settings
+from agp._kernels.paper.sweep import MOVES, N_TUNED
 from agp.data.standardise import standardise
-from agp.sampling.design import Design
+from agp.estimators.arguments import sampler_settings
+from agp.model.design import Design
 from agp.sampling.methods import sample
 
 

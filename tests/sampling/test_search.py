@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from agp.sampling.dense import Dense
 from agp.sampling.search import Search
+from agp.solvers.dense import Dense
 from tests import naive
 
 

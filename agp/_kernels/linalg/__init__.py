@@ -1,0 +1,1 @@
+"""Packed matrices, their products and their Cholesky factors."""

@@ -1,0 +1,1 @@
+"""The sweep, and the one step that accepts or rejects its moves."""

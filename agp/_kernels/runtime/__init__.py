@@ -1,0 +1,1 @@
+"""How kernels are compiled and run: flags, the cache, threads, vectors and random numbers."""

@@ -1,0 +1,69 @@
+"""Who may use Numba's threads, so that it is safe from several threads and after a fork.
+
+Numba's workqueue layer aborts the process when two threads enter it, and GNU OpenMP aborts a forked
+child whose parent has used it. In both cases the tasks run in turn instead, and give the same bits.
+"""
+
+import multiprocessing
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numba
+
+from agp._kernels.runtime.blas import one_blas_thread
+
+_threads: ContextVar[int] = ContextVar("threads", default=1)
+
+
+def _inherited_a_pool() -> bool:
+    """Whether Numba's threads may have been started by a parent, before this module was imported."""
+    try:
+        numba.threading_layer()
+    except ValueError:
+        return False
+    return multiprocessing.parent_process() is not None and multiprocessing.get_start_method() == "fork"
+
+
+_forked = _inherited_a_pool()
+_pool = threading.Lock()  # held inside a parallel kernel; a forked child never takes it
+
+
+def _after_fork() -> None:
+    global _forked
+    _forked = True
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
+
+
+@contextmanager
+def cores(n_jobs: int | None) -> Iterator[None]:
+    """Give the kernels ``n_jobs`` threads (None: all that Numba is allowed), and BLAS one."""
+    allowed = 1 if _forked or n_jobs == 1 else numba.get_num_threads()
+    wanted = allowed if n_jobs is None else n_jobs if n_jobs > 0 else allowed + 1 + n_jobs
+    token = _threads.set(max(1, min(wanted, allowed)))
+    try:
+        with one_blas_thread():
+            yield
+    finally:
+        _threads.reset(token)
+
+
+@contextmanager
+def thread_pool(count: int) -> Iterator[bool]:
+    """Take Numba's threads for this many tasks, if `cores` allows it and they are free; and say whether."""
+    threads = min(_threads.get(), count)
+    if threads < 2 or _forked or not _pool.acquire(blocking=False):
+        yield False
+        return
+    users = numba.get_num_threads()
+    try:
+        numba.set_num_threads(threads)
+        yield True
+    finally:
+        numba.set_num_threads(users)
+        _pool.release()

@@ -1,0 +1,218 @@
+"""The exact marginal likelihood: y ~ N(0, C), C = sum_l phi_l K_l + w L + v R + fixed terms + noise.
+
+A proposal's C is built, factored and solved a panel at a time, while that panel is in the fastest
+cache. So the likelihood of the first rows is known early, and a hopeless proposal can be dropped there.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agp._kernels.linalg.cholesky import carry_panel, factorise_panel
+from agp._kernels.linalg.exp import half_to_the
+from agp._kernels.linalg.panels import aligned_zeros, packed_index, packed_size, padded
+from agp._kernels.runtime.jit import allocating, kernel
+from agp._kernels.runtime.simd import LANES, add_product, load, store, subtract_product
+from agp._kernels.state import LINEAR, MAX_SIZE, NOISE, ROUGH, Data, State, amplitude, same_kernel
+from agp._kernels.terms.features import features_of, gather
+from agp._kernels.terms.gram import gram, own_exponent_panel
+
+FIXED = 0  # with LINEAR and ROUGH, the rows of `Workspace.shared`
+CURRENT, PROPOSED = 0, 1
+_LOG_2_PI = math.log(2 * math.pi)
+
+
+class Workspace(NamedTuple):
+    """One chain's packed matrices; or, with a leading axis on all but the first, every chain's."""
+
+    shared: np.ndarray  # (3, packed): the fixed terms' covariance, L and R
+    grams: np.ndarray  # (2 k, packed); memory is taken only by those that get used
+    places: np.ndarray  # (2 k,): the row of `grams` that holds each K_l, then the spare rows
+    targets: np.ndarray  # (k,): the row for each of the proposal's
+    changed: np.ndarray  # (k + 1,): the components in which the proposal differs, then -1
+    features: np.ndarray  # (k, 1 + MAX_SIZE, padded n): the proposal's
+    signal: np.ndarray  # C less the noise, of the current state
+    factor: np.ndarray  # U, of the proposal
+    solved: np.ndarray  # U'^-1 y
+    fits: np.ndarray  # (2, panels + 1): the CURRENT and PROPOSED log likelihoods of the first 0, 8, ... rows
+
+
+def allocate(shared: np.ndarray, n_chains: int, k: int, n: int) -> Workspace:
+    return Workspace(
+        shared,
+        grams=aligned_zeros(n_chains, 2 * k, packed_size(n)),
+        places=np.tile(np.arange(2 * k), (n_chains, 1)),
+        targets=np.zeros((n_chains, k), np.int64),
+        changed=np.zeros((n_chains, k + 1), np.int64),
+        features=aligned_zeros(n_chains, k, 1 + MAX_SIZE, padded(n)),
+        signal=aligned_zeros(n_chains, packed_size(n)),
+        factor=aligned_zeros(n_chains, packed_size(n)),
+        solved=aligned_zeros(n_chains, padded(n)),
+        fits=aligned_zeros(n_chains, 2, padded(n) // LANES + 1),
+    )
+
+
+@allocating
+def of_chain(workspaces: Workspace, c: int) -> Workspace:
+    shared, grams, places, targets, changed, features, signal, factor, solved, fits = workspaces
+    return Workspace(
+        shared,
+        grams[c],
+        places[c],
+        targets[c],
+        changed[c],
+        features[c],
+        signal[c],
+        factor[c],
+        solved[c],
+        fits[c],
+    )
+
+
+@kernel
+def _exchange(
+    total: np.ndarray, a: float, old: np.ndarray, b: float, new: np.ndarray, start: int, out: np.ndarray
+) -> None:
+    """out = total - a old + b new, from ``start`` to the end of ``out``."""
+    for i in range(start, len(out), LANES):
+        store(out, i, add_product(subtract_product(load(total, i), a, load(old, i)), b, load(new, i)))
+
+
+@kernel
+def _add_panel(matrix: np.ndarray, first: int, noise: float, data: Data, solved: np.ndarray) -> float:
+    """Add the noise to a panel, factor it and solve. Returns its rows' log density, given the earlier."""
+    count = min(len(data.y) - first, LANES)
+    store(solved, first, 0.0)
+    for i in range(first, first + count):
+        matrix[packed_index(i, i)] += noise * data.noise_shares[i]
+        solved[i] = data.y[i]
+    deviance = factorise_panel(matrix, first, len(data.y)) + carry_panel(matrix, first, solved)
+    return -0.5 * (deviance + count * _LOG_2_PI) if deviance < math.inf else -math.inf
+
+
+@kernel
+def log_density(signal: np.ndarray, noise: float, data: Data, solved: np.ndarray) -> float:
+    """log N(y; 0, C), or -inf if C cannot be factored. Overwrites C less the noise with C's factor."""
+    total = 0.0
+    for first in range(0, len(data.y), LANES):
+        total += _add_panel(signal, first, noise, data, solved)
+    return total
+
+
+@kernel
+def begin(state: State, proposal: State, data: Data, work: Workspace) -> None:
+    """Note how a proposal differs from the state, for `extend` and `commit`."""
+    spare, count = len(state.components), 0
+    for c in range(len(state.components)):
+        current, proposed = state.components[c], proposal.components[c]
+        work.targets[c] = work.places[c]
+        if proposed.size and not same_kernel(current, proposed):
+            gather(proposed, data.rows, work.features[c])
+            work.targets[c] = work.places[spare]
+            spare += 1
+        if work.targets[c] != work.places[c] or amplitude(current) != amplitude(proposed):
+            work.changed[count] = c
+            count += 1
+    work.changed[count] = -1
+
+
+@kernel
+def _move_signal(
+    state: State, proposal: State, data: Data, work: Workspace, first: int, out: np.ndarray
+) -> None:
+    """The proposal's C less the noise, by changing just the terms that differ.
+
+    With ``first`` >= 0 it is that one panel, at which ``out`` ends, and the new Gram matrices are built.
+    """
+    total, start, count = work.signal, packed_index(0, max(first, 0)), 0
+    while work.changed[count] >= 0:
+        c = work.changed[count]
+        a, old = amplitude(state.components[c]), work.grams[work.places[c]]
+        b, new = amplitude(proposal.components[c]), work.grams[work.targets[c]]
+        if first >= 0 and work.targets[c] != work.places[c]:
+            own_exponent_panel(
+                proposal.components[c], data.rows.level_distances, work.features[c], first, new[start:]
+            )
+            for i in range(start, len(out), LANES):
+                value = half_to_the(load(new, i))
+                store(new, i, value)
+                store(out, i, add_product(subtract_product(load(total, i), a, load(old, i)), b, value))
+        else:
+            _exchange(total, a, old, b, new, start, out)
+        total, count = out, count + 1
+    fall = state.variances[LINEAR] - proposal.variances[LINEAR]
+    rise = proposal.variances[ROUGH] - state.variances[ROUGH]
+    if fall or rise or not count:
+        _exchange(total, fall, work.shared[LINEAR], rise, work.shared[ROUGH], start, out)
+
+
+@kernel
+def extend(state: State, proposal: State, data: Data, work: Workspace, start: int, end: int) -> float:
+    """Go on from panel ``start`` to ``end``. Returns the proposal's log likelihood of the rows so far."""
+    for panel in range(start, end):
+        first = panel * LANES
+        _move_signal(state, proposal, data, work, first, work.factor[: packed_index(0, first + LANES)])
+        gain = _add_panel(work.factor, first, proposal.variances[NOISE], data, work.solved)
+        work.fits[PROPOSED, panel + 1] = work.fits[PROPOSED, panel] + gain
+    return work.fits[PROPOSED, end]
+
+
+@kernel
+def evaluate(state: State, proposal: State, data: Data, work: Workspace) -> float:
+    """The log likelihood of a proposal, or -inf. The workspace stays at the current state."""
+    begin(state, proposal, data, work)
+    return extend(state, proposal, data, work, 0, work.fits.shape[1] - 1)
+
+
+@kernel
+def commit(state: State, proposal: State, data: Data, work: Workspace) -> None:
+    """Move the workspace to the proposal that was evaluated last."""
+    _move_signal(state, proposal, data, work, -1, work.signal)
+    spare = len(state.components)
+    for c in range(len(state.components)):
+        if work.targets[c] != work.places[c]:
+            work.places[c], work.places[spare] = work.places[spare], work.places[c]
+            spare += 1
+    for panel in range(work.fits.shape[1]):
+        work.fits[CURRENT, panel] = work.fits[PROPOSED, panel]
+
+
+@kernel
+def _sum_shared(state: State, shared: np.ndarray, out: np.ndarray) -> None:
+    w, v = state.variances[LINEAR], state.variances[ROUGH]
+    _exchange(shared[FIXED], -w, shared[LINEAR], v, shared[ROUGH], 0, out)
+
+
+@kernel
+def rebuild(state: State, data: Data, work: Workspace) -> float:
+    """Set the workspace to a state, clearing any rounding drift. Returns the log likelihood."""
+    _sum_shared(state, work.shared, work.signal)
+    for c in range(len(state.components)):
+        component, matrix = state.components[c], work.grams[work.places[c]]
+        if component.size:
+            gather(component, data.rows, work.features[c])
+            gram(component, data.rows.level_distances, work.features[c], matrix)
+            _exchange(work.signal, 0.0, matrix, component.phi, matrix, 0, work.signal)
+    fit = evaluate(state, state, data, work)
+    commit(state, state, data, work)
+    return fit
+
+
+@allocating
+def covariance_factor(state: State, data: Data, shared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The factor U of one state's C, and U'^-1 y. It needs no workspace."""
+    factor, solved = np.empty(shared.shape[1]), np.empty(data.rows.columns.shape[1])
+    panel = np.empty(len(solved) * LANES)
+    _sum_shared(state, shared, factor)
+    for c in range(len(state.components)):
+        component = state.components[c]
+        if component.size:
+            features = features_of(component, data.rows)
+            for first in range(0, len(solved), LANES):
+                own_exponent_panel(component, data.rows.level_distances, features, first, panel)
+                out = factor[packed_index(0, first) :]
+                for i in range(0, (first + LANES) * LANES, LANES):
+                    store(out, i, add_product(load(out, i), component.phi, half_to_the(load(panel, i))))
+    log_density(factor, state.variances[NOISE], data, solved)
+    return factor, solved

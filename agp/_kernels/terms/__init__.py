@@ -1,0 +1,1 @@
+"""The terms of F: their kernels, prior, moves, draws and ANOVA parts."""

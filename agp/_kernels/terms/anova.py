@@ -1,0 +1,176 @@
+"""The functional ANOVA of a posterior draw of the components' sum.
+
+A component's draw is a sum of products of one-variable functions (`separable`):
+
+    f(x) = sum_d w_d prod_j g_dj(x_j).
+
+Averaging over x_j replaces g_dj by its mean m_dj over the reference points. With c = g - m,
+
+    main effect of i     sum_d w_d c_di prod_{j != i} m_dj
+    pair i, j            sum_d w_d c_di c_dj prod_{h != i, j} m_dh
+    total effect of i    sum_d w_d c_di prod_{j != i} g_dj    (f less its average over x_i)
+
+Variances are taken over points whose columns are shuffled independently. That is exact for the main
+effects, so they are set apart, and only the interactions carry any Monte Carlo error.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agp._kernels.runtime.jit import allocating, kernel
+from agp._kernels.runtime.simd import LANES, load, store
+from agp._kernels.runtime.tasks import tasks
+from agp._kernels.state import Rows
+from agp._kernels.terms.separable import Expansions, Products, dot, factor_at, multiply, products
+
+
+class Decomposition(NamedTuple):
+    """Variances of each draw's terms. A draw's variables are numbered by their place in its list."""
+
+    variables: np.ndarray  # (draws, most): those in any component, then -1
+    total_effects: np.ndarray  # (draws, most)
+    pairs: np.ndarray  # (draws, most, most): filled where the row's variable is the lower
+    slopes: np.ndarray  # (draws, most): the covariance of each main effect with its column
+    variance: np.ndarray  # (draws,): of the whole sum
+
+
+class _Terms(NamedTuple):
+    """One draw's terms at each point, summed over the components."""
+
+    whole: np.ndarray  # (points,)
+    mains: np.ndarray  # (most, points)
+    totals: np.ndarray  # (most, points)
+    pairs: np.ndarray  # (pairs that share a component, points)
+    pair_rows: np.ndarray  # (most, most): one more than a pair's row there, or 0 for none
+
+
+@kernel
+def _product_without(weights: np.ndarray, factors: np.ndarray, a: int, b: int, out: np.ndarray) -> None:
+    """The weights times every row of ``factors`` but a and b."""
+    for d in range(0, len(out), LANES):
+        product = load(weights, d)
+        for slot in range(len(factors)):
+            if slot != a and slot != b:
+                product = product * load(factors, slot * len(out) + d)
+        store(out, d, product)
+
+
+@kernel
+def _place(variables: np.ndarray, variable: int) -> int:
+    """A variable's place in a draw's list, to which it is added if it is new."""
+    place = 0
+    while variables[place] != variable and variables[place] >= 0:
+        place += 1
+    variables[place] = variable
+    return place
+
+
+@allocating
+def _add_component(draw: Products, m: int, places: np.ndarray, points: np.ndarray, terms: _Terms) -> None:
+    weights, factors = draw.weights, draw.factors
+    size, width = len(factors), len(weights)
+    means = np.empty((size, width))
+    for slot in range(size):
+        basis = factors[slot][0]
+        average = np.empty((len(basis), 1))
+        for r in range(len(basis)):
+            total = 0.0
+            for i in range(draw.start, draw.start + m):
+                total += basis[r, i]
+            average[r, 0] = total / m
+        factor_at(average, 0, factors[slot][1], means[slot])
+
+    averaged = np.empty((size, size, width))  # the weights, with all but one or two variables averaged out
+    for a in range(size):
+        for b in range(a, size):
+            _product_without(weights, means, a, b, averaged[a, b])
+
+    values, centred, product = np.empty((size, width)), np.empty((size, width)), np.empty(width)
+    for t in range(points.shape[1]):
+        for a in range(size):
+            factor_at(factors[a][0], draw.start + points[places[a], t], factors[a][1], values[a])
+        for d in range(0, values.size, LANES):
+            store(centred, d, load(values, d) - load(means, d))
+        for a in range(size):
+            _product_without(weights, values, a, a, product)
+            terms.totals[places[a], t] += dot(product, centred[a])
+            terms.mains[places[a], t] += dot(averaged[a, a], centred[a])
+            if a == 0:
+                terms.whole[t] += dot(product, values[a])
+            for b in range(a + 1, size):
+                multiply(centred[a], centred[b], product)
+                terms.pairs[terms.pair_rows[places[a], places[b]] - 1, t] += dot(averaged[a, b], product)
+
+
+@kernel
+def _store_variances(
+    terms: _Terms, columns: np.ndarray, points: np.ndarray, s: int, out: Decomposition
+) -> None:
+    count, rest = points.shape[1], terms.whole
+    for a in range(len(terms.mains)):
+        if out.variables[s, a] < 0:
+            break
+        for t in range(count):
+            main = terms.mains[a, t]
+            joint = terms.totals[a, t] - main
+            rest[t] -= main
+            out.variance[s] += main * main / count
+            out.total_effects[s, a] += (main * main + joint * joint) / count
+            out.slopes[s, a] += main * columns[out.variables[s, a], points[a, t]] / count
+        for b in range(len(terms.mains)):
+            for t in range(count if terms.pair_rows[a, b] else 0):
+                value = terms.pairs[terms.pair_rows[a, b] - 1, t]
+                out.pairs[s, a, b] += value * value / count
+    mean = 0.0
+    for t in range(count):
+        mean += rest[t] / count
+    for t in range(count):
+        out.variance[s] += (rest[t] - mean) * (rest[t] - mean) / count
+
+
+@tasks
+def _decompose(
+    s: int, draws: Expansions, reference: Rows, m: int, shuffles: np.ndarray, out: Decomposition
+) -> None:
+    components = draws.components
+    most, count = out.variables.shape[1], shuffles.shape[1]
+    places, pair_rows = np.zeros((components.shape[1], most), np.int64), np.zeros((most, most), np.int64)
+    n_pairs = 0
+    for c in range(components.shape[1]):
+        for b in range(components[s, c].size):
+            places[c, b] = _place(out.variables[s], components[s, c].variables[b])
+            for a in range(b):
+                if not pair_rows[places[c, a], places[c, b]]:
+                    n_pairs += 1
+                    pair_rows[places[c, a], places[c, b]] = n_pairs
+
+    mains, totals, pairs = np.zeros((most, count)), np.zeros((most, count)), np.zeros((n_pairs, count))
+    terms, points = _Terms(np.zeros(count), mains, totals, pairs, pair_rows), shuffles[s:]
+    for c in range(components.shape[1]):
+        if components[s, c].size:
+            _add_component(products(draws, s, c, reference, m), m, places[c], points, terms)
+    _store_variances(terms, reference.columns, points, s, out)
+
+
+def most_variables(components: np.ndarray, p: int) -> int:
+    """A bound on the number of distinct variables in any one draw."""
+    return min(p, int(components["size"].sum(axis=1).max()))
+
+
+def decompose(draws: Expansions, reference: Rows, m: int, shuffles: np.ndarray) -> Decomposition:
+    """Decompose each draw, with every column distributed as it is over m reference points.
+
+    ``shuffles`` is (draws + `most_variables`, points), and each of its rows holds every reference point
+    equally often. Draw s takes the values of its a-th variable from the points ``shuffles[s + a]``.
+    """
+    count, most = len(draws.components), most_variables(draws.components, len(reference.columns))
+    out = Decomposition(
+        variables=np.full((count, most), -1),
+        total_effects=np.zeros((count, most)),
+        pairs=np.zeros((count, most, most)),
+        slopes=np.zeros((count, most)),
+        variance=np.zeros(count),
+    )
+    _decompose(count, draws, reference, m, shuffles, out)
+    return out

@@ -1,0 +1,249 @@
+"""A posterior draw of a component, as a sum of products of one-variable functions.
+
+Each one-variable kernel has a short expansion k_j(x, x') = sum_r u_r(x) u_r(x'). Then
+
+    f(x) = sum_d w_d prod_j g_dj(x_j),   g_dj = sum_r (+1 or -1) u_r,   w_d ~ N(0, phi / D)
+
+has exactly the prior covariance phi K. It is a Gaussian process for one variable, and tends to one in
+D for more. The data correct it by kernels centred at training rows (Matheron's rule), and those are
+such products too. So a draw's cost is linear in the number of points, and its averages over any
+variables are in closed form.
+
+The expansion covers the centres first and other points after. So a seed stands for one function,
+wherever it is later evaluated.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agp._kernels.linalg.exp import half_to_the
+from agp._kernels.linalg.panels import padded
+from agp._kernels.linalg.products import store_strip
+from agp._kernels.runtime.jit import allocating, kernel
+from agp._kernels.runtime.random import normal, stream, substream, uniform
+from agp._kernels.runtime.simd import (
+    LANES,
+    add_product,
+    broadcast,
+    lane_sum,
+    load,
+    minimum,
+    splat,
+    store,
+    subtract_product,
+)
+from agp._kernels.runtime.tasks import tasks
+from agp._kernels.state import Component, Rows
+from agp._kernels.terms.features import cap, features_of
+
+# What the expansion may leave of a kernel's unit variance: just above rounding.
+_TOLERANCE = 1e-13
+# Ranks are mostly under this; the buffer doubles when one is not.
+_FIRST_RANK = 32
+
+
+class Expansions(NamedTuple):
+    """A draw of every component, for each of some states."""
+
+    components: np.ndarray  # (states, k)
+    seeds: np.ndarray  # (states, k): of the prior draws ...
+    n_terms: (
+        int  # ... which have this many products, D: a multiple of eight, or zero for the conditional mean
+    )
+    rows: Rows  # where the centres are
+    centres: np.ndarray  # (states, k, a multiple of eight): their numbers there, then -1
+    weights: np.ndarray  # their kernels' weights, in the same shape; or (states, k, 0), for the prior draw
+
+
+class Products(NamedTuple):
+    """One component's draw, at its centres and then, from ``start``, at other points."""
+
+    weights: np.ndarray  # (width,): w
+    factors: list[tuple[np.ndarray, np.ndarray]]  # for each slot: u (rank, points) and its weights in each g
+    seen: np.ndarray  # (points,): the factor by which missing cells shrink f
+    start: int
+
+
+@allocating
+def expand(x: np.ndarray, most: float, n_first: int, n: int) -> np.ndarray:
+    """U, (rank, len(x)), with U'U = 2^-min((x - x')^2, most) on the first n points: pivoted Cholesky.
+
+    Its first rows depend only on the first ``n_first`` points, where the other rows are nearly zero.
+    """
+    width, rank, among = len(x), 0, n_first
+    basis, left = np.empty((_FIRST_RANK, width)), np.empty(width)
+    for i in range(0, width, LANES):
+        store(left, i, 1.0)
+    while True:
+        pivot, largest = -1, _TOLERANCE
+        for i in range(among):
+            if left[i] > largest:
+                pivot, largest = i, left[i]
+        if pivot < 0:
+            if among == n:
+                return basis[:rank]
+            among = n
+            continue
+        if rank == len(basis):
+            full, basis = basis, np.empty((2 * rank, width))
+            for i in range(0, full.size, LANES):
+                store(basis, i, load(full, i))
+        for i in range(0, width, LANES):
+            gap = load(x, i) - x[pivot]
+            u = half_to_the(minimum(gap * gap, most))
+            for r in range(rank):
+                u = subtract_product(u, broadcast(basis, r * width + pivot), load(basis, r * width + i))
+            u = u * (1 / math.sqrt(largest))
+            store(basis, rank * width + i, u)
+            store(left, i, subtract_product(load(left, i), u, u))
+        left[pivot] = 0.0
+        rank += 1
+
+
+@kernel
+def count_centres(centres: np.ndarray) -> int:
+    count = 0
+    while count < len(centres) and centres[count] >= 0:
+        count += 1
+    return count
+
+
+@allocating
+def centre_features(component: Component, rows: Rows, centres: np.ndarray, spare: int) -> np.ndarray:
+    """The features of the centres, padded with copies of the first, and with room for ``spare`` more."""
+    every, count = features_of(component, rows), count_centres(centres)
+    out = np.empty((len(every), padded(count) + spare))
+    for row in range(len(every)):
+        for i in range(padded(count)):
+            out[row, i] = every[row, centres[i if i < count else 0]]
+    return out
+
+
+@allocating
+def products(draws: Expansions, s: int, c: int, others: Rows, m: int) -> Products:
+    """Component c of state s, ready to be evaluated at its centres and at m other points."""
+    component, terms, given = draws.components[s, c], draws.n_terms, draws.weights[s, c]
+    x, more = (
+        centre_features(component, draws.rows, draws.centres[s, c], padded(m)),
+        features_of(component, others),
+    )
+    start, count = x.shape[1] - padded(m), min(count_centres(draws.centres[s, c]), len(given))
+    for row in range(len(x)):
+        for i in range(0, padded(m), LANES):
+            store(x[row], start + i, load(more[row], i))
+    seen, weights, rng = np.empty(x.shape[1]), np.empty(terms + padded(count)), stream(draws.seeds[s, c])
+    for i in range(0, len(seen), LANES):
+        store(seen, i, half_to_the(load(x, i)))
+    for d in range(terms):
+        weights[d] = math.sqrt(component.phi / terms) * normal(rng)
+    for i in range(padded(count)):
+        weights[terms + i] = given[i] * seen[i] if i < count else 0.0
+
+    factors = []
+    for slot in range(component.size):
+        basis = expand(
+            x[1 + slot], cap(component, slot, others.level_distances) or math.inf, start, start + m
+        )
+        coefficients, signs = np.empty((len(basis), len(weights))), substream(rng)
+        for r in range(len(basis)):
+            for d in range(terms):
+                coefficients[r, d] = 1.0 if uniform(signs) < 0.5 else -1.0
+            for i in range(0, padded(count), LANES):
+                store(coefficients[r], terms + i, load(basis[r], i))
+        factors.append((basis, coefficients))
+    return Products(weights, factors, seen, start)
+
+
+@kernel
+def factor_at(basis: np.ndarray, point: int, coefficients: np.ndarray, out: np.ndarray) -> None:
+    """g_d at one point, for every d: ``basis[:, point] @ coefficients``."""
+    width, d = len(out), 0
+    while d + 4 * LANES <= width:
+        a = b = c = e = splat(0.0)
+        for r in range(len(basis)):
+            u, at = broadcast(basis, r * basis.shape[1] + point), r * width + d
+            a, b = (
+                add_product(a, u, load(coefficients, at)),
+                add_product(b, u, load(coefficients, at + LANES)),
+            )
+            c = add_product(c, u, load(coefficients, at + 2 * LANES))
+            e = add_product(e, u, load(coefficients, at + 3 * LANES))
+        store_strip(out, d, (a, b, c, e))
+        d += 4 * LANES
+    for rest in range(d, width, LANES):
+        a = splat(0.0)
+        for r in range(len(basis)):
+            a = add_product(
+                a, broadcast(basis, r * basis.shape[1] + point), load(coefficients, r * width + rest)
+            )
+        store(out, rest, a)
+
+
+@kernel
+def multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+    for d in range(0, len(out), LANES):
+        store(out, d, load(a, d) * load(b, d))
+
+
+@kernel
+def dot(a: np.ndarray, b: np.ndarray) -> float:
+    total = splat(0.0)
+    for d in range(0, len(a), LANES):
+        total = add_product(total, load(a, d), load(b, d))
+    return lane_sum(total)
+
+
+@allocating
+def _product_at(
+    draw: Products, component: Component, moved: np.ndarray, which: bool, point: int, out: np.ndarray
+) -> None:
+    """Row 0 of ``out`` becomes the product of the factors that are, or are not, moved. Row 1 is scratch."""
+    for d in range(0, out.shape[1], LANES):
+        store(out, d, draw.seen[point])
+    for slot in range(component.size):
+        if moved[component.variables[slot]] == which:
+            factor_at(draw.factors[slot][0], point, draw.factors[slot][1], out[1])
+            multiply(out[0], out[1], out[0])
+
+
+@tasks
+def _evaluate(
+    s: int, draws: Expansions, others: Rows, m: int, n_background: int, moved: np.ndarray, out: np.ndarray
+) -> None:
+    for c in range(draws.components.shape[1]):
+        component = draws.components[s, c]
+        if not component.size:
+            continue
+        draw = products(draws, s, c, others, m + n_background)
+        weights, scratch = draw.weights, np.empty((3, len(draw.weights)))
+        for t in range(n_background):
+            _product_at(draw, component, moved, False, draw.start + m + t, scratch)
+            for d in range(0, len(weights), LANES):
+                before = load(scratch[2], d) if t else splat(0.0)
+                store(scratch[2], d, add_product(before, load(scratch, d), 1 / n_background))
+        if n_background:
+            multiply(weights, scratch[2], weights)
+        for t in range(m or count_centres(draws.centres[s, c])):
+            _product_at(draw, component, moved, True, draw.start + t if m else t, scratch)
+            out[s, c, t] = dot(weights, scratch[0])
+
+
+def at_centres(draws: Expansions) -> np.ndarray:
+    """Each component at its own centres, (states, k, centres), and zero for the padding."""
+    out, (columns, missing_sds, level_distances, fixed) = np.zeros(draws.centres.shape), draws.rows
+    nowhere = Rows(np.zeros((len(columns), 0)), np.zeros((len(missing_sds), 0)), level_distances, fixed)
+    _evaluate(len(out), draws, nowhere, 0, 0, np.ones(len(columns), bool), out)
+    return out
+
+
+def at_points(draws: Expansions, points: Rows, m: int, n_background: int, moved: np.ndarray) -> np.ndarray:
+    """Each component at the first m points, (states, k, m).
+
+    Only the ``moved`` columns come from those. The others are averaged over the background points, which
+    follow. A point has missing_sds only in the columns that are read from it.
+    """
+    out = np.zeros((*draws.components.shape, m))
+    _evaluate(len(out), draws, points, m, n_background, moved, out)
+    return out

@@ -1,0 +1,1 @@
+"""Reading tables from text, workbooks and Parquet, and writing files safely."""

@@ -1,0 +1,110 @@
+"""From a file of any format that we read, or standard input, to a `Table`."""
+
+import bz2
+import gzip
+import lzma
+import re
+import sys
+import warnings
+import zlib
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from agp.data.files.footer import count_data_rows
+from agp.data.files.header import find_header
+from agp.data.files.records import split_records
+from agp.data.files.table import Table
+from agp.data.files.text import as_text
+from agp.data.files.typed import read_parquet, read_workbook
+
+STANDARD_INPUT = Path("-")
+# Formats are told by their opening bytes, whatever the file is called.
+_COMPRESSED = {
+    rb"\x1f\x8b": gzip.decompress,
+    rb"BZh[1-9]1AY&SY": bz2.decompress,
+    rb"\xfd7zXZ": lzma.decompress,
+}
+_WORKBOOK = rb"PK\x03\x04|\xd0\xcf\x11\xe0"
+_PARQUET = rb"PAR1[\x00-\x08\x15]"  # PAR1 alone could be the name of a column
+
+
+def _uncompressed(data: bytes, path: Path) -> bytes:
+    for opening, decompress in _COMPRESSED.items():
+        if re.match(opening, data):
+            try:
+                return decompress(data)
+            except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
+                raise ValueError(f"{path} is compressed, but is cut short or damaged ({error}).") from None
+    return data
+
+
+def read_table(
+    path: Path, encoding: str | None = None, sheet: str | None = None, expected: Sequence[str] = ()
+) -> Table:
+    """Read delimited text, a workbook or Parquet, compressed or not.
+
+    What is decided for the user is a warning. ``expected`` holds any names or levels that should be in it.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "trial.csv").write_text("Site;Dose\\nOslo;0,5\\nRome;12\\n")
+    ...     table = read_table(Path(folder, "trial.csv"))
+    >>> table.numbers(table.find("dose")).tolist()
+    [0.5, 12.0]
+    """
+    data = sys.stdin.buffer.read() if path == STANDARD_INPUT else path.read_bytes()
+    path = Path("Standard input") if path == STANDARD_INPUT else path
+    data = _uncompressed(data, path)
+    if re.match(_PARQUET, data):
+        return read_parquet(data, path)
+    if re.match(_WORKBOOK, data):
+        records = read_workbook(data, path, sheet)
+    else:
+        remedy = "Save the table as CSV, Excel or Parquet."
+        records = split_records(as_text(data, path, remedy, encoding, expected), path)
+    if not records.rows:
+        raise ValueError(f"{path} is empty. It needs a line of column names and rows of data.")
+    header, names = find_header(records, path, expected)
+    rows, lines = records.rows[header + 1 :], records.lines[header + 1 :]
+    if not rows:
+        raise ValueError(f"{path} has a header but no rows of data.")
+    top = records.lines[header] if header >= 0 else lines[0]
+    count = count_data_rows(rows, lines, len(names), path)
+    cells, lines = _name_columns(names, rows[:count], lines[:count], path), lines[:count]
+    empty = [line for line in records.empty if top < line < lines[-1]]
+    if len(cells) == 1 and empty:
+        note = "empty lines between the rows were skipped; in a single column they may be missing values"
+        warnings.warn(f"{path}: {note}.", stacklevel=2)
+    return Table(path, cells, lines, records.delimiter, empty=empty)
+
+
+def _name_columns(
+    names: list[str], rows: list[list[str]], lines: list[int], path: Path
+) -> dict[str, Sequence[str]]:
+    """Pair the names with the columns, once every row is known to fit them."""
+    if names[-1] and 2 * sum(any(row[len(names) :]) for row in rows) > len(rows):
+        # R's write.table gives row names no field in the header. They are distinct, and not measurements.
+        labels = {row[0] for row in rows if not re.fullmatch(r"-?\d*[.,]\d+", row[0])}
+        if len(labels) == len(rows) and len(rows[0]) == len(names) + 1:
+            names = ["", *names]
+    width = max(at for at, name in enumerate(names) if name) + 1
+    for line, row in zip(lines, rows, strict=True):
+        if len(row) < width or any(row[width:]):
+            raise ValueError(
+                f"{path}, line {line} has {len(row)} field{'s' * (len(row) > 1)}, but the header has "
+                f"{width}. Give every row one value for each name, and quote any that holds the delimiter."
+            )
+    for name, count in Counter(names).items():
+        if name and count > 1:
+            raise ValueError(f"{path} has {count} columns named {name!r}. Give each a name of its own.")
+    cells: dict[str, Sequence[str]] = {}
+    for at, (name, column) in enumerate(zip(names, zip(*rows, strict=False), strict=False)):
+        if name:
+            cells[name] = column
+        elif any(column) and at == 0:
+            note = f"the first column has no name, so it was left out as row names ({column[0]!r}, ...)"
+            warnings.warn(f"{path}: {note}.", stacklevel=3)
+        elif any(column):
+            raise ValueError(f"{path}: column {at + 1} has values but no name. Name it in the header.")
+    return cells

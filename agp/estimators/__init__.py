@@ -1,0 +1,1 @@
+"""The scikit-learn face, its arguments and inputs, and the model file."""

@@ -1,0 +1,262 @@
+"""The model file: a zip of one JSON header and NumPy arrays. `docs/reference.md` gives the format.
+
+It holds no pickle and nothing compressed, so reading it runs no code and inflates nothing. The kernels
+check no bounds, so every shape and index is checked here.
+"""
+
+import io
+import json
+import zipfile
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agp import __version__
+from agp._kernels.state import (
+    COMPONENT,
+    LINEAR,
+    MAX_SIZE,
+    NOISE,
+    ROUGH,
+    SLOT_VALUES,
+    empty_states,
+    used_slots,
+)
+from agp.analysis.copies import Copies
+from agp.analysis.diagnostics import PAIR, VARIABLE, Checks
+from agp.analysis.selection import N_SCORES, Selection
+from agp.data.files.output import replacing
+from agp.data.schema import Schema
+from agp.data.standardise import Training
+from agp.estimators.fitting import Fit
+from agp.estimators.memory import require_memory
+from agp.model.design import Design
+from agp.sampling.draws import Draws
+from agp.sampling.settings import Settings
+from agp.solvers.choice import MOST_DENSE
+
+FORMAT, VERSION = "agp model", 1
+_HEADER = "model.json"
+_VARIANCES = {"noise_variance": NOISE, "linear_variance": LINEAR, "rough_variance": ROUGH}
+
+# Each array's kind (float or integer) and axes. An axis has one length wherever its name appears.
+_ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
+    "X": ("f", ("rows", "columns")),
+    "y": ("f", ("rows",)),
+    "weights": ("f", ("rows",)),
+    "kept": ("i", ("given",)),
+    "covariates": ("i", ("columns",)),
+    "x_mean": ("f", ("columns",)),
+    "x_scale": ("f", ("columns",)),
+    "y_scaling": ("f", (2,)),
+    "sizes": ("i", ("chains", "draws", "components")),
+    "phi": ("f", ("live",)),
+    "variables": ("i", ("slots",)),
+    **dict.fromkeys(SLOT_VALUES, ("f", ("slots",))),
+    **dict.fromkeys(_VARIANCES, ("f", ("chains", "draws"))),
+    "log_likelihood": ("f", ("chains", "draws")),
+    "variable_scores": ("f", ("columns", N_SCORES)),
+    "pairs": ("i", ("pairs", 2)),
+    "pair_scores": ("f", ("pairs", N_SCORES)),
+    "diffuse": ("f", (3,)),
+    "coefficients": ("f", ("scored", "fixed")),
+    "copies": ("i", ("columns",)),
+    "copy_probabilities": ("f", ("groups",)),
+    "checked": ("i", ("quantities", 3)),
+    "checks": ("f", ("quantities", 2)),
+}
+# The arrays that may hold NaN or infinity. Neither reaches a kernel.
+_NOT_FINITE = ["X", "log_likelihood", "x_scale", "variable_scores", "pair_scores", "checks"]
+
+
+def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
+    training, (components, variances) = fit.draws.training, fit.draws.states
+    return {
+        "X": training.X,
+        "y": training.y,
+        "weights": training.weights,
+        "kept": training.kept.astype(np.int8),
+        "covariates": training.covariates.astype(np.int8),
+        "x_mean": training.x_mean,
+        "x_scale": training.x_scale,
+        "y_scaling": np.array([training.y_mean, training.y_scale]),
+        "sizes": components["size"].astype(np.int16),
+        "phi": components["phi"][components["size"] > 0],
+        **{name: components[name][used_slots(components)] for name in ["variables", *SLOT_VALUES]},
+        **{name: variances[..., which] for name, which in _VARIANCES.items()},
+        "log_likelihood": fit.draws.log_likelihood,
+        "variable_scores": fit.selection.variables,
+        "pairs": fit.selection.pairs,
+        "pair_scores": fit.selection.interactions,
+        "diffuse": fit.selection.diffuse,
+        "coefficients": fit.selection.coefficients,
+        "copies": fit.selection.copies.groups,
+        "copy_probabilities": fit.selection.copies.probabilities,
+        "checked": fit.checks.keys,
+        "checks": fit.checks.values,
+    }
+
+
+def _require(holds: Any, what: str) -> None:
+    if not holds:
+        raise ValueError(f"bad {what}")
+
+
+def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
+    arrays, lengths = {}, dict[str, int]()
+    for name, (kind, axes) in _ARRAYS.items():
+        array = np.lib.format.read_array(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
+        _require(array.dtype.kind == kind and array.ndim == len(axes), f"type of {name}")
+        for axis, length in zip(axes, array.shape, strict=True):
+            _require(
+                length == (lengths.setdefault(axis, length) if isinstance(axis, str) else axis),
+                f"shape of {name}",
+            )
+        _require(name in _NOT_FINITE or np.isfinite(array).all(), f"value in {name}")
+        arrays[name] = np.ascontiguousarray(array, float if kind == "f" else np.int64)
+
+    sizes = arrays["sizes"]
+    _require(arrays["X"].size and sizes.size and sizes.min() >= 0 and sizes.max() <= MAX_SIZE, "sizes")
+    _require((np.count_nonzero(sizes), sizes.sum()) == (lengths["live"], lengths["slots"]), "sizes")
+    for name in ["variables", "pairs"]:
+        _require(np.all((arrays[name] >= 0) & (arrays[name] < lengths["columns"])), f"column in {name}")
+    for name in ["x_scale", "weights", "kappa", "noise_variance"]:
+        _require(np.all(arrays[name] > 0), f"value in {name}")
+    for name in ["phi", "sharpness", *_VARIANCES]:
+        _require(np.all(arrays[name] >= 0), f"value in {name}")
+    _require(not np.isinf(arrays["X"]).any() and np.count_nonzero(arrays["kept"]) == lengths["rows"], "rows")
+    _require(arrays["y_scaling"][1] > 0, "value in y_scaling")
+    named = arrays["checked"][np.isin(arrays["checked"][:, 0], [VARIABLE, PAIR]), 1:]
+    _require(np.all((named >= 0) & (named < lengths["columns"])), "column in checked")
+    return arrays
+
+
+def _to_schema(columns: dict[str, Any], X: np.ndarray) -> Schema:
+    p, labels = X.shape[1], columns["labels"]
+    schema = Schema(
+        [str(name) for name in columns["names"]],
+        None if labels is None else [str(label) for label in labels],
+        {
+            int(j): [None if level is None else str(level) for level in levels]
+            for j, levels in columns["levels"].items()
+        },
+        [int(j) for j in columns["dates"]],
+        [int(j) for j in columns["identifiers"]],
+        [int(j) for j in columns["ordered"]],
+    )
+    _require(len(schema.names) == len(schema.labels or schema.names) == p, "number of names")
+    _require(
+        all(0 <= j < p for j in [*schema.levels, *schema.dates, *schema.identifiers]), "column in the header"
+    )
+    _require(all(np.isin(X[:, j], range(len(levels))).all() for j, levels in schema.levels.items()), "level")
+    return schema
+
+
+def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
+    sizes, schema = arrays["sizes"], _to_schema(header["columns"], arrays["X"])
+    require_memory({"": sizes.size * COMPONENT.itemsize}, "The model")
+    components, variances = states = empty_states(sizes.shape[:2], sizes.shape[2])
+    components["size"] = sizes
+    components["phi"][sizes > 0] = arrays["phi"]
+    for name in ["variables", *SLOT_VALUES]:
+        components[name][used_slots(components)] = arrays[name]
+    _require(
+        np.all(np.diff(components["variables"])[used_slots(components)[..., 1:]] > 0), "order of variables"
+    )
+    for name, which in _VARIANCES.items():
+        variances[..., which] = arrays[name]
+
+    training = Training(
+        arrays["X"],
+        arrays["y"],
+        arrays["weights"],
+        arrays["kept"] != 0,
+        np.isin(np.arange(len(schema.names)), list(schema.levels)),
+        arrays["covariates"] != 0,
+        arrays["x_mean"],
+        arrays["x_scale"],
+        *arrays["y_scaling"].tolist(),
+    )
+    design, max_rank = Design(training), header["max_rank"]
+    _require(arrays["coefficients"].shape[1] == 1 + len(design.covariates.terms), "shape of coefficients")
+    scores = (arrays[name] for name in ["variable_scores", "pairs", "pair_scores", "diffuse", "coefficients"])
+    settings = Settings(**header["sampler"])
+    _require((settings.n_chains, settings.n_components) == sizes.shape[::2], "sampler")
+    acceptance = {str(move): float(rate) for move, rate in header["acceptance"].items()}
+    carried = {name: np.array(values, float) for name, values in header["carried"].items()}
+    _require(all(np.isfinite(array).all() for array in carried.values()), "value in carried")
+    if max_rank is None:
+        _require(len(training.y) <= MOST_DENSE or settings.method == "paper", "max_rank")
+    else:
+        _require(isinstance(max_rank, int) and max_rank > 0 and not variances[..., ROUGH].any(), "max_rank")
+    interrupted = header["interrupted"] and str(header["interrupted"])
+    return Fit(
+        settings,
+        Draws(design, states, arrays["log_likelihood"], acceptance, carried, max_rank, interrupted),
+        Selection._make(
+            [
+                *scores,
+                Copies(arrays["copies"], arrays["copy_probabilities"]),
+                settings.method == "paper",
+                None,
+            ]
+        ),
+        Checks(arrays["checked"], arrays["checks"], bool(header["crowded"]), bool(header["cut_short"])),
+        schema,
+        str(header["target"]),
+        int(header["seed"]),
+        tuple(map(str, header["remarks"])),
+        dict(header["conventions"]),
+    )
+
+
+def write_model(path: Path, fit: Fit, parameters: dict[str, Any]) -> None:
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": __version__,
+        "parameters": parameters,
+        "columns": asdict(fit.schema),
+        "remarks": fit.remarks,
+        "conventions": fit.conventions,
+        "target": fit.target,
+        "seed": fit.seed,
+        "sampler": asdict(fit.settings),
+        "max_rank": fit.draws.max_rank,
+        "interrupted": fit.draws.interrupted,
+        "crowded": fit.checks.crowded,
+        "cut_short": fit.checks.cut_short,
+        "acceptance": fit.draws.acceptance,
+        "carried": {name: array.tolist() for name, array in fit.draws.carried.items()},
+    }
+    # A bare ZipInfo has a fixed date, so the same fit gives the same bytes.
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1))
+        for name, array in _to_arrays(fit).items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.ascontiguousarray(array), allow_pickle=False)
+
+
+def read_model(path: Path) -> tuple[Fit, dict[str, Any]]:
+    """The fit, and the estimator's parameters."""
+    content = io.BytesIO(path.read_bytes())
+    try:
+        with zipfile.ZipFile(content) as archive:
+            _require(archive.getinfo(_HEADER).compress_type == zipfile.ZIP_STORED, "compression")
+            header = json.loads(archive.read(_HEADER))
+            _require(header["format"] == FORMAT, "format")
+            if header["version"] <= VERSION:
+                _require(
+                    all(item.compress_type == zipfile.ZIP_STORED for item in archive.filelist), "compression"
+                )
+                return _to_fit(header, _read_arrays(archive)), dict(header["parameters"])
+    except MemoryError as error:
+        raise ValueError(f"{path} is too large to open, or is damaged. {error}") from error
+    except Exception as error:  # damaged bytes can raise nearly anything in zipfile, json and NumPy
+        raise ValueError(f"{path} is not an agp model file, or is damaged ({error}).") from error
+    raise ValueError(
+        f"{path} has format version {header['version']}, and agp {__version__} reads up to version "
+        f"{VERSION}. Upgrade agp."
+    )

@@ -1,0 +1,61 @@
+"""What a verbose fit shows on standard error: a bar for each chain, and a word when it compiles."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from numba.core import event
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from agp.reporting.layout import rounded
+from agp.sampling.settings import Report, Settings
+
+
+class _CompileNotice(event.Listener):
+    """Numba sends this event only when it has missed the disk cache."""
+
+    def __init__(self, console: Console) -> None:
+        self._console, self._said = console, False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self._said and started.data["dispatcher"].py_func.__module__.startswith("agp."):
+            self._said = True
+            self._console.print(
+                "Compiling for this machine. That happens once, and takes up to half a minute."
+            )
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+@contextmanager
+def announce_compiling(console: Console | None = None) -> Iterator[None]:
+    """Say so, once, if a kernel is compiled inside the block."""
+    with event.install_listener("numba:compile", _CompileNotice(console or Console(stderr=True))):
+        yield
+
+
+@contextmanager
+def chain_progress(settings: Settings, y_scale: float) -> Iterator[Report]:
+    """Gives the sampler's ``report``. Where standard error is no terminal, only the last state is shown."""
+    columns = TextColumn("{task.description}"), BarColumn(16), MofNCompleteColumn()
+    progress = Progress(
+        *columns,
+        TimeRemainingColumn(compact=True, elapsed_when_finished=True),
+        TextColumn("{task.fields[status]}"),
+        console=Console(stderr=True),
+        redirect_stdout=False,
+    )
+    bars = [
+        progress.add_task(f"chain {c + 1}", total=settings.n_iter, status="")
+        for c in range(settings.n_chains)
+    ]
+
+    def report(done: int, total: int | None, variances: np.ndarray) -> None:
+        for bar, noise in zip(bars, variances, strict=True):
+            status = f"noise SD {rounded(y_scale * noise**0.5)}" + ", burn-in" * (done < settings.burn_in)
+            progress.update(bar, completed=done, total=total, status=status)
+
+    with progress, announce_compiling(progress.console):
+        yield report

@@ -1,0 +1,88 @@
+"""From the user's rows to the kernels' arrays."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from agp._kernels.linalg.panels import aligned_zeros, as_columns, padded
+from agp._kernels.state import Data, Rows
+from agp.data.covariates import Covariates
+from agp.data.missing import Filler
+from agp.data.standardise import UNSEEN, Training
+
+
+def matrix(rows: Rows, n: int) -> np.ndarray:
+    """Z, (n, p), as a view."""
+    return rows.columns[:, :n].T
+
+
+def take_rows(rows: Rows, index: np.ndarray) -> Rows:
+    columns, missing_sds, fixed = (
+        as_columns(part[:, index].T) for part in (rows.columns, rows.missing_sds, rows.fixed)
+    )
+    return Rows(columns, missing_sds, rows.level_distances, fixed)
+
+
+def head(data: Data, n: int) -> Data:
+    """The first n rows. They are in random order, so this is a fair sample."""
+    if n >= len(data.y):
+        return data
+    return Data(take_rows(data.rows, np.arange(n)), data.y[:n], data.noise_shares[:n], data.slope_shares)
+
+
+def take_columns(data: Data, index: np.ndarray) -> Data:
+    columns, missing_sds, level_distances, fixed = data.rows
+    rows = Rows(
+        columns[index], missing_sds[index] if len(missing_sds) else missing_sds, level_distances[index], fixed
+    )
+    return data._replace(rows=rows, slope_shares=data.slope_shares[index])
+
+
+class Design:
+    """A fit's training rows, and the same treatment for new ones."""
+
+    def __init__(self, training: Training) -> None:
+        self.training, self.covariates = training, Covariates(training)
+        # Any fixed scramble will do. This one sorts the multiples of the golden ratio, modulo 1.
+        self.order = np.argsort(np.arange(len(training.y), dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15))
+
+        # Two levels are a numeric column. More are as far apart, on average, as two standardised values.
+        self._level_distances = np.zeros(training.X.shape[1])
+        for j in np.flatnonzero(training.categorical & training.candidates):
+            shares = np.unique(training.X[:, j], return_counts=True)[1] / len(training.y)
+            self._level_distances[j] = 2 / (1 - shares @ shares) if len(shares) > 2 else 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Design, (self.training,)
+
+    @cached_property
+    def data(self) -> Data:
+        training, numeric = self.training, self.training.candidates & (self._level_distances == 0)
+        weights = training.weights[self.order] / training.weights.max()
+        return Data(
+            self.rows(training.X[self.order]),
+            (training.y[self.order] - training.y_mean) / training.y_scale,
+            weights.mean() / weights,
+            numeric / max(numeric.sum(), 1),
+        )
+
+    @cached_property
+    def _filler(self) -> Filler:
+        training = self.training
+        columns = np.empty(training.X.shape[::-1])
+        training.standardised(training.X, columns)
+        return Filler(columns, np.isfinite(training.x_scale) & (self._level_distances == 0))
+
+    def rows(self, X: np.ndarray) -> Rows:
+        training, (m, p) = self.training, X.shape
+        columns, missing_sds = aligned_zeros(p, padded(m)), np.zeros((0, padded(m)))
+        training.standardised(X, columns[:, :m])
+        for j in np.flatnonzero(training.categorical & (self._level_distances == 0)):
+            columns[j, :m][X[:, j] == UNSEEN] = np.nan
+        if np.isnan(columns.sum()):
+            missing_sds = aligned_zeros(p, padded(m))
+            self._filler.fill(columns[:, :m], missing_sds[:, :m])
+            missing_sds[~training.candidates] = 0
+        columns[~training.candidates] = 0
+        return Rows(columns, missing_sds, self._level_distances, as_columns(self.covariates.design(X)[0].T))

@@ -1,0 +1,103 @@
+"""The priors' settings. `docs/model.md` gives the reasons."""
+
+from functools import cache
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid, quad
+from scipy.special import exp1, logsumexp
+
+from agp._kernels.paper.horseshoe import REACH, SPACING, Horseshoe
+from agp._kernels.state import MAX_SIZE
+from agp._kernels.terms.prior import SMALLEST_NOISE, Prior
+
+# A kappa below this counts as zero: over a column's whole range it moves the kernel by about 1%. Three times
+# this mixes a little better, but predicts worse, above all from nearly collinear columns.
+KAPPA_FLOOR = 1e-3
+# Above the floor kappa's density falls by this power. The horseshoe's own, 2, is as accurate, but crowds
+# the floor with idle variables, and the chains then mix worse.
+KAPPA_POWER = 1.5
+# The half-Cauchy scale of r, the number of variables that a component expects. Most are then empty.
+SIZE_SCALE = 0.2
+# With over half as many columns as rows, the m-th variable in use costs a further (n / 2p)^(this m / n).
+# Without that, a handful can be found that fit the noise, and the chains wander far among such sets. The
+# first few variables hardly pay, and nor do any where the rows are many.
+CROWDING = 9
+# The prior odds that the linear term is on. They matter only where it and a few weak effects fit alike.
+# With more columns than rows a few can fit by chance, so the odds rise in proportion, up to even.
+LINEAR_ODDS = 0.1
+# The same for the rough term, which small measured data sets often want and can seldom prove.
+ROUGH_ODDS = 0.3
+# The prior odds that a variable is warped. Once one is, the odds for the others rise.
+WARP_ODDS = 0.1
+# The floor of the paper's sampler, on columns scaled to [0, 1]: it moves the kernel by 0.01% at most.
+PAPER_FLOOR = 1e-4
+
+
+def candidate_counts(p: int) -> tuple[np.ndarray, np.ndarray]:
+    """The sizes that the pool of candidate variables may have, and their probabilities.
+
+    They run from 1 to p in steps of about sqrt 2, so that summing over them costs little at any p.
+    """
+    sizes = np.unique(np.minimum(np.round(2 ** np.arange(0, np.log2(p) + 0.5, 0.5)), p)).astype(int)
+    return sizes, 1 / sizes / np.sum(1 / sizes)
+
+
+def log_candidates_prior(p: int, most: int) -> np.ndarray:
+    """The log probability of each pool size, and that the pool has a given 0, 1, ... ``most`` variables."""
+    (sizes, probabilities), taken = candidate_counts(p), np.arange(min(p, most))
+    next_is_in = np.maximum(sizes[:, None] - taken, 0) / (p - taken)
+    with np.errstate(divide="ignore"):
+        return np.log(np.column_stack([probabilities, next_is_in])).cumsum(axis=1)
+
+
+@cache
+def log_size_prior(pool: int) -> np.ndarray:
+    """The log probability that a component holds one given set of m of the pool, for m up to `MAX_SIZE`.
+
+    Each variable is in with probability r / (r + pool). The half-Cauchy r, which stands for the
+    horseshoe's tau, is integrated out on a grid in log r, where the integrand is smooth and dies fast.
+    """
+    log_r, spacing = np.linspace(-25, 35, 241, retstep=True)
+    r = np.exp(log_r)
+    log_mass = np.log(2 / np.pi * spacing * r * SIZE_SCALE / (SIZE_SCALE**2 + r**2))
+    m = np.arange(MAX_SIZE + 1)[:, None]
+    table = logsumexp(log_mass + m * np.log(r / pool) - pool * np.log1p(r / pool), axis=1)
+    return np.where(m[:, 0] <= pool, table, -np.inf)
+
+
+@cache
+def _log_kappa_mass() -> float:
+    def density(log_kappa: float) -> float:
+        return np.exp((1 - KAPPA_POWER) * log_kappa - np.exp(log_kappa) / 2)
+
+    return float(np.log(quad(density, np.log(KAPPA_FLOOR), np.log(200))[0]))
+
+
+def default_prior(n: int, p: int, n_components: int, noise_variance: float | None = None) -> Prior:
+    """The prior for n rows of p columns. The noise variance is fixed if it is given."""
+    log_candidates = log_candidates_prior(p, n_components * MAX_SIZE)
+    return Prior(
+        log_candidates=log_candidates
+        - CROWDING * np.log(max(2 * p / n, 1)) / n * np.arange(log_candidates.shape[1]).cumsum(),
+        log_size=np.array([log_size_prior(size) for size in candidate_counts(p)[0].tolist()]),
+        kappa_floor=KAPPA_FLOOR,
+        kappa_power=KAPPA_POWER,
+        kappa_log_mass=_log_kappa_mass(),
+        linear_odds=min(LINEAR_ODDS * max(p / n, 1), 1.0),
+        linear_as_noise=0.0,
+        rough_odds=ROUGH_ODDS,
+        warp_odds=WARP_ODDS,
+        noise_floor=max(noise_variance or 0.0, SMALLEST_NOISE),
+        noise_is_fixed=noise_variance is not None,
+    )
+
+
+def paper_prior(p: int) -> Horseshoe:
+    """The horseshoe as the paper has it. With z = u^2 / 2, its density goes as exp(z) E1(z)."""
+    margin = round(REACH / SPACING)  # the tails are integrated from twice as far out as they are kept
+    x = SPACING * np.arange(-2 * margin, 2 * margin + 1)
+    z = np.exp(2 * x) / 2
+    near = np.minimum(z, 500)  # exp overflows soon after, where the asymptotic series is good to 1e-8
+    density = np.exp(x) * np.where(z == near, np.exp(near) * exp1(near), 1 / (z + 1 - 1 / (z + 3)))
+    below, above = cumulative_trapezoid([density, density[::-1]], initial=0)
+    return Horseshoe(np.log(below[margin:-margin] / above[::-1][margin:-margin]), PAPER_FLOOR, p)

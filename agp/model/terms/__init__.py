@@ -1,0 +1,1 @@
+"""The terms of F beside the components."""

@@ -1,0 +1,1 @@
+"""Words and tables, from the numbers of `agp.analysis`."""

@@ -1,0 +1,1 @@
+"""F given the parameters and the data: dense, or by low-rank bases."""

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+from agp._kernels.terms.anova import decompose
+from agp._kernels.terms.separable import at_points
+from tests import naive
+from tests._kernels.terms.test_separable import expansions
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        [(1.5, {0: 0.4}), (0.7, {1: 2.0}), (1, {}), (0.3, {2: 0.1, 3: 1.0})],
+        [(2.0, {0: 0.3, 1: 0.1, 2: 0.7, 3: 0.05})],
+        [(0.5, {1: 0.3, 3: 0.9}), (3.0, {0: 0.02, 1: 0.5, 3: 0.1}), (1.0, {2: 1.0, 3: 0.2})],
+    ],
+)
+def test_closed_form_terms_match_brute_force_averages(rng, terms):
+    n, p, gaps = 6, 4, np.array([0, 0, 0, 3.0])
+    Z, grid, components = rng.exponential(size=(n, p)), naive.grid_rows(n, p), naive.components(terms)
+    Z[:, 3] = np.arange(n) % 3
+    naive.warp_some(components, rng)
+    rows, points = naive.rows(Z, gaps=gaps), Z[grid, np.arange(p)[:, None]].T
+    draws = expansions(components[None], rows, n, rng, rng.normal(size=(1, len(terms), n)))
+    values = at_points(draws, naive.rows(points, gaps=gaps), len(points), 0, np.ones(p, bool))[0].sum(axis=0)
+    totals, pairs = naive.anova(values.reshape((n,) * p))
+
+    found = decompose(draws, rows, n, grid)
+    place = np.argsort(found.variables[0])
+    np.testing.assert_allclose(found.total_effects[0, place], totals, rtol=1e-9)
+    np.testing.assert_allclose(
+        found.slopes[0, place], (values - values.mean()) @ points / len(values), atol=1e-10
+    )
+    assert found.variance[0] == pytest.approx(values.var(), rel=1e-9)
+    for (i, j), variance in pairs.items():
+        assert found.pairs[0, place[i], place[j]] == pytest.approx(variance, rel=1e-9, abs=1e-20)
