@@ -4,7 +4,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SCOREBOARD = $(if $(AGP_SCOREBOARD),--scoreboard "$(AGP_SCOREBOARD)")
 
-.PHONY: demo test lint bench accuracy paper-speed scaling reproduce reproduce-quick install-check
+.PHONY: demo test lint bench accuracy mutants paper-speed scaling reproduce reproduce-quick install-check
 
 demo: .venv/.has-core
 	$(BIN)/agp demo --report demo.html
@@ -24,6 +24,9 @@ bench: .venv/.has-bench
 
 accuracy: .venv/.has-bench
 	$(BIN)/python -m bench.accuracy --out results/accuracy $(SCOREBOARD)
+
+mutants: .venv/.has-dev
+	$(BIN)/python -m bench.mutants
 
 paper-speed: .venv/.has-bench
 	$(BIN)/python -m bench.paper_speed

@@ -18,6 +18,7 @@ from agp._kernels.runtime.threads import cores
 from agp._kernels.state import used_slots
 from agp.data.standardise import standardise
 from agp.model.design import Design
+from agp.model.observation.normal import Normal
 from agp.sampling import paper
 from agp.sampling.methods import sample
 from agp.sampling.settings import Settings, Watch
@@ -37,7 +38,9 @@ def ours(X: np.ndarray, y: np.ndarray, noise: float, count: int, n_jobs: int) ->
     settings = Settings("paper", COMPONENTS, 1, BURN_IN + DRAWS, BURN_IN, True, noise, max_rank=256)
     with mock.patch.object(paper, "run_iterations", keep), cores(n_jobs):
         data, rng = Design(standardise(X, y)).data, np.random.default_rng(0)
-        sample(data, settings, rng, Watch(lambda done, *_: times.update({done: time.perf_counter()})))
+        sample(
+            data, Normal(), settings, rng, Watch(lambda done, *_: times.update({done: time.perf_counter()}))
+        )
     records, *others = (np.hstack([trace[field] for trace in traces])[:, BURN_IN:] for field in range(3))
     kappas = [records["kappa"] * (used_slots(records) & (records["variables"] == j)) for j in range(count)]
     return np.array([*np.sum(kappas, axis=-1), *others]), times[BURN_IN + DRAWS] - times[BURN_IN]

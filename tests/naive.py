@@ -24,8 +24,10 @@ def components(terms, k=None):
     return out
 
 
-def state(terms, noise, linear=0.0, rough=0.0, k=None):
-    return State(components(terms, k), np.array([noise, linear, rough]))
+def state(terms, noise, linear=0.0, rough=None, k=None):
+    """With normal noise. Only a state from a file of version 1 has a rough term."""
+    variances = np.array([noise, linear, *([] if rough is None else [rough])], float)
+    return State(components(terms, k), variances, np.zeros(0), np.zeros(0, np.float32))
 
 
 def repeated(one, *shape):
@@ -39,7 +41,6 @@ def random_state(rng, p, k=4):
         variables = rng.choice(p, rng.integers(min(p, 3) + 1), replace=False)
         terms.append((rng.lognormal(), {j: rng.lognormal(-1) for j in variables}))
     out = state(terms, noise=rng.uniform(0.01, 1), linear=rng.choice([0, rng.lognormal()]))
-    out.variances[2] = rng.choice([0, rng.lognormal()]) * (p >= 4)
     warp_some(out.components, rng)
     return out
 
@@ -105,7 +106,7 @@ def between(one, data, A, n, B, m):
     """`signal` for any rows."""
     Za, Zb, numeric = A.columns[:, :n].T, B.columns[:, :m].T, data.slope_shares > 0
     total = A.fixed[:, :n].T @ B.fixed[:, :m] + one.variances[1] * (Za * data.slope_shares) @ Zb.T
-    total += one.variances[2] * rough(Za[:, numeric], Zb[:, numeric])
+    total += one.variances[2:].sum() * rough(Za[:, numeric], Zb[:, numeric])
     return total + sum(c["phi"] * kernel(c, A, n, B, m) for c in one.components if c["size"])
 
 
@@ -135,9 +136,9 @@ def posterior(one, data, rows, m):
 def mixed(rng, one, other):
     """A state that takes a few of its parts from another."""
     k = len(one.components)
-    out = State(
-        np.where(rng.uniform(size=k) < 0.3, other.components, one.components),
-        np.where(rng.uniform(size=3) < 0.3, other.variances, one.variances),
+    out = one._replace(
+        components=np.where(rng.uniform(size=k) < 0.3, other.components, one.components),
+        variances=np.where(rng.uniform(size=2) < 0.3, other.variances, one.variances),
     )
     out.components["phi"][rng.uniform(size=k) < 0.2] *= rng.lognormal(0, 0.3)
     return out
@@ -173,7 +174,7 @@ def rough(A, B):
 
 def signal(one, A, B):
     """F's prior covariance."""
-    total = 1 + one.variances[1] * A @ B.T / A.shape[1] + one.variances[2] * rough(A, B)
+    total = 1 + one.variances[1] * A @ B.T / A.shape[1]
     return total + sum(c["phi"] * gram(c, A, B) for c in one.components if c["size"])
 
 
@@ -219,3 +220,14 @@ def assert_mean(samples, expected, errors=4.5):
 def assert_moments(samples, mean, covariance):
     assert_mean(samples, mean)
     assert_mean((samples - mean)[:, :, None] * (samples - mean)[:, None], covariance)
+
+
+def fitted(signal, one, data):
+    """The posterior mean and covariance of F at the rows, whose prior covariance is ``signal``."""
+    gain = np.linalg.solve(signal + np.diag(one.variances[0] * data.noise_shares), signal).T
+    return gain @ data.y, signal - gain @ signal
+
+
+def assert_gaussian(samples, mean, covariance):
+    assert_moments(samples, mean, covariance)
+    assert_mean((samples - mean) ** 4, 3 * np.diag(covariance) ** 2)

@@ -53,6 +53,23 @@ def test_json_is_all_that_goes_to_standard_output(model):
     assert json.loads(run(*words, "--seed", 1).stdout)["inclusion_probabilities"] != probabilities
 
 
+def test_outliers_and_repeats_go_by_the_files_own_row_numbers(table, folder):
+    spoilt = pd.concat([table, table[:3]], ignore_index=True)
+    spoilt.loc[4, "response"], spoilt.loc[7, "response"] = np.nan, -9999
+    (folder / "spoilt.csv").write_text("A title\n" + spoilt.to_csv(index=False))  # so row i is on line i + 3
+    words = "fit", "spoilt.csv", "--target", "response", "--n-iter", 400, "--json"
+    result = run(*words, "--out", "fit.agp", "--report", "fit.html")
+    found = json.loads(result.stdout)
+    assert found["noise"]["outliers"] == [{"row": 10, "value": -9999, "probability": 1}]
+    assert (found["repeated_rows"], found["selected"]) == ([83, 84, 85], ["dose", "age", "heat"])
+    assert "row 10 of the file holds -9999" in result.stderr
+    for text in [" ".join(str(agp.load("fit.agp").summary()).split()), (folder / "fit.html").read_text()]:
+        assert "Row 10 of the file, where response is -9999, looks like an outlier" in text
+        assert "rows 83, 84 and 85 of the file" in text
+    noise = json.loads(run(*words, "--noise-model", "normal").stdout)["noise"]
+    assert (noise["model"], noise["outliers"]) == ("normal", [])
+
+
 def test_predict_matches_columns_by_name(model, table, X, folder):
     table.assign(site="north").iloc[:, ::-1].to_csv("new.csv", index=False, sep=";", decimal=",")
     text = run("predict", "model.agp", "new.csv").stdout

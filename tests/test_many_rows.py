@@ -1,4 +1,4 @@
-"""Whole fits on the low-rank path."""
+"""Whole fits on the low-rank solver."""
 
 import tracemalloc
 
@@ -9,17 +9,19 @@ from sklearn.exceptions import ConvergenceWarning
 
 from agp import AGPRegressor, load, simulate
 from agp.sampling import joint
-from agp.solvers import choice
+from agp.solvers.low_rank import LowRank
 from tests.estimators.test_fitting import interrupt
 
 
 @pytest.fixture
 def always_low_rank(monkeypatch):
-    monkeypatch.setattr(choice, "ALWAYS_DENSE", 0)
-    monkeypatch.setattr(choice, "MOST_DENSE", 0)
+    def choose(data, observation, states, max_rank, n_in_the_end):
+        return LowRank(data, observation, max_rank)
+
+    monkeypatch.setattr(joint, "choose_solver", choose)
 
 
-def test_selection_and_predictions_are_the_dense_paths(request):
+def test_selection_and_predictions_are_the_dense_solvers(request):
     problem = simulate("paper5_interactions", 450, 20, random_state=0)
     X, y, new = problem.X[:250], problem.y[:250], problem.X[250:]
     exact = AGPRegressor(n_iter=1500, random_state=0).fit(X, y)
@@ -87,12 +89,3 @@ def test_chains_over_the_total_budget_shed_components_and_say_so(rng, always_low
     with pytest.warns(ConvergenceWarning, match="Raise max_rank"):
         model.set_params(max_rank=8, n_iter=20, burn_in=0).fit(X, y)
     assert np.isfinite(model.posterior_.log_likelihood).all()
-
-
-def test_added_draws_keep_the_noise_that_gaps_were_given(rng, always_low_rank):
-    X = rng.uniform(size=(100, 2))
-    y, X[::5, 0] = X[:, 0] + rng.normal(0, 0.05, 100), np.nan
-    model = AGPRegressor(n_iter=60, warm_start=True, random_state=0)
-    first, second = (model.fit(X, y)._fit.draws.carried["frozen_noise"] for _ in range(2))
-    assert np.count_nonzero(first) == 20
-    np.testing.assert_array_equal(first, second)

@@ -94,7 +94,7 @@ def test_fits_work_from_several_threads_and_after_a_fork(on_two_cores, layer):
 def test_the_kernels_are_right_on_a_processor_with_no_wide_vectors(tmp_path):
     """Numba then targets the oldest of this architecture: on x86, no AVX and no fused multiply-add."""
     folder = Path(__file__).parent / "_kernels"
-    names = [str(folder / f"test_{name}.py") for name in ["gram", "cholesky", "dense", "basis"]]
+    names = [str(next(folder.rglob(f"test_{name}.py"))) for name in ["gram", "cholesky", "dense", "basis"]]
     code = f"import pytest; raise SystemExit(pytest.main(['-q', '-p', 'no:cacheprovider', *{names!r}]))"
     assert "passed" in python(code, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="", NUMBA_CACHE_DIR=tmp_path)
 

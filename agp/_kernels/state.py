@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agp._kernels.runtime.jit import inline, kernel
+from agp._kernels.runtime.jit import allocating, inline, kernel
 
 # The most variables in one component. Measured data has used up to about fifteen.
 MAX_SIZE = 32
@@ -24,14 +24,27 @@ COMPONENT = np.dtype(
 Slot = tuple[float, float, float]  # those values, for one variable
 Component = Any  # for annotations: one record of that type
 
-NOISE, LINEAR, ROUGH = range(3)  # places in State.variances
+# Places in State.variances. After sigma^2 come the *shared terms*, whose kernels are fixed but for a
+# variance.
+NOISE, LINEAR = range(2)
+# Where the shared terms' kernels are listed, sigma^2's place goes to the covariates', whose variance is one.
+FIXED = NOISE
 
 
 class State(NamedTuple):
     """One point in the parameter space; or, with more leading axes, many."""
 
     components: np.ndarray  # (k,) of COMPONENT
-    variances: np.ndarray  # (3,): sigma^2, the linear term's w and the rough term's v; zero means off
+    variances: np.ndarray  # (terms,): sigma^2, then each shared term's; zero means off
+    observation: np.ndarray  # the observation model's parameters, if it has any ...
+    latents: np.ndarray  # ... and its latent values, in single precision: (n,), or (0,)
+
+
+class Working(NamedTuple):
+    """What the observation model makes of some states: given these, the response is Gaussian."""
+
+    z: np.ndarray  # (states, n): the working response
+    noise_shares: np.ndarray  # (states, n): its variance d, over sigma^2
 
 
 class Rows(NamedTuple):
@@ -46,7 +59,7 @@ class Rows(NamedTuple):
 
 
 class Data(NamedTuple):
-    """The standardised training data."""
+    """The standardised training data. To a solver, the response is z, and the noise shares are d's."""
 
     rows: Rows
     y: np.ndarray  # (n,)
@@ -56,7 +69,15 @@ class Data(NamedTuple):
 
 def select(states: State, index: Any) -> State:
     """Index the leading axes of an array of states."""
-    return State(states.components[index], states.variances[index])
+    return State._make(field[index] for field in states)
+
+
+@allocating
+def state_at(states: State, index: Any) -> State:
+    """`select`, for kernels."""
+    return State(
+        states.components[index], states.variances[index], states.observation[index], states.latents[index]
+    )
 
 
 def used_slots(components: np.ndarray) -> np.ndarray:
@@ -71,7 +92,8 @@ def amplitudes(components: np.ndarray) -> np.ndarray:
 
 def keep_slots(components: np.ndarray, keep: np.ndarray) -> np.ndarray:
     """A copy of an array of components, with only the variables that a mask over the slots keeps."""
-    out, keep = components.copy(), keep & used_slots(components)
+    out = components.copy()
+    keep = keep & used_slots(components)
     order = np.argsort(~keep, axis=-1, kind="stable")
     for name in ["variables", *SLOT_VALUES]:
         out[name] = np.take_along_axis(components[name], order, axis=-1)
@@ -80,19 +102,36 @@ def keep_slots(components: np.ndarray, keep: np.ndarray) -> np.ndarray:
 
 
 def empty_states(shape: tuple[int, ...], n_components: int) -> State:
-    """An array of states, with every term off."""
-    return State(np.zeros((*shape, n_components), COMPONENT), np.zeros((*shape, 3)))
+    """An array of states, with every term off, and with normal noise."""
+    return State(
+        np.zeros((*shape, n_components), COMPONENT),
+        np.zeros((*shape, LINEAR + 1)),
+        np.zeros((*shape, 0)),
+        np.zeros((*shape, 0), np.float32),
+    )
 
 
 @kernel
-def copy_state(source: State, target: State) -> None:
+def copy_terms(source: State, target: State) -> None:
+    """All but the observation model's part."""
     for c in range(len(source.components)):
-        old, new = source.components[c], target.components[c]
-        new.size, new.phi = old.size, old.phi
+        old = source.components[c]
+        new = target.components[c]
+        new.size = old.size
+        new.phi = old.phi
         for slot in range(old.size):
             set_slot(new, slot, np.int64(old.variables[slot]), get_slot(old, slot))
     for which in range(len(source.variances)):
         target.variances[which] = source.variances[which]
+
+
+@kernel
+def copy_state(source: State, target: State) -> None:
+    copy_terms(source, target)
+    for k in range(len(source.observation)):
+        target.observation[k] = source.observation[k]
+    for i in range(len(source.latents)):
+        target.latents[i] = source.latents[i]
 
 
 @kernel

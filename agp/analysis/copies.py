@@ -1,6 +1,5 @@
 """Columns so alike that they share one probability, which can leave each of them looking idle."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,6 @@ from scipy.sparse.csgraph import connected_components
 
 from agp._kernels.state import Data
 from agp.analysis.strengths import Terms
-from agp.reporting.notes import listed
 
 # Columns are grouped when they correlate by this much, and each counts in this share of the draws.
 _ALIKE, _LIKELY = 0.95, 0.03
@@ -27,16 +25,10 @@ class Copies(NamedTuple):
             for group, chance in enumerate(self.probabilities.tolist())
         ]
 
-    def sentences(self, names: Sequence[str]) -> list[str]:
-        return [
-            f"{listed([names[j] for j in members])} are nearly copies, and share a probability: at least one "
-            f"matters, with probability {chance:.2f}."
-            for members, chance in self.each()
-        ]
-
 
 def find_copies(terms: Terms, probabilities: np.ndarray, n_draws: int, data: Data) -> Copies:
-    likely, groups = np.flatnonzero(probabilities >= _LIKELY), np.full(len(probabilities), -1)
+    likely = np.flatnonzero(probabilities >= _LIKELY)
+    groups = np.full(len(probabilities), -1)
     chances: list[float] = []
     Z = data.rows.columns[likely]
     lengths = np.linalg.norm(Z, axis=1).clip(min=np.finfo(float).tiny)

@@ -90,12 +90,15 @@ def compared(draws: Draws) -> str:
 
 def worst_figures(diagnostics: Diagnostics) -> str:
     """The evidence that the chains agree, as a clause."""
-    r_hat, ess = diagnostics.quantities["r_hat"].max(), diagnostics.quantities["ess"].min()
+    r_hat = diagnostics.quantities["r_hat"].max()
+    ess = diagnostics.quantities["ess"].min()
     return f"R-hat is at most {r_hat:.2f}, and the effective sample size at least {ess:.0f}"
 
 
 def _problems(quantities: pd.DataFrame, draws: Draws, checks: Checks) -> list[str]:
-    problems, r_hat, k = [], quantities["r_hat"], draws.states.components.shape[-1]
+    problems = []
+    r_hat = quantities["r_hat"]
+    k = draws.states.components.shape[-1]
     if draws.interrupted:
         count = draws.log_likelihood.shape[1]
         kept = (

@@ -4,7 +4,6 @@ Some columns are set to chosen values, and F is averaged over the training rows'
 """
 
 import itertools
-import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -14,7 +13,7 @@ import pandas as pd
 
 from agp._kernels.linalg.panels import aligned_zeros, padded
 from agp._kernels.state import Rows, used_slots
-from agp.data.checks import find_column, find_columns, known
+from agp.data.checks import find_column, find_columns, known, warn
 from agp.data.frames import DATE, NUMBER, as_dates, level_name, require
 from agp.data.schema import Schema
 from agp.model.functions import Functions
@@ -36,11 +35,10 @@ class Effects:
     """Takes and gives the user's units. It keeps its draws of F, so that all its answers agree."""
 
     def __init__(self, draws: Draws, schema: Schema) -> None:
-        self._draws, self._schema, self._training = draws, schema, draws.training
+        self._draws = draws
+        self._schema = schema
+        self._training = draws.training
         self._m = min(len(draws.training.y), _LOW_RANK_BACKGROUND if draws.max_rank else _BACKGROUND)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Effects, (self._draws, self._schema)
 
     @cached_property
     def _functions(self) -> Functions:
@@ -77,15 +75,16 @@ class Effects:
 
     def _at(self, columns: list[int], values: np.ndarray) -> np.ndarray:
         """(draws, points), up to a constant in each draw, with the columns set to each row of values."""
-        training, own, drawn = self._training, self._draws.design.data.rows, self._functions
-        m, moved = len(values), np.isin(np.arange(len(own.columns)), columns)
+        training = self._training
+        own = self._draws.design.data.rows
+        drawn = self._functions
+        m = len(values)
+        moved = np.isin(np.arange(len(own.columns)), columns)
         Z, missing_sds = (
             aligned_zeros(len(part), padded(m + self._m)) for part in (own.columns, own.missing_sds)
         )
-        Z[:, m : m + self._m], missing_sds[:, m : m + self._m] = (
-            own.columns[:, : self._m],
-            own.missing_sds[:, : self._m],
-        )
+        Z[:, m : m + self._m] = own.columns[:, : self._m]
+        missing_sds[:, m : m + self._m] = own.missing_sds[:, : self._m]
         Z[columns, :m] = ((values - training.x_mean[columns]) / training.x_scale[columns]).T
         missing_sds[moved[: len(missing_sds)]] = 0
         points = Points(
@@ -117,7 +116,8 @@ class Effects:
             grids[1] = np.unique(np.quantile(self._known(columns[1]), quantiles, method="inverted_cdf"))
         values = np.array(list(itertools.product(*grids[::-1])))[:, ::-1]
 
-        rng, shares = np.random.default_rng(0), (np.arange(self._m) + 0.5) / self._m
+        rng = np.random.default_rng(0)
+        shares = (np.arange(self._m) + 0.5) / self._m
         typical = [
             rng.permutation(np.quantile(self._known(j), shares, method="inverted_cdf")) for j in columns
         ]
@@ -147,14 +147,16 @@ class Effects:
 
     def joint(self, variables: Any, start: float, ends: Sequence[float], level: float) -> pd.DataFrame:
         """Of moving several variables at once. A mapping may give any of them its own two values."""
-        moves, values = self._moves(variables), []
+        moves = self._moves(variables)
+        values = []
         if not (columns := list(moves)):
             raise ValueError(
                 "A joint effect needs at least one variable. Name categorical ones in a dict, as in "
                 "{name: (from, to)}."
             )
         if all(pair is not None for pair in moves.values()):  # so no quantile is used
-            start, ends = np.nan, [np.nan]
+            start = np.nan
+            ends = [np.nan]
         for j, pair in moves.items():
             name = self._schema.names[j]
             if isinstance(pair, tuple | list) and len(pair) == 2:
@@ -167,10 +169,7 @@ class Effects:
                 values.append(np.quantile(self._known(j), [start, *ends]).tolist())
                 if len(set(values[-1])) == 1 < len({start, *ends}):
                     advice = f"A dict can give it two values: {{{name!r}: (from, to)}}."
-                    warnings.warn(
-                        f"{name!r} is the same at those quantiles, so it does not move. {advice}",
-                        stacklevel=3,
-                    )
+                    warn(f"{name!r} is the same at those quantiles, so it does not move. {advice}")
         found = self._at(columns, np.array(values, float).T)
         return pd.DataFrame(
             {"start": start, "end": ends} | self._estimates(found[:, 1:] - found[:, :1], level)

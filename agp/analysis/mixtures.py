@@ -1,7 +1,9 @@
-"""Quantiles of mixtures of normals."""
+"""Mixtures of normals, with a row for each part and a column for each mixture."""
 
 import numpy as np
 from scipy.special import ndtr, ndtri
+
+from agp.model.observation.base import NoiseLaw
 
 # A step shorter than this many SDs is the last. Newton's method then leaves an error of about its square.
 _CLOSE = 1e-4
@@ -9,20 +11,33 @@ _CLOSE = 1e-4
 _MOST_STEPS = 100
 
 
+def add_noise(
+    means: np.ndarray, variances: np.ndarray, law: NoiseLaw
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """From each state's normal law of F to the law of y: its parts' states, means, SDs and weights."""
+    states, classes = at = np.nonzero(law.weights)
+    scales = law.scales[states]
+    sds = np.sqrt(variances[states] + (scales * law.sds[at][:, None]) ** 2)
+    return states, means[states] + scales * law.means[states, classes, None], sds, law.weights[at][:, None]
+
+
 def mixture_quantile(
-    means: np.ndarray, sds: np.ndarray, probability: float, weights: np.ndarray | None = None
+    means: np.ndarray, sds: np.ndarray, weights: np.ndarray, probability: float
 ) -> np.ndarray:
-    """For each column; the arguments are (draws, rows). Newton's method, kept inside a bracket."""
-    weights = np.full(means.shape, 1 / len(means)) if weights is None else weights
+    """By Newton's method, kept inside a bracket. The weights need not add up to one."""
+    weights = np.broadcast_to(weights / weights.sum(axis=0), means.shape)
     each = means + ndtri(probability) * sds
-    low, high, narrowest = each.min(axis=0), each.max(axis=0), sds.min(axis=0)
-    spread = np.sqrt(means.var(axis=0) + np.mean(sds**2, axis=0))
-    x, going = np.clip(means.mean(axis=0) + ndtri(probability) * spread, low, high), np.arange(len(low))
+    low = each.min(axis=0)
+    high = each.max(axis=0)
+    narrowest = sds.min(axis=0)
+    x = np.average(each, axis=0, weights=weights / sds)  # which a rare, wide part cannot drag away
+    going = np.arange(len(low))
     for _ in range(_MOST_STEPS):
         scores = (x[going] - means) / sds
         excess = np.sum(weights * ndtr(scores), axis=0) - probability
         density = np.sum(weights * np.exp(-(scores**2) / 2) / sds, axis=0) / np.sqrt(2 * np.pi)
-        low, high = np.where(excess < 0, x[going], low), np.where(excess < 0, high, x[going])
+        low = np.where(excess < 0, x[going], low)
+        high = np.where(excess < 0, high, x[going])
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             newton = x[going] - excess / density
         inside = (low <= newton) & (newton <= high)
@@ -30,6 +45,19 @@ def mixture_quantile(
         x[going] = np.where(inside, newton, (low + high) / 2)
         if not left.any():
             break
-        going, low, high, narrowest = going[left], low[left], high[left], narrowest[left]
-        means, sds, weights = means[:, left], sds[:, left], weights[:, left]
+        going = going[left]
+        low = low[left]
+        high = high[left]
+        narrowest = narrowest[left]
+        means = means[:, left]
+        sds = sds[:, left]
+        weights = weights[:, left]
     return x
+
+
+def mixture_interval(means: np.ndarray, sds: np.ndarray, weights: np.ndarray, level: float) -> np.ndarray:
+    """With equal tails, (2, mixtures)."""
+    tail = (1 - level) / 2
+    return np.array(
+        [mixture_quantile(means, sds, weights, tail), -mixture_quantile(-means, sds, weights, tail)]
+    )

@@ -32,7 +32,8 @@ class PaperScores:
     @property
     def interactions(self) -> list[tuple[int, int]]:
         """The network, as indices i < j."""
-        upper, support = sparse.triu(self.interaction_probabilities, format="coo"), self.support
+        upper = sparse.triu(self.interaction_probabilities, format="coo")
+        support = self.support
         kept = (upper.data > INTERACTION_THRESHOLD) & support[upper.row] & support[upper.col]
         return sorted(zip(upper.row[kept].tolist(), upper.col[kept].tolist(), strict=True))
 
@@ -48,7 +49,8 @@ def smaller_cluster(values: np.ndarray, length: int) -> np.ndarray:
         return (ordered[:, 0] > 0).astype(int)
     above = np.cumsum(ordered, axis=1)
     sizes = np.arange(1, min(ordered.shape[1], length - 1) + 1)
-    upper, lower = above[:, : len(sizes)], above[:, -1:] - above[:, : len(sizes)]
+    upper = above[:, : len(sizes)]
+    lower = above[:, -1:] - above[:, : len(sizes)]
     best = sizes[np.argmax(upper**2 / sizes + lower**2 / (length - sizes), axis=1)]
     return np.where(ordered[:, 0] > 0, np.minimum(best, length - best), 0)
 
@@ -68,8 +70,10 @@ def signals(values: np.ndarray, labels: np.ndarray, length: int) -> list[int]:
 def paper_scores(draws: Draws) -> PaperScores:
     varies = np.isfinite(draws.training.x_scale)  # constant columns are neither signals nor zeros
     ranges = column_ranges(matrix(draws.design.data.rows, len(draws.training.y))) * varies
-    (n_chains, _, k), p = draws.states.components.shape, len(ranges)
-    holders, shares = np.zeros(p), Counter[tuple[int, int]]()
+    n_chains, _, k = draws.states.components.shape
+    p = len(ranges)
+    holders = np.zeros(p)
+    shares = Counter[tuple[int, int]]()
     for chain in draws.states.components:
         kappa = np.where(used_slots(chain), chain["kappa"] * ranges[chain["variables"]] ** 2, 0)
         phi = np.where(chain["size"] > 0, chain["phi"], 0)

@@ -2,18 +2,17 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from agp._kernels.solvers.conditional import project
-from agp._kernels.state import NOISE, State, select
+from agp._kernels.state import State, select
 from agp._kernels.terms.features import unseen_variances
-from agp.analysis.mixtures import mixture_quantile
+from agp.analysis.mixtures import add_noise, mixture_interval
 from agp.model.functions import MANY_TERMS, Functions
 from agp.model.points import Points, whole_rows
 from agp.sampling.draws import Draws
-from agp.solvers.dense import Moments
+from agp.solvers.base import Moments
 
 # Draws in the mixture. Their Monte Carlo error is about a tenth of the spread between draws, which is
 # itself the smaller part of the posterior's.
@@ -28,10 +27,9 @@ class Predictor:
     """Takes rows, and gives results, in the user's units. What it derives from the draws, it keeps."""
 
     def __init__(self, draws: Draws) -> None:
-        self._draws, self._design, self._training = draws, draws.design, draws.training
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Predictor, (self._draws,)
+        self._draws = draws
+        self._design = draws.design
+        self._training = draws.training
 
     @cached_property
     def _states(self) -> State:
@@ -52,14 +50,18 @@ class Predictor:
     def _points(self, X: np.ndarray) -> Points:
         return whole_rows(self._design.rows(X), len(X))
 
-    def _covariates_doubt(self, X: np.ndarray) -> np.ndarray | float:
+    def _guessed_variance(self, X: np.ndarray) -> np.ndarray | float:
         guessed = self._design.covariates.design(X)[1]
-        return self._design.covariates.doubt(guessed, self._means.coefficients) if guessed.any() else 0.0
+        return (
+            self._design.covariates.guessed_variance(guessed, self._means.coefficients)
+            if guessed.any()
+            else 0.0
+        )
 
     def _mixture(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """F's mean and variance under each draw, (draws, rows), on the standardised scale."""
         means, variances = self._moments(self._points(X))
-        return means, variances + self._covariates_doubt(X)
+        return means, variances + self._guessed_variance(X)
 
     def mean(self, X: np.ndarray) -> np.ndarray:
         parts = [
@@ -77,17 +79,24 @@ class Predictor:
         return self._training.in_units(mean), self._training.y_scale * np.sqrt(variance)
 
     def interval(self, X: np.ndarray, level: float, *, noise: bool) -> np.ndarray:
-        parts, tail = [], (1 - level) / 2
-        for means, variances in map(self._mixture, self._blocks(X)):
-            sds = np.sqrt(variances + noise * self._states.variances[:, NOISE, None])
-            parts.append((mixture_quantile(means, sds, tail), -mixture_quantile(-means, sds, tail)))
+        parts = []
+        for block in self._blocks(X):
+            means, variances = self._mixture(block)
+            if noise:
+                law = self._draws.observation.noise_at(self._states, block, means.mean(axis=0))
+                parts.append(mixture_interval(*add_noise(means, variances, law)[1:], level))
+            else:
+                parts.append(mixture_interval(means, np.sqrt(variances), np.ones((len(means), 1)), level))
         return self._training.in_units(np.hstack(parts).T)
 
     def sample(self, X: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
         """Draws of F, (rows, count), each from its own draw of the parameters."""
-        points, out, (n, p) = self._points(X), np.empty((count, len(X))), self._training.X.shape
+        points = self._points(X)
+        out = np.empty((count, len(X)))
+        n, p = self._training.X.shape
         n_states, k = self._states.components.shape
-        chosen, batch = rng.integers(n_states, size=count), max(1, _CELLS // (k * (n + len(X)) + p))
+        chosen = rng.integers(n_states, size=count)
+        batch = max(1, _CELLS // (k * (n + len(X)) + p))
         for start in range(0, count, batch):
             states = select(self._states, chosen[start : start + batch])
             values = self._draws.solver.functions(states, rng, MANY_TERMS).at(points)

@@ -77,7 +77,8 @@ class Traces(NamedTuple):
 
 def _monte_carlo_error(key: np.ndarray, draw: np.ndarray, n_keys: int, shape: tuple[int, int]) -> np.ndarray:
     """Of the share of draws that list each key: by batch means, or by the chains' means if that is more."""
-    errors, (n_chains, each) = [np.zeros(n_keys)], shape
+    errors = [np.zeros(n_keys)]
+    n_chains, each = shape
     for count in {n_chains, n_chains * min(_BATCHES, each)} - {1}:
         batch = np.arange(n_chains * each) * count // (n_chains * each)
         hits = np.bincount(key * count + batch[draw], minlength=n_keys * count).reshape(n_keys, count)
@@ -87,10 +88,12 @@ def _monte_carlo_error(key: np.ndarray, draw: np.ndarray, n_keys: int, shape: tu
 
 def score(terms: Terms, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
     """The distinct keys and their scores, over (chains, draws). A draw that lacks a key gives it zero."""
-    order, n_draws = np.lexsort((terms.shares, terms.keys)), shape[0] * shape[1]
+    order = np.lexsort((terms.shares, terms.keys))
+    n_draws = shape[0] * shape[1]
     shares = terms.shares[order]
     keys, starts, counts = np.unique(terms.keys[order], return_index=True, return_counts=True)
-    scores, key = np.zeros((len(keys), N_SCORES)), np.searchsorted(keys, terms.keys[terms.counted])
+    scores = np.zeros((len(keys), N_SCORES))
+    key = np.searchsorted(keys, terms.keys[terms.counted])
     scores[:, PROBABILITY] = np.bincount(key, minlength=len(keys)) / n_draws
     scores[:, ERROR] = _monte_carlo_error(key, terms.draws[terms.counted], len(keys), shape)
     scores[:, STRENGTH] = np.add.reduceat(shares, starts) / n_draws
@@ -102,9 +105,11 @@ def score(terms: Terms, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]
 
 def _summarise(terms: Terms, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray, dict[int, np.ndarray]]:
     """The keys, their scores, and the traces of the likely ones' strengths."""
-    (keys, scores), traces = score(terms, shape), {}
+    keys, scores = score(terms, shape)
+    traces = {}
     for key in keys[scores[:, PROBABILITY] > _WATCHED].tolist():
-        traces[key], listed = np.zeros(shape), terms.keys == key
+        traces[key] = np.zeros(shape)
+        listed = terms.keys == key
         traces[key].flat[terms.draws[listed]] = terms.shares[listed]
     return keys, scores, traces
 
@@ -114,8 +119,11 @@ def _score_all(states: State, draws: Draws, rng: np.random.Generator) -> tuple[S
     variables, pairs, diffuse, fitted, coefficients = zip(
         *measure_strengths(states, draws.solver, rng), strict=True
     )
-    data, n_chains, thin = draws.solver.data, len(draws.log_likelihood), np.concatenate(diffuse)
-    p, shape = len(data.rows.columns), (n_chains, len(states.variances) // n_chains)
+    data = draws.solver.data
+    n_chains = len(draws.log_likelihood)
+    thin = np.concatenate(diffuse)
+    p = len(data.rows.columns)
+    shape = (n_chains, len(states.variances) // n_chains)
 
     held = joined(variables)
     keys, scores, variable_traces = _summarise(held, shape)
@@ -155,13 +163,17 @@ def select_terms(draws: Draws, rng: np.random.Generator) -> tuple[Selection, Tra
 
 def select_as_paper(draws: Draws, rng: np.random.Generator) -> tuple[Selection, Traces]:
     """The paper's scores in the place of the probabilities, beside the same strengths."""
-    components, variances = draws.spaced(_PAPER_DRAWS)
-    states = State(keep_slots(components, components["kappa"] >= _NEGLIGIBLE), variances)
-    (every, traces), scores = _score_all(states, draws, rng), paper.paper_scores(draws)
+    states = draws.spaced(_PAPER_DRAWS)
+    states = states._replace(
+        components=keep_slots(states.components, states.components["kappa"] >= _NEGLIGIBLE)
+    )
+    every, traces = _score_all(states, draws, rng)
+    scores = paper.paper_scores(draws)
     every.variables[:, PROBABILITY] = scores.inclusion_probabilities
 
     upper = sparse.triu(scores.interaction_probabilities, format="csr").tocoo()
-    pairs, interactions = np.column_stack(upper.coords).astype(int), np.zeros((upper.nnz, N_SCORES))
+    pairs = np.column_stack(upper.coords).astype(int)
+    interactions = np.zeros((upper.nnz, N_SCORES))
     strengths = dict(zip(map(tuple, every.pairs), every.interactions, strict=True))
     for pair, row in zip(pairs, interactions, strict=True):
         row[:] = strengths.get(tuple(pair), 0)

@@ -12,12 +12,18 @@ import numpy as np
 from agp._kernels.linalg.panels import padded
 from agp._kernels.state import LINEAR, Data, Rows, State, select, used_slots
 from agp._kernels.terms.anova import Decomposition, decompose, most_variables
-from agp.analysis.dense_terms import DenseTerms
+from agp._kernels.terms.features import unseen_variances
+from agp.analysis.linear_term import LinearTerm
 from agp.model.functions import TERMS, Functions
-from agp.solvers.choice import Solver
+from agp.solvers.base import Solver
 
-# Thresholds, in units of u = sigma^2 / n: the variance that noise alone lends to one fitted slope.
+# Thresholds, in units of u, the variance that noise alone lends to one fitted slope: one over the rows' total
+# Fisher information, which under normal noise is sigma^2 / n.
 VARIABLE_THRESHOLD = 1.0
+# Noise lends more to a slope beside correlated ones, so a variable's threshold is raised by its variance
+# inflation factor. This ridge holds that under about ten for two copies, so that a draw with both loses
+# neither.
+_RIDGE = 0.05
 # A pair's term has several degrees of freedom, and the variables in a component form many pairs.
 PAIR_THRESHOLD = 8.0
 # With no noise to speak of, u stops here, or rounding and misfit would count as effects.
@@ -55,7 +61,7 @@ class Strengths(NamedTuple):
 
     variables: Terms
     pairs: Terms
-    diffuse: np.ndarray  # (draws,): the share of F's variance in the dense terms' parts that do not count
+    diffuse: np.ndarray  # (draws,): the share of F's variance in the linear term's slopes that do not count
     fitted: np.ndarray  # (draws, watched rows): F
     coefficients: np.ndarray  # (draws, q): of the fixed terms
 
@@ -66,8 +72,10 @@ def watched_rows(y: np.ndarray) -> np.ndarray:
 
 def _reference(data: Data, variables: np.ndarray, m: int, rng: np.random.Generator) -> Rows:
     """m evenly spaced quantiles of these columns' known values. For a multiple of n, that is all of them."""
-    rows, n = data.rows, len(data.y)
-    values, columns = rows.columns[variables, :n], np.zeros((len(rows.columns), padded(m)))
+    rows = data.rows
+    n = len(data.y)
+    values = rows.columns[variables, :n]
+    columns = np.zeros((len(rows.columns), padded(m)))
     if len(rows.missing_sds):
         values[rows.missing_sds[variables, :n] > 0] = np.nan
     ranks = np.sum(~np.isnan(values), axis=1, keepdims=True) * (np.arange(m) + rng.uniform(0.01, 0.99)) // m
@@ -76,7 +84,9 @@ def _reference(data: Data, variables: np.ndarray, m: int, rng: np.random.Generat
 
 
 def _decompose(drawn: Functions, solver: Solver, rng: np.random.Generator) -> Decomposition:
-    components, (n, p) = drawn.states.components, (len(solver.data.y), len(solver.data.slope_shares))
+    components = drawn.expansions.components
+    n = len(solver.data.y)
+    p = len(solver.data.slope_shares)
     m = min(n * -(-_POINTS // n), _MOST_LOW_RANK_POINTS if solver.max_rank else _MOST_POINTS)
     shuffles = rng.permuted(
         np.tile(np.arange(m), (len(components) + most_variables(components, p), 1)), axis=1
@@ -92,16 +102,22 @@ class _Tables(NamedTuple):
     counted: np.ndarray
     listed: np.ndarray
     variance: np.ndarray  # (draws,): of F
-    jagged: np.ndarray  # (draws,): the rough term's variance, beyond its main effects
 
 
-def _with_dense_terms(
-    drawn: Functions, parts: Decomposition, some: np.ndarray, unit: np.ndarray, dense: DenseTerms
+def _with_linear_term(
+    drawn: Functions,
+    parts: Decomposition,
+    some: np.ndarray,
+    thresholds: np.ndarray,
+    noise: np.ndarray,
+    linear: LinearTerm,
 ) -> _Tables:
-    """For the draws that have a dense term, in which every column is in play."""
+    """For the draws that have that term, in which every column is in play."""
     row, place = np.nonzero(parts.variables[some] >= 0)
-    at, slopes = (some[row], place), drawn.slopes[some]
-    held, own = (row, parts.variables[at]), parts.total_effects[at]
+    at = (some[row], place)
+    slopes = drawn.slopes[some]
+    held = (row, parts.variables[at])
+    own = parts.total_effects[at]
 
     # Add the linear term to the components. It can only change main effects.
     effects = slopes**2
@@ -110,37 +126,52 @@ def _with_dense_terms(
     effects[held] += own
 
     # Any variable counts past the slopes' threshold; one that a component holds, past a lower one.
-    doubt = SLOPE_THRESHOLD * dense.slope_variances(drawn.states.variances[some])
-    slope_unit = np.maximum(1 / np.sum(1 / drawn.noise[some], axis=1, keepdims=True), SMALLEST_UNIT)
+    uncertain = SLOPE_THRESHOLD * linear.slope_variances(drawn.variances[some, LINEAR], noise[some])
+    slope_unit = np.maximum(noise[some, None] / drawn.noise.shape[1], SMALLEST_UNIT)
     counted = effects > np.maximum(
-        np.minimum(doubt, STRONG_SHARE * variance[:, None]), SLOPE_THRESHOLD * slope_unit
+        np.minimum(uncertain, STRONG_SHARE * variance[:, None]), SLOPE_THRESHOLD * slope_unit
     )
-    counted[held] |= np.minimum(effects[held], own) > VARIABLE_THRESHOLD * unit[some[row]]
+    counted[held] |= np.minimum(effects[held], own) > thresholds[at]
 
-    # The rough term's main effects count like slopes. Its overlap with the other terms is ignored.
-    whole, mains = dense.rough_variances(drawn, some)
-    counted |= mains > SLOPE_THRESHOLD * unit[some, None]
     listed = counted.copy()
     listed[held] = True
-    return _Tables(
-        effects + mains, counted, listed, variance + whole, np.maximum(whole - mains.sum(axis=1), 0)
-    )
+    return _Tables(effects, counted, listed, variance)
+
+
+def _inflation(variables: np.ndarray, data: Data) -> np.ndarray:
+    """Each variable's variance inflation factor among the others in its draw, (draws, most)."""
+    in_use, places = np.unique(variables, return_inverse=True)
+    Z = data.rows.columns[in_use] * ((in_use >= 0) & (data.slope_shares[in_use] > 0))[:, None]
+    Z /= np.linalg.norm(Z, axis=1, keepdims=True).clip(min=_TINY)
+    correlations = (Z @ Z.T)[places[:, :, None], places[:, None]] / (1 + _RIDGE)
+    correlations[:, np.eye(variables.shape[1], dtype=bool)] = 1
+    return np.linalg.inv(correlations).diagonal(axis1=1, axis2=2)
+
+
+def _equivalent_noise(states: State, solver: Solver) -> np.ndarray:
+    """The variance of the normal noise that would leave the rows as much information, (draws,)."""
+    data = solver.data
+    each = 1 / solver.observation.information(states, data) + unseen_variances(states, data.rows, len(data.y))
+    return 1 / np.mean(1 / each, axis=1)
 
 
 def _measure(
-    states: State, first: int, solver: Solver, dense: DenseTerms, rng: np.random.Generator
+    states: State, first: int, solver: Solver, linear: LinearTerm, rng: np.random.Generator
 ) -> Strengths:
-    drawn, y, p = solver.functions(states, rng, TERMS), solver.data.y, len(solver.data.slope_shares)
-    parts, noise = _decompose(drawn, solver, rng), 1 / np.mean(1 / drawn.noise, axis=1)
-    unit = np.maximum(dense.effective_noise(states.variances, noise) / len(y), SMALLEST_UNIT)
-    variance, diffuse = np.maximum(parts.variance, _TINY), np.zeros(len(unit))
-    counted, has_dense = (
-        parts.total_effects > VARIABLE_THRESHOLD * unit[:, None],
-        states.variances[:, LINEAR:].sum(axis=1) > 0,
-    )
+    y = solver.data.y
+    p = len(solver.data.slope_shares)
+    drawn = solver.functions(states, rng, TERMS)
+    parts = _decompose(drawn, solver, rng)
+    noise = _equivalent_noise(states, solver)
+    unit = np.maximum(linear.effective_noise(states.variances[:, LINEAR], noise) / len(y), SMALLEST_UNIT)
+    variance = np.maximum(parts.variance, _TINY)
+    diffuse = np.zeros(len(unit))
+    thresholds = VARIABLE_THRESHOLD * unit[:, None] * _inflation(parts.variables, solver.data)
+    counted = parts.total_effects > thresholds
+    has_linear = states.variances[:, LINEAR] > 0
 
-    # Most draws have no dense term, and then only the variables that their components hold are in play.
-    draw, _ = at = np.nonzero((parts.variables >= 0) & ~has_dense[:, None])
+    # Most draws have no linear term, and then only the variables that their components hold are in play.
+    draw, _ = at = np.nonzero((parts.variables >= 0) & ~has_linear[:, None])
     variables = [
         Terms(
             first + draw,
@@ -149,34 +180,34 @@ def _measure(
             counted[at],
         )
     ]
-    if len(some := np.flatnonzero(has_dense)):
-        tables = _with_dense_terms(drawn, parts, some, unit, dense)
+    if len(some := np.flatnonzero(has_linear)):
+        tables = _with_linear_term(drawn, parts, some, thresholds, noise, linear)
         variance[some] = np.maximum(tables.variance, _TINY)
         counted[some] = np.take_along_axis(tables.counted, parts.variables[some], axis=1)
         shares = np.clip(tables.effects / variance[some, None], 0, 1)
         row, j = at = np.nonzero(tables.listed)
         variables.append(Terms(first + some[row], j, shares[at], tables.counted[at]))
-        diffuse[some] = np.minimum(
-            tables.jagged / variance[some] + np.sum(shares, axis=1, where=~tables.listed), 1
-        )
+        diffuse[some] = np.minimum(np.sum(shares, axis=1, where=~tables.listed), 1)
 
     draw, a, b = np.nonzero(parts.pairs)
-    i, j, strengths = parts.variables[draw, a], parts.variables[draw, b], parts.pairs[draw, a, b]
+    i = parts.variables[draw, a]
+    j = parts.variables[draw, b]
+    strengths = parts.pairs[draw, a, b]
     interacts = (strengths > PAIR_THRESHOLD * unit[draw]) & counted[draw, a] & counted[draw, b]
     pairs = Terms(first + draw, i * p + j, np.minimum(strengths / variance[draw], 1), interacts)
     watched = watched_rows(y)
-    return Strengths(
-        joined(variables), pairs, diffuse, y[watched] - drawn.residuals[:, watched], drawn.coefficients
-    )
+    fitted = solver.observation.working(states, solver.data).z[:, watched] - drawn.residuals[:, watched]
+    return Strengths(joined(variables), pairs, diffuse, fitted, drawn.coefficients)
 
 
 def measure_strengths(states: State, solver: Solver, rng: np.random.Generator) -> Iterator[Strengths]:
     """Draw F once for each state, and measure its terms, a batch at a time."""
-    dense, batch = DenseTerms(solver), _BATCH_CELLS / max(solver.data.rows.columns.shape)
+    linear = LinearTerm(solver.data)
+    batch = _BATCH_CELLS / max(solver.data.rows.columns.shape)
     batch = int(
         np.clip(
             batch if solver.max_rank else min(batch, _BATCH_COST / solver.cost(states)), 8, _LARGEST_BATCH
         )
     )
     for start in range(0, len(states.components), batch):
-        yield _measure(select(states, slice(start, start + batch)), start, solver, dense, rng)
+        yield _measure(select(states, slice(start, start + batch)), start, solver, linear, rng)

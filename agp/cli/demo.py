@@ -17,7 +17,9 @@ def demo(
     from agp.data.scenarios import simulate
     from agp.estimators.regressor import AGPRegressor
 
-    n, p, n_new = 100, 1000, 500
+    n = 100
+    p = 1000
+    n_new = 500
     problem = simulate("paper5_interactions", n + n_new, p, random_state=0)
     print(f"Simulated {n} rows of {p:,} uniform columns, with")
     print("y = x0 + x1^2 + x2 + x3^2 + x4 + x0 x1 + x1 x2 + x2 x3 + noise\n", flush=True)
@@ -26,7 +28,8 @@ def demo(
         model = AGPRegressor(verbose=True, random_state=0).fit(problem.X[:n], problem.y[:n])
     print(model.summary(), end="\n\n")
 
-    variables, pairs = problem.variables or [], problem.pairs or []
+    variables = problem.variables or []
+    pairs = problem.pairs or []
     print("Truth:", *(f"x{j}" for j in variables), *(f"x{i}:x{j}" for i, j in pairs))
     print("Found:", *(f"x{j}" for j in model.get_support(True)), *map(":".join, model.get_interactions()))
     truth = problem.truth[n:]

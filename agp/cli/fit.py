@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from dataclasses import replace
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,7 +12,12 @@ from agp.cli.common import INTERRUPTED, Encoding, Sheet, check_out, plain_messag
 
 if TYPE_CHECKING:
     from agp.data.files.table import Table
-    from agp.estimators.regressor import AGPRegressor
+
+
+class NoiseModel(StrEnum):
+    auto = "auto"
+    robust = "robust"
+    normal = "normal"
 
 
 def _columns(help_text: str) -> Any:
@@ -43,7 +48,8 @@ def _read_response(table: "Table", target: str, weight: str | None) -> tuple[Any
     from agp.reporting.notes import plural
 
     y = table.numbers(target, "The response must be numeric: this is a regression model.")
-    answered, weights = ~np.isnan(y), None if weight is None else table.numbers(weight)
+    answered = ~np.isnan(y)
+    weights = None if weight is None else table.numbers(weight)
     if weight and weights is not None and (bad := answered & ~(weights >= 0)).any():
         raise ValueError(
             f"{table.cite(weight, int(bad.argmax()))} is no weight. Give a number of at least zero."
@@ -58,32 +64,6 @@ def _read_response(table: "Table", target: str, weight: str | None) -> tuple[Any
             f"Left out {plural(np.sum(~answered), 'row')} with no value of {target!r}.", stacklevel=1
         )
     return y, np.where(answered, 1.0 if weights is None else weights, 0)
-
-
-def _findings(model: "AGPRegressor", target: str, fdr: float | None) -> dict[str, Any]:
-    names, summary = model.feature_names_in_, model.summary()
-    return {
-        "target": target,
-        "n_rows": len(model._fit.draws.training.y),
-        "selected": names[model.get_support(fdr=fdr)].tolist(),
-        "interactions": model.get_interactions(fdr=fdr),
-        "inclusion_probabilities": {
-            name: probability
-            for name, probability in zip(names, model.inclusion_probabilities_.tolist(), strict=True)
-            if name not in (model.covariates or [])  # type: ignore[operator]
-        },
-        "interaction_probabilities": summary.interactions[["first", "second", "probability"]]
-        .to_numpy()
-        .tolist(),
-        "copies": [
-            {"variables": names[members].tolist(), "probability": chance}
-            for members, chance in model._fit.selection.copies.each()
-        ],
-        "covariates": summary.covariates.astype(object)
-        .where(summary.covariates.notna(), None)
-        .to_dict("records"),
-        "problems": model.diagnostics_.problems,
-    }
 
 
 def fit(
@@ -112,12 +92,18 @@ def fit(
     ] = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    noise_model: Annotated[
+        NoiseModel,
+        typer.Option(help="Robust noise may have outliers, long tails and a changing size; auto is robust."),
+    ] = NoiseModel.auto,
     as_json: Annotated[bool, typer.Option("--json", help="Print the findings as one JSON object.")] = False,
 ) -> None:
     """Fit one column of a table from all the others, and print what matters."""
+    import numpy as np
     import pandas as pd
 
     from agp.data.files.read import read_table
+    from agp.data.source import Source
 
     with plain_messages() as said:
         check_out("--out", out, file)
@@ -128,7 +114,8 @@ def fit(
             raise ValueError(f"--fdr must be between 0 and 1, such as 0.1, not {fdr:g}.")
         lists = [drop or [], covariate or [], categorical or []]
         table = read_table(file, encoding, sheet, [target, weight or "", *lists[0], *lists[1], *lists[2]])
-        target, weight = table.find(target), None if weight is None else table.find(weight)
+        target = table.find(target)
+        weight = None if weight is None else table.find(weight)
         drop, covariate, categorical = ([table.find(name) for name in names] for names in lists)
         _check_roles(target, weight, drop, covariate, categorical)
         columns = [name for name in table.columns if name not in {target, weight, *drop}]
@@ -138,32 +125,35 @@ def fit(
         X = pd.DataFrame(
             {name: table.levels(name) if name in categorical else table.detect(name) for name in columns}
         )
-        remarks = tuple(said)
+        source = Source(tuple(said), table.assumed, np.array(table.lines))
 
+        from agp.estimators.base import fit_from, fit_of, selection_of
         from agp.estimators.regressor import AGPRegressor
+        from agp.reporting.as_json import findings_as_json
 
         model = AGPRegressor(
             n_components,
             n_iter=n_iter,
+            noise_model=noise_model.value,
             covariates=covariate or None,
             categorical_features=categorical or None,
             max_rank=max_rank,
             verbose=True,
             random_state=seed,
         )
-        model.fit(X, pd.Series(y, name=target), weights)
-        model.set_params(verbose=False)._adopt(
-            replace(model._fit, remarks=remarks, conventions=table.assumed)
-        )
+        fit_from(model, X, pd.Series(y, name=target), weights, source).set_params(verbose=False)
         try:  # first the file, which a closed pipe must not cost; and the findings, whatever becomes of it
             if out is not None:
                 model.save(out)
                 say(f"Saved the model to {out}")
         finally:
             print(
-                json.dumps(_findings(model, target, fdr)) if as_json else model.summary(fdr=fdr), flush=True
+                json.dumps(findings_as_json(fit_of(model), selection_of(model, fdr)))
+                if as_json
+                else model.summary(fdr=fdr),
+                flush=True,
             )
-        if model._fit.draws.interrupted:
+        if fit_of(model).draws.interrupted:
             raise typer.Exit(INTERRUPTED)
         if report is not None:
             from agp import plot

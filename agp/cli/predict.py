@@ -75,6 +75,7 @@ def predict(
     import pandas as pd
 
     from agp.data.files.read import read_table
+    from agp.estimators.base import fit_of
     from agp.estimators.progress import announce_compiling
     from agp.estimators.regressor import load
     from agp.reporting.notes import plural
@@ -82,10 +83,10 @@ def predict(
     with plain_messages(), announce_compiling():
         check_out("--out", out, model_file, file)
         model = load(model_file)
-        schema = model._fit.schema
+        schema = fit_of(model).schema
         expected = [*schema.names, *(level for levels in schema.levels.values() for level in levels if level)]
         table = read_table(file, encoding, sheet, expected)
-        table.assumed.update(model._fit.conventions)
+        table.assumed.update(fit_of(model).source.conventions)
         X = _read_rows(schema, table)
         if table.empty:
             warnings.warn(

@@ -1,11 +1,23 @@
-"""Checks on single arguments, with messages that name them."""
+"""Checks on single arguments, with messages that name them; and warnings that point at their caller."""
 
 import difflib
+import sys
+import warnings
 from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """A warning that points at the first line outside this package, however deep in it this is called."""
+    frame = sys._getframe()
+    level = 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("agp."):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def is_number(value: Any, kind: type) -> bool:

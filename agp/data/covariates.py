@@ -28,7 +28,7 @@ def _raw(x: np.ndarray, level: int) -> np.ndarray:
 
 
 class Covariates:
-    """A categorical one has a term for each level but its first. A gap gets the mean, and its own term."""
+    """A categorical one has a term for each level but its first. A missing value has a term too."""
 
     def __init__(self, training: Training) -> None:
         self.terms: list[Term] = []
@@ -46,6 +46,6 @@ class Covariates:
         design = np.array([np.ones(len(X)), *terms])
         return np.nan_to_num(design), np.isnan(design)
 
-    def doubt(self, guessed: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    def guessed_variance(self, guessed: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
         """The variance that guessed entries add to each row's prediction, taking them as independent."""
         return (_VAGUE * coefficients) ** 2 @ guessed

@@ -68,7 +68,7 @@ def as_dates(values: np.ndarray) -> pd.DatetimeIndex:
 
 
 def _convert(known: pd.Series) -> tuple[str, np.ndarray | None]:
-    """Of a column of Python objects with no gaps."""
+    """Of a column of Python objects with no missing values."""
     for cell in known:
         if not isinstance(
             cell, str | Real | Decimal | np.bool_ | datetime.date | datetime.time | datetime.timedelta
@@ -101,7 +101,7 @@ def _convert(known: pd.Series) -> tuple[str, np.ndarray | None]:
 
 
 def read_column(column: pd.Series, where: str, remedy: str = "") -> tuple[str, np.ndarray | None]:
-    """What a column holds; and, unless that is text, its numbers, with NaN for the gaps."""
+    """What a column holds; and, unless that is text, its numbers, with NaN where missing."""
     if is_plain(column.dtype):
         return NUMBER, column.to_numpy(float, na_value=np.nan)
     if types.is_complex_dtype(column.dtype):
@@ -111,7 +111,8 @@ def read_column(column: pd.Series, where: str, remedy: str = "") -> tuple[str, n
     if types.is_datetime64_any_dtype(column.dtype):
         return DATE, days(column)
     is_blank = [isinstance(cell, str) and not cell.strip() for cell in column]
-    rows, values = np.flatnonzero(column.notna() & ~np.array(is_blank, bool)), np.full(len(column), np.nan)
+    rows = np.flatnonzero(column.notna() & ~np.array(is_blank, bool))
+    values = np.full(len(column), np.nan)
     known = column.iloc[rows].astype(object)
     try:
         kind, found = _convert(known) if len(rows) else (NUMBER, values[rows])
@@ -147,7 +148,7 @@ def level_name(value: Any) -> str:
 
 
 def name_levels(column: pd.Series, number: Callable[[str | None], float]) -> np.ndarray:
-    """Number each cell by its level's name, or by None for a gap. Levels come as they first appear."""
+    """Number each cell by its level's name, or by None if it is missing. Levels come as they first appear."""
     codes, values = pd.factorize(column.astype(object), use_na_sentinel=False)
     return np.array([number(None if pd.isna(value) else level_name(value) or None) for value in values])[
         codes

@@ -24,7 +24,8 @@ class BadCell(ValueError):
 def refuse_strays(cells: Sequence[str]) -> None:
     """Raise for the first cell that is no number, if the column is plainly meant to hold numbers."""
     distinct = set(cells)
-    numbers, bounds = set(filter(is_value, distinct)), set(filter(_BOUND.fullmatch, distinct))
+    numbers = set(filter(is_value, distinct))
+    bounds = set(filter(_BOUND.fullmatch, distinct))
     measured = {
         cell for cell in distinct if _MEASUREMENT.fullmatch(cell) and re.search(r"[\s.,]|^\d+\D{1,3}$", cell)
     }

@@ -28,10 +28,11 @@ class Filler:
     def fill(self, columns: np.ndarray, missing_sds: np.ndarray) -> None:
         """Replace each NaN in Z', (p, m), by its expected value, and write its SD to ``missing_sds``."""
         missing = np.isnan(columns)
-        columns[missing], missing_sds[missing] = 0, 1
-        gappy = np.flatnonzero(missing.any(axis=1))
-        for start in range(0, len(gappy), _BLOCK):
-            block = gappy[start : start + _BLOCK]
+        columns[missing] = 0
+        missing_sds[missing] = 1
+        incomplete = np.flatnonzero(missing.any(axis=1))
+        for start in range(0, len(incomplete), _BLOCK):
+            block = incomplete[start : start + _BLOCK]
             closeness = np.abs(self._correlations(block, np.s_[:]))
             closeness[np.arange(len(block)), block] = 0
             for j, close in zip(block, closeness, strict=True):
@@ -43,13 +44,14 @@ class Filler:
     def _fill_column(
         self, j: int, near: np.ndarray, missing: np.ndarray, columns: np.ndarray, missing_sds: np.ndarray
     ) -> None:
-        group, gaps = np.append(j, near), np.flatnonzero(missing[j])
+        group = np.append(j, near)
+        rows = np.flatnonzero(missing[j])
         estimate = self._correlations(group, group)
         np.fill_diagonal(estimate, 1)
         values, vectors = np.linalg.eigh(estimate)  # estimated pair by pair, it need not be positive
         covariance = (vectors * np.maximum(values, _RIDGE)) @ vectors.T
-        known = ~missing[np.ix_(near, gaps)].T
+        known = ~missing[np.ix_(near, rows)].T
         system = np.where(known[:, None] & known[:, :, None], covariance[1:, 1:], np.eye(len(near)))
         slopes = np.linalg.solve(system, (covariance[0, 1:] * known)[:, :, None])[:, :, 0]
-        columns[j, gaps] = np.sum(slopes * columns[np.ix_(near, gaps)].T, axis=1)
-        missing_sds[j, gaps] = np.sqrt(np.maximum(covariance[0, 0] - slopes @ covariance[0, 1:], 0))
+        columns[j, rows] = np.sum(slopes * columns[np.ix_(near, rows)].T, axis=1)
+        missing_sds[j, rows] = np.sqrt(np.maximum(covariance[0, 0] - slopes @ covariance[0, 1:], 0))

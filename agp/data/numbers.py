@@ -71,8 +71,10 @@ def is_value(cell: str) -> bool:
 
 
 def diagnose(cells: Sequence[str]) -> tuple[int, str]:
-    """Return the index of the first cell that keeps a gapless column from being read, and its fault."""
-    numeric, marks, settled_by = any(readings([cell]) for cell in cells), set(GROUPED), ""
+    """Return the index of the first cell that keeps a complete column from being read, and its fault."""
+    numeric = any(readings([cell]) for cell in cells)
+    marks = set(GROUPED)
+    settled_by = ""
     for index, cell in enumerate(cells):
         if not numeric and cell.lower() in BOOLEANS:
             continue
@@ -82,5 +84,6 @@ def diagnose(cells: Sequence[str]) -> tuple[int, str]:
         if not marks & own:
             return index, f"has another decimal mark than {settled_by!r} above it"
         if len(own) < len(marks):
-            marks, settled_by = set(own), cell
+            marks = set(own)
+            settled_by = cell
     raise AssertionError("the column is readable")

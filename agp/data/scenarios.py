@@ -188,7 +188,8 @@ def simulate(
     chosen = as_scenario(scenario)
     variables = None if chosen.variables is None else list(chosen.variables)
     pairs = None if chosen.pairs is None else list(chosen.pairs)
-    n, p = count("n", n, 1), count("p", p, 1 + max(itertools.chain([0], variables or [], *pairs or [])))
+    n = count("n", n, 1)
+    p = count("p", p, 1 + max(itertools.chain([0], variables or [], *pairs or [])))
     noise = chosen.noise if noise is None else check_noise(noise)
     # Streams of their own, so a model may be given the same seed.
     for_columns, for_noise = np.random.default_rng(seed_from(random_state)).spawn(2)

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-import warnings
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from agp.data.checks import warn
 from agp.data.frames import DATE, NUMBER, is_levelled, is_plain, level_name, name_levels, read_column, require
 from agp.data.standardise import UNSEEN
 
@@ -27,7 +27,7 @@ _REMEDY = (
 class Schema:
     names: list[str]  # x0, x1, ... unless X was a frame whose labels are all text
     labels: list[str] | None = None  # if X was a frame: its labels as text, whatever they were
-    levels: dict[int, list[str | None]] = field(default_factory=dict)  # by column; None stands for a gap
+    levels: dict[int, list[str | None]] = field(default_factory=dict)  # by column; None stands for missing
     dates: list[int] = field(default_factory=list)
     identifiers: list[int] = field(default_factory=list)
     ordered: list[int] = field(default_factory=list)  # the columns whose levels are in their dtype's order
@@ -66,7 +66,7 @@ def _plain_block(frame: pd.DataFrame, special: Collection[int]) -> tuple[np.ndar
 
 
 def _natural_order(levels: list[str | None]) -> list[int]:
-    """Numbers by their size, then text, then the gap."""
+    """Numbers by their size, then text, then the missing level."""
     sizes = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").fillna(np.inf).tolist()
     return sorted(range(len(levels)), key=lambda at: (levels[at] is None, sizes[at], levels[at] or ""))
 
@@ -98,17 +98,12 @@ def _loosely(level: str) -> str:
 
 def _warn_of_levels(levels: list[str | None], n: int, where: str) -> None:
     if len(levels) > max(n / 2, _MANY_LEVELS):
-        warnings.warn(
-            f"{where} has {len(levels)} levels in {n} rows. If it is an identifier, leave it out.",
-            stacklevel=5,
-        )
+        warn(f"{where} has {len(levels)} levels in {n} rows. If it is an identifier, leave it out.")
     seen: dict[str, str] = {}
     for level in filter(None, levels):
         other = seen.setdefault(_loosely(level), level)
         if other != level and not level.isdecimal():
-            warnings.warn(
-                f"{where} has both {other!r} and {level!r}, which are taken as two levels.", stacklevel=5
-            )
+            warn(f"{where} has both {other!r} and {level!r}, which are taken as two levels.")
             return
 
 
@@ -122,7 +117,8 @@ def learn(
     """The training rows as numbers. What the kept rows show the columns to be is added to the schema."""
     X, others = _plain_block(frame, categorical)
     for j in others:
-        column, values = frame.iloc[:, j], None
+        column = frame.iloc[:, j]
+        values = None
         if j not in categorical and not is_levelled(column.dtype):
             kind, values = read_column(column.where(kept), schema.where(j), _REMEDY)
             schema.dates.extend([j] * (kind == DATE))
@@ -131,12 +127,10 @@ def learn(
             known = np.array([level is not None for level in levels])
             if known.sum() == known[codes].sum() >= _FEWEST_IDENTIFIED:
                 schema.identifiers.append(j)
-                warnings.warn(
-                    f"{schema.where(j)} is different in every row, like an identifier, so it is left out.",
-                    stacklevel=4,
-                )
+                warn(f"{schema.where(j)} is different in every row, like an identifier, so it is left out.")
             else:
-                schema.levels[j], X[kept, j] = levels, codes
+                schema.levels[j] = levels
+                X[kept, j] = codes
                 schema.ordered.extend([j] * _is_ordered(column))
                 _warn_of_levels(levels, len(codes), schema.where(j))
         else:
@@ -151,7 +145,8 @@ def _is_respelt(level: str, known: str) -> bool:
 
 
 def _number_levels(column: pd.Series, levels: list[str | None], where: str) -> np.ndarray:
-    numbers, unseen = {level: float(at) for at, level in enumerate(levels)}, []
+    numbers = {level: float(at) for at, level in enumerate(levels)}
+    unseen = []
 
     def number(level: str | None) -> float:
         if level in numbers:
@@ -166,9 +161,7 @@ def _number_levels(column: pd.Series, levels: list[str | None], where: str) -> n
     if unseen:
         what = "a gap" if unseen[0] is None else f"the level {unseen[0]!r}"
         more = f" and {len(unseen) - 1} more" if len(unseen) > 1 else ""
-        warnings.warn(
-            f"{where} has {what}{more} that the fit never saw. Its rows are less certain.", stacklevel=6
-        )
+        warn(f"{where} has {what}{more} that the fit never saw. Its rows are less certain.")
     return values
 
 

@@ -4,10 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agp.data.repeats import NO_REPEAT
+from agp.data.wild import find_wild
+
 # Values that differ by less than this share of their size differ only by rounding, as 0.1 + 0.2 and 0.3.
 _ROUNDING = 4 * np.finfo(float).eps
 # New rows are held this many SDs from the mean, where every kernel is long dead, lest a sum overflow.
 _FARTHEST = 1e100
+# A wild response is held this many SDs from the mean, where it is as much an outlier, and spoils no digits.
+_WILDEST = 1e5
 # The number of a level that the training rows do not have.
 UNSEEN = -1.0
 
@@ -17,7 +22,8 @@ class Training:
     X: np.ndarray  # (n, p), in the user's units; NaN where missing. Levels are numbered from zero
     y: np.ndarray  # (n,)
     weights: np.ndarray  # (n,): positive
-    kept: np.ndarray  # a mask of the user's rows, which leaves out those of weight zero
+    kept: np.ndarray  # a mask of the user's rows, which leaves out those of weight zero, and repeats
+    repeats: np.ndarray  # for each of the user's rows, the earlier one that it is a copy of, or NO_REPEAT
     categorical: np.ndarray  # (p,): a mask
     covariates: np.ndarray  # (p,): a mask
     x_mean: np.ndarray  # (p,)
@@ -35,6 +41,17 @@ class Training:
         """The noise's SD at weight one, in the user's units, if sigma is 1: that is for the mean weight."""
         return self.y_scale * float(np.sqrt(np.mean(self.weights / self.weights.max()) * self.weights.max()))
 
+    @property
+    def standardised_y(self) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            return np.clip((self.y - self.y_mean) / self.y_scale, -_WILDEST, _WILDEST)
+
+    @property
+    def places(self) -> np.ndarray:
+        """For each of the user's rows, its place among these, which a repeat shares; -1 if it has none."""
+        own = np.where(self.kept, self.kept.cumsum() - 1, -1)
+        return np.where(self.repeats == NO_REPEAT, own, own[self.repeats])
+
     def standardised(self, X: np.ndarray, out: np.ndarray) -> None:
         """Write Z' for these rows, (p, rows)."""
         with np.errstate(over="ignore"):
@@ -49,10 +66,12 @@ class Training:
 
 def _mean_and_sd(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Down the first axis, at any magnitude, without the NaNs. Values equal but for rounding have SD zero."""
-    low, high = np.nan_to_num(np.fmin.reduce(values)), np.nan_to_num(np.fmax.reduce(values))
+    low = np.nan_to_num(np.fmin.reduce(values))
+    high = np.nan_to_num(np.fmax.reduce(values))
     exponent = np.clip(np.frexp(np.maximum(-low, high))[1], -1000, 1000)
     unit = np.ldexp(1.0, -exponent)  # scaling by a power of two is exact
-    scaled, missing = values * unit, np.isnan(values)
+    scaled = values * unit
+    missing = np.isnan(values)
     count = np.maximum(len(values) - missing.sum(axis=0), 1)
     scaled[missing] = 0
     mean = scaled.sum(axis=0) / count
@@ -69,12 +88,21 @@ def standardise(
     weights: np.ndarray | None = None,
     categorical: np.ndarray | None = None,
     covariates: np.ndarray | None = None,
+    repeats: np.ndarray | None = None,
+    robust: bool = False,
 ) -> Training:
-    """Copy the rows that have any weight, with the means and SDs that centre and scale it."""
+    """Copy the rows that have any weight and are no repeats, with the means and SDs that standardise them.
+
+    If ``robust``, the response's are those without its wild values.
+    """
     weights = np.ones(len(y)) if weights is None else np.asarray(weights, float)
-    kept = weights > 0
-    X, y = np.ascontiguousarray(np.asarray(X, float)[kept]), np.asarray(y, float)[kept]
-    (x_mean, x_sd), (y_mean, y_sd), none = _mean_and_sd(X), _mean_and_sd(y), np.zeros(X.shape[1], bool)
+    repeats = np.full(len(y), NO_REPEAT) if repeats is None else repeats
+    kept = (weights > 0) & (repeats == NO_REPEAT)
+    X = np.ascontiguousarray(np.asarray(X, float)[kept])
+    y = np.asarray(y, float)[kept]
+    x_mean, x_sd = _mean_and_sd(X)
+    y_mean, y_sd = _mean_and_sd(y[~find_wild(X, y)] if robust else y)
+    none = np.zeros(X.shape[1], bool)
     if y_sd == 0:
         raise ValueError(f"The response is {y[0]:g} in every row, so there is nothing to explain.")
     return Training(
@@ -82,6 +110,7 @@ def standardise(
         y,
         weights[kept],
         kept,
+        repeats,
         none if categorical is None else categorical,
         none if covariates is None else covariates,
         x_mean,

@@ -1,9 +1,11 @@
 """Checks on numeric arrays, with messages that name the column and the row."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
+
+from agp.data.checks import warn
+from agp.data.source import Source
 
 # Once a column's SD is this many interquartile ranges, its usual values are squeezed together so
 # tightly that the prior on kappa cannot reach their effect.
@@ -23,7 +25,8 @@ def refuse(
     if not bad.any():
         return
     first = np.argwhere(bad)[0]
-    value, place = values[tuple(first)], f"row {first[0]} (counting from 0)"
+    value = values[tuple(first)]
+    place = f"row {first[0]} (counting from 0)"
     if values.ndim == 2:
         place = f"{_label(columns, first[1])}, {place}"
     others = f", and {bad.sum() - 1} more like it" if bad.sum() > 1 else ""
@@ -31,21 +34,24 @@ def refuse(
     raise ValueError(f"{name} contains {shown} in {place}{others}. {remedy}")
 
 
-def warn_of_far_values(X: np.ndarray, sds: np.ndarray, columns: Sequence[str] | None, hidden: str) -> None:
+def warn_of_far_values(
+    X: np.ndarray, sds: np.ndarray, columns: Sequence[str] | None, effect: str, source: Source
+) -> None:
     """Warn where a few values, such as a code for "missing", dwarf the rest of their column."""
-    ordered = np.sort(X, axis=0)  # with the gaps last
-    counts, each = len(X) - np.isnan(ordered).sum(axis=0), np.arange(X.shape[1])
-    low, high = ordered[counts // 4, each], ordered[counts - 1 - counts // 4, each]
+    ordered = np.sort(X, axis=0)  # with the missing values last
+    counts = len(X) - np.isnan(ordered).sum(axis=0)
+    each = np.arange(X.shape[1])
+    low = ordered[counts // 4, each]
+    high = ordered[counts - 1 - counts // 4, each]
     squeezed = np.flatnonzero(
         (counts >= _ENOUGH_ROWS) & (high > low) & (sds / _SQUEEZED > high - low) & np.isfinite(sds)
     )
     if len(squeezed):
         j = squeezed[0]
-        row = np.nanargmax(np.abs(X[:, j] - low[j]))
+        row = int(np.nanargmax(np.abs(X[:, j] - low[j])))
         others = f" Columns like it: {len(squeezed) - 1} more." if len(squeezed) > 1 else ""
-        warnings.warn(
-            f"In {_label(columns, j)}, row {row} (counting from 0) holds {X[row, j]:g}, while half of the "
-            f"rows lie from {low[j]:g} to {high[j]:g}. That can hide {hidden}: correct such values, or "
-            f"transform the column, say by its logarithm.{others}",
-            stacklevel=4,
+        warn(
+            f"In {_label(columns, j)}, row {source.numbers([row])[0]} {source.numbering} holds "
+            f"{X[row, j]:g}, while half of the rows lie from {low[j]:g} to {high[j]:g}. {effect}: correct "
+            f"such values, or transform the column, say by its logarithm.{others}",
         )

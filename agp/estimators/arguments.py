@@ -8,6 +8,7 @@ import numpy as np
 
 from agp.data.checks import count, is_number
 from agp.data.schema import Schema
+from agp.model.observation import OBSERVATIONS
 from agp.sampling.methods import METHODS, Method
 from agp.sampling.settings import Settings
 
@@ -70,18 +71,28 @@ def _standardised_noise(noise: Any, unit: float | None) -> float | None:
     )
 
 
+def _noise_model(parameters: dict[str, Any]) -> str:
+    if parameters["noise_model"] != "auto":
+        return parameters["noise_model"]
+    return "robust" if parameters["noise_variance"] is None and parameters["method"] != "paper" else "normal"
+
+
 def sampler_settings(parameters: dict[str, Any], unit: float | None = None) -> Settings:
     """Check the estimator's parameters, and turn them into the sampler's. With no data yet, only check."""
     _one_of("method", parameters["method"], *METHODS)
     _one_of("phi", parameters["phi"], "lars", "bayes")
     if parameters["method"] == "paper" and parameters["phi"] != "lars":
         raise ValueError("phi must be 'lars' when method is 'paper', which never samples it.")
+    _one_of("noise_model", parameters["noise_model"], "auto", *OBSERVATIONS)
+    if parameters["method"] == "paper" and parameters["noise_model"] == "robust":
+        raise ValueError("noise_model cannot be 'robust' when method is 'paper', whose noise is normal.")
     for name in ["warm_start", "verbose"]:
         if not isinstance(parameters[name], Integral | np.bool_):
             raise ValueError(f"{name} must be True or False, not {parameters[name]!r}.")
     if parameters["method"] == "paper" and parameters["covariates"] is not None:
         raise ValueError("covariates must be None when method is 'paper', which has no place for them.")
-    method, n_chains = METHODS[parameters["method"]], parameters["n_chains"]
+    method = METHODS[parameters["method"]]
+    n_chains = parameters["n_chains"]
     n_iter, burn_in = _chain_lengths(parameters["n_iter"], parameters["burn_in"], method)
     return Settings(
         method=parameters["method"],
@@ -92,4 +103,5 @@ def sampler_settings(parameters: dict[str, Any], unit: float | None = None) -> S
         lars=parameters["phi"] == "lars",
         noise_variance=_standardised_noise(parameters["noise_variance"], unit),
         max_rank=count("max_rank", parameters["max_rank"], 8),
+        observation=_noise_model(parameters),
     )

@@ -1,6 +1,5 @@
 """From the arguments of `fit` and `predict` to arrays of numbers, by scikit-learn's conventions."""
 
-import warnings
 from collections.abc import Mapping
 from itertools import combinations
 from typing import Any
@@ -11,12 +10,16 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
-from agp.data.checks import find_columns
+from agp.data.checks import find_columns, warn
 from agp.data.covariates import Covariates
 from agp.data.frames import as_frame, as_vector
+from agp.data.repeats import NO_REPEAT, find_repeats
 from agp.data.schema import Schema, default_names, encode, learn
+from agp.data.source import Source
 from agp.data.standardise import Training, standardise
 from agp.data.validate import refuse, warn_of_far_values
+from agp.reporting.notes import describe_repeats
+from agp.sampling.settings import Settings
 
 _NUMBERS: dict[str, Any] = {"dtype": np.float64, "ensure_all_finite": False}
 _NOT_INFINITE = "Correct such values, or make them NaN, which stands for a missing one."
@@ -74,11 +77,18 @@ def response_name(y: Any) -> str:
 
 
 def read_training(
-    X: Any, y: Any, sample_weight: Any, categorical_features: Any, covariates: Any
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    categorical_features: Any,
+    covariates: Any,
+    settings: Settings,
+    source: Source,
 ) -> tuple[Training, Schema]:
     frame = as_frame(X)
     table = _matrix(X) if frame is None else frame
-    (n, p), labels = table.shape, _labels(X, frame)
+    n, p = table.shape
+    labels = _labels(X, frame)
     check_array(np.broadcast_to(0.0, (n, p)), ensure_min_samples=2, input_name="X", **_NUMBERS)
     is_named = (
         frame is not None and labels is not None and all(isinstance(label, str) for label in frame.columns)
@@ -89,21 +99,29 @@ def read_training(
         raise ValueError(f"X has several columns named {repeated!r}. Give each a name of its own.")
     if y is None:
         raise ValueError("AGPRegressor requires y to be passed, but the target y is None.")
-    response, weights = _vector(y, "y", n), _weights(sample_weight, n)
+    response = _vector(y, "y", n)
+    weights = _weights(sample_weight, n)
     kept = weights > 0
     refuse(kept & ~np.isfinite(response), response, "y", "Leave out the rows that have no response.")
 
-    declared, fixed = (
-        find_columns(categorical_features, schema.names, "categorical_features"),
-        find_columns(covariates, schema.names, "covariates"),
-    )
+    declared = find_columns(categorical_features, schema.names, "categorical_features")
+    fixed = find_columns(covariates, schema.names, "covariates")
     if frame is not None or declared:
         table = learn(pd.DataFrame(table, copy=False), schema, declared, fixed, kept)
     refuse(np.isinf(table) & kept[:, None], table, "X", _NOT_INFINITE, labels)
 
     each = np.arange(p)
-    training = standardise(table, response, weights, np.isin(each, list(schema.levels)), np.isin(each, fixed))
-    _warn_of_doubtful_data(training, table, response, labels, response_name(y))
+    repeats = np.full(n, NO_REPEAT)
+    if settings.method != "paper":  # whose results stay those of the published method
+        found = find_repeats(table if kept.all() else table[kept], response[kept], weights[kept])
+        repeats[kept] = np.where(found == NO_REPEAT, NO_REPEAT, np.flatnonzero(kept)[found])
+    categorical = np.isin(each, list(schema.levels))
+    is_robust = settings.observation == "robust"
+    training = standardise(table, response, weights, categorical, np.isin(each, fixed), repeats, is_robust)
+    for sentence in describe_repeats(repeats, source):
+        warn(sentence)
+    _warn_of_far_values(training, table, response, labels, response_name(y), source)
+    _warn_of_doubtful_data(training)
     _warn_of_reordered_rows(X=X, y=y, sample_weight=sample_weight)
     return training, schema
 
@@ -112,38 +130,36 @@ def _warn_of_reordered_rows(**given: Any) -> None:
     indices = {name: each.index for name, each in given.items() if isinstance(each, pd.Series | pd.DataFrame)}
     for (first, index), (second, other) in combinations(indices.items(), 2):
         if not index.equals(other) and set(index) == set(other):
-            warnings.warn(
-                f"{first} and {second} have the same index in different orders. Rows are paired by position.",
-                stacklevel=4,
+            warn(
+                f"{first} and {second} have the same index in different orders. Rows are paired by position."
             )
             return
 
 
-def _warn_of_doubtful_data(
-    training: Training, X: np.ndarray, y: np.ndarray, labels: list[str] | None, target: str
+def _warn_of_far_values(
+    training: Training, X: np.ndarray, y: np.ndarray, labels: list[str] | None, target: str, source: Source
 ) -> None:
-    scales, kept = (
-        np.where(training.categorical | training.covariates, np.inf, training.x_scale),
-        training.kept,
+    kept = training.kept
+    scales = np.where(training.categorical | training.covariates, np.inf, training.x_scale)
+    X = X if kept.all() else np.where(kept[:, None], X, np.nan)
+    warn_of_far_values(X, scales, labels, "That can hide the column's effect", source)
+    spread = training.standardised_y.std()  # more than one if the scale leaves out wild values
+    effect = (
+        "That can hide every effect" if np.isclose(spread, 1) else "The fit can only take it for an outlier"
     )
-    warn_of_far_values(
-        X if kept.all() else np.where(kept[:, None], X, np.nan), scales, labels, "the column's effect"
-    )
-    warn_of_far_values(
-        np.where(kept, y, np.nan)[:, None], np.array([training.y_scale]), [target], "every effect"
-    )
+    scales = np.array([training.y_scale]) * spread
+    warn_of_far_values(np.where(kept, y, np.nan)[:, None], scales, [target], effect, source)
+
+
+def _warn_of_doubtful_data(training: Training) -> None:
     if len(training.y) > 2 and len(np.unique(training.y)) == 2:
-        warnings.warn(
+        warn(
             "The response has only two values. This is a regression model: its predictions are means, which "
-            "may fall outside those values, and its intervals assume normal noise.",
-            stacklevel=4,
+            "may fall outside those values, and its intervals assume normal noise."
         )
     fixed = Covariates(training).design(training.X)[0]
     if np.linalg.matrix_rank(fixed, tol=_COLLINEAR * np.sqrt(len(training.y))) < len(fixed):
-        warnings.warn(
-            "Some covariates are combinations of others, so their coefficients mean nothing alone.",
-            stacklevel=4,
-        )
+        warn("Some covariates are combinations of others, so their coefficients mean nothing alone.")
 
 
 def check_columns(estimator: BaseEstimator, schema: Schema, X: Any, frame: pd.DataFrame | None) -> None:
@@ -160,10 +176,9 @@ def check_columns(estimator: BaseEstimator, schema: Schema, X: Any, frame: pd.Da
 def warn_of_changed_kinds(before: Schema, now: Schema) -> None:
     """For a warm start, whose table may have been read in another way."""
     for j in sorted(before.levels.keys() - now.levels.keys() - set(now.identifiers)):
-        warnings.warn(
+        warn(
             f"{now.where(j)} was categorical in the earlier fit, and is now read as numbers. To keep its "
-            "levels, name it in categorical_features.",
-            stacklevel=3,
+            "levels, name it in categorical_features."
         )
 
 

@@ -7,12 +7,14 @@ from pathlib import Path
 from agp._kernels.linalg.panels import packed_size
 from agp._kernels.solvers.woodbury import TOTAL_RANKS
 from agp._kernels.state import COMPONENT
-from agp.sampling.lengths import MOST_DRAWS
+from agp.sampling.lengths import MOST_DRAWS, most_draws
 from agp.sampling.settings import Settings
 from agp.solvers.choice import MOST_DENSE
+from agp.solvers.low_rank import low_rank_cost
 
-# Arrays the size of X: the model's copy, the standardised one, the search's order, and one in passing.
-_COPIES = 4
+# Arrays the size of X: the model's copy, the standardised one, the search's order, the ranks that the noise's
+# size may follow, and one in passing.
+_COPIES = 5
 # Where a container's limit is written, under each version of cgroups.
 _LIMITS = [Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")]
 
@@ -30,7 +32,8 @@ def available() -> float:
 
 def require_memory(needs: dict[str, float], what: str) -> None:
     """``needs`` maps each remedy to the bytes that it bears on."""
-    total, room = sum(needs.values()), available()
+    total = sum(needs.values())
+    room = available()
     if total > room:
         raise MemoryError(
             f"{what} may need {total / 1e9:,.1f} GB of memory, and there is {room / 1e9:,.1f} GB. "
@@ -39,17 +42,22 @@ def require_memory(needs: dict[str, float], what: str) -> None:
 
 
 def require_room_to_fit(n: int, p: int, settings: Settings) -> None:
-    k, chains, rank = settings.n_components, settings.n_chains, settings.max_rank
+    k = settings.n_components
+    chains = settings.n_chains
+    rank = settings.max_rank
     draws = MOST_DRAWS if settings.n_iter is None else settings.n_iter - settings.burn_in
     needs = {
         "Use fewer rows or columns.": 8.0 * _COPIES * n * p,
         "Lower n_iter, n_chains or n_components.": 1.0 * chains * draws * k * COMPONENT.itemsize,
     }
+    if settings.observation == "robust":  # a class for each row of each draw
+        most = draws if settings.n_iter else most_draws(n, low_rank_cost(n, 0, 0))
+        needs["Lower n_iter or n_chains."] = 4.0 * chains * most * n
     if settings.method == "paper":
         needs["With this many rows, use method='joint'."] = 8.0 * (3 * chains * k + 12) * packed_size(n)
     elif n <= MOST_DENSE:
         needs["Lower n_chains or n_components."] = 8.0 * (chains * (2 * k + 2) + 12) * packed_size(n)
     else:
-        columns = (2 * TOTAL_RANKS + 1) * rank + 2 * p * (p <= rank)
+        columns = (2 * TOTAL_RANKS + 1) * rank + 3 * min(p, rank)
         needs["Lower max_rank or n_chains, or use fewer rows."] = 8.0 * chains * columns * (n + columns)
     require_memory(needs, f"A fit of {n:,} rows and {p:,} columns")

@@ -16,37 +16,40 @@ import numpy as np
 from agp import __version__
 from agp._kernels.state import (
     COMPONENT,
-    LINEAR,
     MAX_SIZE,
     NOISE,
-    ROUGH,
     SLOT_VALUES,
+    State,
     empty_states,
     used_slots,
 )
 from agp.analysis.copies import Copies
 from agp.analysis.diagnostics import PAIR, VARIABLE, Checks
+from agp.analysis.fit import Fit
 from agp.analysis.selection import N_SCORES, Selection
 from agp.data.files.output import replacing
+from agp.data.repeats import NO_REPEAT
 from agp.data.schema import Schema
+from agp.data.source import Source
 from agp.data.standardise import Training
-from agp.estimators.fitting import Fit
 from agp.estimators.memory import require_memory
 from agp.model.design import Design
+from agp.model.terms import N_TERMS, ROUGH
 from agp.sampling.draws import Draws
 from agp.sampling.settings import Settings
 from agp.solvers.choice import MOST_DENSE
 
-FORMAT, VERSION = "agp model", 1
+FORMAT, VERSION = "agp model", 2
 _HEADER = "model.json"
-_VARIANCES = {"noise_variance": NOISE, "linear_variance": LINEAR, "rough_variance": ROUGH}
 
-# Each array's kind (float or integer) and axes. An axis has one length wherever its name appears.
+# Each array's kinds (float or integer) and axes. An axis has one length wherever its name appears.
 _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "X": ("f", ("rows", "columns")),
     "y": ("f", ("rows",)),
     "weights": ("f", ("rows",)),
     "kept": ("i", ("given",)),
+    "repeats": ("i", ("given",)),
+    "lines": ("i", ("lines",)),
     "covariates": ("i", ("columns",)),
     "x_mean": ("f", ("columns",)),
     "x_scale": ("f", ("columns",)),
@@ -55,7 +58,9 @@ _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "phi": ("f", ("live",)),
     "variables": ("i", ("slots",)),
     **dict.fromkeys(SLOT_VALUES, ("f", ("slots",))),
-    **dict.fromkeys(_VARIANCES, ("f", ("chains", "draws"))),
+    "variances": ("f", ("chains", "draws", "terms")),
+    "observation": ("f", ("chains", "draws", "parameters")),
+    "latents": ("if", ("chains", "draws", "latents")),
     "log_likelihood": ("f", ("chains", "draws")),
     "variable_scores": ("f", ("columns", N_SCORES)),
     "pairs": ("i", ("pairs", 2)),
@@ -72,12 +77,16 @@ _NOT_FINITE = ["X", "log_likelihood", "x_scale", "variable_scores", "pair_scores
 
 
 def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
-    training, (components, variances) = fit.draws.training, fit.draws.states
+    training = fit.training
+    components, variances, observation, latents = fit.draws.states
+    classes = latents.astype(np.int8)
     return {
         "X": training.X,
         "y": training.y,
         "weights": training.weights,
         "kept": training.kept.astype(np.int8),
+        "repeats": training.repeats,
+        "lines": np.zeros(0, int) if fit.source.lines is None else fit.source.lines,
         "covariates": training.covariates.astype(np.int8),
         "x_mean": training.x_mean,
         "x_scale": training.x_scale,
@@ -85,7 +94,9 @@ def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "sizes": components["size"].astype(np.int16),
         "phi": components["phi"][components["size"] > 0],
         **{name: components[name][used_slots(components)] for name in ["variables", *SLOT_VALUES]},
-        **{name: variances[..., which] for name, which in _VARIANCES.items()},
+        "variances": variances,
+        "observation": observation,
+        "latents": classes if np.array_equal(classes, latents) else latents,
         "log_likelihood": fit.draws.log_likelihood,
         "variable_scores": fit.selection.variables,
         "pairs": fit.selection.pairs,
@@ -104,29 +115,58 @@ def _require(holds: Any, what: str) -> None:
         raise ValueError(f"bad {what}")
 
 
+def _from_version_1(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    """Add what version 2 has. The noise was normal, no row was a repeat, and there was a rough term."""
+    header["parameters"]["noise_model"] = header["sampler"]["observation"] = "normal"
+    arrays["variances"] = np.stack(
+        [arrays[f"{name}_variance"] for name in ["noise", "linear", "rough"]], axis=-1
+    )
+    arrays["observation"] = arrays["latents"] = arrays["variances"][..., :0]
+    arrays["repeats"] = np.full(len(arrays["kept"]), NO_REPEAT)
+    arrays["lines"] = np.zeros(0, int)
+
+
 def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
-    arrays, lengths = {}, dict[str, int]()
-    for name, (kind, axes) in _ARRAYS.items():
-        array = np.lib.format.read_array(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
-        _require(array.dtype.kind == kind and array.ndim == len(axes), f"type of {name}")
+    return {
+        name.removesuffix(".npy"): np.lib.format.read_array(
+            io.BytesIO(archive.read(name)), allow_pickle=False
+        )
+        for name in archive.namelist()
+        if name.endswith(".npy")
+    }
+
+
+def _checked(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    arrays = {}
+    lengths = dict[str, int]()
+    for name, (kinds, axes) in _ARRAYS.items():
+        array = found[name]
+        _require(array.dtype.kind in kinds and array.ndim == len(axes), f"type of {name}")
         for axis, length in zip(axes, array.shape, strict=True):
             _require(
                 length == (lengths.setdefault(axis, length) if isinstance(axis, str) else axis),
                 f"shape of {name}",
             )
         _require(name in _NOT_FINITE or np.isfinite(array).all(), f"value in {name}")
-        arrays[name] = np.ascontiguousarray(array, float if kind == "f" else np.int64)
+        arrays[name] = np.ascontiguousarray(array, {"f": float, "i": np.int64, "if": np.float32}[kinds])
 
     sizes = arrays["sizes"]
     _require(arrays["X"].size and sizes.size and sizes.min() >= 0 and sizes.max() <= MAX_SIZE, "sizes")
     _require((np.count_nonzero(sizes), sizes.sum()) == (lengths["live"], lengths["slots"]), "sizes")
     for name in ["variables", "pairs"]:
         _require(np.all((arrays[name] >= 0) & (arrays[name] < lengths["columns"])), f"column in {name}")
-    for name in ["x_scale", "weights", "kappa", "noise_variance"]:
+    for name in ["x_scale", "weights", "kappa"]:
         _require(np.all(arrays[name] > 0), f"value in {name}")
-    for name in ["phi", "sharpness", *_VARIANCES]:
+    for name in ["phi", "sharpness", "variances"]:
         _require(np.all(arrays[name] >= 0), f"value in {name}")
     _require(not np.isinf(arrays["X"]).any() and np.count_nonzero(arrays["kept"]) == lengths["rows"], "rows")
+    _require(
+        N_TERMS <= lengths["terms"] <= ROUGH + 1 and arrays["variances"][..., NOISE].all(),
+        "value in variances",
+    )
+    originals = arrays["repeats"][arrays["repeats"] != NO_REPEAT]
+    _require(np.isin(originals, np.flatnonzero(arrays["kept"])).all(), "row in repeats")
+    _require(lengths["lines"] in (0, lengths["given"]), "shape of lines")
     _require(arrays["y_scaling"][1] > 0, "value in y_scaling")
     named = arrays["checked"][np.isin(arrays["checked"][:, 0], [VARIABLE, PAIR]), 1:]
     _require(np.all((named >= 0) & (named < lengths["columns"])), "column in checked")
@@ -134,7 +174,8 @@ def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
 
 
 def _to_schema(columns: dict[str, Any], X: np.ndarray) -> Schema:
-    p, labels = X.shape[1], columns["labels"]
+    p = X.shape[1]
+    labels = columns["labels"]
     schema = Schema(
         [str(name) for name in columns["names"]],
         None if labels is None else [str(label) for label in labels],
@@ -155,9 +196,10 @@ def _to_schema(columns: dict[str, Any], X: np.ndarray) -> Schema:
 
 
 def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
-    sizes, schema = arrays["sizes"], _to_schema(header["columns"], arrays["X"])
+    sizes = arrays["sizes"]
+    schema = _to_schema(header["columns"], arrays["X"])
     require_memory({"": sizes.size * COMPONENT.itemsize}, "The model")
-    components, variances = states = empty_states(sizes.shape[:2], sizes.shape[2])
+    components = empty_states(sizes.shape[:2], sizes.shape[2]).components
     components["size"] = sizes
     components["phi"][sizes > 0] = arrays["phi"]
     for name in ["variables", *SLOT_VALUES]:
@@ -165,21 +207,22 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     _require(
         np.all(np.diff(components["variables"])[used_slots(components)[..., 1:]] > 0), "order of variables"
     )
-    for name, which in _VARIANCES.items():
-        variances[..., which] = arrays[name]
+    states = State(components, arrays["variances"], arrays["observation"], arrays["latents"])
 
     training = Training(
         arrays["X"],
         arrays["y"],
         arrays["weights"],
         arrays["kept"] != 0,
+        arrays["repeats"],
         np.isin(np.arange(len(schema.names)), list(schema.levels)),
         arrays["covariates"] != 0,
         arrays["x_mean"],
         arrays["x_scale"],
         *arrays["y_scaling"].tolist(),
     )
-    design, max_rank = Design(training), header["max_rank"]
+    design = Design(training)
+    max_rank = header["max_rank"]
     _require(arrays["coefficients"].shape[1] == 1 + len(design.covariates.terms), "shape of coefficients")
     scores = (arrays[name] for name in ["variable_scores", "pairs", "pair_scores", "diffuse", "coefficients"])
     settings = Settings(**header["sampler"])
@@ -190,11 +233,25 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     if max_rank is None:
         _require(len(training.y) <= MOST_DENSE or settings.method == "paper", "max_rank")
     else:
-        _require(isinstance(max_rank, int) and max_rank > 0 and not variances[..., ROUGH].any(), "max_rank")
+        _require(
+            isinstance(max_rank, int) and max_rank > 0 and not states.variances[..., ROUGH:].any(), "max_rank"
+        )
     interrupted = header["interrupted"] and str(header["interrupted"])
+    draws = Draws(
+        design,
+        settings.observation,
+        states,
+        arrays["log_likelihood"],
+        acceptance,
+        carried,
+        max_rank,
+        interrupted,
+    )
+    _require(draws.observation.check(states, len(training.y)), "value in observation or latents")
+    lines = arrays["lines"] if len(arrays["lines"]) else None
     return Fit(
         settings,
-        Draws(design, states, arrays["log_likelihood"], acceptance, carried, max_rank, interrupted),
+        draws,
         Selection._make(
             [
                 *scores,
@@ -207,8 +264,7 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         schema,
         str(header["target"]),
         int(header["seed"]),
-        tuple(map(str, header["remarks"])),
-        dict(header["conventions"]),
+        Source(tuple(map(str, header["remarks"])), dict(header["conventions"]), lines),
     )
 
 
@@ -219,8 +275,8 @@ def write_model(path: Path, fit: Fit, parameters: dict[str, Any]) -> None:
         "written_by": __version__,
         "parameters": parameters,
         "columns": asdict(fit.schema),
-        "remarks": fit.remarks,
-        "conventions": fit.conventions,
+        "remarks": fit.source.remarks,
+        "conventions": fit.source.conventions,
         "target": fit.target,
         "seed": fit.seed,
         "sampler": asdict(fit.settings),
@@ -251,7 +307,10 @@ def read_model(path: Path) -> tuple[Fit, dict[str, Any]]:
                 _require(
                     all(item.compress_type == zipfile.ZIP_STORED for item in archive.filelist), "compression"
                 )
-                return _to_fit(header, _read_arrays(archive)), dict(header["parameters"])
+                arrays = _read_arrays(archive)
+                if header["version"] == 1:
+                    _from_version_1(header, arrays)
+                return _to_fit(header, _checked(arrays)), dict(header["parameters"])
     except MemoryError as error:
         raise ValueError(f"{path} is too large to open, or is damaged. {error}") from error
     except Exception as error:  # damaged bytes can raise nearly anything in zipfile, json and NumPy

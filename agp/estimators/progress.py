@@ -16,7 +16,8 @@ class _CompileNotice(event.Listener):
     """Numba sends this event only when it has missed the disk cache."""
 
     def __init__(self, console: Console) -> None:
-        self._console, self._said = console, False
+        self._console = console
+        self._said = False
 
     def on_start(self, started: event.Event) -> None:
         if not self._said and started.data["dispatcher"].py_func.__module__.startswith("agp."):

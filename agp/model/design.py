@@ -43,7 +43,8 @@ class Design:
     """A fit's training rows, and the same treatment for new ones."""
 
     def __init__(self, training: Training) -> None:
-        self.training, self.covariates = training, Covariates(training)
+        self.training = training
+        self.covariates = Covariates(training)
         # Any fixed scramble will do. This one sorts the multiples of the golden ratio, modulo 1.
         self.order = np.argsort(np.arange(len(training.y), dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15))
 
@@ -58,11 +59,12 @@ class Design:
 
     @cached_property
     def data(self) -> Data:
-        training, numeric = self.training, self.training.candidates & (self._level_distances == 0)
+        training = self.training
+        numeric = self.training.candidates & (self._level_distances == 0)
         weights = training.weights[self.order] / training.weights.max()
         return Data(
             self.rows(training.X[self.order]),
-            (training.y[self.order] - training.y_mean) / training.y_scale,
+            training.standardised_y[self.order],
             weights.mean() / weights,
             numeric / max(numeric.sum(), 1),
         )
@@ -75,8 +77,10 @@ class Design:
         return Filler(columns, np.isfinite(training.x_scale) & (self._level_distances == 0))
 
     def rows(self, X: np.ndarray) -> Rows:
-        training, (m, p) = self.training, X.shape
-        columns, missing_sds = aligned_zeros(p, padded(m)), np.zeros((0, padded(m)))
+        training = self.training
+        m, p = X.shape
+        columns = aligned_zeros(p, padded(m))
+        missing_sds = np.zeros((0, padded(m)))
         training.standardised(X, columns[:, :m])
         for j in np.flatnonzero(training.categorical & (self._level_distances == 0)):
             columns[j, :m][X[:, j] == UNSEEN] = np.nan

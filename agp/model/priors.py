@@ -25,8 +25,6 @@ CROWDING = 9
 # The prior odds that the linear term is on. They matter only where it and a few weak effects fit alike.
 # With more columns than rows a few can fit by chance, so the odds rise in proportion, up to even.
 LINEAR_ODDS = 0.1
-# The same for the rough term, which small measured data sets often want and can seldom prove.
-ROUGH_ODDS = 0.3
 # The prior odds that a variable is warped. Once one is, the odds for the others rise.
 WARP_ODDS = 0.1
 # The floor of the paper's sampler, on columns scaled to [0, 1]: it moves the kernel by 0.01% at most.
@@ -34,7 +32,7 @@ PAPER_FLOOR = 1e-4
 
 
 def candidate_counts(p: int) -> tuple[np.ndarray, np.ndarray]:
-    """The sizes that the pool of candidate variables may have, and their probabilities.
+    """The sizes that the candidate set may have, and their probabilities.
 
     They run from 1 to p in steps of about sqrt 2, so that summing over them costs little at any p.
     """
@@ -43,26 +41,27 @@ def candidate_counts(p: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def log_candidates_prior(p: int, most: int) -> np.ndarray:
-    """The log probability of each pool size, and that the pool has a given 0, 1, ... ``most`` variables."""
-    (sizes, probabilities), taken = candidate_counts(p), np.arange(min(p, most))
+    """The log probability of each size of the candidate set, with a given 0, 1, ... ``most`` in it."""
+    sizes, probabilities = candidate_counts(p)
+    taken = np.arange(min(p, most))
     next_is_in = np.maximum(sizes[:, None] - taken, 0) / (p - taken)
     with np.errstate(divide="ignore"):
         return np.log(np.column_stack([probabilities, next_is_in])).cumsum(axis=1)
 
 
 @cache
-def log_size_prior(pool: int) -> np.ndarray:
-    """The log probability that a component holds one given set of m of the pool, for m up to `MAX_SIZE`.
+def log_size_prior(candidates: int) -> np.ndarray:
+    """The log probability that a component holds a given set of m candidates, for m up to `MAX_SIZE`.
 
-    Each variable is in with probability r / (r + pool). The half-Cauchy r, which stands for the
+    Each variable is in with probability r / (r + candidates). The half-Cauchy r, which stands for the
     horseshoe's tau, is integrated out on a grid in log r, where the integrand is smooth and dies fast.
     """
     log_r, spacing = np.linspace(-25, 35, 241, retstep=True)
     r = np.exp(log_r)
     log_mass = np.log(2 / np.pi * spacing * r * SIZE_SCALE / (SIZE_SCALE**2 + r**2))
     m = np.arange(MAX_SIZE + 1)[:, None]
-    table = logsumexp(log_mass + m * np.log(r / pool) - pool * np.log1p(r / pool), axis=1)
-    return np.where(m[:, 0] <= pool, table, -np.inf)
+    table = logsumexp(log_mass + m * np.log(r / candidates) - candidates * np.log1p(r / candidates), axis=1)
+    return np.where(m[:, 0] <= candidates, table, -np.inf)
 
 
 @cache
@@ -83,9 +82,8 @@ def default_prior(n: int, p: int, n_components: int, noise_variance: float | Non
         kappa_floor=KAPPA_FLOOR,
         kappa_power=KAPPA_POWER,
         kappa_log_mass=_log_kappa_mass(),
-        linear_odds=min(LINEAR_ODDS * max(p / n, 1), 1.0),
-        linear_as_noise=0.0,
-        rough_odds=ROUGH_ODDS,
+        term_odds=np.array([0.0, min(LINEAR_ODDS * max(p / n, 1), 1.0)]),
+        as_noise=np.array([0.0, max(1 - n / p, 0.0)]),
         warp_odds=WARP_ODDS,
         noise_floor=max(noise_variance or 0.0, SMALLEST_NOISE),
         noise_is_fixed=noise_variance is not None,

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
 from agp.data.checks import known
+from agp.estimators.base import fit_of
 from agp.estimators.regressor import AGPRegressor
 from agp.plot._style import BLUE, COLOURS, GREY, ORANGE, axes, legend, name_axis
 
@@ -19,7 +20,8 @@ _TRACED = ["log_likelihood", "noise_variance", "linear_variance", "rough_varianc
 def predictions(source: AGPRegressor | pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Predicted against observed: a fit's leave-one-out, or a frame with ``observed`` and ``prediction``."""
     rows = source if isinstance(source, pd.DataFrame) else source.leave_one_out()
-    rows, ax = rows.iloc[:: -(-len(rows) // _POINTS)], axes(ax, 4.5)
+    rows = rows.iloc[:: -(-len(rows) // _POINTS)]
+    ax = axes(ax, 4.5)
     sound = rows["reliable"].to_numpy() if "reliable" in rows else np.ones(len(rows), bool)
     ax.plot(
         "observed",
@@ -42,7 +44,7 @@ def predictions(source: AGPRegressor | pd.DataFrame, ax: Axes | None = None) -> 
     if isinstance(source, pd.DataFrame):
         ax.set(xlabel="Observed", ylabel="Predicted")
     else:
-        name_axis(ax.xaxis, source._fit.target, "Observed ")
+        name_axis(ax.xaxis, fit_of(source).target, "Observed ")
         ax.set_ylabel("Predicted from the other rows")
     return ax
 
@@ -52,7 +54,8 @@ def trace(model: AGPRegressor, quantity: str = "log_likelihood", ax: Axes | None
     if isinstance(quantity, Axes):  # as in trace(model, ax)
         quantity, ax = _TRACED[0], quantity
     check_is_fitted(model)
-    chains, ax = getattr(model.posterior_, known("quantity", quantity, _TRACED)), axes(ax, 2.6)
+    chains = getattr(model.posterior_, known("quantity", quantity, _TRACED))
+    ax = axes(ax, 2.6)
     draws = np.arange(0, chains.shape[1], -(-chains.shape[1] // _POINTS))
     for chain, colour in zip(chains, cycle(COLOURS)):
         ax.plot(

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
+from agp.estimators.base import fit_of
 from agp.estimators.regressor import AGPRegressor, Column
 from agp.plot._style import COLOURS, DASHES, GREY, PALE, axes, labels, legend, name_axis, name_ticks, short
 
@@ -72,7 +73,8 @@ def _curves(ax: Axes, frame: pd.DataFrame, target: str) -> None:
     ax.axhline(0, color=PALE, linewidth=1)
     handles: list[Any] = []
     for at, colour, dashes in zip(range(len(given)), COLOURS, cycle(DASHES)):
-        where, (effect, lower, upper) = x[groups == at], frame[groups == at].iloc[:, -3:].to_numpy().T
+        where = x[groups == at]
+        effect, lower, upper = frame[groups == at].iloc[:, -3:].to_numpy().T
         if frame[first].dtype == object or (len(where) <= _FEW_VALUES and x.dtype.kind != "M"):
             where = where + (at - (len(given) - 1) / 2) * 0.5 / len(given) * np.diff(where).min(
                 initial=np.ptp(where) or 1
@@ -92,7 +94,8 @@ def _surface(ax: Axes, frame: pd.DataFrame, target: str) -> None:
     x, y = (
         _positions(axis, frame[name]) for axis, name in zip([ax.xaxis, ax.yaxis], frame.columns, strict=False)
     )
-    width, reach = len(set(x)), frame["effect"].abs().max() or 1
+    width = len(set(x))
+    reach = frame["effect"].abs().max() or 1
     values = frame["effect"].to_numpy().reshape(-1, width)
     colours: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
     if min(values.shape) > _FEW_VALUES and object not in frame.dtypes.tolist():
@@ -115,11 +118,12 @@ def effect(
     """What `AGPRegressor.effect` gives: a curve with its band, a pair's surface, or curves at quantiles."""
     if isinstance(other, Axes):  # as in effect(model, "dose", ax)
         other, ax = None, other
-    frame, ax = model.effect(variable, other, quantiles=quantiles, level=level), axes(ax)
+    frame = model.effect(variable, other, quantiles=quantiles, level=level)
+    ax = axes(ax)
     for at, name in enumerate(frame.columns[:-3]):
         if at and quantiles is not None:
             frame = _strongest(frame, name, _CURVES)
         elif frame[name].dtype == object:
             frame = _strongest(frame, name, _LEVELS)
-    (_curves if other is None or quantiles is not None else _surface)(ax, frame, model._fit.target)
+    (_curves if other is None or quantiles is not None else _surface)(ax, frame, fit_of(model).target)
     return ax

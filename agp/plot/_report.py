@@ -17,12 +17,14 @@ from matplotlib.figure import Figure
 
 from agp import __version__
 from agp.data.files.output import check_writable, replacing
+from agp.estimators.base import fit_of
 from agp.estimators.regressor import AGPRegressor
 from agp.plot._checks import predictions, trace
 from agp.plot._effects import effect
 from agp.plot._selection import heat_map, inclusion, network
 from agp.reporting.findings import findings
 from agp.reporting.layout import printable
+from agp.reporting.noise import outliers
 from agp.reporting.summary import Summary
 
 # The most curves and surfaces: those of the strongest terms.
@@ -38,14 +40,15 @@ class Picture(NamedTuple):
 
 
 def _picture(caption: str, draw: Callable[..., object], height: float = 2.8) -> Picture:
-    figure, buffer = Figure((_WIDTH, height), layout="tight"), io.BytesIO()
+    figure = Figure((_WIDTH, height), layout="tight")
+    buffer = io.BytesIO()
     draw(ax=figure.subplots())
     figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
     return Picture(caption, f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}")
 
 
 def _selection(model: AGPRegressor, summary: Summary) -> Iterator[Picture]:
-    if model._fit.selection.by_paper:
+    if fit_of(model).selection.by_paper:
         of_variables = "The share of components that hold each variable."
         of_pairs = "The share of components that hold each pair."
     else:
@@ -69,14 +72,17 @@ def _effects(model: AGPRegressor, summary: Summary) -> Iterator[Picture]:
 
 
 def _checks(model: AGPRegressor, left_out: pd.DataFrame) -> Iterator[Picture]:
-    yield _picture("Each row, predicted from all the others.", partial(predictions, left_out), 3.6)
+    set_aside = outliers(fit_of(model))  # which would squeeze all the others into a corner
+    caption = f"Each row{' but the outliers' * bool(len(set_aside))}, predicted from all the others."
+    yield _picture(caption, partial(predictions, left_out.drop(index=set_aside)), 3.6)
     yield _picture("No chain should drift, or stand apart from another.", partial(trace, model), 2.6)
 
 
 def report(model: AGPRegressor, path: str | os.PathLike[str], *, fdr: float | None = None) -> None:
     """Write a fit's findings, figures and checks as one HTML page. `fdr` selects as in `get_support`."""
     check_writable(Path(path))
-    summary, fit = model.summary(fdr=fdr), model._fit
+    summary = model.summary(fdr=fdr)
+    fit = fit_of(model)
     with warnings.catch_warnings(), mpl.rc_context(_SVG):
         # The page copes with these.
         warnings.filterwarnings("ignore", "Leave-one-out is unreliable|Glyph .* missing|Tight layout")
@@ -93,6 +99,7 @@ def report(model: AGPRegressor, path: str | os.PathLike[str], *, fdr: float | No
         if name not in ["verbose", "n_jobs", "random_state"]
     }
     settings |= {
+        "noise_model": fit.settings.observation,
         "n_chains": n_chains,
         "burn_in": fit.settings.burn_in,
         "draws in each chain": n_draws,
@@ -107,7 +114,7 @@ def report(model: AGPRegressor, path: str | os.PathLike[str], *, fdr: float | No
     page = environment.get_template("report.html").render(
         target=fit.target,
         by_paper=fit.selection.by_paper,
-        findings=findings(model, summary, left_out),
+        findings=findings(fit, summary, left_out),
         tables=Markup(summary._tables_html()),
         sections=sections,
         settings={name: value for name, value in settings.items() if value is not None},

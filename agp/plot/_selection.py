@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from agp.analysis.paper_scores import INCLUSION_THRESHOLD
 from agp.data.checks import count
+from agp.estimators.base import fit_of
 from agp.estimators.regressor import AGPRegressor
 from agp.plot._style import BLUE, GREY, PALE, as_typed, axes, labels, name_ticks, say_nothing
 
@@ -43,23 +44,22 @@ def _pairs(source: AGPRegressor | pd.DataFrame, top: int) -> tuple[pd.DataFrame,
     if isinstance(source, pd.DataFrame):
         best = np.sort(np.argsort(-source.max(axis=1).to_numpy(), kind="stable")[:top])
         return source.iloc[best, best], np.ones(len(best), bool)
-    pairs, chances, support = (
-        source.interaction_probabilities_,
-        source.inclusion_probabilities_,
-        source.get_support(),
-    )
+    pairs = source.interaction_probabilities_
+    chances = source.inclusion_probabilities_
+    support = source.get_support()
     merit = np.where(
-        source._fit.draws.training.candidates, 2 * pairs.max(axis=1).toarray().ravel() + chances, -1
+        fit_of(source).training.candidates, 2 * pairs.max(axis=1).toarray().ravel() + chances, -1
     )
     best = np.argsort(-merit, kind="stable")[:top]
     best = np.sort(best[merit[best] >= 0])
-    names = np.array(source._fit.schema.names, object)[best]
+    names = np.array(fit_of(source).names, object)[best]
     return pd.DataFrame(pairs[best][:, best].toarray(), names, names), support[best]
 
 
 def heat_map(source: AGPRegressor | pd.DataFrame, ax: Axes | None = None, *, top: int = 10) -> Axes:
     """The probability that each pair interacts, from a fit, or from a square frame of them by name."""
-    table, ax = _pairs(source, count("top", top, 2))[0], axes(ax, 4.8)
+    table = _pairs(source, count("top", top, 2))[0]
+    ax = axes(ax, 4.8)
     if len(table) < 2:
         return say_nothing(ax, "There is no pair of variables")
     ax.set_facecolor(PALE)
@@ -76,11 +76,13 @@ def heat_map(source: AGPRegressor | pd.DataFrame, ax: Axes | None = None, *, top
 
 def network(source: AGPRegressor | pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The selected variables, joined where they interact: solid above 0.5, and dotted from 0.25."""
-    (table, selected), ax = _pairs(source, _NODES), axes(ax, 4)
+    table, selected = _pairs(source, _NODES)
+    ax = axes(ax, 4)
     shown = selected | (table.max(axis=1) >= _FAINTEST).to_numpy()
     if not shown.any():
         return say_nothing(ax, "No variable was selected")
-    chances, names = table.to_numpy()[np.ix_(shown, shown)], labels(table.index[shown], 16)
+    chances = table.to_numpy()[np.ix_(shown, shown)]
+    names = labels(table.index[shown], 16)
     # None is at the top, so labels go to the sides.
     angles = 2 * np.pi * (np.arange(len(names)) + 0.5) / len(names)
     places = np.column_stack([np.sin(angles), np.cos(angles)]) * (len(names) > 1)

@@ -49,7 +49,8 @@ def short(name: Any, widest: int = _WIDEST) -> str:
 
 def labels(names: Iterable[Any], widest: int = _WIDEST) -> list[str]:
     """Short names that stay distinct."""
-    texts, seen = [short(name, widest) for name in names], Counter[str]()
+    texts = [short(name, widest) for name in names]
+    seen = Counter[str]()
     repeated = {text for text, count in Counter(texts).items() if count > 1}
     for at, text in enumerate(texts):
         seen[text] += 1

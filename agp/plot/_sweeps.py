@@ -32,7 +32,8 @@ def recovery(
     x : str, default="p"
     """
     results = results if isinstance(results, pd.DataFrame) else pd.read_csv(results)
-    settings, ax = results.columns[: results.columns.get_loc("replicate")].tolist(), axes(ax)
+    settings = results.columns[: results.columns.get_loc("replicate")].tolist()
+    ax = axes(ax)
     mistakes = results[_MISTAKES].sum(axis=1, min_count=len(_MISTAKES))
     results = results.assign(exact=(mistakes == 0).astype(float).where(mistakes.notna()))
     results = results.reset_index(drop=True)
@@ -44,7 +45,8 @@ def recovery(
     others = [name for name in _axes_of(texts) if name != x]
     results = results.assign(place=_places(ax, results[x], texts[x][results.index]))
 
-    handles, names = [], []
+    handles = []
+    names = []
     groups = results.groupby([texts[name] for name in others] or (lambda row: ""), sort=False)
     for at, ((key, fits), colour, marker) in enumerate(zip(groups, cycle(COLOURS), cycle("osD^v"))):
         means = fits.groupby("place")[score].agg(["mean", "sem"])

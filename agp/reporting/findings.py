@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from agp.analysis.diagnostics import compared, worst_figures
-from agp.estimators.regressor import AGPRegressor
+from agp.analysis.fit import Fit
 from agp.reporting.layout import rounded
-from agp.reporting.notes import describe_data, listed, plural
+from agp.reporting.noise import describe_noise, outliers
+from agp.reporting.notes import describe_copies, describe_data, listed, plural
 from agp.reporting.summary import Summary
 
 # A term that is not selected is still worth a word from this probability.
@@ -17,8 +18,8 @@ def _possible(names: list[str]) -> str:
     return f" There is some sign of {listed(names)}." * bool(names)
 
 
-def _what_matters(model: AGPRegressor, variables: pd.DataFrame) -> str:
-    chosen, names = variables[variables["selected"]], model._fit.schema.names
+def _what_matters(fit: Fit, variables: pd.DataFrame) -> str:
+    chosen = variables[variables["selected"]]
     if chosen.empty:
         text = f"None of the {plural(len(variables), 'variable')} shows a clear effect on its own."
     else:
@@ -26,8 +27,8 @@ def _what_matters(model: AGPRegressor, variables: pd.DataFrame) -> str:
         text = f"{len(chosen):,} of {plural(len(variables), 'variable')} {verb}: "
         text += f"{listed(chosen['variable'].tolist())}."
     text += _possible(variables.query(f"not selected and probability >= {_POSSIBLE}")["variable"].tolist())
-    text = " ".join([text, *model._fit.selection.copies.sentences(names)])
-    thin, at_least, _ = model._fit.selection.diffuse
+    text = " ".join([text, *describe_copies(fit)])
+    thin, at_least, _ = fit.selection.diffuse
     if thin >= _POSSIBLE and at_least > 0:
         text += f" About {thin:.0%} of the fitted function is spread thinly over many columns."
     return text
@@ -38,10 +39,8 @@ def _what_interacts(pairs: pd.DataFrame) -> str:
         [f"{first} with {second}" for first, second in zip(pairs["first"], pairs["second"], strict=True)],
         dtype=object,
     )
-    chosen, possible = (
-        names[pairs["selected"]].tolist(),
-        names[~pairs["selected"] & (pairs["probability"] >= _POSSIBLE)].tolist(),
-    )
+    chosen = names[pairs["selected"]].tolist()
+    possible = names[~pairs["selected"] & (pairs["probability"] >= _POSSIBLE)].tolist()
     if not chosen:
         return "No pair clearly interacts." + _possible(possible)
     pairs_do = "One pair interacts" if len(chosen) == 1 else f"{len(chosen)} pairs interact"
@@ -50,17 +49,26 @@ def _what_interacts(pairs: pd.DataFrame) -> str:
     )
 
 
-def _how_well(rows: pd.DataFrame, chains: str, settled: bool) -> str:
-    error, spread = np.sqrt(np.mean(rows["residual"] ** 2)), rows["observed"].std(ddof=0)
+def _noise(fit: Fit) -> str:
+    if fit.settings.observation == "normal":
+        return "It was taken as normal, of one size."
+    return " ".join(describe_noise(fit)) or "It looks normal, of one size, with no outliers."
+
+
+def _how_well(rows: pd.DataFrame, set_aside: np.ndarray, chains: str, settled: bool) -> str:
+    ordinary = rows.drop(index=set_aside)
+    error = np.sqrt(np.mean(ordinary["residual"] ** 2))
+    spread = ordinary["observed"].std(ddof=0)
     share = 1 - (error / spread) ** 2
     explained = (
         f"explains {np.floor(1000 * share) / 10:g}% of the variance"
         if share >= 0.01
         else "is no better than the mean"
     )
+    aside = ", outliers aside" * bool(len(set_aside))
     text = (
-        f"Predicting each row from the others, the typical error (RMSE) is {rounded(error)}, where the "
-        f"response's SD is {rounded(spread)}. That {explained}. The 90% intervals hold "
+        f"Predicting each row from the others{aside}, the typical error (RMSE) is {rounded(error)}, where "
+        f"the response's SD is {rounded(spread)}. That {explained}. The 90% intervals hold "
         f"{rows['observed'].between(rows['lower'], rows['upper']).mean():.0%} of the rows."
     )
     if doubtful := int((~rows["reliable"]).sum()):
@@ -68,16 +76,16 @@ def _how_well(rows: pd.DataFrame, chains: str, settled: bool) -> str:
     return text + f" Until {chains} agree, these figures may flatter the fit." * (not settled)
 
 
-def _trust(model: AGPRegressor) -> str:
-    return " ".join(model.diagnostics_.problems) or f"Yes: {worst_figures(model.diagnostics_)}."
+def _trust(fit: Fit) -> str:
+    return " ".join(fit.diagnostics.problems) or f"Yes: {worst_figures(fit.diagnostics)}."
 
 
-def _data(model: AGPRegressor) -> str:
-    fit, training = model._fit, model._fit.draws.training
+def _data(fit: Fit) -> str:
+    training = fit.training
     covariates = [fit.schema.names[j] for j in np.flatnonzero(training.covariates)]
     notes = [
-        *fit.remarks,
-        *describe_data(fit.draws, fit.schema),
+        *fit.source.remarks,
+        *describe_data(fit),
         *[f"Adjusted for {listed(covariates)}."] * bool(covariates),
     ]
     return " ".join(
@@ -85,13 +93,14 @@ def _data(model: AGPRegressor) -> str:
     )
 
 
-def findings(model: AGPRegressor, summary: Summary, left_out: pd.DataFrame) -> dict[str, str]:
+def findings(fit: Fit, summary: Summary, left_out: pd.DataFrame) -> dict[str, str]:
     """Each question, with its answer."""
-    chains = compared(model._fit.draws).lower()
+    chains = compared(fit.draws).lower()
     return {
-        "What matters?": _what_matters(model, summary.variables),
+        "What matters?": _what_matters(fit, summary.variables),
         "What interacts?": _what_interacts(summary.interactions),
-        "How well does it predict?": _how_well(left_out, chains, not model.diagnostics_.problems),
-        f"Do {chains} agree?": _trust(model),
-        "What was done to the data?": _data(model),
+        "What is the noise like?": _noise(fit),
+        "How well does it predict?": _how_well(left_out, outliers(fit), chains, not fit.diagnostics.problems),
+        f"Do {chains} agree?": _trust(fit),
+        "What was done to the data?": _data(fit),
     }

@@ -4,26 +4,62 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agp.data.schema import Schema
-from agp.sampling.draws import Draws
+from agp.analysis.fit import Fit
+from agp.data.repeats import NO_REPEAT
+from agp.data.source import Source
+from agp.model.terms import ROUGH
 
 # As many names as make a readable sentence.
 _SHOWN = 6
 
 
-def listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str], word: str = "and") -> str:
     """As in "a, b and c", cut short if there are many."""
     if len(names) > _SHOWN + 1:
-        return f"{', '.join(names[:_SHOWN])} and {len(names) - _SHOWN:,} more"
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+        return f"{', '.join(names[:_SHOWN])} {word} {len(names) - _SHOWN:,} more"
+    return f" {word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def describe_data(draws: Draws, schema: Schema) -> list[str]:
-    training, names = draws.training, schema.names
+def name_rows(rows: np.ndarray, source: Source) -> str:
+    """As in "rows 3 and 5 of the file"."""
+    return f"row{'s' * (len(rows) > 1)} {listed(list(map(str, source.numbers(rows))))} {source.numbering}"
+
+
+def describe_repeats(repeats: np.ndarray, source: Source) -> list[str]:
+    rows = np.flatnonzero(repeats != NO_REPEAT)
+    return [
+        f"Left out as exact repeats of earlier rows, response included, which chance cannot explain: "
+        f"{name_rows(rows, source)}."
+    ] * bool(len(rows))
+
+
+def describe_copies(fit: Fit) -> list[str]:
+    return [
+        f"{listed([fit.names[j] for j in members])} are nearly copies, and share a probability: at least one "
+        f"matters, with probability {chance:.2f}."
+        for members, chance in fit.selection.copies.each()
+    ]
+
+
+def _describe_solver(fit: Fit) -> list[str]:
+    if (rank := fit.draws.max_rank) is None:
+        return []
+    text = "With this many rows the components have low rank"
+    is_wide = len(fit.names) > rank
+    if fit.draws.states.variances.shape[-1] > ROUGH:  # from a file of version 1
+        has_linear = fit.draws.design.data.slope_shares.any() and not is_wide
+        return [f"{text}, and the fit is without the {'' if has_linear else 'linear and the '}rough term."]
+    return [f"{text}{', and so has the linear term' * is_wide}."]
+
+
+def describe_data(fit: Fit) -> list[str]:
+    training = fit.training
+    schema = fit.schema
+    names = fit.names
     constant = sorted(set(np.flatnonzero(np.isinf(training.x_scale)).tolist()) - set(schema.identifiers))
     kinds = {
         "Categorical": [
@@ -34,14 +70,11 @@ def describe_data(draws: Draws, schema: Schema) -> list[str]:
         "Left out as constant or empty": [names[j] for j in constant],
     }
     notes = [f"{kind}: {listed(columns)}." for kind, columns in kinds.items() if columns]
-    if (gaps := np.isnan(training.X)).any():
-        where = f"{plural(gaps.any(axis=1).sum(), 'row')} of {plural(gaps.any(axis=0).sum(), 'column')}"
-        notes.append(f"Taken as missing at random: {plural(gaps.sum(), 'cell')}, in {where}.")
-    if left_out := len(training.kept) - len(training.y):
+    if (missing := np.isnan(training.X)).any():
+        where = f"{plural(missing.any(axis=1).sum(), 'row')} of {plural(missing.any(axis=0).sum(), 'column')}"
+        notes.append(f"Taken as missing at random: {plural(missing.sum(), 'cell')}, in {where}.")
+    if left_out := int(np.sum(training.places < 0)):
         notes.append(f"Left out, with no weight or no response: {plural(left_out, 'row')}.")
     if np.ptp(training.weights):
         notes.append("Rows are weighted by their precision. The noise is that of a row of mean weight.")
-    if draws.max_rank:
-        off = "rough term" if draws.solver.has_linear else "linear and the rough term"
-        notes.append(f"With this many rows the components have low rank, and the fit is without the {off}.")
-    return notes
+    return [*notes, *describe_repeats(training.repeats, fit.source), *_describe_solver(fit)]

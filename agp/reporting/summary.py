@@ -6,11 +6,13 @@ from scipy.special import ndtri
 
 from agp._kernels.state import NOISE
 from agp.analysis.diagnostics import Diagnostics, compared, worst_figures
+from agp.analysis.fit import Fit
 from agp.analysis.selection import LEVEL, PROBABILITY, STRENGTH, Selection
 from agp.data.covariates import VALUE
 from agp.data.schema import Schema
 from agp.reporting.layout import Table, paragraphs, rounded, wrapped
-from agp.reporting.notes import describe_data, plural
+from agp.reporting.noise import describe_noise, noise_sd, outliers
+from agp.reporting.notes import describe_copies, describe_data, plural
 from agp.sampling.draws import Draws
 
 # The text lists all that is selected, and then at most this many runners-up with at least this probability.
@@ -57,7 +59,8 @@ def _coefficients(draws: Draws, selection: Selection, schema: Schema) -> pd.Data
     rows = []
     for term, drawn in zip(draws.design.covariates.terms, selection.coefficients.T[1:], strict=True):
         level = schema.levels[term.column][term.level] if term.level >= 0 else None
-        scale, reach = draws.training.y_scale / term.scale, ndtri((1 + LEVEL) / 2) * drawn.std()
+        scale = draws.training.y_scale / term.scale
+        reach = ndtri((1 + LEVEL) / 2) * drawn.std()
         name = None if term.level == VALUE else "(missing)" if level is None else level
         rows.append(
             [schema.names[term.column], name, *(scale * (drawn.mean() + np.array([0, -reach, reach])))]
@@ -86,8 +89,10 @@ def _covariates_table(frame: pd.DataFrame, draws: Draws, schema: Schema) -> Tabl
     return Table("Covariates", ["", "coefficient", f"{LEVEL:.0%} interval"], rows, remarks)
 
 
-def _variable_remarks(selection: Selection, names: list[str], explained: float) -> list[str]:
-    remarks, grouped = selection.copies.sentences(names), selection.copies.groups >= 0
+def _variable_remarks(fit: Fit, selection: Selection) -> list[str]:
+    remarks = describe_copies(fit)
+    grouped = selection.copies.groups >= 0
+    explained = 1 - fit.draws.states.variances[..., NOISE].mean()
     if selection.diffuse[0] >= _WORTH_MENTIONING:
         remarks.append(
             "Spread thinly over many columns: {:.0%} ({:.0%} to {:.0%})".format(*selection.diffuse)
@@ -100,6 +105,18 @@ def _variable_remarks(selection: Selection, names: list[str], explained: float) 
         )
         remarks.append(f"Unselected columns explain much between them. {why}")
     return remarks
+
+
+def _noise_line(fit: Fit, is_normal: bool) -> str:
+    sd, low, high = map(rounded, noise_sd(fit))
+    interval = "in every draw" if np.ptp(fit.draws.states.variances[..., NOISE]) == 0 else f"{low} to {high}"
+    whole = f"the response's SD is {rounded(fit.training.y_scale)}"
+    if is_normal:
+        return f"Noise SD {sd} ({interval}); {whole}"
+    if len(rows := outliers(fit)):
+        others = np.delete(fit.training.standardised_y, fit.training.places[rows])
+        whole = f"without the outliers, the response's SD is {rounded(fit.training.y_scale * others.std())}"
+    return f"Noise SD {sd} ({interval}) in a typical row; {whole}"
 
 
 def _verdict(diagnostics: Diagnostics, draws: Draws) -> list[str]:
@@ -136,10 +153,12 @@ class Summary:
         the ``lower`` and ``upper`` ends of its 90% interval.
     """
 
-    def __init__(
-        self, draws: Draws, selection: Selection, diagnostics: Diagnostics, schema: Schema, target: str
-    ) -> None:
-        labels, training = np.array(schema.names, object), draws.training
+    def __init__(self, fit: Fit, selection: Selection) -> None:
+        """``selection`` is the fit's own, perhaps at a false discovery rate."""
+        draws = fit.draws
+        schema = fit.schema
+        training = fit.training
+        labels = np.array(schema.names, object)
         first, second = labels[selection.pairs.T]
         own = ~training.covariates
         self.variables = _frame({"variable": labels[own]}, selection.variables[own], selection.support[own])
@@ -149,19 +168,17 @@ class Summary:
         self.covariates = _coefficients(draws, selection, schema)
 
         n_chains, n_draws = draws.log_likelihood.shape
-        noise, scale = draws.states.variances[..., NOISE], training.y_scale
-        low, high = scale * np.quantile(np.sqrt(noise), [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
-        spread = "in every draw" if np.ptp(noise) == 0 else f"{rounded(low)} to {rounded(high)}"
+        departures = describe_noise(fit)
         fixed = f", {plural(np.sum(~own), 'covariate')}" * (not own.all())
         self._heading = [
-            f"{target}: {len(training.y):,} rows, {plural(own.sum(), 'predictor')}{fixed}; "
+            f"{fit.target}: {len(training.y):,} rows, {plural(own.sum(), 'predictor')}{fixed}; "
             f"{plural(n_chains, 'chain')} of {plural(n_draws, 'draw')}",
-            f"Noise SD {rounded(scale * np.sqrt(noise).mean())} ({spread}); "
-            f"the response's SD is {rounded(scale)}",
-            *_verdict(diagnostics, draws),
-            *describe_data(draws, schema),
+            _noise_line(fit, is_normal=not departures),
+            *departures,
+            *_verdict(fit.diagnostics, draws),
+            *describe_data(fit),
         ]
-        remarks = _variable_remarks(selection, schema.names, 1 - noise.mean())
+        remarks = _variable_remarks(fit, selection)
         self._tables = [
             _terms_table("Variables", self.variables, ["variable"], remarks),
             _terms_table("Interactions", self.interactions, ["first", "second"], []),

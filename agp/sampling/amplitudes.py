@@ -6,7 +6,7 @@ from agp._kernels.state import State
 from agp.model.functions import TERMS
 from agp.model.points import whole_rows
 from agp.sampling.lars import N_FOLDS, cross_validated_lasso
-from agp.solvers.choice import Solver
+from agp.solvers.base import Solver
 
 # A coefficient this small is rounding, left where the solver has a knot.
 _ZERO = 1e-9
@@ -14,7 +14,8 @@ _ZERO = 1e-9
 
 def set_amplitudes(states: State, solver: Solver, rng: np.random.Generator) -> None:
     """Draw each chain's live f_l jointly, regress y on them, and set phi in place."""
-    components, n = states.components, len(solver.data.y)
+    components = states.components
+    n = len(solver.data.y)
     live = components["size"] > 0
     if not live.any():
         return

@@ -9,8 +9,11 @@ import numpy as np
 from agp._kernels.state import State, select
 from agp.data.standardise import Training
 from agp.model.design import Design
+from agp.model.observation import OBSERVATIONS
+from agp.model.observation.base import Observation
 from agp.sampling.mixing import FEWEST_COMPARED
-from agp.solvers.choice import Solver, make_solver
+from agp.solvers.base import Solver
+from agp.solvers.choice import make_solver
 
 _FEW_ROWS = 200
 
@@ -18,6 +21,7 @@ _FEW_ROWS = 200
 @dataclass(frozen=True, eq=False)
 class Draws:
     design: Design
+    observation_model: str  # a key of `OBSERVATIONS`
     states: State  # (chains, draws), on the standardised scale
     log_likelihood: np.ndarray  # (chains, draws), on the standardised scale
     acceptance: dict[str, float] = field(default_factory=dict)  # these four are the last `Run`'s
@@ -33,8 +37,20 @@ class Draws:
         return self.design.training
 
     @cached_property
+    def observation(self) -> Observation:
+        observation = OBSERVATIONS[self.observation_model](self.design)
+        for name, array in observation.carried.items():
+            array[...] = self.carried[name]
+        return observation
+
+    @cached_property
     def solver(self) -> Solver:
-        return make_solver(self.design.data, self.max_rank)
+        return make_solver(self.design.data, self.observation, self.max_rank, self.states.variances.shape[-1])
+
+    @property
+    def pooled(self) -> State:
+        """Every state, on one axis."""
+        return State._make(field.reshape(self.log_likelihood.size, field.shape[-1]) for field in self.states)
 
     def affordable(self, count: int) -> int:
         """How many states to analyse, where ``count`` would be taken with few rows: down to a fifth."""

@@ -23,17 +23,20 @@ def lasso_paths(gram: np.ndarray, covariance: np.ndarray, penalties: np.ndarray)
     (batch, penalties, k).
     """
     batch, k = covariance.shape
-    each, identity = np.arange(batch), np.eye(k)
+    each = np.arange(batch)
+    identity = np.eye(k)
     gram = gram * (1 + _RIDGE * identity)
     targets = np.stack([covariance, np.ones((batch, k))], axis=-1)
-    active, level = np.zeros((batch, k), bool), np.full(batch, np.inf)
+    active = np.zeros((batch, k), bool)
+    level = np.full(batch, np.inf)
     paths = np.zeros((*penalties.shape, k))
 
     for _ in range(_STEPS_PER_COLUMN * k + 1):
         # Until the active set changes, the solution is b = start - penalty * slope ...
         system = np.where(active[:, None] & active[:, :, None], gram, identity)
         line = np.linalg.solve(system, targets * active[:, :, None])
-        start, slope = line[:, None, :, 0], line[:, None, :, 1]
+        start = line[:, None, :, 0]
+        slope = line[:, None, :, 1]
         reached = (penalties <= level[:, None])[:, :, None]
         paths = np.where(reached, start - penalties[:, :, None] * slope, paths)
 
@@ -68,10 +71,13 @@ def cross_validated_lasso(
     kept /= kept[:, :, -1:, -1:]
     identity = np.broadcast_to(np.eye(kept.shape[2] - 1), kept[:, :, 1:, 1:].shape)
     centring = np.concatenate([identity, -kept[:, :, -1:, :-1]], axis=2)
-    moments, errors = centring.mT @ kept @ centring, centring.mT @ held_out @ centring
+    moments = centring.mT @ kept @ centring
+    errors = centring.mT @ held_out @ centring
 
-    (batch, fits), k = kept.shape[:2], X.shape[2]
-    gram, covariance = moments[:, :, :k, :k], moments[:, :, :k, k]
+    batch, fits = kept.shape[:2]
+    k = X.shape[2]
+    gram = moments[:, :, :k, :k]
+    covariance = moments[:, :, :k, k]
     penalties = np.maximum(covariance[:, -1].max(axis=1), 0)[:, None] * _PENALTIES
     paths = lasso_paths(gram.reshape(-1, k, k), covariance.reshape(-1, k), np.repeat(penalties, fits, axis=0))
     paths = paths.reshape(batch, fits, -1, k)

@@ -7,6 +7,7 @@ import numpy as np
 
 from agp._kernels.state import Data, State, keep_slots
 from agp.model.design import take_columns
+from agp.model.observation.base import Observation
 from agp.sampling import joint, paper
 from agp.sampling.settings import Run, Settings, Start, Watch
 
@@ -14,7 +15,7 @@ from agp.sampling.settings import Run, Settings, Start, Watch
 class Method(NamedTuple):
     """A sampler, and its default lengths."""
 
-    run_chains: Callable[[Data, Settings, np.random.Generator, Watch, Start | None], Run]
+    run_chains: Callable[[Data, Observation, Settings, np.random.Generator, Watch, Start | None], Run]
     n_chains: int
     burn_in: int
     burn_in_share: float  # of a given n_iter
@@ -32,21 +33,23 @@ def _renumbered(states: State, places: np.ndarray) -> State:
     """States for another set of columns, in which variable j is ``places[j]``, or is absent if that is -1."""
     components = keep_slots(states.components, places[states.components["variables"]] >= 0)
     components["variables"] = np.maximum(places[components["variables"]], 0)
-    return State(components, states.variances)
+    return states._replace(components=components)
 
 
 def sample(
     data: Data,
+    observation: Observation,
     settings: Settings,
     rng: np.random.Generator,
     watch: Watch | None = None,
     start: Start | None = None,
 ) -> Run:
     """Run the chains."""
-    run_chains, (report, has_settled) = METHODS[settings.method].run_chains, watch or Watch()
+    run_chains = METHODS[settings.method].run_chains
+    report, has_settled = watch or Watch()
     varies = (data.slope_shares > 0) | (data.rows.level_distances > 0)
     if varies.all() or not varies.any():
-        return run_chains(data, settings, rng, Watch(report, has_settled), start)
+        return run_chains(data, observation, settings, rng, Watch(report, has_settled), start)
 
     # Constant columns and covariates would count in the prior as rivals, so the chains never see them.
     def restored(run: Run) -> Run:
@@ -55,4 +58,4 @@ def sample(
     if start:
         start = start._replace(states=_renumbered(start.states, np.where(varies, varies.cumsum() - 1, -1)))
     watch = Watch(report, lambda run: has_settled(restored(run)))
-    return restored(run_chains(take_columns(data, varies), settings, rng, watch, start))
+    return restored(run_chains(take_columns(data, varies), observation, settings, rng, watch, start))

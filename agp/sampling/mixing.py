@@ -13,7 +13,8 @@ FEWEST_COMPARED = 8
 
 def _normal_scores(values: np.ndarray) -> np.ndarray:
     """Of each quantity's ranks, with ties given their mean."""
-    flat, scores = values.reshape(len(values), -1), np.empty((len(values), values[0].size))
+    flat = values.reshape(len(values), -1)
+    scores = np.empty((len(values), values[0].size))
     table = ndtri((np.arange(2 * flat.shape[1]) / 2 + 5 / 8) / (flat.shape[1] + 1 / 4))
     for row, order, out in zip(flat, np.argsort(flat), scores, strict=True):
         ordered = row[order]
@@ -22,13 +23,15 @@ def _normal_scores(values: np.ndarray) -> np.ndarray:
 
 
 def _r_hat(chains: np.ndarray) -> np.ndarray:
-    n, within = chains.shape[2], chains.var(axis=2, ddof=1).mean(axis=1)
+    n = chains.shape[2]
+    within = chains.var(axis=2, ddof=1).mean(axis=1)
     return np.sqrt(chains.mean(axis=2).var(axis=1, ddof=1) / within + (n - 1) / n)
 
 
 def _ess(chains: np.ndarray) -> np.ndarray:
     """By Geyer's initial monotone sequence."""
-    (count, n_chains, n), means = chains.shape, chains.mean(axis=2, keepdims=True)
+    count, n_chains, n = chains.shape
+    means = chains.mean(axis=2, keepdims=True)
     length = fft.next_fast_len(2 * n)
     power = np.mean(np.abs(fft.rfft(chains - means, length)) ** 2, axis=1)
     covariance = fft.irfft(power, length)[:, :n] / n
@@ -49,7 +52,9 @@ def r_hat_and_ess(traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.full(count, np.nan), np.full(count, np.nan)
     halves = np.concatenate([traces[:, :, : n // 2], traces[:, :, -(n // 2) :]], axis=1)
     folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
-    scores, constant = _normal_scores(halves), np.ptp(halves, axis=(1, 2)) == 0
+    scores = _normal_scores(halves)
+    constant = np.ptp(halves, axis=(1, 2)) == 0
     with np.errstate(divide="ignore", invalid="ignore"):
-        r_hat, ess = np.fmax(_r_hat(scores), _r_hat(_normal_scores(folded))), _ess(scores)
+        r_hat = np.fmax(_r_hat(scores), _r_hat(_normal_scores(folded)))
+        ess = _ess(scores)
     return np.where(constant, 1, r_hat), np.where(constant, n_chains * n, ess)

@@ -9,6 +9,7 @@ from agp._kernels.runtime.random import draw_seeds
 from agp._kernels.state import NOISE, Data, State, empty_states, keep_slots, select
 from agp._kernels.terms.prior import LARGEST_RATIO, SMALLEST_NOISE
 from agp.model.design import matrix
+from agp.model.observation.base import Observation
 from agp.model.priors import KAPPA_FLOOR, paper_prior
 from agp.sampling.lars import N_FOLDS, cross_validated_lasso
 from agp.sampling.schedule import CHUNK, Tuner, spans
@@ -39,7 +40,8 @@ def _alone(each: Components, ranges: np.ndarray, turn: int) -> State:
     alone = empty_states((1,), 1)
     component = _standardised(each.records[[c]], ranges)
     alone.components[0] = keep_slots(component, component["kappa"] >= KAPPA_FLOOR)
-    alone.components["phi"], alone.variances[:, NOISE] = 1, each.noise[c]
+    alone.components["phi"] = 1
+    alone.variances[:, NOISE] = each.noise[c]
     return alone
 
 
@@ -47,8 +49,7 @@ def _set_amplitudes(states: State, f: np.ndarray, data: Data, rng: np.random.Gen
     """A backfitting pass over each chain's f, (chains, k, n), and then LARS for phi; in place."""
     n = len(data.y)
     for chain, seed in enumerate(draw_seeds(rng, len(f))):
-        components, variances = select(states, chain)
-        backfit(components, variances[NOISE], data, seed, f[chain])
+        backfit(states.components[chain], states.variances[chain, NOISE], data, seed, f[chain])
     root_phi = cross_validated_lasso(
         f.mT, np.tile(data.y, (len(f), 1)), rng.permutation(n) % N_FOLDS, 1 / data.noise_shares[None]
     )
@@ -56,20 +57,36 @@ def _set_amplitudes(states: State, f: np.ndarray, data: Data, rng: np.random.Gen
 
 
 def run_chains(
-    data: Data, settings: Settings, rng: np.random.Generator, watch: Watch, start: Start | None
+    data: Data,
+    observation: Observation,
+    settings: Settings,
+    rng: np.random.Generator,
+    watch: Watch,
+    start: Start | None,
 ) -> Run:
-    Z, k, n_chains = matrix(data.rows, len(data.y)), settings.n_components, settings.n_chains
-    (n, p), ranges, burn_in, n_iter = Z.shape, column_ranges(Z), settings.burn_in, settings.n_iter or 0
-    prior, solver = paper_prior(p), Dense(data)
+    Z = matrix(data.rows, len(data.y))
+    k = settings.n_components
+    n_chains = settings.n_chains
+    n, p = Z.shape
+    ranges = column_ranges(Z)
+    burn_in = settings.burn_in
+    n_iter = settings.n_iter or 0
+    prior = paper_prior(p)
+    solver = Dense(data, observation)
     unit = data._replace(rows=data.rows._replace(columns=as_columns(Z / ranges)))
 
-    states, f = empty_states((n_chains,), k), np.zeros((n_chains, k, n))
-    states.components["phi"], noise = 1 / k, np.ones((n_chains, k))
+    states = empty_states((n_chains,), k)
+    f = np.zeros((n_chains, k, n))
+    states.components["phi"] = 1 / k
+    noise = np.ones((n_chains, k))
     log_scales = np.full(n_chains * k, np.log(prior.floor / p))  # about one variable clears the floor
     each = Components(states.components.ravel(), log_scales, noise.ravel(), sample_noise=True)  # views
-    matrices, search = aligned_zeros(n_chains * k, 3, packed_size(n)), Search(data, rng)
-    tuner, shape = Tuner(MOVES, N_TUNED), (n_chains, n_iter - burn_in)
-    kept, log_likelihood = empty_states(shape, k), np.empty(shape)
+    matrices = aligned_zeros(n_chains * k, 3, packed_size(n))
+    search = Search(data, rng)
+    tuner = Tuner(MOVES, N_TUNED)
+    shape = (n_chains, n_iter - burn_in)
+    kept = empty_states(shape, k)
+    log_likelihood = np.empty(shape)
     carried = {"steps": tuner.steps, "log_scales": log_scales, "noise": noise, "f": f}
     carried["phi"] = states.components["phi"]  # a model file holds none for an empty component
     if start:
@@ -82,16 +99,18 @@ def run_chains(
         # never returns. So for half of burn-in, while they find their variables, even a given one is sampled.
         started = 2 * span.start >= burn_in
         if started and settings.noise_variance is not None:
-            each, noise[:] = each._replace(sample_noise=False), max(settings.noise_variance, SMALLEST_NOISE)
+            each = each._replace(sample_noise=False)
+            noise[:] = max(settings.noise_variance, SMALLEST_NOISE)
         # F's sigma^2 is its largest component's. Drawn from the backfit's residuals, it would collapse.
         states.variances[:, NOISE] = noise[np.arange(n_chains), states.components["phi"].argmax(axis=1)]
         if started and span.start % CHUNK == 0:
             _set_amplitudes(states, f, unit, rng)
         if span.start == 0 or (span.start < burn_in and span.start % _SEARCH_EVERY == 0):
             alone = _alone(each, ranges, span.start // _SEARCH_EVERY)
-            search.update(alone, solver.alphas(alone))
+            search.update(alone, np.divide(*solver.left_out(alone)))
 
-        length, cumulative = span.stop - span.start, search.guide.cumulative
+        length = span.stop - span.start
+        cumulative = search.guide.cumulative
         trace = run_iterations(each, unit, prior, cumulative, tuner.steps, matrices, length, rng)
         (tuner.tune if span.start < burn_in else tuner.count)(trace.tally)
         # Until there are draws, the first place holds the latest state, in case of Ctrl-C.
@@ -104,7 +123,8 @@ def run_chains(
         kept.variances[:, at] = states.variances[:, None]
         log_likelihood[:, at] = trace.log_likelihood.reshape(n_chains, k, -1).mean(axis=1)[:, taken]
 
-    done, interrupted = 0, None
+    done = 0
+    interrupted = None
     try:
         for span in [*spans(0, burn_in, CHUNK, dense_cost(n)), *spans(burn_in, n_iter, CHUNK, dense_cost(n))]:
             advance(span)

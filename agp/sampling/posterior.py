@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from agp._kernels.state import LINEAR, NOISE, ROUGH, amplitudes, used_slots
+from agp._kernels.state import LINEAR, NOISE, amplitudes, used_slots
+from agp.model.terms import ROUGH
 from agp.sampling.draws import Draws
 
 
@@ -16,7 +17,8 @@ class Posterior:
     """
 
     def __init__(self, draws: Draws) -> None:
-        self._training, self._states = draws.training, draws.states
+        self._training = draws.training
+        self._states = draws.states
         self._log_likelihood = draws.log_likelihood
 
     @property
@@ -46,7 +48,10 @@ class Posterior:
 
     @property
     def noise_variance(self) -> np.ndarray:
-        """(chain, draw): sigma^2, in y's units, for a row of weight one."""
+        """(chain, draw): sigma^2, in y's units, for a row of weight one.
+
+        Under robust noise it is the squared scale of a typical row.
+        """
         return self._states.variances[..., NOISE] * self._training.noise_unit**2
 
     @property
@@ -56,14 +61,15 @@ class Posterior:
 
     @property
     def rough_variance(self) -> np.ndarray:
-        """(chain, draw): the variance of the rough term in all columns, in y's units; zero when off."""
-        return self._states.variances[..., ROUGH] * self._training.y_scale**2
+        """(chain, draw): the rough term's variance, in y's units. It is zero but in a file of version 1."""
+        return self._states.variances[..., ROUGH:].sum(axis=-1) * self._training.y_scale**2
 
     @property
     def log_likelihood(self) -> np.ndarray:
         """(chain, draw): the log marginal density of y, in its own units.
 
-        The paper's sampler scores each component alone, and gives the mean of those.
+        Under robust noise it is given each row's class. The paper's sampler scores each component alone, and
+        gives the mean of those.
         """
         return self._log_likelihood - len(self._training.y) * np.log(self._training.y_scale)
 
@@ -71,10 +77,8 @@ class Posterior:
         """These arrays in ArviZ's format: the ``posterior`` group of an ``xarray.DataTree``."""
         import xarray
 
-        axes, names = (
-            ("chain", "draw", "component", "slot"),
-            [name for name, member in vars(Posterior).items() if isinstance(member, property)],
-        )
+        axes = ("chain", "draw", "component", "slot")
+        names = [name for name, member in vars(Posterior).items() if isinstance(member, property)]
         arrays = {name: getattr(self, name) for name in names}
         # ArviZ keeps the name log_likelihood for that of each row.
         arrays["log_marginal_likelihood"] = arrays.pop("log_likelihood")

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from agp._kernels.mcmc.chain import ACCEPTED, TRIED
+from agp._kernels.accept import ACCEPTED, TRIED
 
 # Sweeps in a chunk of burn-in. Between chunks Python tunes the proposals, and may run LARS.
 CHUNK = 10
@@ -30,8 +30,11 @@ class Tuner:
     """Robbins-Monro tuning of the first few moves' steps in burn-in, and a tally of all moves after it."""
 
     def __init__(self, moves: Sequence[str], n_tuned: int, longest: float = np.inf) -> None:
-        self.steps, self._tried = np.ones(n_tuned), np.zeros(n_tuned)
-        self._moves, self._tally, self._longest = moves, np.zeros((len(moves), 2)), longest
+        self.steps = np.ones(n_tuned)
+        self._tried = np.zeros(n_tuned)
+        self._moves = moves
+        self._tally = np.zeros((len(moves), 2))
+        self._longest = longest
 
     def restart(self) -> None:
         """Let the steps move quickly again."""
@@ -40,7 +43,8 @@ class Tuner:
     def tune(self, tallies: np.ndarray) -> None:
         """Take in each chain's tally, (chains, moves, 2)."""
         tally = tallies.sum(axis=0)[: len(self.steps)]
-        tried, accepted = tally[:, TRIED], tally[:, ACCEPTED]
+        tried = tally[:, TRIED]
+        accepted = tally[:, ACCEPTED]
         self._tried += tried
         count = np.maximum(_PATIENCE + _GROWTH * self._tried, tried)
         self.steps *= np.exp(_GAIN * (accepted - _ACCEPTANCE * tried) / count)

@@ -35,7 +35,9 @@ class Search:
     """Builds the jumps' `Guide`. The chains share it, so what one finds, the others soon try."""
 
     def __init__(self, data: Data, rng: np.random.Generator) -> None:
-        self._columns, self._n, p = data.rows.columns, len(data.y), len(data.rows.columns)
+        self._columns = data.rows.columns
+        self._n = len(data.y)
+        p = len(data.rows.columns)
         self._order = np.argsort(self._columns[:, : self._n], axis=1)
         # A column is scored by cosines of its ranks. Eight half-waves are as many as a few hundred rows show.
         angles = np.pi * np.outer((np.arange(self._n) + 0.5) / self._n, np.arange(1, LANES + 1))
@@ -53,7 +55,8 @@ class Search:
 
     def update(self, states: State, alphas: np.ndarray) -> None:
         """Learn from the chains' current states, and their C^-1 y."""
-        components, p = states.components, len(self._columns)
+        components = states.components
+        p = len(self._columns)
         in_use = np.unique(components["variables"][used_slots(components)]).astype(np.int64)
         self._find_neighbours(in_use)
         self._find_neighbours(self._neighbours[in_use].ravel())  # a swap needs the way back too
@@ -71,7 +74,8 @@ class Search:
     def _score(self, alpha: np.ndarray, in_use: np.ndarray) -> np.ndarray:
         """Score each column, alone and times those in use; and note the best pairs in Z' diag(alpha) Z."""
         alpha /= np.linalg.norm(alpha) or 1
-        partners, self._queue = np.append(in_use, self._queue[:_SCANNED]), np.roll(self._queue, -_SCANNED)
+        partners = np.append(in_use, self._queue[:_SCANNED])
+        self._queue = np.roll(self._queue, -_SCANNED)
         unit = np.clip(self._columns[partners, : self._n], -CLIP, CLIP)
         unit -= unit.mean(axis=1, keepdims=True)
         unit *= self._n * alpha / np.sqrt(np.einsum("ji,ji->j", unit, unit).clip(min=1e-9))[:, None]

@@ -25,6 +25,7 @@ class Settings:
     lars: bool
     noise_variance: float | None  # on the standardised scale
     max_rank: int
+    observation: str = "normal"  # a key of `OBSERVATIONS`
 
 
 class Run(NamedTuple):

@@ -1,31 +1,31 @@
-"""The choice between the exact likelihood and the low-rank one."""
+"""The choice between the exact solver and the low-rank one. It changes the cost, and not the model."""
 
-from agp._kernels.state import LINEAR, ROUGH, Data, State
+from agp._kernels.state import Data, State
+from agp.model.observation.base import Observation
+from agp.model.terms import N_TERMS
+from agp.solvers.base import Solver
 from agp.solvers.dense import Dense, dense_cost
-from agp.solvers.low_rank import LowRank
+from agp.solvers.low_rank import LowRank, low_rank_cost
 
-Solver = Dense | LowRank
-
-# Up to the first of these many rows the likelihood is always dense, and beyond the second never.
-ALWAYS_DENSE, MOST_DENSE = 500, 2000
-# Between them low rank must be this many times as cheap, since ranks grow as the chains go on.
-_MARGIN = 3
+# Beyond this many rows the dense solver's memory and time are out of proportion, whatever the ranks.
+MOST_DENSE = 2000
+# Up to there, low rank must be this many times as cheap, since ranks grow as the chains go on.
+_MARGIN = 4
 
 
-def make_solver(data: Data, max_rank: int | None) -> Solver:
-    return Dense(data) if max_rank is None else LowRank(data, max_rank)
+def make_solver(data: Data, observation: Observation, max_rank: int | None, n_terms: int = N_TERMS) -> Solver:
+    return Dense(data, observation, n_terms) if max_rank is None else LowRank(data, observation, max_rank)
 
 
-def choose_solver(data: Data, states: State, max_rank: int, n_in_the_end: int) -> Solver:
+def choose_solver(
+    data: Data, observation: Observation, states: State, max_rank: int, n_in_the_end: int
+) -> Solver:
     """For chains that stand at these states, and will come to have ``n_in_the_end`` rows."""
-    n, low_rank = len(data.y), LowRank(data, max_rank)
-    if n <= ALWAYS_DENSE:
-        return Dense(data)
-    if n_in_the_end > MOST_DENSE:
-        return low_rank
-    has_room = not states.variances[:, ROUGH].any() and (
-        low_rank.has_linear or not states.variances[:, LINEAR].any()
-    )
-    if has_room and _MARGIN * low_rank.cost(states) < dense_cost(n) and not low_rank.is_cut_short(states):
-        return low_rank
-    return Dense(data)
+    affordable = dense_cost(len(data.y)) / _MARGIN
+    if low_rank_cost(len(data.y), 0, 0) < affordable:  # or low rank cannot win, and need not be compiled
+        low_rank = LowRank(data, observation, max_rank)
+        if n_in_the_end > MOST_DENSE or (
+            low_rank.cost(states) < affordable and not low_rank.is_cut_short(states)
+        ):
+            return low_rank
+    return Dense(data, observation)

@@ -1,33 +1,39 @@
-"""The solver for many rows: each component is a short basis, and F a linear model in all the bases.
+"""The solver for many rows: each term is a short basis, and F a linear model in all the bases.
 
-A basis is the component's kernel at a few pivot rows, so a draw of F is again a sum of kernels.
+A component's basis is its kernel at a few pivot rows, so a draw of F is again a sum of kernels.
 """
 
-from functools import partial
+from collections.abc import Iterator
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from agp._kernels.linalg.panels import padded
-from agp._kernels.mcmc.sweep import Likelihood
+from agp._kernels.linalg.panels import as_panels, padded
 from agp._kernels.runtime.random import draw_seeds
 from agp._kernels.runtime.simd import LANES
 from agp._kernels.solvers import woodbury
-from agp._kernels.solvers.basis import TOLERANCE, build_bases
+from agp._kernels.solvers.basis import TOLERANCE, Bases, build_bases
 from agp._kernels.solvers.conditional import cross_grams
-from agp._kernels.state import LINEAR, NOISE, Data, State, select
+from agp._kernels.solvers.interface import LowRankMemory
+from agp._kernels.state import FIXED, NOISE, Data, State, select
 from agp._kernels.terms.features import unseen_variances
 from agp._kernels.terms.separable import Expansions, at_centres
 from agp.model.design import head, take_rows
 from agp.model.functions import Functions
-from agp.model.points import Points
-from agp.solvers.dense import Dense, Moments
+from agp.model.observation.base import Observation
+from agp.model.points import Points, whole_rows
+from agp.model.terms import N_TERMS, basis_terms, term_variances
+from agp.solvers.base import Moments
+from agp.solvers.dense import Dense, dense_cost
 
-# Proposals are screened by the dense likelihood of this many rows.
-SCREEN_ROWS = 200
+# Proposals are rejected early by the dense likelihood of this many rows.
+FIRST_ROWS = 200
 # Added to a diagonal, relative to it, so that rounding cannot keep a matrix from being factored.
 _JITTER = 1e-13
+# The chains' bases are built for a new noise variance once theirs is this many times more, or less.
+_DRIFT = 2.0
 
 _lower_solve = partial(solve_triangular, lower=True, check_finite=False)
 
@@ -42,143 +48,191 @@ class _Part(NamedTuple):
 
 
 class _Model(NamedTuple):
-    """One state as a linear model. Its columns are the fixed terms, the linear term if on, then the parts."""
+    """One state as a linear model. Its columns are the shared terms that are on, and then the parts."""
 
+    shared: dict[int, slice]  # each term's places
     parts: list[_Part]
     scales: np.ndarray  # each coefficient's prior SD
     factor: np.ndarray  # lower: of the posterior precision of the coefficients over their scales
     mean: np.ndarray  # their posterior mean
 
 
-def _each(states: State) -> list[State]:
-    return [select(states, s) for s in range(len(states.components))]
+class _Rows(NamedTuple):
+    """That model at the training rows."""
+
+    basis: np.ndarray  # (n, columns), over each row's SD
+    z: np.ndarray
+    noise: np.ndarray  # each row's variance
+
+    def residuals(self, coefficients: np.ndarray) -> np.ndarray:
+        return self.z - np.sqrt(self.noise) * (self.basis @ coefficients)
+
+
+def low_rank_cost(n: int, largest_rank: int, total_rank: int) -> float:
+    """Of one move, in multiplications: the first rows' factor, a basis, and its products with them all."""
+    return dense_cost(min(n, FIRST_ROWS)) + n * (largest_rank + LANES) * (total_rank + 4 * LANES)
+
+
+def _each(states: State) -> Iterator[State]:
+    """One at a time, but still on an axis."""
+    return (select(states, np.s_[s : s + 1]) for s in range(len(states.components)))
 
 
 class LowRank:
-    has_rough = False  # it has full rank
+    """A `Solver`."""
 
-    def __init__(self, data: Data, max_rank: int) -> None:
-        self.data, self.max_rank = data, max_rank
-        self.has_linear = bool(data.slope_shares.any()) and len(data.slope_shares) <= max_rank
+    def __init__(self, data: Data, observation: Observation, max_rank: int) -> None:
+        self.data = data
+        self.observation = observation
+        self.max_rank: int | None = max_rank
+        self._rank = max_rank
+        self._terms = basis_terms(data)
+        self._memory: LowRankMemory | None = None
+
+    @cached_property
+    def _loadings(self) -> list[np.ndarray]:
+        return [term.loadings(None if at == FIXED else self._rank) for at, term in enumerate(self._terms)]
+
+    @cached_property
+    def _shared(self) -> list[np.ndarray]:
+        """Each shared term's basis, (n, rank), with the rows scaled by their weights."""
+        roots = np.sqrt(self.data.noise_shares)
+        return [(A @ term.own / roots).T for A, term in zip(self._loadings, self._terms, strict=True)]
+
+    @cached_property
+    def _shared_traces(self) -> np.ndarray:
+        """What each of those leaves out."""
+        own = whole_rows(self.data.rows, len(self.data.y))
+        return np.array(
+            [
+                np.sum(term.diagonal(own) / self.data.noise_shares) - np.sum(basis**2)
+                if basis.shape[1] < len(term.shares)
+                else 0.0
+                for term, basis in zip(self._terms, self._shared, strict=True)
+            ]
+        )
+
+    def _typical_noise(self, states: State) -> np.ndarray:
+        """The noise variance that each state's bases must be fine enough for: the rows' harmonic mean."""
+        shares = self.observation.working(states, self.data).noise_shares
+        return states.variances[:, NOISE] / np.mean(self.data.noise_shares / shares, axis=1)
+
+    def _bases(self, one: State) -> Bases:
+        return build_bases(one.components[0], self._typical_noise(one)[0], self.data, self._rank)
 
     def cost(self, states: State) -> float:
-        """Of the dearest move, in multiplications: a basis, and its products with all of them."""
-        ranks = [
-            np.sum(build_bases(each, self.data, self.max_rank).pivots >= 0, axis=(1, 2))
-            for each in _each(states)
-        ]
-        return len(self.data.y) * max((r.max(initial=0) + LANES) * (r.sum() + 4 * LANES) for r in ranks)
+        ranks = [np.sum(self._bases(one).pivots >= 0, axis=(1, 2)) for one in _each(states)]
+        return max(low_rank_cost(len(self.data.y), each.max(initial=0), each.sum()) for each in ranks)
 
     def is_cut_short(self, states: State) -> bool:
-        """Whether in most of these states a basis runs out of rank, or all together have no room to grow."""
+        """A basis runs out of rank, or all together have no room to grow."""
 
-        def short(state: State) -> bool:
-            bases, phi = (
-                build_bases(state, self.data, self.max_rank),
-                state.components["phi"][state.components["size"] > 0],
-            )
+        def short(one: State) -> bool:
+            bases = self._bases(one)
+            left_out = one.components["phi"][one.components["size"] > 0] * bases.traces
+            if one.variances[0, FIXED + 1 :].any():
+                left_out = np.append(
+                    left_out, term_variances(one.variances)[:N_TERMS, 0] * self._shared_traces
+                )
             is_full = np.sum(bases.pivots[:, :, 0] >= 0) >= woodbury.TOTAL_RANKS * bases.pivots.shape[1] - 1
-            return is_full or any(phi * bases.traces > TOLERANCE * state.variances[NOISE])
+            return is_full or any(left_out > TOLERANCE * self._typical_noise(one))
 
-        return bool(np.mean([short(state) for state in _each(states)]) >= 0.5)
+        return bool(np.mean([short(one) for one in _each(states)]) >= 0.5)
 
-    def frozen_noise(self, states: State) -> np.ndarray:
-        """What missing cells add to each row's noise share, if any. The cached products need that fixed."""
-        unseen = unseen_variances(
-            states, self.data.rows, len(self.data.y) * bool(len(self.data.rows.missing_sds))
-        )
-        return np.mean(unseen / states.variances[:, NOISE, None], axis=0)
+    def memory(self, states: State) -> LowRankMemory:
+        noise = float(self._typical_noise(states).min())
+        if self._memory is None:
+            panels = [as_panels(basis).reshape(-1, padded(len(basis)) * LANES) for basis in self._shared]
+            starts = np.cumsum([0, *map(len, panels)])
+            shared = woodbury.SharedBases(np.concatenate(panels), starts, self._shared_traces)
+            first = Dense(head(self.data, FIRST_ROWS), self.observation).memory(states)
+            low_rank = woodbury.allocate(self.data, shared, noise, len(states.components), self._rank)
+            self._memory = LowRankMemory(first.data, first.work, low_rank)
+        elif not 1 / _DRIFT < noise / self._memory.low_rank.noise < _DRIFT:
+            self._memory = self._memory._replace(low_rank=self._memory.low_rank._replace(noise=noise))
+        return self._memory
 
-    def likelihood(self, states: State, frozen_noise: np.ndarray) -> Likelihood:
-        data = self.data._replace(
-            noise_shares=self.data.noise_shares + (frozen_noise if len(frozen_noise) else 0)
-        )
-        memory = woodbury.allocate(data, len(states.components), self.max_rank, self.has_linear)
-        return Dense(head(self.data, SCREEN_ROWS)).likelihood(states)._replace(low_rank=memory)
+    def _solve(self, one: State) -> tuple[_Model, _Rows]:
+        components = one.components[0]
+        n = len(self.data.y)
+        root_shares = np.sqrt(self.data.noise_shares)[:, None]
+        blocks: list[np.ndarray] = []
+        scales: list[float] = []
+        shared = {}
+        for term, variance in enumerate(term_variances(one.variances)[:N_TERMS, 0]):
+            if variance:
+                blocks.append(self._shared[term])
+                shared[term] = slice(len(scales), len(scales) + blocks[-1].shape[1])
+                scales += [np.sqrt(variance)] * blocks[-1].shape[1]
 
-    def _solve(self, state: State) -> tuple[_Model, np.ndarray, np.ndarray]:
-        """The model; its basis, (n, columns), over each row's SD; and each row's noise variance."""
-        data, (components, variances), n = self.data, state, len(self.data.y)
-        root_shares = np.sqrt(data.noise_shares)[:, None]
-        blocks, scales = [data.rows.fixed[:, :n].T / root_shares], [np.ones(len(data.rows.fixed))]
-        if variances[LINEAR]:
-            blocks.append(data.rows.columns[:, :n].T / root_shares)
-            scales.append(np.sqrt(variances[LINEAR] * data.slope_shares))
-
-        bases, places = build_bases(state, data, self.max_rank), []
+        bases = self._bases(one)
+        places = []
         for c, panels, pivots in zip(
             np.flatnonzero(components["size"]), bases.panels, bases.pivots, strict=True
         ):
-            used, start = np.count_nonzero(pivots[:, 0] >= 0), sum(map(len, scales))
+            used = np.count_nonzero(pivots[:, 0] >= 0)
+            places.append((int(c), len(scales) + np.flatnonzero(pivots >= 0), pivots[pivots >= 0]))
             blocks += [panel.reshape(-1, LANES)[:n] for panel in panels[:used]]
-            scales.append(np.full(used * LANES, np.sqrt(components["phi"][c])))
-            places.append((int(c), start + np.flatnonzero(pivots >= 0), pivots[pivots >= 0]))
-        basis, scale = np.concatenate(blocks, axis=1), np.concatenate(scales)
+            scales += [np.sqrt(components["phi"][c])] * (used * LANES)
+        basis = np.concatenate(blocks, axis=1)
+        scale = np.array(scales)
         parts = [_Part(c, at, rows, basis[np.ix_(rows, at)] * root_shares[rows]) for c, at, rows in places]
 
-        noise = (
-            variances[NOISE] * data.noise_shares
-            + unseen_variances(select(state, np.s_[None]), data.rows, n)[0]
-        )
+        z, noise_shares = (field[0] for field in self.observation.working(one, self.data))
+        noise = one.variances[0, NOISE] * noise_shares + unseen_variances(one, self.data.rows, n)[0]
         basis *= root_shares / np.sqrt(noise)[:, None]
         precision = np.outer(scale, scale) * (basis.T @ basis) + np.eye(len(scale))
         factor = cholesky(precision * (1 + _JITTER * np.eye(len(scale))), lower=True, check_finite=False)
-        whitened = _lower_solve(factor, scale * (data.y / np.sqrt(noise) @ basis))
-        return _Model(parts, scale, factor, _lower_solve(factor, whitened, trans="T")), basis, noise
-
-    def _residuals(self, basis: np.ndarray, noise: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-        return self.data.y - np.sqrt(noise) * (basis @ coefficients)
-
-    def alphas(self, states: State) -> np.ndarray:
-        """C^-1 y, (states, n)."""
-        solved = map(self._solve, _each(states))
-        return np.array(
-            [self._residuals(basis, noise, m.scales * m.mean) / noise for m, basis, noise in solved]
+        whitened = _lower_solve(factor, scale * (z / np.sqrt(noise) @ basis))
+        return _Model(shared, parts, scale, factor, _lower_solve(factor, whitened, trans="T")), _Rows(
+            basis, z, noise
         )
 
     def functions(self, states: State, rng: np.random.Generator | None = None, n_terms: int = 0) -> Functions:
-        """Draws of the coefficients; with no generator, their means.
+        """Draws of the coefficients, or their means."""
+        count = len(states.components)
+        shared = [np.zeros((count, len(term.shares))) for term in self._terms]
+        residuals, noise = np.empty((2, count, len(self.data.y)))
+        found: list[tuple[int, _Part, np.ndarray]] = []
+        for s, (model, rows) in enumerate(map(self._solve, _each(states))):
+            shift = _lower_solve(model.factor, rng.standard_normal(len(model.mean)), trans="T") if rng else 0
+            drawn = model.scales * (model.mean + shift)
+            residuals[s] = rows.residuals(drawn)
+            noise[s] = rows.noise
+            for term, places in model.shared.items():
+                shared[term][s] = drawn[places] @ self._loadings[term]
+            found += [(s, part, drawn[part.columns]) for part in model.parts if len(part.pivots)]
+        expansions = self._expand(states, found, rng, n_terms)
+        return Functions(expansions, states.variances[:, :N_TERMS], [*self._terms], shared, residuals, noise)
+
+    def _expand(
+        self,
+        states: State,
+        found: list[tuple[int, _Part, np.ndarray]],
+        rng: np.random.Generator | None,
+        n_terms: int,
+    ) -> Expansions:
+        """From each state's parts, with their coefficients, to sums of kernels.
 
         What a basis leaves out is drawn from the prior: the prior draw, less its own part in the basis.
         """
-        (count, k), (q, n), p = (
-            states.components.shape,
-            (len(self.data.rows.fixed), len(self.data.y)),
-            len(self.data.slope_shares),
-        )
-        coefficients, slopes, (residuals, noises) = (
-            np.empty((count, q)),
-            np.zeros((count, p)),
-            np.empty((2, count, n)),
-        )
-        found: list[tuple[int, _Part, np.ndarray]] = []
-        for s, state in enumerate(_each(states)):
-            model, basis, noises[s] = self._solve(state)
-            shift = _lower_solve(model.factor, rng.standard_normal(len(model.mean)), trans="T") if rng else 0
-            drawn = model.scales * (model.mean + shift)
-            coefficients[s], residuals[s] = drawn[:q], self._residuals(basis, noises[s], drawn)
-            if state.variances[LINEAR]:
-                slopes[s] = drawn[q : q + p]
-            found += [(s, part, drawn[part.columns]) for part in model.parts if len(part.pivots)]
-
+        count, k = states.components.shape
         pivots = np.unique(np.concatenate([[0], *(part.pivots for _, part, _ in found)]))
         centres = np.full((count, k, padded(max((len(part.pivots) for _, part, _ in found), default=1))), -1)
         for s, part, _ in found:
             centres[s, part.component, : len(part.pivots)] = np.searchsorted(pivots, part.pivots)
         seeds = draw_seeds(rng, count * k).reshape(count, k) if rng else np.zeros((count, k), np.uint64)
-        rows, weights = take_rows(self.data.rows, pivots), np.zeros(centres.shape)
+        rows = take_rows(self.data.rows, pivots)
         expansions = Expansions(states.components, seeds, n_terms, rows, centres, np.zeros((count, k, 0)))
         priors = at_centres(expansions) if rng else np.zeros(centres.shape)
+        weights = np.zeros(centres.shape)
         for s, part, drawn in found:
             rest = drawn - _lower_solve(part.triangle, priors[s, part.component, : len(drawn)])
             weights[s, part.component, : len(drawn)] = _lower_solve(part.triangle, rest, trans="T")
-        return Functions(
-            states, expansions._replace(weights=weights), coefficients, slopes, residuals, noises, None
-        )
+        return expansions._replace(weights=weights)
 
     def moments(self, states: State) -> Moments:
-        """A function that gives F's mean and variance at some points, each (states, m)."""
-        models = [(state, self._solve(state)[0]) for state in _each(states)]
+        models = [(one.components[0], self._solve(one)[0]) for one in _each(states)]
 
         def at(points: Points) -> tuple[np.ndarray, np.ndarray]:
             means, variances = np.stack([self._moments(*each, points) for each in models], axis=1)
@@ -186,17 +240,20 @@ class LowRank:
 
         return at
 
-    def _moments(self, state: State, model: _Model, points: Points) -> tuple[np.ndarray, np.ndarray]:
-        rows, m, q = points.rows, points.m, len(points.rows.fixed)
-        basis, left_out = np.zeros((len(model.scales), m)), np.zeros(m)
-        basis[:q] = rows.fixed[:, :m]
-        if state.variances[LINEAR]:
-            basis[q : q + len(rows.columns)] = rows.columns[:, :m]
+    def _moments(
+        self, components: np.ndarray, model: _Model, points: Points
+    ) -> tuple[np.ndarray, np.ndarray]:
+        m = points.m
+        basis = np.zeros((len(model.scales), m))
+        left_out = np.zeros(m)
+        for term, places in model.shared.items():
+            basis[places] = self._loadings[term] @ self._terms[term].columns_at(points)
         for part in model.parts:
-            rank, component = len(part.pivots), state.components[[part.component]]
+            rank = len(part.pivots)
+            component = components[[part.component]]
             if rank:
                 centres = np.pad(np.arange(rank), (0, padded(rank) - rank), constant_values=-1)[None]
-                panels = cross_grams(component, take_rows(self.data.rows, part.pivots), centres, rows)
+                panels = cross_grams(component, take_rows(self.data.rows, part.pivots), centres, points.rows)
                 kernel = panels.reshape(-1, padded(m), LANES).mT.reshape(-1, padded(m))[:rank, :m]
                 basis[part.columns] = _lower_solve(part.triangle, kernel)
             left_out += component["phi"] * np.maximum(1 - np.sum(basis[part.columns] ** 2, axis=0), 0)
@@ -204,13 +261,10 @@ class LowRank:
         return model.mean @ basis, np.sum(_lower_solve(model.factor, basis) ** 2, axis=0) + left_out
 
     def left_out(self, states: State) -> tuple[np.ndarray, np.ndarray]:
-        """Each y's residual and variance given all the other rows, each (states, n)."""
         residuals, variances = np.empty((2, len(states.components), len(self.data.y)))
-        for s, (model, basis, noise) in enumerate(map(self._solve, _each(states))):
-            rest = 1 - np.sum(_lower_solve(model.factor, (basis * model.scales).T) ** 2, axis=0)
-            rest = np.maximum(rest, np.finfo(float).eps)
-            residuals[s], variances[s] = (
-                self._residuals(basis, noise, model.scales * model.mean) / rest,
-                noise / rest,
-            )
+        for s, (model, rows) in enumerate(map(self._solve, _each(states))):
+            leverages = np.sum(_lower_solve(model.factor, (rows.basis * model.scales).T) ** 2, axis=0)
+            rest = np.maximum(1 - leverages, np.finfo(float).eps)
+            residuals[s] = rows.residuals(model.scales * model.mean) / rest
+            variances[s] = rows.noise / rest
         return residuals, variances

@@ -36,7 +36,8 @@ def run_on_cluster(tasks: Iterator[Task], client: Any, say: Callable[[str], None
     if not client.nthreads():
         say(f"Waiting for a worker. Start one with: dask worker {client.scheduler.address} --nthreads 1")
         client.wait_for_workers(1)
-    running, keys = as_completed(loop=client.loop), dict[str, str]()
+    running = as_completed(loop=client.loop)
+    keys = dict[str, str]()
     for finished in itertools.count():
         if finished % _RECOUNT == 0:
             room = _AHEAD * max(sum(client.nthreads().values()), 1)

@@ -51,6 +51,15 @@ def models(given: Any, sizes: list[int]) -> list[Entrant]:
     return entrants
 
 
+def with_normal_noise(entrant: Entrant) -> Entrant:
+    """A copy in which every agp model, even one inside a rival, has the noise of agp 0.1."""
+    estimator = clone(entrant.estimator)
+    for part in [estimator, *estimator.get_params().values()]:
+        if isinstance(part, AGPRegressor):
+            part.set_params(noise_model="normal")
+    return Entrant(estimator, entrant.settings)
+
+
 def _build(template: Any, chosen: dict[str, Any]) -> Any:
     """An estimator, from one to copy, or from a class or function that makes it."""
     if hasattr(template, "get_params") and not inspect.isclass(template):
@@ -83,7 +92,8 @@ def rival(name: str, given: Any, finder: Finder) -> list[Entrant]:
     given = dict(given) if isinstance(given, Mapping) else {"estimator": given}
     if "estimator" not in given:
         raise ValueError('It needs a line such as estimator = "sklearn.linear_model.LassoCV".')
-    template, entrants = finder.find(given.pop("estimator")), []
+    template = finder.find(given.pop("estimator"))
+    entrants = []
     for chosen in _grid(given):
         _check_regressor(estimator := _build(template, chosen))
         cloudpickle.dumps(estimator)  # as it must be, to reach a worker

@@ -30,7 +30,8 @@ Outcome = dict[str, Any]
 @cache
 def warm_up(method: str) -> None:
     """Compile or load the kernels, so that no fit's time includes that."""
-    X, model = np.arange(8.0)[:, None], AGPRegressor(method=method, n_iter=20, n_jobs=1, random_state=0)
+    X = np.arange(8.0)[:, None]
+    model = AGPRegressor(method=method, n_iter=20, n_jobs=1, random_state=0)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         model.fit(X, X[:, 0] ** 2)
     model.predict(X), model.predict_interval(X)
@@ -56,7 +57,8 @@ def failure(key: str, error: BaseException | str) -> Outcome:
 
 def run_fit(task: Task) -> Outcome:
     """Simulate, fit and score. An error becomes the outcome."""
-    (_, n, p, noise, correlation), ours = task.design, type(task.entrant.estimator) is AGPRegressor
+    _, n, p, noise, correlation = task.design
+    ours = type(task.entrant.estimator) is AGPRegressor
     try:
         if ours:
             warm_up(task.entrant.estimator.method)

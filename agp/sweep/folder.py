@@ -17,7 +17,7 @@ from agp.data.files.output import drafts_of, replacing
 from agp.sweep.fits import Outcome
 from agp.sweep.references import canonical
 
-FORMAT, VERSION = "agp sweep", 1
+FORMAT, VERSION = "agp sweep", 2
 SETTINGS, JOURNAL, LOCK = "sweep.json", "fits.jsonl", ".lock"
 TABLES = RESULTS, INCLUSION, INTERACTIONS = "results.csv", "inclusion.csv", "interactions.csv"
 
@@ -25,8 +25,11 @@ TABLES = RESULTS, INCLUSION, INTERACTIONS = "results.csv", "inclusion.csv", "int
 class Journal:
     """The outcomes so far. Only their places in the file are held in memory."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self._file, self._places, self._failed = file, dict[str, int](), set[str]()
+    def __init__(self, file: BinaryIO, version: int) -> None:
+        self.version = version  # of the folder, which keeps the one that it was begun with
+        self._file = file
+        self._places = dict[str, int]()
+        self._failed = set[str]()
         place = file.seek(0)
         for line in file:
             if not line.endswith(b"\n"):  # cut short by a kill
@@ -58,16 +61,17 @@ class Journal:
         return json.loads(self._file.readline())
 
 
-def _check_settings(folder: Path, identity: dict[str, Any]) -> None:
-    """Refuse a folder whose files are not this sweep's."""
+def _check_settings(folder: Path, identity: dict[str, Any]) -> int:
+    """Refuse a folder whose files are not this sweep's. Returns its version."""
     if not (folder / SETTINGS).exists():
         for name in [JOURNAL, *TABLES]:
             if (folder / name).exists():
                 raise ValueError(f"{folder} holds {name}, but no {SETTINGS}. Give another folder.")
-        return
+        return VERSION
     try:
         header = json.loads((folder / SETTINGS).read_bytes())
-        ours, newer = header["format"] == FORMAT, header["version"] > VERSION
+        ours = header["format"] == FORMAT
+        newer = header["version"] > VERSION
         held = {} if newer else dict(header["settings"])
     except (ValueError, KeyError, TypeError):
         ours = False
@@ -86,6 +90,7 @@ def _check_settings(folder: Path, identity: dict[str, Any]) -> None:
             names = [name for name in value | old if canonical(old.get(name)) != canonical(value.get(name))]
             change = f"of its {key}, {names[0]} has changed"
         raise ValueError(f"{folder} holds a sweep with other settings: {change}. Give another folder.")
+    return header["version"]
 
 
 @contextmanager
@@ -100,11 +105,11 @@ def open_folder(folder: Path, identity: dict[str, Any]) -> Iterator[Journal]:
             stack.enter_context(FileLock(folder / LOCK, timeout=0))
         except Timeout:
             raise ValueError(f"Another sweep is running in {folder}. Wait, or give another folder.") from None
-        _check_settings(folder, identity)
+        version = _check_settings(folder, identity)
         if not (folder / SETTINGS).exists():
             header = {"format": FORMAT, "version": VERSION, "settings": identity}
             with replacing(folder / SETTINGS) as file:
                 file.write(json.dumps(header, indent=1).encode())
         for draft in [draft for name in TABLES for draft in drafts_of(folder / name)]:
             draft.unlink()  # left by a kill
-        yield Journal(stack.enter_context((folder / JOURNAL).open("a+b")))
+        yield Journal(stack.enter_context((folder / JOURNAL).open("a+b")), version)

@@ -46,7 +46,8 @@ def _singly(tasks: Iterable[Task]) -> Iterator[Outcome]:
 
 def run_locally(tasks: Iterator[Task], n_jobs: int | None) -> Generator[Outcome]:
     """Each task's outcome, as it comes. A fit never runs in this process, which must outlive it."""
-    n_jobs, unfinished = effective_n_jobs(n_jobs or -1), dict[str, Task]()
+    n_jobs = effective_n_jobs(n_jobs or -1)
+    unfinished = dict[str, Task]()
     if n_jobs == 1:
         yield from _singly(tasks)
         return

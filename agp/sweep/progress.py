@@ -26,7 +26,8 @@ def sweep_progress(console: Console, done: int, total: int) -> Iterator[Callable
         speed_estimate_period=math.inf,  # fits differ in cost, so judge the pace by many
     )
     bar = progress.add_task("", total=total, completed=done, failures="")
-    failures, logged = 0, time.monotonic()
+    failures = 0
+    logged = time.monotonic()
 
     def advance(failed: bool) -> None:
         nonlocal failures, logged

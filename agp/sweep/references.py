@@ -27,7 +27,8 @@ def _run_file(path: Path) -> ModuleType:
     """A module that cannot be imported by name, so its code travels to the workers with each task."""
     tree = ast.parse(path.read_bytes(), path)
     module = ModuleType(_OWN_FILE + _digest(ast.unparse(tree)))  # named for its code, less comments
-    module.__file__, sys.modules[module.__name__] = str(path), module  # dataclasses look there
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module  # dataclasses look there
     try:
         exec(compile(tree, path, "exec"), vars(module))
     finally:
@@ -39,7 +40,8 @@ class Finder:
     """Finds "file.py:name", "module:name" or "module.name". Files are relative to a folder."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._files = folder, dict[Path, ModuleType]()
+        self._folder = folder
+        self._files = dict[Path, ModuleType]()
 
     def _module(self, name: str) -> ModuleType:
         path = self._folder / (name if name.endswith(".py") else f"{name}.py")

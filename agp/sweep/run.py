@@ -1,19 +1,21 @@
 """A sweep, from its settings to its table."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack, closing, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from rich.console import Console
 
-from agp.data.checks import check_jobs
+from agp import __version__
+from agp.data.checks import check_jobs, warn
 from agp.estimators.progress import announce_compiling
 from agp.sampling.methods import METHODS
 from agp.sweep.cluster import connect, run_on_cluster
+from agp.sweep.entrants import with_normal_noise
 from agp.sweep.fits import warm_up
 from agp.sweep.folder import RESULTS, Journal, open_folder
 from agp.sweep.local import run_locally
@@ -29,6 +31,12 @@ def _run_remaining(plan: Plan, journal: Journal, n_jobs: int | None, client: Any
         log.print(f"{done:,} of {len(plan):,} fits are already done.")
     if done == len(plan):
         return
+    if journal.version == 1:
+        plan = replace(plan, entrants=list(map(with_normal_noise, plan.entrants)))
+        warn(
+            f"This sweep was begun by agp 0.1. It goes on with the sampler of agp {__version__} and with "
+            "normal noise, as before; the column agp_version says which release made each row."
+        )
     tasks = (task for task in plan.in_running_order() if not journal.has_finished(task.key))
     with ExitStack() as stack:
         if client is None:
@@ -46,13 +54,12 @@ def _run_remaining(plan: Plan, journal: Journal, n_jobs: int | None, client: Any
 
 def _warn_of_trouble(results: pd.DataFrame, folder: Path) -> None:
     if len(errors := results["error"].dropna()):
-        warnings.warn(
+        warn(
             f"{len(errors):,} of {len(results):,} fits failed; {folder / RESULTS} has each one's error, and "
             f"running the sweep again retries them. The first: {errors.iloc[0]}",
-            stacklevel=3,
         )
     if len(versions := results["agp_version"].unique()) > 1:
-        warnings.warn(f"These fits come from agp {' and '.join(versions)}; see agp_version.", stacklevel=3)
+        warn(f"These fits come from agp {' and '.join(versions)}; see agp_version.")
 
 
 def run_sweep(
@@ -97,11 +104,11 @@ def run_sweep(
     >>> results.sort_values("rmse")["method"].tolist()
     ['joint', 'lasso']
     """
-    plan, folder, n_jobs = read_plan(spec), Path(out), check_jobs(n_jobs)
+    plan = read_plan(spec)
+    folder = Path(out)
+    n_jobs = check_jobs(n_jobs)
     if scheduler is not None and n_jobs is not None:
-        warnings.warn(
-            "The number of jobs is ignored, since the scheduler's workers run the fits.", stacklevel=2
-        )
+        warn("The number of jobs is ignored, since the scheduler's workers run the fits.")
     log = Console(stderr=True, quiet=not verbose, markup=False, highlight=False)
     cluster = nullcontext() if scheduler is None else connect(scheduler)
     with cluster as client, open_folder(folder, plan.identity) as journal:

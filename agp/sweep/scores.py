@@ -9,6 +9,7 @@ from sklearn.pipeline import Pipeline
 
 from agp.data.scenarios import Problem
 from agp.data.schema import default_names
+from agp.estimators.base import fit_of
 from agp.estimators.regressor import AGPRegressor
 
 
@@ -39,7 +40,7 @@ def _selection(model: Any, columns: np.ndarray, problem: Problem) -> dict[str, A
     scores: dict[str, Any] = {}
     chosen = model.get_support() if hasattr(model, "get_support") else getattr(model, "coef_", ())
     if np.shape(chosen) == columns.shape:
-        given = columns[model._fit.draws.training.covariates] if isinstance(model, AGPRegressor) else []
+        given = columns[fit_of(model).training.covariates] if isinstance(model, AGPRegressor) else []
         found = {*columns[np.flatnonzero(chosen)], *set(given) & set(problem.variables or ())}
         scores |= _errors("variables", found, problem.variables)
     if hasattr(model, "get_interactions"):
@@ -57,7 +58,8 @@ def _selection(model: Any, columns: np.ndarray, problem: Problem) -> dict[str, A
 
 def score(model: Any, problem: Problem, n: int) -> dict[str, Any]:
     """On the rows after the first n, which it was fitted to."""
-    X, y = problem.X[n:], problem.y[n:]
+    X = problem.X[n:]
+    y = problem.y[n:]
     predictions = np.reshape(model.predict(X), len(X))
     if not np.isfinite(predictions).all():
         raise ValueError("The predictions hold NaN or infinity.")

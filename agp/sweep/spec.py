@@ -59,7 +59,8 @@ def _own_scenario(given: Any, finder: Finder) -> Scenario:
 
 
 def _scenarios(spec: Mapping[str, Any], finder: Finder) -> dict[str, Scenario]:
-    available, chosen = dict(SCENARIOS), {}
+    available = dict(SCENARIOS)
+    chosen = {}
     for name, given in table("scenarios", spec.get("scenarios", {})).items():
         with within(f"[scenarios.{name}]"):
             available[_label(name, SCENARIOS)] = _own_scenario(given, finder)
@@ -68,7 +69,8 @@ def _scenarios(spec: Mapping[str, Any], finder: Finder) -> dict[str, Scenario]:
             scenario = as_scenario(given)
             name = _label(getattr(scenario.function, "__name__", "function"), available)
         else:
-            name, scenario = given, available[known("scenario", given, available)]
+            name = given
+            scenario = available[known("scenario", given, available)]
         if name in chosen:
             raise ValueError(f"Two scenarios are called {name!r}. Give them names, under scenarios.")
         chosen[name] = scenario
@@ -93,7 +95,8 @@ def _entrants(
     spec: Mapping[str, Any], finder: Finder, sizes: list[int]
 ) -> tuple[list[Entrant], list[Entrant]]:
     with within("[model]"):
-        ours, theirs = models(spec.get("model", {}), sizes), []
+        ours = models(spec.get("model", {}), sizes)
+        theirs = []
     for name, given in table("rivals", spec.get("rivals", {})).items():
         with within(f"[rivals.{name}]"):
             theirs += rival(_label(name, METHODS), given, finder)
@@ -117,10 +120,13 @@ def _plan(given: Mapping[str, Any], finder: Finder) -> Plan:
         "noise": axis("noise", spec["noise"], lambda noise: None if noise is None else check_noise(noise)),
         "correlation": axis("correlation", spec["correlation"], check_correlation),
     }
-    replicates, seed = _whole("replicates", 1, spec["replicates"]), _whole("seed", 0, spec["seed"])
-    scenarios, (ours, theirs) = _scenarios(spec, finder), _entrants(spec, finder, axes["p"])
+    replicates = _whole("replicates", 1, spec["replicates"])
+    seed = _whole("seed", 0, spec["seed"])
+    scenarios = _scenarios(spec, finder)
+    ours, theirs = _entrants(spec, finder, axes["p"])
 
-    designs, functions = [], {}
+    designs = []
+    functions = {}
     for name, scenario in scenarios.items():
         with within(f"Scenario {name!r}"):
             functions[name] = _fingerprint(scenario, axes["p"])

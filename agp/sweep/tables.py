@@ -36,7 +36,8 @@ def write_tables(folder: Path, plan: Plan, journal: Journal) -> None:
             writer.writerow(map(_as_text, header))
             return writer
 
-        results, inclusion = start(RESULTS, columns), start(INCLUSION, ["fit", "variable", "probability"])
+        results = start(RESULTS, columns)
+        inclusion = start(INCLUSION, ["fit", "variable", "probability"])
         interactions = start(INTERACTIONS, ["fit", "first", "second", "probability"])
         for task in plan.in_table_order():
             if outcome := journal.get(task.key):

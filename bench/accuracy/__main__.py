@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from bench.accuracy import answers, calibration, exactness, peers
+from bench.accuracy import answers, calibration, exactness, noise, peers
 
 ALONE = [
     calibration.calibration,
@@ -11,9 +11,11 @@ ALONE = [
     exactness.ranks,
     exactness.lars,
     answers.bands,
-    answers.gaps,
+    answers.missing,
+    noise.intervals,
+    noise.spoilt,
 ]
-WITH_SCOREBOARD = [peers.scoreboard, peers.public, peers.mixing]
+WITH_SCOREBOARD = [peers.scoreboard, noise.planted, peers.public, peers.mixing]
 
 
 def main() -> None:

@@ -37,7 +37,7 @@ def bands(out: Path) -> str:
     return table(["", *(f"x{j}" for j in range(5)), "All"], [["Points within the 90% band", *cells]])
 
 
-def gaps(out: Path) -> str:
+def missing(out: Path) -> str:
     """A tenth of the cells are missing, in the training rows and in the new ones."""
     problems = [simulate("paper5_interactions", N + 500, P, random_state=r) for r in range(REPLICATES // 2)]
     rng = np.random.default_rng(4)
@@ -56,4 +56,4 @@ def gaps(out: Path) -> str:
         rows.append(
             [label, *(f"{np.sqrt(np.mean(e**2)):.3f}" for e in (errors, errors[whole])), f"{coverage:.1%}"]
         )
-    return table(["Gaps", "RMSE", "Where no true variable is missing", "Coverage"], rows)
+    return table(["Missing values", "RMSE", "Where no true variable is missing", "Coverage"], rows)

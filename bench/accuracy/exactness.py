@@ -11,6 +11,7 @@ from agp._kernels.linalg.panels import as_columns
 from agp._kernels.runtime.threads import cores
 from agp._kernels.state import NOISE, Data, Rows, State, select, used_slots
 from agp.model.functions import TERMS
+from agp.model.observation.normal import Normal
 from agp.sampling.methods import sample
 from agp.sampling.settings import Settings
 from agp.solvers.dense import Dense
@@ -43,8 +44,7 @@ def _quantities(states: State, F: np.ndarray) -> np.ndarray:
 
 def _prior_function(state: State, Z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """F at the rows, from its covariance written out in full."""
-    rough = np.exp(-0.7 * np.abs(Z[:, None] - Z).mean(axis=2))
-    K = 1 + state.variances[1] * Z @ Z.T / P + state.variances[2] * rough
+    K = 1 + state.variances[1] * Z @ Z.T / P
     for c in state.components[state.components["size"] > 0]:
         gap, a = Z[:, c["variables"]] - c["centre"], c["sharpness"]
         W = (gap * np.hypot(1, a) / np.hypot(1, a * gap) * np.sqrt(c["kappa"]))[:, : c["size"]]
@@ -56,16 +56,18 @@ def _ranks(replicate: int, lars: bool) -> np.ndarray:
     """Of the true values among the draws, with ties broken at random."""
     rng = np.random.default_rng([3, replicate])
     Z = 3 * rng.normal(size=(N, P))  # wide, so small kappas show
-    truth = select(draw_prior(rng, 10), np.s_[:1])
+    truth = select(draw_prior(rng, 10, N), np.s_[:1])
     F = _prior_function(select(truth, 0), Z, rng)
     y = F + np.sqrt(truth.variances[0, NOISE]) * rng.normal(size=N)
     rows = Rows(as_columns(Z), as_columns(Z[:, :0]), np.zeros(P), as_columns(np.ones((N, 1))))
     data = Data(rows, y, np.ones(N), np.full(P, 1 / P))
     with cores(1):
-        run = sample(data, Settings("joint", K, 1, 200 + KEPT * THINNING, 200, lars, None, 256), rng)
+        run = sample(
+            data, Normal(), Settings("joint", K, 1, 200 + KEPT * THINNING, 200, lars, None, 256), rng
+        )
         states = State(*(field.copy() for field in select(run.states, np.s_[0, THINNING - 1 :: THINNING])))
         drawn, true = (
-            _quantities(states, y[0] - Dense(data).functions(states, rng, TERMS).residuals[:, 0]),
+            _quantities(states, y[0] - Dense(data, Normal()).functions(states, rng, TERMS).residuals[:, 0]),
             _quantities(truth, F[:1]),
         )
     return np.sum(drawn < true, axis=0) + rng.integers(np.sum(drawn == true, axis=0) + 1)

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
-from sklearn.exceptions import ConvergenceWarning
 
 from agp import AGPRegressor
 
@@ -15,6 +14,7 @@ class Result(NamedTuple):
     inclusion: np.ndarray
     at_fdr: np.ndarray  # the mask of variables selected at a false discovery rate of 0.1
     pairs: set[tuple[int, int]]
+    outliers: list[int]
     r_hat: float
     ess: float
     mean: np.ndarray | None  # these three are for the new rows, if there are any
@@ -23,13 +23,14 @@ class Result(NamedTuple):
 
 
 def _fit(X: np.ndarray, y: np.ndarray, X_new: np.ndarray | None, parameters: dict[str, Any]) -> Result:
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
         model = AGPRegressor(**{"random_state": 0, "n_jobs": 1} | parameters).fit(X, y)
     checks, predictions = model.diagnostics_.quantities, [None] * 3
     if X_new is not None:
         predictions = [model.predict(X_new), *(model.predict_interval(X_new, noise=n) for n in [True, False])]
     found = model.inclusion_probabilities_, model.get_support(fdr=0.1), set(model.get_interactions(True))
-    return Result(*found, checks["r_hat"].max(), checks["ess"].min(), *predictions)
+    outliers = np.flatnonzero(model.noise_.outlier_probabilities > 0.5).tolist()
+    return Result(*found, outliers, checks["r_hat"].max(), checks["ess"].min(), *predictions)
 
 
 def fit_all(jobs: Iterable[tuple[np.ndarray, np.ndarray, np.ndarray | None, dict[str, Any]]]) -> list[Result]:

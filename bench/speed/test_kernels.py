@@ -13,12 +13,14 @@ from agp._kernels.linalg.cholesky import factorise
 from agp._kernels.linalg.panels import aligned_zeros, as_columns, as_panels, pack, packed_size
 from agp._kernels.mcmc import chain, sweep
 from agp._kernels.mcmc.scan import Probe, scan
-from agp._kernels.solvers import dense, woodbury
+from agp._kernels.solvers import dense, interface, woodbury
 from agp._kernels.terms.features import features_of
 from agp._kernels.terms.gram import gram
 from agp._kernels.terms.prior import log_prior
+from agp.model.observation.normal import Normal
 from agp.model.priors import default_prior
 from agp.solvers.dense import Dense
+from agp.solvers.low_rank import LowRank
 from tests import naive
 
 KAPPAS = {0: 0.05, 1: 0.3, 2: 1.0}
@@ -51,25 +53,32 @@ def test_gemm(benchmark):
 
 @numba.njit
 def _moves(one):
-    one.log_densities[0] = dense.rebuild(one.state, one.data, one.work)
+    one.log_densities[0] = interface.rebuild(one.solver, one.state)
     one.log_densities[1] = log_prior(one.state, one.prior)
     for move in range(MOVES):  # every third is accepted, as in a tuned chain
         one.proposal.components[0].kappa[0] *= 1.001
-        chain.metropolis(one, None, sweep.BANDWIDTH, -50.0 if move % 3 else 50.0)
+        chain.metropolis(one, sweep.BANDWIDTH, -50.0 if move % 3 else 50.0)
 
 
 def test_move(benchmark):
-    """With no screen, so that every move builds, factors and solves."""
+    """With no early rejection, so that every move builds, factors and solves."""
     label(benchmark, "A whole move, n = 100", 100**3 / 3 + 100**2 / 2 * (ENTRY + 6), calls=MOVES)
     data, state = naive.data(rows(100, 100), rows(100)[:, 0]), naive.state(TERMS, 0.1, k=10)
-    work = dense.of_chain(Dense(data).likelihood(naive.repeated(state, 1)).dense, 0)
-    screen, tally = (
+    work = dense.of_chain(Dense(data, Normal()).memory(naive.repeated(state, 1)).work, 0)
+    rejection, tally = (
         chain.EarlyRejection(np.zeros(0, int), np.zeros(0), 0.0, 0.0),
         np.zeros((sweep.N_MOVES, 2), int),
     )
     prior, rng = default_prior(100, 100, 10), np.zeros(1, np.uint64)
     one = chain.Chain(
-        state, naive.state(TERMS, 0.1, k=10), np.zeros(2), data, work, prior, screen, tally, rng
+        state,
+        naive.state(TERMS, 0.1, k=10),
+        np.zeros(2),
+        interface.Dense(data, work),
+        prior,
+        rejection,
+        tally,
+        rng,
     )
     benchmark.pedantic(_moves, (one,), rounds=50, warmup_rounds=1)
     assert one.log_densities[0] == pytest.approx(naive.log_density(state, data))
@@ -123,7 +132,8 @@ def test_low_rank_move(benchmark):
     n, state, proposal = 10_000, naive.state(TERMS, 0.02), naive.state(TERMS, 0.02)
     proposal.components["kappa"][0, 0] *= 1.1
     data = naive.data(rows(n, 6), rows(n)[:, 0])
-    work = naive.expose(woodbury.of_chain)(woodbury.allocate(data, 1, 256, linear=False), 0, len(TERMS))
+    memory = LowRank(data, Normal(), 256).memory(naive.repeated(state, 1)).low_rank
+    work = naive.expose(woodbury.of_chain)(memory, 0, len(TERMS), data.y, data.noise_shares)
     naive.expose(woodbury.rebuild)(state, work)
     evaluate = naive.expose(woodbury.evaluate)
     first = evaluate(state, proposal, work)

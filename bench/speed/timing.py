@@ -64,6 +64,6 @@ def brief_fit(n: int) -> None:
 
 
 def compile_agp() -> None:
-    """Both choice."""
+    """Both solvers."""
     for n in [50, 2100]:
         brief_fit(n)

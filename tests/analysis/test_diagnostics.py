@@ -18,7 +18,9 @@ def test_chains_that_fit_alike_with_different_variables_disagree(rng):
     X = np.repeat(rng.normal(size=(50, 1)), 2, axis=1)
     training = standardise(X, X[:, 0] + rng.normal(0, 0.3, 50))
     chains = [naive.repeated(naive.state([(1, {j: 0.1})], noise=0.1, k=2), 200) for j in range(2)]
-    draws = Draws(Design(training), State(*map(np.stack, zip(*chains, strict=True))), np.zeros((2, 200)))
+    draws = Draws(
+        Design(training), "normal", State(*map(np.stack, zip(*chains, strict=True))), np.zeros((2, 200))
+    )
     checks = check_chains(draws, *select_terms(draws, rng))
     (problem,) = diagnostics(checks, draws, ["left", "right"]).problems
     assert "The chains disagree" in problem

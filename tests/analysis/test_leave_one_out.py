@@ -1,18 +1,21 @@
 import numpy as np
 import pytest
-from scipy.stats import norm
+from scipy.stats import norm, rankdata
 
 from agp import AGPRegressor
 from agp.analysis.leave_one_out import leave_one_out
 from agp.data.standardise import standardise
 from agp.model.design import Design
 from agp.sampling.draws import Draws
+from bench.prior_draws import noise_classes
 from tests import naive
 
 
 def test_at_fixed_parameters_it_is_really_leaving_each_row_out(rng):
     X, y, state = rng.normal(size=(21, 5)), 50 + 7 * rng.normal(size=21), naive.random_state(rng, 5)
-    rows = leave_one_out(Draws(Design(standardise(X, y)), naive.repeated(state, 1, 1), np.zeros((1, 1))), 0.8)
+    rows = leave_one_out(
+        Draws(Design(standardise(X, y)), "normal", naive.repeated(state, 1, 1), np.zeros((1, 1))), 0.8
+    )
     Z, z = (X - X.mean(axis=0)) / X.std(axis=0), (y - y.mean()) / y.std()
     for i, row in rows.iterrows():
         (mean,), ((variance,),) = naive.conditional(state, np.delete(Z, i, axis=0), np.delete(z, i), Z[[i]])
@@ -21,9 +24,40 @@ def test_at_fixed_parameters_it_is_really_leaving_each_row_out(rng):
         assert row.tolist()[:-1] == pytest.approx(expected, rel=1e-9)
 
 
+def test_under_robust_noise_a_rows_own_class_is_summed_out(rng):
+    X, y, state = rng.normal(size=(21, 5)), rng.normal(size=21), naive.random_state(rng, 5)
+    design = Design(standardise(X, y))
+    parameters = np.array([0.5, 1.0, 0.05, 9, 0.4, 0, 0, 0, 2, 0, 0, 0])
+    state = state._replace(observation=parameters, latents=rng.integers(8, size=21).astype(np.float32))
+    draws = Draws(
+        design, "robust", naive.repeated(state, 1, 1), np.zeros((1, 1)), {}, {"fitted_means": np.zeros(21)}
+    )
+    rows = leave_one_out(draws, 0.8).loc[design.order]
+
+    (weights, means, sds), k = noise_classes(parameters), state.latents.astype(int)
+    scales = np.sqrt(state.variances[0]) * np.exp(
+        0.4 * np.sqrt(12) * ((rankdata(X[design.order, 2]) - 0.5) / 21 - 0.5)
+    )
+    signal = naive.within(state, design.data, design.data.rows, 21)
+    C, z = signal + np.diag((scales * sds[k]) ** 2), design.data.y - scales * means[k]
+    for i, row in enumerate(rows.itertuples()):
+        rest = np.arange(21) != i
+        gain = np.linalg.solve(C[np.ix_(rest, rest)], signal[rest, i])
+        mean, variance = gain @ z[rest], signal[i, i] - gain @ signal[rest, i]
+        law = norm(
+            y.mean() + y.std() * (mean + scales[i] * means),
+            y.std() * np.sqrt(variance + (scales[i] * sds) ** 2),
+        )
+        assert row.prediction == pytest.approx(y.mean() + y.std() * mean)
+        assert [weights @ law.cdf(row.lower), weights @ law.cdf(row.upper)] == pytest.approx([0.1, 0.9])
+        assert row.log_density == pytest.approx(np.log(weights @ law.pdf(row.observed)))
+
+
 def test_a_row_that_sways_the_fit_is_called_unreliable(X, y):
     weights = np.arange(80) != 2
-    model = AGPRegressor(n_iter=600, random_state=0).fit(X, y + 25 * (y.index == 7), weights)
+    model = AGPRegressor(n_iter=600, noise_model="normal", random_state=0).fit(
+        X, y + 25 * (y.index == 7), weights
+    )
     with pytest.warns(UserWarning, match="Leave-one-out is unreliable"):
         rows = model.leave_one_out()
     assert rows.index.tolist() == np.flatnonzero(weights).tolist()

@@ -43,7 +43,7 @@ def scores_of(chains, X):
     states = [naive.repeated(naive.state(terms, noise=1, k=5), 3) for terms in chains]
     training = standardise(X, np.arange(len(X)))
     return paper_scores(
-        Draws(Design(training), State(*map(np.stack, zip(*states, strict=True))), np.zeros((1, 3)))
+        Draws(Design(training), "normal", State(*map(np.stack, zip(*states, strict=True))), np.zeros((1, 3)))
     )
 
 

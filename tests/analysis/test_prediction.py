@@ -25,7 +25,7 @@ def problem(rng):
 
 def predictor(X, y, *states):
     chain = State(*(np.array([field]) for field in zip(*states, strict=True)))
-    return Predictor(Draws(Design(standardise(X, y)), chain, np.zeros((1, len(states)))))
+    return Predictor(Draws(Design(standardise(X, y)), "normal", chain, np.zeros((1, len(states)))))
 
 
 def reference(state, X, y, X_new):
@@ -70,8 +70,9 @@ def test_moments_and_samples_are_those_of_the_mixture(rng, problem):
 @pytest.mark.parametrize("probability", [1e-6, 0.05, 0.49])
 def test_mixture_quantiles_invert_the_distribution_function(rng, probability):
     means, sds = rng.normal(0, 5, (7, 200)), rng.lognormal(0, 2, (7, 200))
-    quantiles = mixture_quantile(means, sds, probability)
-    np.testing.assert_allclose(norm.cdf(quantiles, means, sds).mean(axis=0), probability, rtol=1e-7)
+    weights = rng.dirichlet(np.ones(7))[:, None]
+    quantiles = mixture_quantile(means, sds, weights, probability)
+    np.testing.assert_allclose(weights[:, 0] @ norm.cdf(quantiles, means, sds), probability, rtol=1e-7)
 
 
 def test_blocks_of_rows_change_nothing(problem, monkeypatch):
@@ -93,7 +94,9 @@ def test_warps_and_the_rough_term_reach_means_variances_and_samples(rng):
     state = naive.state([(0.7, {0: 0.3, 3: 0.2})], noise=0.1, linear=0.2, rough=0.8)
     state.components["centre"][0, 1], state.components["sharpness"][0, 1] = 0.4, 3
     Z = (X - X[:20].mean(axis=0)) / X[:20].std(axis=0)
-    mean, covariance = naive.conditional(state, Z[:20], (y - y.mean()) / y.std(), Z[20:])
+    mean, covariance = naive.posterior(
+        state, naive.data(Z[:20], (y - y.mean()) / y.std()), naive.rows(Z[20:]), 6
+    )
     mean, covariance, ours = y.mean() + y.std() * mean, y.var() * covariance, predictor(X[:20], y, state)
     np.testing.assert_allclose(ours.mean(X[20:]), mean)
     np.testing.assert_allclose(ours.mean_and_sd(X[20:]), [mean, np.sqrt(np.diag(covariance))])

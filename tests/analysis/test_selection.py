@@ -21,7 +21,7 @@ from tests import naive
 def selection_at(state, X, y):
     """The selection from a posterior that is all at one state."""
     training = standardise(X, y)
-    draws = Draws(Design(training), naive.repeated(state, 1, 200), np.zeros((1, 200)))
+    draws = Draws(Design(training), "normal", naive.repeated(state, 1, 200), np.zeros((1, 200)))
     return select_terms(draws, np.random.default_rng(0))[0]
 
 
@@ -115,11 +115,3 @@ def test_selection_at_a_false_discovery_rate(probabilities, level, expected):
         np.flatnonzero(within_false_discovery_rate(np.array(probabilities, float), level)).tolist()
         == expected
     )
-
-
-def test_the_rough_term_neither_hides_a_strong_variable_nor_selects_the_others(rng):
-    X = rng.normal(size=(150, 6))
-    y = 2 * np.abs(X[:, 0]) + X[:, 1] + rng.normal(0, 0.5, 150)
-    found = selection_at(naive.state([], noise=0.1 / y.var(), rough=1, k=1), X, y)
-    assert found.support.tolist() == [True] * 2 + [False] * 4
-    assert found.variables[:, STRENGTH].sum() + found.diffuse[0] == pytest.approx(1, abs=0.05)

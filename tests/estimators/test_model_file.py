@@ -1,6 +1,7 @@
 import io
 import json
 import pickle
+import shutil
 import zipfile
 from pathlib import Path
 
@@ -60,7 +61,7 @@ def test_numpy_arguments_are_saved_so_that_they_repeat_the_fit(X, y, tmp_path, g
     np.testing.assert_array_equal(loaded.fit(X, y).predict(X), model.predict(X))
 
 
-@pytest.mark.parametrize("sample", ["v1", "v1-low-rank"])
+@pytest.mark.parametrize("sample", ["v1", "v1-low-rank", "v1-rough", "v2"])
 def test_a_file_of_each_released_format_opens_whole(sample):
     model, expected = load(SAMPLES / f"{sample}.agp"), json.loads((SAMPLES / f"{sample}.json").read_text())
     assert model.get_params().items() >= expected["parameters"].items()
@@ -72,6 +73,34 @@ def test_a_file_of_each_released_format_opens_whole(sample):
         model.predict_interval(rows), expected["intervals"], rtol=expected["tolerance"]
     )
     np.testing.assert_allclose(model.summary().covariates["coefficient"].tolist(), expected["coefficients"])
+    assert f"{model.summary()}\n" == (SAMPLES / f"{sample}.txt").read_text("utf-8")
+
+
+@pytest.mark.parametrize("sample", ["v1-low-rank", "v1-rough"])
+def test_a_file_of_version_1_has_normal_noise_and_can_be_saved_again(sample, tmp_path):
+    model = load(SAMPLES / f"{sample}.agp")
+    assert model.noise_model == "normal"
+    assert not model.noise_.outlier_probabilities.any()
+    model.save(tmp_path / "again.agp")
+    again = load(tmp_path / "again.agp")
+    rows = pd.DataFrame(json.loads((SAMPLES / f"{sample}.json").read_text())["rows"])
+    np.testing.assert_array_equal(again.sample_y(rows), model.sample_y(rows))
+    np.testing.assert_array_equal(again.posterior_.rough_variance, model.posterior_.rough_variance)
+    assert str(again.summary()) == str(model.summary())
+
+
+@pytest.mark.parametrize(("rough", "said", "draws"), [(1, "keeps only the new", 20), (0, "adds draws", 40)])
+def test_a_warm_start_from_version_1_goes_on_with_normal_noise_and_says_so(tmp_path, rough, said, draws):
+    """Draws with a rough term are from another model, and so cannot be pooled with the new ones."""
+    path = Path(shutil.copy(SAMPLES / "v1-rough.agp", tmp_path))
+    rewrite(path, "rough_variance.npy", lambda array: rough * array)
+    with np.load(path) as arrays:
+        X, y = pd.DataFrame(arrays["X"], columns=[*"abcde"]), arrays["y"]
+    with pytest.warns(UserWarning, match=f"from agp 0.1.*with normal noise.*{said}"):
+        model = load(path).set_params(warm_start=True).fit(X, y)
+    assert model.posterior_.rough_variance.shape == (2, draws)
+    assert not model.posterior_.rough_variance.any()
+    assert model.get_support()[0]
 
 
 def test_a_newer_file_asks_for_an_upgrade(saved):
@@ -117,6 +146,11 @@ def test_a_foreign_or_damaged_file_is_refused(saved, damage):
             "level",
         ),
         ("kept.npy", lambda array: 0 * array, "rows"),
+        ("repeats.npy", lambda array: array + 900, "row in repeats"),
+        ("latents.npy", lambda array: array + 8, "latents"),
+        ("latents.npy", lambda array: array[..., :-1], "latents"),
+        ("observation.npy", lambda array: array + 40, "observation"),
+        ("variances.npy", lambda array: array[..., :1], "variances"),
     ],
 )
 def test_contents_that_the_kernels_could_not_survive_are_refused(saved, member, change, message):

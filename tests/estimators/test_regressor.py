@@ -88,7 +88,6 @@ def test_the_posterior_has_chain_and_draw_axes_and_is_in_ys_units(X, y):
         + posterior.noise_variance[1, 5] * np.eye(80)
         + posterior.linear_variance[1, 5] * Z @ Z.T / 6
     )
-    C += posterior.rough_variance[1, 5] * np.exp(-0.7 * np.abs(Z[:, None] - Z).mean(axis=2))
     names = ["phi", "variables", "kappa", "warp_centre", "warp_sharpness"]
     for phi, columns, kappa, centre, a in zip(
         *(getattr(posterior, name)[1, 5] for name in names), strict=True

@@ -4,9 +4,11 @@ import pytest
 from agp._kernels.state import NOISE
 from agp.data.standardise import standardise
 from agp.model.design import Design
+from agp.model.observation.normal import Normal
 from agp.sampling import joint, lengths
 from agp.sampling.methods import sample
 from agp.sampling.settings import Settings, Watch
+from agp.solvers.dense import dense_cost
 
 
 @pytest.fixture
@@ -29,7 +31,7 @@ def settings(**changes):
 
 
 def test_walks_accept_20_to_40_percent_after_burn_in(data, rng):
-    rates = sample(data, settings(), rng).acceptance
+    rates = sample(data, Normal(), settings(), rng).acceptance
     assert [rates[move] for move in ["bandwidth", "phi", "ridge", "noise"]] == pytest.approx(
         [0.3] * 4, abs=0.1
     )
@@ -38,12 +40,12 @@ def test_walks_accept_20_to_40_percent_after_burn_in(data, rng):
 def test_proposals_adapt_in_burn_in_and_never_afterwards(data, rng, monkeypatch):
     seen, run_sweeps = [], joint.run_sweeps
 
-    def spy(states, likelihood, prior, guide, plan, rng, trace, at):
+    def spy(states, working, target, guide, plan, rng, trace, at):
         seen.extend([b"".join(array.tobytes() for array in [*guide, plan.steps])] * (at.stop - at.start))
-        return run_sweeps(states, likelihood, prior, guide, plan, rng, trace, at)
+        return run_sweeps(states, working, target, guide, plan, rng, trace, at)
 
     monkeypatch.setattr(joint, "run_sweeps", spy)
-    sample(data, settings(n_iter=97, burn_in=43), rng)
+    sample(data, Normal(), settings(n_iter=97, burn_in=43), rng)
     assert len(seen) == 97
     assert len(set(seen[:43])) == 5
     assert len(set(seen[43:])) == 1
@@ -53,14 +55,14 @@ def test_proposals_adapt_in_burn_in_and_never_afterwards(data, rng, monkeypatch)
 def test_lars_runs_through_the_whole_chain_or_not_at_all(data, rng, monkeypatch, lars):
     calls = []
     monkeypatch.setattr(joint, "set_amplitudes", lambda *arguments: calls.append(arguments))
-    sample(data, settings(n_iter=300, burn_in=100, lars=lars), rng)
+    sample(data, Normal(), settings(n_iter=300, burn_in=100, lars=lars), rng)
     assert len(calls) == lars * len(range(0, 300, joint.LARS_EVERY))
 
 
 @pytest.mark.parametrize("burn_in", [0, 1, 7, 40])
 def test_a_given_noise_variance_holds_in_every_draw(data, rng, burn_in):
-    states = sample(data, settings(n_iter=50, burn_in=burn_in, noise_variance=0.02), rng).states
-    assert states.variances.shape == (2, 50 - burn_in, 3)
+    states = sample(data, Normal(), settings(n_iter=50, burn_in=burn_in, noise_variance=0.02), rng).states
+    assert states.variances.shape == (2, 50 - burn_in, 2)
     assert np.all(states.variances[..., NOISE] == 0.02)
 
 
@@ -71,8 +73,13 @@ def test_default_chains_go_on_until_they_are_judged_to_have_settled(data, rng):
         asked.append(run.log_likelihood.shape[1])
         return len(asked) == 3
 
-    run = sample(data, settings(n_iter=None), rng, Watch(has_settled=has_settled))
+    run = sample(data, Normal(), settings(n_iter=None), rng, Watch(has_settled=has_settled))
     assert 400 <= asked[0] < asked[1] < asked[2] == run.log_likelihood.shape[1]
+
+
+def test_the_allowance_falls_smoothly_with_the_rows():
+    allowed = np.array([lengths.most_draws(n, dense_cost(n)) for n in range(50, 2001)])
+    assert np.all((np.diff(allowed) <= 0) & (allowed[1:] > 0.95 * allowed[:-1]))
 
 
 @pytest.mark.parametrize("n", [2, 250, 251, 1203, 100_000])

@@ -6,6 +6,7 @@ from agp._kernels.paper.sweep import MOVES, N_TUNED
 from agp.data.standardise import standardise
 from agp.estimators.arguments import sampler_settings
 from agp.model.design import Design
+from agp.model.observation.normal import Normal
 from agp.sampling.methods import sample
 
 
@@ -45,7 +46,7 @@ def test_it_reports_the_papers_scores_and_a_saved_model_keeps_them(fitted, probl
 
 def test_every_tuned_move_accepts_20_to_40_percent(X, y, rng):
     settings = sampler_settings(quick(n_iter=2000).get_params())
-    rates = sample(Design(standardise(X, y)).data, settings, rng).acceptance
+    rates = sample(Design(standardise(X, y)).data, Normal(), settings, rng).acceptance
     assert [rates[move] for move in MOVES[:N_TUNED]] == pytest.approx([0.3] * N_TUNED, abs=0.1)
 
 

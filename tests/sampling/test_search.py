@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from agp.model.observation.normal import Normal
 from agp.sampling.search import Search
 from agp.solvers.dense import Dense
 from tests import naive
@@ -10,7 +11,7 @@ def guide_after(Z, y, terms, rng, updates=3):
     data, states = naive.data(Z, y), naive.repeated(naive.state(terms, noise=1, k=2), 2)
     search = Search(data, rng)
     for _ in range(updates):
-        search.update(states, Dense(data).alphas(states))
+        search.update(states, np.divide(*Dense(data, Normal()).left_out(states)))
     return search.guide
 
 

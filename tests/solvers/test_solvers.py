@@ -1,4 +1,4 @@
-"""Both paths against dense algebra. This is also the test of the kernels in `conditional`."""
+"""Both solvers against dense algebra. This is also the test of the kernels in `conditional`."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ from scipy import stats
 
 from agp._kernels.solvers.conditional import project
 from agp.model.functions import MANY_TERMS, TERMS
+from agp.model.observation.normal import Normal
 from agp.model.points import whole_rows
 from agp.solvers import choice
 from agp.solvers.dense import Dense
@@ -15,13 +16,7 @@ from tests import naive
 
 @pytest.fixture(params=["dense", "low rank"])
 def make(request):
-    return Dense if request.param == "dense" else lambda data: LowRank(data, 64)
-
-
-def random_state(rng, solver):
-    state = naive.random_state(rng, 5)
-    state.variances[2] *= solver.has_rough
-    return state
+    return lambda data: choice.make_solver(data, Normal(), None if request.param == "dense" else 64)
 
 
 @pytest.mark.parametrize(("n", "m"), [(2, 1), (8, 8), (13, 20), (31, 7)])
@@ -30,7 +25,7 @@ def test_solves_means_and_variances_match_dense_algebra(rng, make, n, m):
     solver, points = make(data), whole_rows(rows, m)
     tolerance = 1e-8 if solver.max_rank is None else 0.4  # so few rows pin little down
     for _ in range(5):
-        state = random_state(rng, solver)
+        state = naive.random_state(rng, 5)
         states, (mean, covariance) = naive.repeated(state, 1), naive.posterior(state, data, rows, m)
         means, variances = solver.moments(states)(points)
         np.testing.assert_allclose((means[0] - mean) / np.sqrt(np.diag(covariance)), 0, atol=tolerance)
@@ -44,7 +39,9 @@ def test_solves_means_and_variances_match_dense_algebra(rng, make, n, m):
         np.testing.assert_allclose(
             function.residuals, data.y - function.at(whole_rows(data.rows, n)), atol=1e-4
         )
-        np.testing.assert_allclose(solver.alphas(states), function.residuals / function.noise, atol=1e-8)
+        np.testing.assert_allclose(
+            np.divide(*solver.left_out(states)), function.residuals / function.noise, atol=1e-8
+        )
 
 
 def test_low_rank_predictions_are_within_a_small_part_of_their_own_sd_of_the_exact_ones(rng):
@@ -55,7 +52,8 @@ def test_low_rank_predictions_are_within_a_small_part_of_their_own_sd_of_the_exa
     state = naive.state([(3, {0: 0.1, 1: 0.3}), (1, {2: 1.0}), (5, {2: 0.02, 3: 0.05, 4: 0.02})], noise=0.02)
     data = naive.data(Z, np.linalg.cholesky(naive.covariance(state, Z)) @ rng.normal(size=600))
     (exact, variances), found = (
-        solver.moments(naive.repeated(state, 1))(points) for solver in [Dense(data), LowRank(data, 256)]
+        solver.moments(naive.repeated(state, 1))(points)
+        for solver in [Dense(data, Normal()), LowRank(data, Normal(), 256)]
     )
     assert np.abs((found[0] - exact) / np.sqrt(variances)).max() < 0.1
     np.testing.assert_allclose(found[1], variances, rtol=0.1)
@@ -68,14 +66,14 @@ def test_draws_of_f_have_the_posteriors_moments(rng, make):
     )
     rows.columns[4, :3], rows.level_distances[:], solver = [-1, 0, 5], data.rows.level_distances, make(data)
     terms = [(1.2, {0: 0.5}), (1, {}), (0.6, {1: 0.1, 4: 0.8})]
-    state = naive.state(terms, noise=0.02, linear=0.9, rough=0.5 * solver.has_rough)
+    state = naive.state(terms, noise=0.02, linear=0.9)
     drawn = solver.functions(naive.repeated(state, 4000), rng, TERMS).at(whole_rows(rows, 3))
     naive.assert_moments(drawn, *naive.posterior(state, data, rows, 3))
 
 
 def test_users_draws_have_nearly_normal_tails_away_from_the_data(rng):
     states = naive.repeated(naive.state([(9, {0: 0.2, 1: 0.3, 2: 0.05})], noise=100), 10_000)
-    drawn = Dense(naive.data(rng.normal(size=(2, 3)), [0, 1])).functions(states, rng, MANY_TERMS)
+    drawn = Dense(naive.data(rng.normal(size=(2, 3)), [0, 1]), Normal()).functions(states, rng, MANY_TERMS)
     assert np.all(np.abs(stats.kurtosis(drawn.at(whole_rows(naive.rows(rng.normal(size=(4, 3))), 4)))) < 0.4)
 
 
@@ -83,7 +81,7 @@ def test_leaving_out_agrees_with_really_leaving_each_row_out(rng, make):
     data, n = naive.awkward_data(rng, 8), 8  # one panel, so the low-rank basis is whole
     solver = make(data)
     for _ in range(5):
-        state = random_state(rng, solver)
+        state = naive.random_state(rng, 5)
         state.variances[0] /= 100
         C, (residuals, variances) = (
             naive.full_covariance(state, data),
@@ -96,28 +94,20 @@ def test_leaving_out_agrees_with_really_leaving_each_row_out(rng, make):
             assert variances[0, i] == pytest.approx(C[i, i] - gain @ C[rest, i], rel=1e-6)
 
 
-def test_leaving_out_on_the_dense_path_spans_panels(rng):
+def test_leaving_out_on_the_dense_solver_spans_panels(rng):
     data, state = naive.awkward_data(rng, 27), naive.random_state(rng, 5)
     inverse = np.linalg.inv(naive.full_covariance(state, data))
-    residuals, variances = Dense(data).left_out(naive.repeated(state, 1))
+    residuals, variances = Dense(data, Normal()).left_out(naive.repeated(state, 1))
     np.testing.assert_allclose(
         [residuals[0], variances[0]], [inverse @ data.y, np.ones(27)] / np.diag(inverse)
     )
 
 
 @pytest.mark.parametrize(
-    ("n", "kappa", "rough", "expected"),
-    [
-        (400, 0.01, 0, Dense),
-        (900, 0.01, 0, LowRank),
-        (900, 0.01, 1, Dense),
-        (900, 2, 0, Dense),
-        (2100, 2, 1, LowRank),
-    ],
+    ("n", "kappa", "expected"),
+    [(300, 0.01, Dense), (900, 0.01, LowRank), (900, 2, Dense), (2100, 2, LowRank)],
 )
-def test_the_path_is_chosen_by_the_rows_and_the_ranks(rng, n, kappa, rough, expected):
-    states = naive.repeated(naive.state([(1, dict.fromkeys(range(4), kappa))], noise=0.1, rough=rough), 2)
-    assert (
-        type(choice.choose_solver(naive.data(rng.normal(size=(n, 4)), np.zeros(n)), states, 256, n))
-        is expected
-    )
+def test_the_solver_is_chosen_by_the_rows_and_the_ranks(rng, n, kappa, expected):
+    states = naive.repeated(naive.state([(1, dict.fromkeys(range(4), kappa))], noise=0.1), 2)
+    data = naive.data(rng.normal(size=(n, 4)), np.zeros(n))
+    assert type(choice.choose_solver(data, Normal(), states, 256, n)) is expected

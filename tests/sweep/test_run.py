@@ -11,7 +11,7 @@ from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from agp import AGPRegressor, Scenario, run_sweep, simulate
+from agp import AGPRegressor, Scenario, __version__, run_sweep, simulate
 from agp.sweep.folder import open_folder
 from agp.sweep.spec import read_plan
 from agp.sweep.tables import means_table
@@ -152,7 +152,7 @@ def test_a_folder_in_use_is_refused(tmp_path):
     assert len(run(CHEAP, tmp_path)) == 3
 
 
-@pytest.mark.parametrize("version", [1])
+@pytest.mark.parametrize("version", [1, 2])
 def test_a_folder_of_each_released_format_opens_whole(tmp_path, version):
     folder = shutil.copytree(SAMPLES / f"v{version}", tmp_path / "copy")
     before = {
@@ -162,6 +162,22 @@ def test_a_folder_of_each_released_format_opens_whole(tmp_path, version):
     assert (folder / "fits.jsonl").read_bytes() == (SAMPLES / f"v{version}" / "fits.jsonl").read_bytes()
     for name, table in before.items():
         pd.testing.assert_frame_equal(pd.read_csv(folder / name)[table.columns], table)
+
+
+def test_a_sweep_of_version_1_goes_on_with_normal_noise_and_records_each_release(tmp_path):
+    folder = shutil.copytree(SAMPLES / "v1", tmp_path / "copy")
+    first, *rest = (folder / "fits.jsonl").read_text().splitlines(keepends=True)
+    (folder / "fits.jsonl").write_text("".join(rest))
+    with pytest.warns(UserWarning, match="agp_version") as caught:
+        results = run(folder / "spec.toml", folder).set_index("fit")
+    assert "begun by agp 0.1" in str(caught[0].message)
+    assert results["agp_version"].value_counts().to_dict() == {"0.1.0": 15, __version__: 1}
+
+    row = results.loc[json.loads(first)["fit"]]
+    problem = simulate(row["scenario"], 540, 6, correlation=0.3, random_state=int(row["seed"]))
+    model = AGPRegressor(n_iter=100, noise_model="normal", random_state=int(row["seed"]))
+    errors = model.fit(problem.X[:40], problem.y[:40]).predict(problem.X[40:]) - problem.truth[40:]
+    assert row["rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)), rel=1e-9)
 
 
 def test_names_stay_text(tmp_path):

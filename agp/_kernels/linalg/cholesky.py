@@ -44,13 +44,16 @@ def _solve_strips(factor: np.ndarray, n: int, panel: np.ndarray, start: int) -> 
 @kernel
 def factorise_panel(matrix: np.ndarray, first: int, n: int) -> float:
     """Extend a factor by the panel from column ``first``. Returns its part of log det C, or NaN."""
-    start, block, product = packed_index(0, first), packed_index(first, first), 1.0
+    start = packed_index(0, first)
+    block = packed_index(first, first)
+    product = 1.0
     _solve_strips(matrix, first, matrix, start)
     for i in range(first, first + LANES, STRIP):
         store_strip(matrix, start + i * LANES, _reduce_strip(matrix, i, first, matrix, start))
     for r in range(LANES):
         here = block + r * LANES
-        row, inverse = load(matrix, here), 1 / matrix[here + r] if first + r < n else 0.0
+        row = load(matrix, here)
+        inverse = 1 / matrix[here + r] if first + r < n else 0.0
         for below in range(r + 1, LANES):  # these wait for the division, but not for the square root
             at = block + below * LANES
             store(matrix, at, subtract_product(load(matrix, at), matrix[here + below] * inverse, row))
@@ -73,7 +76,10 @@ def factorise(matrix: np.ndarray, n: int) -> float:
 @kernel
 def carry_panel(factor: np.ndarray, first: int, v: np.ndarray) -> float:
     """Extend the solution of U'z = v, in place, by eight entries. Returns the sum of their squares."""
-    start, even, odd, squares = packed_index(0, first), load(v, first), splat(0.0), 0.0
+    start = packed_index(0, first)
+    even = load(v, first)
+    odd = splat(0.0)
+    squares = 0.0
     for k in range(0, first, 2):
         even = subtract_product(even, broadcast(v, k), load(factor, start + k * LANES))
         odd = subtract_product(odd, broadcast(v, k + 1), load(factor, start + (k + 1) * LANES))
@@ -108,6 +114,17 @@ def back_solve(factor: np.ndarray, n: int, v: np.ndarray) -> None:
 
 
 @kernel
+def multiply_transposed(factor: np.ndarray, n: int, v: np.ndarray, out: np.ndarray) -> None:
+    """out = U'v. If v is standard normal, that has the covariance C."""
+    for j in range(n):
+        column = factor[packed_index(0, j) :]
+        total = v[j] / column[j * LANES]
+        for i in range(j):
+            total += column[i * LANES] * v[i]
+        out[j] = total
+
+
+@kernel
 def forward_solve_panel(factor: np.ndarray, n: int, panel: np.ndarray) -> None:
     """Overwrite a panel B with the solution of U'V = B."""
     _solve_strips(factor, n, panel, 0)
@@ -117,7 +134,9 @@ def forward_solve_panel(factor: np.ndarray, n: int, panel: np.ndarray) -> None:
 def back_solve_panel(factor: np.ndarray, n: int, panel: np.ndarray) -> None:
     """Overwrite a panel B with the solution of UV = B."""
     for j in range(padded(n) - STRIP, -1, -STRIP):
-        (a, b, c, d), u, column = load_strip(panel, j * LANES), packed_index(j, j), packed_index(0, j)
+        a, b, c, d = load_strip(panel, j * LANES)
+        u = packed_index(j, j)
+        column = packed_index(0, j)
         d = d * broadcast(factor, u + 3 * LANES + 3)
         c = subtract_product(c, broadcast(factor, u + 2 * LANES + 3), d)
         b = subtract_product(b, broadcast(factor, u + LANES + 3), d)
@@ -141,7 +160,9 @@ def rank_update(factor: np.ndarray, first: int, size: int, rows: np.ndarray) -> 
     """
     spare = size * LANES
     for i in range(first, size):
-        own, old, squares = i & -LANES, 1 / factor[packed_index(i, i)], 0.0
+        own = i & -LANES
+        old = 1 / factor[packed_index(i, i)]
+        squares = 0.0
         for k in range(LANES):
             rows[spare + k] = rows[(own + k) * LANES + i - own]
             squares += rows[spare + k] * rows[spare + k]

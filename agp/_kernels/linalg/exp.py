@@ -35,8 +35,11 @@ def half_to_the(x: Vector) -> Vector:
     rounded = _ROUNDER - x
     r = x + (rounded - _ROUNDER)
     # Even and odd powers apart, since two short chains of multiplications overlap and one long one waits.
-    square, even, odd = r * r, splat(_SERIES[_DEGREE - 1]), splat(_SERIES[_DEGREE])
+    square = r * r
+    even = splat(_SERIES[_DEGREE - 1])
+    odd = splat(_SERIES[_DEGREE])
     for power in range(_DEGREE - 3, 0, -2):
-        even, odd = add_product(_SERIES[power], even, square), add_product(_SERIES[power + 1], odd, square)
+        even = add_product(_SERIES[power], even, square)
+        odd = add_product(_SERIES[power + 1], odd, square)
     rest = add_product(add_product(_SERIES[1], odd, square), even, r)
     return add_to_exponent(add_product(_SERIES[0], rest, r), rounded)

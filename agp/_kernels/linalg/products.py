@@ -31,7 +31,8 @@ def add_cross(strip: Strip, left: np.ndarray, at: int, right: np.ndarray, start:
     """Add L'R over ``depth`` rows: L is four columns of a panel, from ``at``; R a panel, from ``start``."""
     a, b, c, d = strip
     for k in range(depth):
-        row, u = load(right, start + k * LANES), at + k * LANES
+        row = load(right, start + k * LANES)
+        u = at + k * LANES
         a = add_product(a, broadcast(left, u), row)
         b = add_product(b, broadcast(left, u + 1), row)
         c = add_product(c, broadcast(left, u + 2), row)
@@ -46,7 +47,8 @@ def add_times(
     """Add LR: L is four rows, ``width`` apart, from ``at``; R ``depth`` rows of a panel, from ``start``."""
     a, b, c, d = strip
     for k in range(depth):
-        row, u = load(right, start + k * LANES), at + k
+        row = load(right, start + k * LANES)
+        u = at + k
         a = add_product(a, broadcast(left, u), row)
         b = add_product(b, broadcast(left, u + width), row)
         c = add_product(c, broadcast(left, u + 2 * width), row)

@@ -1,4 +1,4 @@
-"""A chain, and its Metropolis-Hastings step, which screens a proposal on the first rows before it pays.
+"""A chain, and its Metropolis-Hastings step on the terms, which may reject a proposal on the first rows.
 
 At each checkpoint the rows so far give a guess at the log acceptance ratio R. With low and high the
 extremes of the guesses, zero and R, the chance of acceptance is
@@ -14,13 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agp._kernels.accept import accept, draw_threshold
 from agp._kernels.runtime.jit import kernel
-from agp._kernels.runtime.random import uniform
-from agp._kernels.solvers import dense, woodbury
-from agp._kernels.state import Data, State, copy_state
+from agp._kernels.solvers import dense
+from agp._kernels.solvers.interface import Solver, commit, finish, penalty
+from agp._kernels.state import State, copy_terms
 from agp._kernels.terms.prior import Prior, log_prior
 
-TRIED, ACCEPTED = 0, 1
+LIKELIHOOD, PRIOR = range(2)
 
 
 class EarlyRejection(NamedTuple):
@@ -35,60 +36,69 @@ class Chain(NamedTuple):
 
     state: State
     proposal: State  # equal to the state, between moves
-    log_densities: np.ndarray  # (2,): the state's likelihood and prior
-    data: Data  # with a low-rank likelihood, only the rows that screen
-    work: dense.Workspace
+    log_densities: np.ndarray  # (2,): the state's LIKELIHOOD and PRIOR
+    solver: Solver
     prior: Prior
-    screen: EarlyRejection
-    tally: np.ndarray  # (moves, 2): tried, accepted
+    rejection: EarlyRejection
+    tally: np.ndarray  # (moves, 2)
     rng: np.ndarray
 
 
 @kernel
-def accept(chain: Chain, fit: float, prior: float) -> None:
-    """Move to the proposal, which was the last to be evaluated."""
-    dense.commit(chain.state, chain.proposal, chain.data, chain.work)
-    copy_state(chain.proposal, chain.state)
-    chain.log_densities[0], chain.log_densities[1] = fit, prior
+def conclude(chain: Chain, move: int, log_ratio: float, threshold: float, fit: float, prior: float) -> bool:
+    """Move to the proposal, which was the last to be evaluated, or take it back. Says which."""
+    accepted = accept(log_ratio, threshold, chain.tally[move])
+    if accepted:
+        commit(chain.solver, chain.state, chain.proposal)
+        copy_terms(chain.proposal, chain.state)
+        chain.log_densities[LIKELIHOOD] = fit
+        chain.log_densities[PRIOR] = prior
+    else:
+        copy_terms(chain.state, chain.proposal)
+    return accepted
 
 
 @kernel
-def _passes(chain: Chain, low_rank: woodbury.Workspace | None, odds: float) -> float:
-    """The proposal's log likelihood if it is accepted, and else -inf."""
-    state, proposal, work, screen = chain.state, chain.proposal, chain.work, chain.screen
-    threshold, low, high, done = math.log(uniform(chain.rng)), 0.0, 0.0, 0
-    dense.begin(state, proposal, chain.data, work)
-    for stage in range(len(screen.panels) + 1):
-        end = screen.panels[stage] if stage < len(screen.panels) else work.fits.shape[1] - 1
-        fit, done = dense.extend(state, proposal, chain.data, work, done, end), end
-        if stage < len(screen.panels):
-            guess = fit - work.fits[dense.CURRENT, end]
-            guess += screen.shares[stage] * min(max(odds, -screen.most), screen.most)
-            low, high = min(low, guess + screen.slack), max(high, guess - screen.slack)
-            if low < threshold:
-                return -math.inf
-    if low_rank is not None:
-        fit = woodbury.evaluate(state, proposal, low_rank)
-    ratio = fit - chain.log_densities[0] + odds
+def _evaluate(chain: Chain, odds: float, threshold: float) -> tuple[float, float]:
+    """The proposal's log likelihood, and the log of its chance; both -inf if it is rejected early."""
+    state = chain.state
+    proposal = chain.proposal
+    solver = chain.solver
+    rule = chain.rejection
+    guess = penalty(solver, state) - penalty(solver, proposal)
+    low = min(guess + rule.slack, 0.0)
+    high = max(guess - rule.slack, 0.0)
+    done = 0
+    dense.begin(state, proposal, solver.data, solver.work)
+    for stage in range(len(rule.panels) + 1):
+        if low < threshold:
+            return -math.inf, -math.inf
+        end = rule.panels[stage] if stage < len(rule.panels) else solver.work.fits.shape[1] - 1
+        guess = dense.extend(state, proposal, solver.data, solver.work, done, end)
+        done = end
+        if stage < len(rule.panels):
+            guess -= solver.work.fits[dense.CURRENT, end]
+            guess += rule.shares[stage] * min(max(odds, -rule.most), rule.most)
+            low = min(low, guess + rule.slack)
+            high = max(high, guess - rule.slack)
+
+    fit = finish(solver, state, proposal)
+    ratio = fit - chain.log_densities[LIKELIHOOD] + odds
     if ratio == math.inf:  # the state itself cannot be factored
-        return fit
+        return fit, 0.0
     overshoot = max(min(ratio, 0.0) - low, high - max(ratio, 0.0), 0.0)
-    return fit if threshold < min(ratio, 0.0) - overshoot else -math.inf
+    return fit, min(ratio, 0.0) - overshoot if fit > -math.inf else -math.inf
 
 
 @kernel
-def metropolis(
-    chain: Chain, low_rank: woodbury.Workspace | None, move: int, log_proposal_ratio: float
-) -> None:
+def metropolis(chain: Chain, move: int, log_proposal_ratio: float) -> None:
     """Accept or reject the proposal. A failed factorisation has likelihood zero, and is rejected."""
-    if log_proposal_ratio > -math.inf:
-        chain.tally[move, TRIED] += 1
-        prior = log_prior(chain.proposal, chain.prior)
-        if prior > -math.inf:
-            fit = _passes(chain, low_rank, prior - chain.log_densities[1] + log_proposal_ratio)
-            if fit > -math.inf:
-                if low_rank is not None:
-                    woodbury.commit(low_rank)
-                accept(chain, fit, prior)
-                chain.tally[move, ACCEPTED] += 1
-    copy_state(chain.state, chain.proposal)
+    if not log_proposal_ratio > -math.inf:
+        copy_terms(chain.state, chain.proposal)
+        return
+    prior = log_prior(chain.proposal, chain.prior)
+    threshold = draw_threshold(chain.rng)
+    fit = log_chance = -math.inf
+    if prior > -math.inf:
+        fit, log_chance = _evaluate(chain, prior - chain.log_densities[PRIOR] + log_proposal_ratio, threshold)
+    conclude(chain, move, log_chance, threshold, fit, prior)

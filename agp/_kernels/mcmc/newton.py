@@ -10,18 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agp._kernels.accept import draw_threshold
 from agp._kernels.linalg.cholesky import back_solve, factorise, forward_solve
-from agp._kernels.linalg.panels import packed_index, packed_size
-from agp._kernels.mcmc.chain import ACCEPTED, TRIED, Chain, accept
+from agp._kernels.linalg.panels import packed_index, packed_size, padded
+from agp._kernels.mcmc.chain import LIKELIHOOD, PRIOR, Chain, conclude
 from agp._kernels.runtime.jit import allocating, kernel
 from agp._kernels.runtime.random import normal, uniform
 from agp._kernels.runtime.simd import LANES
 from agp._kernels.solvers import dense, gradient
 from agp._kernels.solvers.gradient import PROBE_PANELS, count_parameters, differentiate, slot_parameters
-from agp._kernels.state import NOISE, State, copy_state
+from agp._kernels.state import NOISE, State
 from agp._kernels.terms.prior import SHARPNESS, Prior, log_prior
 
-# The most that move at once, which sizes the scratch. A multiple of eight.
+# The most that move at once. Their curvature costs the cube of their number.
 MOST_PARAMETERS = 256
 # Added to the curvature, which bounds the steps of parameters that the data say little about.
 _RIDGE = 1.0
@@ -39,8 +40,9 @@ class Scratch(NamedTuple):
 
 
 @allocating
-def new_scratch(width: int) -> Scratch:
-    most, panel = MOST_PARAMETERS, width * LANES
+def new_scratch(width: int, count: int) -> Scratch:
+    most = padded(count)
+    panel = width * LANES
     probing = gradient.Scratch(
         np.empty((PROBE_PANELS, panel)),
         np.empty((PROBE_PANELS, panel)),
@@ -62,13 +64,16 @@ def new_scratch(width: int) -> Scratch:
 
 
 @kernel
-def add_prior(state: State, prior: Prior, slopes: np.ndarray, scales: np.ndarray, ridges: np.ndarray) -> None:
+def add_prior(
+    state: State, prior: Prior, frees_noise: bool, slopes: np.ndarray, scales: np.ndarray, ridges: np.ndarray
+) -> None:
     """From the likelihood's gradient in the logs to the posterior's in the move's coordinates."""
     for j in range(count_parameters(state)):
-        scales[j], ridges[j] = 1.0, _RIDGE
+        scales[j] = 1.0
+        ridges[j] = _RIDGE
     for j in range(len(state.variances)):
         variance = state.variances[j]
-        scales[j] = variance > 0 and not (j == NOISE and prior.noise_is_fixed)
+        scales[j] = variance > 0 and (j != NOISE or frees_noise)
         slopes[j] = scales[j] * (slopes[j] + 0.5 - variance / (2.0 if j == NOISE else 1 + variance))
     j = len(state.variances)
     for c in range(len(state.components)):
@@ -87,11 +92,13 @@ def add_prior(state: State, prior: Prior, slopes: np.ndarray, scales: np.ndarray
 
 
 @kernel
-def _survey(chain: Chain, scratch: Scratch, side: int) -> float:
+def _survey(chain: Chain, scratch: Scratch, side: int, frees_noise: bool) -> float:
     """Set the factor and the pull of the proposal that was evaluated last. Returns log det G."""
-    factor, pull, count = scratch.factors[side], scratch.pulls[side], count_parameters(chain.proposal)
-    differentiate(chain.proposal, chain.data, chain.work, scratch.gradient, pull, factor)
-    add_prior(chain.proposal, chain.prior, pull, scratch.scales, scratch.ridges)
+    factor = scratch.factors[side]
+    pull = scratch.pulls[side]
+    count = count_parameters(chain.proposal)
+    differentiate(chain.proposal, chain.solver.data, chain.solver.work, scratch.gradient, pull, factor)
+    add_prior(chain.proposal, chain.prior, frees_noise, pull, scratch.scales, scratch.ridges)
     for j in range(count):
         for i in range(j + 1):
             factor[packed_index(i, j)] *= scratch.scales[i] * scratch.scales[j]
@@ -102,11 +109,12 @@ def _survey(chain: Chain, scratch: Scratch, side: int) -> float:
 
 
 @kernel
-def _shift(state: State, prior: Prior, step: np.ndarray) -> float:
+def _shift(state: State, prior: Prior, frees_noise: bool, step: np.ndarray) -> float:
     """Returns the log Jacobian."""
-    for j in range(NOISE + prior.noise_is_fixed, len(state.variances)):
+    for j in range(NOISE if frees_noise else NOISE + 1, len(state.variances)):
         state.variances[j] *= math.exp(step[j])
-    j, log_jacobian = len(state.variances), 0.0
+    j = len(state.variances)
+    log_jacobian = 0.0
     for c in range(len(state.components)):
         component = state.components[c]
         if component.size:
@@ -135,42 +143,49 @@ def _squares_back(factor: np.ndarray, pull: np.ndarray, h: float, step: np.ndarr
     return squares / (h * (2 - h))
 
 
-@kernel
-def newton_moves(chain: Chain, scratch: Scratch, move: int, size: float, n_moves: int, climb: bool) -> None:
+@allocating
+def newton_moves(chain: Chain, move: int, size: float, n_moves: int, climb: bool, frees_noise: bool) -> None:
     """Several moves with the same probes, so that each starts from the last one's gradient.
 
     Far from the mode a good step has no likely way back, and is rejected. So burn-in may ``climb``, by steps
     with no noise that need only lead uphill.
     """
-    state, proposal, rng, step = chain.state, chain.proposal, chain.rng, scratch.step
-    count, h, here = count_parameters(state), _CLIMB if climb else size / (1 + size), 0
+    state = chain.state
+    proposal = chain.proposal
+    solver = chain.solver
+    rng = chain.rng
+    count = count_parameters(state)
+    scratch = new_scratch(len(solver.work.solved), count)
+    step = scratch.step
+    h = _CLIMB if climb else size / (1 + size)
+    here = 0
     for panel in range(PROBE_PANELS):
         for at in range(scratch.gradient.signs.shape[1]):
             scratch.gradient.signs[panel, at] = 1.0 if uniform(rng) < 0.5 else -1.0
-    dense.evaluate(state, proposal, chain.data, chain.work)
-    log_determinant = _survey(chain, scratch, here)
+    dense.evaluate(state, proposal, solver.data, solver.work)
+    log_determinant = _survey(chain, scratch, here, frees_noise)
 
     for _ in range(n_moves):
-        forth, accepted = log_determinant / 2, False
+        forth = log_determinant / 2
         for j in range(count):
             z = 0.0 if climb else normal(rng)
-            step[j], forth = h * scratch.pulls[here, j] + math.sqrt(h * (2 - h)) * z, forth - z * z / 2
+            step[j] = h * scratch.pulls[here, j] + math.sqrt(h * (2 - h)) * z
+            forth -= z * z / 2
         back_solve(scratch.factors[here], count, step)
-        log_jacobian = _shift(proposal, chain.prior, step)
+        log_jacobian = _shift(proposal, chain.prior, frees_noise, step)
         prior = log_prior(proposal, chain.prior)
+        there = 1 - here
+        fit = log_ratio = proposed = -math.inf
         if prior > -math.inf:
-            fit, there = dense.evaluate(state, proposal, chain.data, chain.work), 1 - here
-            proposed = _survey(chain, scratch, there)
+            fit = dense.evaluate(state, proposal, solver.data, solver.work)
+            proposed = _survey(chain, scratch, there, frees_noise)
             back = (
                 proposed - _squares_back(scratch.factors[there], scratch.pulls[there], h, step, count)
             ) / 2
-            gain = (fit - chain.log_densities[0]) + (prior - chain.log_densities[1])
-            if gain + log_jacobian > (0.0 if climb else math.log(uniform(rng)) + forth - back):
-                accept(chain, fit, prior)
-                here, log_determinant, accepted = there, proposed, True
-        copy_state(state, proposal)
-        if not climb:
-            chain.tally[move, TRIED] += 1
-            chain.tally[move, ACCEPTED] += accepted
-        elif not accepted:
+            log_ratio = (fit - chain.log_densities[LIKELIHOOD]) + (prior - chain.log_densities[PRIOR])
+            log_ratio += log_jacobian + (0.0 if climb else back - forth)
+        if conclude(chain, move, log_ratio, 0.0 if climb else draw_threshold(rng), fit, prior):
+            here = there
+            log_determinant = proposed
+        elif climb:
             h /= 2

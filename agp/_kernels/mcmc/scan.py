@@ -39,7 +39,8 @@ def _to_unit(column: np.ndarray, n: int, out: np.ndarray) -> None:
     for i in range(0, len(column), LANES):
         z = 0.0 - minimum(0.0 - minimum(load(column, i), CLIP), CLIP)
         store(out, i, z)
-        total, squares = total + z, add_product(squares, z, z)
+        total = total + z
+        squares = add_product(squares, z, z)
     mean = lane_sum(total) / n
     length = np.sqrt(max(lane_sum(squares) - n * mean * mean, 1e-9))
     for i in range(0, len(column), LANES):
@@ -52,7 +53,8 @@ def _score_main(order: np.ndarray, cosines: np.ndarray, alpha: np.ndarray, scrat
     for i in range(len(order)):
         total = add_product(total, broadcast(alpha, order[i]), load(cosines, i * LANES))
     store(scratch, 0, total * total)
-    best, running = -np.inf, 0.0
+    best = -np.inf
+    running = 0.0
     for wave in range(LANES):
         running += scratch[wave] / 2 - 1
         best = max(best, running)
@@ -63,8 +65,10 @@ def _score_main(order: np.ndarray, cosines: np.ndarray, alpha: np.ndarray, scrat
 def _scan(
     block: int, columns: np.ndarray, order: np.ndarray, cosines: np.ndarray, probe: Probe, out: Scores
 ) -> None:
-    (p, width), n = columns.shape, len(probe.alpha)
-    unit, sizes = np.empty((STRIP, width)), np.empty((len(probe.panels) + 1) * STRIP * LANES)
+    p, width = columns.shape
+    n = len(probe.alpha)
+    unit = np.empty((STRIP, width))
+    sizes = np.empty((len(probe.panels) + 1) * STRIP * LANES)
     for first in range(block * _BLOCK, min((block + 1) * _BLOCK, p), STRIP):
         for row in range(STRIP):
             _to_unit(columns[min(first + row, p - 1)], n, unit[row])

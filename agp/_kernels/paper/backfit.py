@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from agp._kernels.linalg.cholesky import back_solve, factorise, forward_solve
+from agp._kernels.linalg.cholesky import back_solve, factorise, forward_solve, multiply_transposed
 from agp._kernels.linalg.panels import packed_index, packed_size, padded
 from agp._kernels.runtime.jit import entry, kernel
 from agp._kernels.runtime.random import normal, stream
@@ -34,19 +34,24 @@ def backfit(components: np.ndarray, noise: float, data: Data, seed: int, f: np.n
     By Matheron's rule, f_l = f0 + sqrt(phi) K (phi K + sigma^2 I)^-1 (r - sqrt(phi) f0 - e), where r is
     what the others leave of y, and f0 and e are draws of f_l and the noise from the prior.
     """
-    rows, y, shares = data.rows, data.y, data.noise_shares
-    n, rng, size = len(y), stream(seed), packed_size(len(y))
-    K, factor, f0, alpha = np.empty(size), np.empty(size), np.empty(n), np.zeros(padded(n))
+    rows = data.rows
+    y = data.y
+    shares = data.noise_shares
+    n = len(y)
+    rng = stream(seed)
+    size = packed_size(len(y))
+    K = np.empty(size)
+    factor = np.empty(size)
+    f0 = np.empty(n)
+    alpha = np.zeros(padded(n))
     for c in range(len(components)):
         root_phi = math.sqrt(components[c].phi)
         gram(components[c], rows.level_distances, features_of(components[c], rows), K)
         if not _factor(K, 1.0, _JITTER, shares, factor):
             continue
-        for j in range(n):  # f0 = U'z, with z held in alpha
+        for j in range(n):
             alpha[j] = normal(rng)
-            f0[j] = alpha[j] / factor[packed_index(j, j)]
-            for i in range(j):
-                f0[j] += factor[packed_index(i, j)] * alpha[i]
+        multiply_transposed(factor, n, alpha, f0)
         if not _factor(K, components[c].phi, noise, shares, factor):
             continue
 

@@ -27,9 +27,13 @@ def shifted_gram(
         start = packed_index(0, first)
         for i in range(0, first + LANES, STRIP):
             a, b, c, d = load_strip(old, start + i * LANES)
-            a, b, c, d = a * keep, b * keep, c * keep, d * keep
+            a = a * keep
+            b = b * keep
+            c = c * keep
+            d = d * keep
             for slot in range(change.size):
-                column, kappa = columns[change.variables[slot]], change.kappa[slot] * LOG2_E
+                column = columns[change.variables[slot]]
+                kappa = change.kappa[slot] * LOG2_E
                 a = _add_square(a, kappa, load(column, first) - broadcast(column, i))
                 b = _add_square(b, kappa, load(column, first) - broadcast(column, i + 1))
                 c = _add_square(c, kappa, load(column, first) - broadcast(column, i + 2))

@@ -46,8 +46,10 @@ def log_below(kappa: float, log_scale: float, prior: Horseshoe) -> float:
 @kernel
 def quantile(chance: float, log_scale: float, prior: Horseshoe) -> float:
     """The kappa that has this probability of a value below it."""
-    table, target = prior.log_odds, math.log(chance) - math.log1p(-chance)
-    low, high = 0, len(table) - 1
+    table = prior.log_odds
+    target = math.log(chance) - math.log1p(-chance)
+    low = 0
+    high = len(table) - 1
     while high - low > 1:
         middle = (low + high) >> 1
         if table[middle] < target:

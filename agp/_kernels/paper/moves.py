@@ -43,7 +43,8 @@ def walk_bandwidth(
     """A random walk on one log kappa."""
     if component.size == 0:
         return -math.inf
-    total, slot = _total_interest(component, cut), 0
+    total = _total_interest(component, cut)
+    slot = 0
     skip = uniform(rng) * total - _interest(component.kappa[0], cut)
     while skip > 0 and slot < component.size - 1:
         slot += 1
@@ -53,7 +54,8 @@ def walk_bandwidth(
     new = component.kappa[slot]
     if new <= prior.floor:
         return -math.inf
-    forth, back = _interest(old, cut) / total, _interest(new, cut) / _total_interest(component, cut)
+    forth = _interest(old, cut) / total
+    back = _interest(new, cut) / _total_interest(component, cut)
     return log_density(new, log_scale, prior) - log_density(old, log_scale, prior) + math.log(back / forth)
 
 
@@ -62,7 +64,10 @@ def redraw(
     component: Component, log_scale: float, cumulative: np.ndarray, prior: Horseshoe, rng: np.ndarray
 ) -> float:
     """Give one variable a new kappa, or none, with even odds: a birth, a death or a long jump."""
-    j, old, new, log_ratio = weighted(cumulative, rng), 0.0, 0.0, 0.0
+    j = weighted(cumulative, rng)
+    old = 0.0
+    new = 0.0
+    log_ratio = 0.0
     slot = find_slot(component, j)
     if slot >= 0:
         old = remove_slot(component, slot)[0]
@@ -102,7 +107,9 @@ def refresh(
             remove_slot(component, slot)
     log_scale = walk_scale(component, log_scale, _SCALE_STEP / math.sqrt(1 + component.size), cut, prior, rng)
 
-    low, high, at = log_below(prior.floor, log_scale, prior), log_below(cut, log_scale, prior), -1.0
+    low = log_below(prior.floor, log_scale, prior)
+    high = log_below(cut, log_scale, prior)
+    at = -1.0
     while low < high:  # from each variable that clears the floor, skip a geometric number to the next
         at += 1 + np.floor(math.log(uniform(rng)) / (low - high))
         if at >= prior.p:

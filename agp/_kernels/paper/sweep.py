@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agp._kernels.mcmc.chain import ACCEPTED, TRIED
+from agp._kernels.accept import ACCEPTED, TRIED, accept, draw_threshold
 from agp._kernels.paper.exponents import shifted_gram
 from agp._kernels.paper.horseshoe import Horseshoe
 from agp._kernels.paper.moves import redraw, refresh, walk_bandwidth, walk_scale
@@ -74,21 +74,25 @@ def _difference(current: Component, proposed: Component, change: Component) -> b
     while a < current.size or b < proposed.size:  # both lists rise, so merge them
         i = current.variables[a] if a < current.size else _PAST_THE_END
         j = proposed.variables[b] if b < proposed.size else _PAST_THE_END
-        old, new = current.kappa[a] if i <= j else 0.0, proposed.kappa[b] if j <= i else 0.0
+        old = current.kappa[a] if i <= j else 0.0
+        new = proposed.kappa[b] if j <= i else 0.0
         if old != new:
             if change.size >= proposed.size or old > _LARGEST_SHIFT:
                 return False
             add_variable(change, min(i, j), unwarped(new - old))
-        a, b = a + (i <= j), b + (j <= i)
+        a = a + (i <= j)
+        b = b + (j <= i)
     return True
 
 
 @kernel
 def _score(chain: _Chain, noise: float, afresh: bool) -> float:
     """The proposal's log likelihood."""
-    records, matrices = chain.records, chain.matrices
+    records = chain.records
+    matrices = chain.matrices
     shift = not afresh and _difference(records[CURRENT], records[PROPOSED], records[CHANGE])
-    terms, keep = records[CHANGE if shift else PROPOSED], 1.0 if shift else 0.0
+    terms = records[CHANGE if shift else PROPOSED]
+    keep = 1.0 if shift else 0.0
     shifted_gram(
         terms, chain.data.rows.columns, keep, matrices[CURRENT], matrices[PROPOSED], matrices[FACTOR]
     )
@@ -97,7 +101,8 @@ def _score(chain: _Chain, noise: float, afresh: bool) -> float:
 
 @kernel
 def _commit(chain: _Chain, log_likelihood: float) -> None:
-    chain.records[CURRENT], chain.log_likelihood[0] = chain.records[PROPOSED], log_likelihood
+    chain.records[CURRENT] = chain.records[PROPOSED]
+    chain.log_likelihood[0] = log_likelihood
     for i in range(0, chain.matrices.shape[1], LANES):
         store(chain.matrices[CURRENT], i, load(chain.matrices[PROPOSED], i))
 
@@ -106,10 +111,8 @@ def _commit(chain: _Chain, log_likelihood: float) -> None:
 def _metropolis(chain: _Chain, move: int, log_ratio: float, noise: float) -> bool:
     """Accept or reject the proposal, and say which."""
     if log_ratio > -math.inf:
-        chain.tally[move, TRIED] += 1
         fit = _score(chain, noise, False)
-        if math.log(uniform(chain.rng)) < fit - chain.log_likelihood[0] + log_ratio:
-            chain.tally[move, ACCEPTED] += 1
+        if accept(fit - chain.log_likelihood[0] + log_ratio, draw_threshold(chain.rng), chain.tally[move]):
             _commit(chain, fit)
             return True
     chain.records[PROPOSED] = chain.records[CURRENT]
@@ -121,7 +124,10 @@ def iterate(
     chain: _Chain, each: Components, c: int, prior: Horseshoe, cumulative: np.ndarray, steps: np.ndarray
 ) -> None:
     """One iteration for component c: its kappas, its tau, and its sigma^2."""
-    component, log_scale, noise, rng = chain.records[PROPOSED], each.log_scales[c], each.noise[c], chain.rng
+    component = chain.records[PROPOSED]
+    log_scale = each.log_scales[c]
+    noise = each.noise[c]
+    rng = chain.rng
     cut = prior.floor * (1 + steps[REFRESH])
 
     log_ratio = walk_bandwidth(component, log_scale, steps[BANDWIDTH], cut, prior, rng)
@@ -156,14 +162,16 @@ def _run_each(
     seeds: np.ndarray,
     trace: Trace,
 ) -> None:
-    records, fit = np.empty(3, components.records.dtype), np.empty(1)
+    records = np.empty(3, components.records.dtype)
+    fit = np.empty(1)
     records[PROPOSED] = components.records[c]
     solved = np.empty(data.rows.columns.shape[1])
     chain = _Chain(records, matrices[c], solved, fit, data, trace.tally[c], stream(seeds[c]))
     _commit(chain, _score(chain, components.noise[c], True))  # which clears any rounding drift
     for t in range(trace.records.shape[1]):
         iterate(chain, components, c, prior, cumulative, steps)
-        trace.records[c, t], trace.log_scales[c, t] = records[CURRENT], components.log_scales[c]
+        trace.records[c, t] = records[CURRENT]
+        trace.log_scales[c, t] = components.log_scales[c]
         trace.log_likelihood[c, t] = fit[0]
     components.records[c] = records[CURRENT]
 

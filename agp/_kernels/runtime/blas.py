@@ -24,7 +24,8 @@ def _libraries() -> ThreadpoolController:
 class _Holder(threading.Thread):
     def __init__(self) -> None:
         super().__init__(name="agp-blas-limit", daemon=True)
-        self.holding, self.released = threading.Event(), threading.Event()
+        self.holding = threading.Event()
+        self.released = threading.Event()
 
     def run(self) -> None:
         try:

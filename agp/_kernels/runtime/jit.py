@@ -56,7 +56,8 @@ def _cached(compile_with: Callable[..., Any], function: Kernel) -> Any:
     if _CACHE_FOLDER is None:
         return compile_with()(function)
     # Numba reads this setting once, as it wraps the function.
-    users, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
+    users = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = _CACHE_FOLDER
     try:
         return compile_with(cache=True)(function)
     finally:
@@ -75,7 +76,7 @@ def parallel_callback(function: Kernel, signature: str) -> Any:
 
 def allocating(function: Kernel) -> Kernel:
     """A kernel that only kernels call, and that may make arrays."""
-    return linked(function, **_FLAGS)
+    return linked(function, _nrt=True, **_FLAGS)
 
 
 def kernel(function: Kernel) -> Kernel:

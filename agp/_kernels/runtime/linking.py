@@ -28,7 +28,8 @@ class _Unoptimised(codegen.JITCodeLibrary):
 @cache
 def translate(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     """Numba's result of compiling a `linked` function for these types, with no machine code."""
-    target, flags = registry.cpu_target, compiler.Flags()
+    target = registry.cpu_target
+    flags = compiler.Flags()
     target.options.parse_as_flags(flags, _options[function] | {"nopython": True, "no_cpython_wrapper": True})
     flags.no_compile = True
     library = _Unoptimised(target.target_context.codegen(), function.__qualname__)
@@ -37,24 +38,41 @@ def translate(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     )
 
 
-def linked(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    """Let compiled code call the function, with positional arguments. To Python it stays as it is."""
-    _options[function] = options
+def _register(name: Callable[..., Any], choose: Callable[[tuple[Any, ...]], Callable[..., Any]]) -> None:
+    """Let compiled code call ``name``, which stands for the function chosen by the arguments' types."""
 
     @templates.infer
     class Typing(templates.AbstractTemplate):
-        key = staticmethod(function)
+        key = staticmethod(name)
 
         def generic(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
-            return translate(function, tuple(map(types.unliteral, arguments))).signature
+            return translate(choose(arguments), tuple(map(types.unliteral, arguments))).signature
 
-    templates.infer_global(function, types.Function(Typing))
+    templates.infer_global(name, types.Function(Typing))
 
-    @lower_builtin(function, types.VarArg(types.Any))
+    @lower_builtin(name, types.VarArg(types.Any))
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        result = translate(function, tuple(signature.args))
+        result = translate(choose(signature.args), tuple(signature.args))
         context.add_linking_libs([result.library])
         value = context.call_internal(builder, result.fndesc, signature, values)
         return imputils.impl_ret_new_ref(context, builder, signature.return_type, value)
 
+
+def linked(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    """Let compiled code call the function, with positional arguments. To Python it stays as it is."""
+    _options[function] = options
+    _register(function, lambda arguments: function)
     return function
+
+
+def by_first_type(members: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
+    """An interface: the `linked` function listed for the class of the first argument, a named tuple.
+
+    The choice is made when the caller is compiled, and the other members are not.
+    """
+
+    def dispatch(first: Any, *rest: Any) -> Any:
+        return members[type(first)](first, *rest)
+
+    _register(dispatch, lambda arguments: members[arguments[0].instance_class])
+    return dispatch

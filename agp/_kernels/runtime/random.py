@@ -85,7 +85,9 @@ def log_normal_density(value: float, law: tuple[float, float]) -> float:
 @kernel
 def weighted(cumulative: np.ndarray, rng: np.ndarray) -> int:
     """An index, drawn from weights whose running sum is given."""
-    target, low, high = uniform(rng) * cumulative[-1], 0, len(cumulative) - 1
+    target = uniform(rng) * cumulative[-1]
+    low = 0
+    high = len(cumulative) - 1
     while low < high:
         middle = (low + high) >> 1
         if cumulative[middle] < target:

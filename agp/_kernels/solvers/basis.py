@@ -1,8 +1,7 @@
 """A component's low-rank basis L, with LL' near its Gram matrix K, by blocked pivoted Cholesky.
 
-The basis grows a panel at a time, until phi trace(K - LL') is under `TOLERANCE` times sigma^2. It is a
-function of the state alone, so the approximate likelihood is one fixed target. Rows are scaled by their
-weights, which leaves them all the same noise.
+The basis grows a panel at a time, until phi trace(K - LL') is under `TOLERANCE` times the noise variance that
+it is built for. Rows are scaled by their weights, which leaves them all the same noise.
 """
 
 import math
@@ -15,7 +14,7 @@ from agp._kernels.linalg.products import add_times, store_strip, zero_strip
 from agp._kernels.runtime.jit import allocating, kernel
 from agp._kernels.runtime.simd import LANES, add_product, lane_sum, load, splat, store
 from agp._kernels.runtime.tasks import tasks
-from agp._kernels.state import MAX_SIZE, NOISE, Component, Data, State
+from agp._kernels.state import MAX_SIZE, Component, Data
 from agp._kernels.terms.features import cap, gather
 from agp._kernels.terms.gram import gram_panel
 
@@ -64,13 +63,12 @@ def _residual(
     component: Component, data: Data, pool: np.ndarray, panels: np.ndarray, scratch: Scratch, i: int, j: int
 ) -> float:
     """One entry of K - LL'."""
-    features, explained = scratch.features, splat(0.0)
+    features = scratch.features
+    explained = splat(0.0)
     exponent = features[0, i] + features[0, j]
     for slot in range(component.size):
-        gap, most = (
-            features[1 + slot, i] - features[1 + slot, j],
-            cap(component, slot, data.rows.level_distances),
-        )
+        gap = features[1 + slot, i] - features[1 + slot, j]
+        most = cap(component, slot, data.rows.level_distances)
         exponent += min(gap * gap, most) if most else gap * gap
     for place in range(len(panels)):
         panel = pool[panels[place]]
@@ -81,7 +79,8 @@ def _residual(
 @kernel
 def _choose_candidates(trace: float, n: int, scratch: Scratch) -> None:
     """Evenly along the running sum of the residuals, so that outlying rows get their share and no more."""
-    i, passed = 0, scratch.left[0]
+    i = 0
+    passed = scratch.left[0]
     for place in range(_CANDIDATES):
         while i + 1 < n and passed < trace * (place + 0.5) / _CANDIDATES:
             i += 1
@@ -100,28 +99,36 @@ def _choose_pivots(
     pivots: np.ndarray,
 ) -> None:
     """Up to eight steps of pivoted Cholesky among the candidates. Unused lanes get the pivot -1."""
-    candidates, trial, inverse = scratch.candidates, scratch.trial, scratch.inverse
+    candidates = scratch.candidates
+    trial = scratch.trial
+    inverse = scratch.inverse
     for lane in range(LANES):
-        pivots[lane], scratch.chosen[0, lane] = -1, _NO_ROW
+        pivots[lane] = -1
+        scratch.chosen[0, lane] = _NO_ROW
         store(inverse, lane * LANES, 0.0)
         for slot in range(component.size):
             scratch.chosen[1 + slot, lane] = 0.0
     for lane in range(LANES):
-        best, largest = -1, 0.0
+        best = -1
+        largest = 0.0
         for place in range(_CANDIDATES):
             row = load(trial, place * LANES)
             left = scratch.left[candidates[place]] - lane_sum(row * row)
             if left > max(largest, _SMALLEST_PIVOT / data.noise_shares[candidates[place]]):
-                best, largest = place, left
+                best = place
+                largest = left
         if best < 0:
             return
-        pivot, own, scale = candidates[best], load(trial, best * LANES), 1 / math.sqrt(largest)
+        pivot = candidates[best]
+        own = load(trial, best * LANES)
+        scale = 1 / math.sqrt(largest)
         for place in range(_CANDIDATES):
             entry = _residual(component, data, pool, panels, scratch, candidates[place], pivot)
             trial[place, lane] = scale * (entry - lane_sum(own * load(trial, place * LANES)))
         for earlier in range(lane):
             inverse[earlier, lane] = -scale * lane_sum(own * load(inverse, earlier * LANES))
-        inverse[lane, lane], pivots[lane] = scale, pivot
+        inverse[lane, lane] = scale
+        pivots[lane] = pivot
         for row_of_features in range(1 + component.size):
             scratch.chosen[row_of_features, lane] = scratch.features[row_of_features, pivot]
 
@@ -145,7 +152,8 @@ def _fill_panel(
                 total = add_product(total, -entry, load(scratch.inverse, lane * LANES))
             store(scratch.against, (place * LANES + k) * LANES, total)
 
-    width, trace = len(scratch.left), 0.0
+    width = len(scratch.left)
+    trace = 0.0
     gram_panel(component, data.rows.level_distances, scratch.features, width, scratch.chosen, 0, out)
     for i in range(0, width, STRIP):
         strip = add_times(zero_strip(), out, i * LANES, LANES, scratch.inverse, 0, LANES)
@@ -174,7 +182,8 @@ def build(
 
     Returns their number and the trace that is left. ``pivots`` gets a row for each, of its eight pivots.
     """
-    n, trace = len(data.y), 0.0
+    n = len(data.y)
+    trace = 0.0
     gather(component, data.rows, scratch.features)
     for i in range(len(scratch.left)):
         if i >= n:
@@ -184,7 +193,8 @@ def build(
         scratch.left[i] = 0.25 ** scratch.features[0, i] if scratch.features[0, i] else 1.0
         trace += scratch.left[i]
 
-    count, allowed = 0, allowance(component.phi, noise)
+    count = 0
+    allowed = allowance(component.phi, noise)
     while trace > allowed and count < len(panels):
         _choose_candidates(trace, n, scratch)
         _choose_pivots(component, data, pool, panels[:count], scratch, pivots[count])
@@ -208,18 +218,20 @@ class Bases(NamedTuple):
 @tasks
 def _build_each(c: int, components: np.ndarray, noise: float, data: Data, out: Bases) -> None:
     most = out.pivots.shape[1]
-    scratch, panels = new_scratch(data.rows.columns.shape[1], most), np.empty(most, np.int64)
+    scratch = new_scratch(data.rows.columns.shape[1], most)
+    panels = np.empty(most, np.int64)
     for place in range(most):
         panels[place] = place
     out.traces[c] = build(components[c], noise, data, out.panels[c], panels, scratch, out.pivots[c])[1]
 
 
-def build_bases(state: State, data: Data, max_rank: int) -> Bases:
-    live, most = state.components[state.components["size"] > 0], padded(max_rank) // LANES
+def build_bases(components: np.ndarray, noise: float, data: Data, max_rank: int) -> Bases:
+    live = components[components["size"] > 0]
+    most = padded(max_rank) // LANES
     out = Bases(
         np.empty((len(live), most, padded(len(data.y)) * LANES)),
         np.full((len(live), most, LANES), -1),
         np.empty(len(live)),
     )
-    _build_each(len(live), live, state.variances[NOISE], data, out)
+    _build_each(len(live), live, noise, data, out)
     return out

@@ -1,41 +1,58 @@
 """The Gaussian process given the data, at fixed parameters: solves, means and variances."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from agp._kernels.linalg.cholesky import back_solve, forward_solve, forward_solve_panel
 from agp._kernels.linalg.panels import padded
+from agp._kernels.runtime.jit import allocating
 from agp._kernels.runtime.simd import LANES, add_product, broadcast, load, splat, store
 from agp._kernels.runtime.tasks import tasks
-from agp._kernels.solvers.dense import FIXED, covariance_factor
-from agp._kernels.state import LINEAR, ROUGH, Data, Rows, State
+from agp._kernels.solvers.dense import covariance_factor
+from agp._kernels.state import FIXED, Data, Rows, State, Working, state_at
 from agp._kernels.terms.features import features_of
 from agp._kernels.terms.gram import gram_panel
 from agp._kernels.terms.separable import Expansions, centre_features, count_centres
 
 
-@tasks
-def _solve(s: int, states: State, data: Data, shared: np.ndarray, out: np.ndarray) -> None:
-    factor, solved = covariance_factor(State(states.components[s], states.variances[s]), data, shared)
-    forward_solve(factor, len(data.y), out[0, s])
-    for i in range(0, len(solved), LANES):
-        store(out[1, s], i, load(solved, i))
-    for side in range(2):
-        back_solve(factor, len(data.y), out[side, s])
+class Given(NamedTuple):
+    """All that makes some states Gaussian."""
+
+    states: State
+    working: Working
+    data: Data
+    shared: np.ndarray  # (terms, packed): the shared terms' kernels
 
 
-def solve_covariances(states: State, data: Data, shared: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """C^-1 v and C^-1 y for each state, (2, states, n). There is one v for all, or one for each."""
-    n = len(data.y)
-    out = np.zeros((2, len(states.components), padded(n)))
-    out[0, :, :n] = vectors
-    _solve(out.shape[1], states, data, shared, out)
-    return out[:, :, :n]
+@allocating
+def _factor(given: Given, s: int) -> tuple[np.ndarray, np.ndarray]:
+    """The factor U of one state's C, and U'^-1 z."""
+    data = Data(given.data.rows, given.working.z[s], given.working.noise_shares[s], given.data.slope_shares)
+    return covariance_factor(state_at(given.states, s), data, given.shared)
 
 
 @tasks
-def _invert_diagonal(s: int, states: State, data: Data, shared: np.ndarray, out: np.ndarray) -> None:
-    factor, solved = covariance_factor(State(states.components[s], states.variances[s]), data, shared)
-    n, panel = len(data.y), np.empty(len(solved) * LANES)
+def _solve(s: int, given: Given, out: np.ndarray) -> None:
+    factor = _factor(given, s)[0]
+    forward_solve(factor, len(given.data.y), out[s])
+    back_solve(factor, len(given.data.y), out[s])
+
+
+def solve_covariances(given: Given, vectors: np.ndarray) -> np.ndarray:
+    """C^-1 v for each state's own v, (states, n)."""
+    count, n = vectors.shape
+    out = np.zeros((count, padded(n)))
+    out[:, :n] = vectors
+    _solve(count, given, out)
+    return out[:, :n]
+
+
+@tasks
+def _invert_diagonal(s: int, given: Given, out: np.ndarray) -> None:
+    factor, solved = _factor(given, s)
+    n = len(given.data.y)
+    panel = np.empty(len(solved) * LANES)
     for first in range(0, n, LANES):
         for i in range(len(panel)):
             panel[i] = i // LANES == first + i % LANES
@@ -43,27 +60,27 @@ def _invert_diagonal(s: int, states: State, data: Data, shared: np.ndarray, out:
         alpha = squares = splat(0.0)
         for i in range(first, n):
             v = load(panel, i * LANES)
-            alpha, squares = add_product(alpha, broadcast(solved, i), v), add_product(squares, v, v)
+            alpha = add_product(alpha, broadcast(solved, i), v)
+            squares = add_product(squares, v, v)
         store(out[0, s], first, alpha)
         store(out[1, s], first, squares)
 
 
-def invert_diagonal(states: State, data: Data, shared: np.ndarray) -> np.ndarray:
-    """C^-1 y and the diagonal of C^-1, (2, states, n)."""
-    out = np.empty((2, len(states.components), padded(len(data.y))))
-    _invert_diagonal(out.shape[1], states, data, shared, out)
-    return out[:, :, : len(data.y)]
+def invert_diagonal(given: Given) -> np.ndarray:
+    """C^-1 z and the diagonal of C^-1, (2, states, n)."""
+    count, n = given.working.z.shape
+    out = np.empty((2, count, padded(n)))
+    _invert_diagonal(count, given, out)
+    return out[:, :, :n]
 
 
 @tasks
 def _project(s: int, draws: Expansions, others: Rows, out: np.ndarray) -> None:
     panel = np.empty(draws.centres.shape[2] * LANES)
     for c in range(draws.components.shape[1]):
-        component, weights, count = (
-            draws.components[s, c],
-            draws.weights[s, c],
-            count_centres(draws.centres[s, c]),
-        )
+        component = draws.components[s, c]
+        weights = draws.weights[s, c]
+        count = count_centres(draws.centres[s, c])
         if component.size:
             features = centre_features(component, draws.rows, draws.centres[s, c], 0)
             new = features_of(component, others)
@@ -86,7 +103,8 @@ def project(draws: Expansions, others: Rows) -> np.ndarray:
 def _cross_grams(
     c: int, components: np.ndarray, rows: Rows, centres: np.ndarray, others: Rows, out: np.ndarray
 ) -> None:
-    features, new = centre_features(components[c], rows, centres[c], 0), features_of(components[c], others)
+    features = centre_features(components[c], rows, centres[c], 0)
+    new = features_of(components[c], others)
     for first in range(0, features.shape[1], LANES):
         gram_panel(
             components[c], others.level_distances, new, new.shape[1], features, first, out[c, first // LANES]
@@ -101,22 +119,20 @@ def cross_grams(components: np.ndarray, rows: Rows, centres: np.ndarray, others:
 
 
 @tasks
-def _explain(
-    s: int, states: State, data: Data, shared: np.ndarray, others: Rows, between: np.ndarray, out: np.ndarray
-) -> None:
-    state, n = State(states.components[s], states.variances[s]), len(data.y)
-    factor, solved = covariance_factor(state, data, shared)
-    cross, panel = np.empty(len(solved) * LANES), np.empty(len(solved) * LANES)
-    features = [(features_of(each, data.rows), features_of(each, others)) for each in state.components]
+def _explain(s: int, given: Given, others: Rows, between: np.ndarray, out: np.ndarray) -> None:
+    state = state_at(given.states, s)
+    n = len(given.data.y)
+    factor, solved = _factor(given, s)
+    cross = np.empty(len(solved) * LANES)
+    panel = np.empty(len(solved) * LANES)
+    features = [(features_of(each, given.data.rows), features_of(each, others)) for each in state.components]
     for first in range(0, others.columns.shape[1], LANES):
-        fixed, linear, rough = (
-            between[first // LANES, FIXED],
-            between[first // LANES, LINEAR],
-            between[first // LANES, ROUGH],
-        )
+        kernels = between[first // LANES]
         for i in range(0, len(cross), LANES):
-            total = add_product(load(fixed, i), state.variances[LINEAR], load(linear, i))
-            store(cross, i, add_product(total, state.variances[ROUGH], load(rough, i)))
+            total = load(kernels[FIXED], i)
+            for term in range(FIXED + 1, len(kernels)):
+                total = add_product(total, state.variances[term], load(kernels[term], i))
+            store(cross, i, total)
         for c in range(len(state.components)):
             if state.components[c].size:
                 gram_panel(
@@ -134,16 +150,17 @@ def _explain(
         mean = explained = splat(0.0)
         for i in range(n):
             v = load(cross, i * LANES)
-            mean, explained = add_product(mean, broadcast(solved, i), v), add_product(explained, v, v)
+            mean = add_product(mean, broadcast(solved, i), v)
+            explained = add_product(explained, v, v)
         store(out[0, s], first, mean)
         store(out[1, s], first, explained)
 
 
-def explain(states: State, data: Data, shared: np.ndarray, others: Rows, between: np.ndarray) -> np.ndarray:
-    """k' C^-1 y and k' C^-1 k, (2, states, padded m), where k is F's covariance with each new point.
+def explain(given: Given, others: Rows, between: np.ndarray) -> np.ndarray:
+    """k' C^-1 z and k' C^-1 k, (2, states, padded m), where k is F's covariance with each new point.
 
-    ``between`` is (panels, 3, padded n, 8): the kernels of ``shared``, between the rows and those points.
+    ``between`` is (panels, terms, padded n, 8): the shared terms' kernels, between the rows and those points.
     """
-    out = np.empty((2, len(states.components), others.columns.shape[1]))
-    _explain(out.shape[1], states, data, shared, others, between, out)
+    out = np.empty((2, len(given.working.z), others.columns.shape[1]))
+    _explain(out.shape[1], given, others, between, out)
     return out

@@ -1,4 +1,4 @@
-"""The exact marginal likelihood: y ~ N(0, C), C = sum_l phi_l K_l + w L + v R + fixed terms + noise.
+"""The exact marginal likelihood: z ~ N(0, C), C = sum_l phi_l K_l + the shared terms + diag(d).
 
 A proposal's C is built, factored and solved a panel at a time, while that panel is in the fastest
 cache. So the likelihood of the first rows is known early, and a hopeless proposal can be dropped there.
@@ -9,24 +9,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agp._kernels.linalg.cholesky import carry_panel, factorise_panel
+from agp._kernels.linalg.cholesky import (
+    back_solve,
+    carry_panel,
+    factorise,
+    factorise_panel,
+    forward_solve,
+    multiply_transposed,
+)
 from agp._kernels.linalg.exp import half_to_the
 from agp._kernels.linalg.panels import aligned_zeros, packed_index, packed_size, padded
 from agp._kernels.runtime.jit import allocating, kernel
+from agp._kernels.runtime.random import normal
 from agp._kernels.runtime.simd import LANES, add_product, load, store, subtract_product
-from agp._kernels.state import LINEAR, MAX_SIZE, NOISE, ROUGH, Data, State, amplitude, same_kernel
+from agp._kernels.state import FIXED, MAX_SIZE, NOISE, Data, State, amplitude, same_kernel
 from agp._kernels.terms.features import features_of, gather
 from agp._kernels.terms.gram import gram, own_exponent_panel
 
-FIXED = 0  # with LINEAR and ROUGH, the rows of `Workspace.shared`
 CURRENT, PROPOSED = 0, 1
 _LOG_2_PI = math.log(2 * math.pi)
+# F's prior covariance is singular but for rounding. To draw from it, its diagonal is raised by the first of
+# these shares that lets it be factored.
+_JITTERS = (1e-12, 1e-10, 1e-8, 1e-6)
 
 
 class Workspace(NamedTuple):
     """One chain's packed matrices; or, with a leading axis on all but the first, every chain's."""
 
-    shared: np.ndarray  # (3, packed): the fixed terms' covariance, L and R
+    shared: np.ndarray  # (terms, packed): the shared terms' kernels
     grams: np.ndarray  # (2 k, packed); memory is taken only by those that get used
     places: np.ndarray  # (2 k,): the row of `grams` that holds each K_l, then the spare rows
     targets: np.ndarray  # (k,): the row for each of the proposal's
@@ -80,6 +90,13 @@ def _exchange(
 
 
 @kernel
+def _add_multiple(total: np.ndarray, b: float, new: np.ndarray, start: int, out: np.ndarray) -> None:
+    """out = total + b new, likewise."""
+    for i in range(start, len(out), LANES):
+        store(out, i, add_product(load(total, i), b, load(new, i)))
+
+
+@kernel
 def _add_panel(matrix: np.ndarray, first: int, noise: float, data: Data, solved: np.ndarray) -> float:
     """Add the noise to a panel, factor it and solve. Returns its rows' log density, given the earlier."""
     count = min(len(data.y) - first, LANES)
@@ -103,9 +120,11 @@ def log_density(signal: np.ndarray, noise: float, data: Data, solved: np.ndarray
 @kernel
 def begin(state: State, proposal: State, data: Data, work: Workspace) -> None:
     """Note how a proposal differs from the state, for `extend` and `commit`."""
-    spare, count = len(state.components), 0
+    spare = len(state.components)
+    count = 0
     for c in range(len(state.components)):
-        current, proposed = state.components[c], proposal.components[c]
+        current = state.components[c]
+        proposed = proposal.components[c]
         work.targets[c] = work.places[c]
         if proposed.size and not same_kernel(current, proposed):
             gather(proposed, data.rows, work.features[c])
@@ -125,11 +144,15 @@ def _move_signal(
 
     With ``first`` >= 0 it is that one panel, at which ``out`` ends, and the new Gram matrices are built.
     """
-    total, start, count = work.signal, packed_index(0, max(first, 0)), 0
+    total = work.signal
+    start = packed_index(0, max(first, 0))
+    count = 0
     while work.changed[count] >= 0:
         c = work.changed[count]
-        a, old = amplitude(state.components[c]), work.grams[work.places[c]]
-        b, new = amplitude(proposal.components[c]), work.grams[work.targets[c]]
+        a = amplitude(state.components[c])
+        old = work.grams[work.places[c]]
+        b = amplitude(proposal.components[c])
+        new = work.grams[work.targets[c]]
         if first >= 0 and work.targets[c] != work.places[c]:
             own_exponent_panel(
                 proposal.components[c], data.rows.level_distances, work.features[c], first, new[start:]
@@ -140,11 +163,16 @@ def _move_signal(
                 store(out, i, add_product(subtract_product(load(total, i), a, load(old, i)), b, value))
         else:
             _exchange(total, a, old, b, new, start, out)
-        total, count = out, count + 1
-    fall = state.variances[LINEAR] - proposal.variances[LINEAR]
-    rise = proposal.variances[ROUGH] - state.variances[ROUGH]
-    if fall or rise or not count:
-        _exchange(total, fall, work.shared[LINEAR], rise, work.shared[ROUGH], start, out)
+        total = out
+        count += 1
+    for term in range(FIXED + 1, len(state.variances)):
+        rise = proposal.variances[term] - state.variances[term]
+        if rise:
+            _add_multiple(total, rise, work.shared[term], start, out)
+            total = out
+            count += 1
+    if not count:
+        _add_multiple(total, 0.0, total, start, out)
 
 
 @kernel
@@ -180,8 +208,18 @@ def commit(state: State, proposal: State, data: Data, work: Workspace) -> None:
 
 @kernel
 def _sum_shared(state: State, shared: np.ndarray, out: np.ndarray) -> None:
-    w, v = state.variances[LINEAR], state.variances[ROUGH]
-    _exchange(shared[FIXED], -w, shared[LINEAR], v, shared[ROUGH], 0, out)
+    _add_multiple(shared[FIXED], 0.0, shared[FIXED], 0, out)
+    for term in range(FIXED + 1, len(state.variances)):
+        if state.variances[term]:
+            _add_multiple(out, state.variances[term], shared[term], 0, out)
+
+
+@kernel
+def reweigh(state: State, data: Data, work: Workspace) -> float:
+    """The state's log likelihood, after a change to the response or the noise alone."""
+    fit = evaluate(state, state, data, work)
+    commit(state, state, data, work)
+    return fit
 
 
 @kernel
@@ -189,20 +227,58 @@ def rebuild(state: State, data: Data, work: Workspace) -> float:
     """Set the workspace to a state, clearing any rounding drift. Returns the log likelihood."""
     _sum_shared(state, work.shared, work.signal)
     for c in range(len(state.components)):
-        component, matrix = state.components[c], work.grams[work.places[c]]
+        component = state.components[c]
+        matrix = work.grams[work.places[c]]
         if component.size:
             gather(component, data.rows, work.features[c])
             gram(component, data.rows.level_distances, work.features[c], matrix)
-            _exchange(work.signal, 0.0, matrix, component.phi, matrix, 0, work.signal)
-    fit = evaluate(state, state, data, work)
-    commit(state, state, data, work)
-    return fit
+            _add_multiple(work.signal, component.phi, matrix, 0, work.signal)
+    return reweigh(state, data, work)
+
+
+@kernel
+def _factor_signal(n: int, work: Workspace) -> bool:
+    for jitter in _JITTERS:
+        _add_multiple(work.signal, 0.0, work.signal, 0, work.factor)
+        for i in range(n):
+            work.factor[packed_index(i, i)] *= 1 + jitter
+        if math.isfinite(factorise(work.factor, n)):
+            return True
+    return False
+
+
+@kernel
+def draw_fitted(state: State, data: Data, work: Workspace, rng: np.ndarray, out: np.ndarray) -> bool:
+    """A draw of F at the rows, by Matheron's rule. Says whether the covariances could be factored.
+
+    With f and e drawn from the priors of F and of the noise, it is z - e - diag(d) C^-1 (z - f - e).
+    """
+    n = len(data.y)
+    vector = work.features[0, 0]  # which only a proposal needs
+    if not _factor_signal(n, work):
+        return False
+    for i in range(n):
+        vector[i] = normal(rng)
+    multiply_transposed(work.factor, n, vector, out)
+    if evaluate(state, state, data, work) == -math.inf:
+        return False
+
+    for i in range(n):
+        without_noise = data.y[i] - math.sqrt(state.variances[NOISE] * data.noise_shares[i]) * normal(rng)
+        vector[i] = without_noise - out[i]
+        out[i] = without_noise
+    forward_solve(work.factor, n, vector)
+    back_solve(work.factor, n, vector)
+    for i in range(n):
+        out[i] -= state.variances[NOISE] * data.noise_shares[i] * vector[i]
+    return True
 
 
 @allocating
 def covariance_factor(state: State, data: Data, shared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The factor U of one state's C, and U'^-1 y. It needs no workspace."""
-    factor, solved = np.empty(shared.shape[1]), np.empty(data.rows.columns.shape[1])
+    factor = np.empty(shared.shape[1])
+    solved = np.empty(data.rows.columns.shape[1])
     panel = np.empty(len(solved) * LANES)
     _sum_shared(state, shared, factor)
     for c in range(len(state.components)):

@@ -5,8 +5,8 @@ estimated by a few probes u with covariance C^-1, which saves inverting C. The c
 information (B alpha)' C^-1 (B alpha) / 2 of Gilmour, Thompson and Cullis (1995). Neither needs to be
 exact, since they only shape a proposal.
 
-The parameters are sigma^2, w and v; and then each live component's phi and, slot by slot, its kappa and
-any warp's centre and sharpness. All but the centres are taken by their logs.
+The parameters are sigma^2 and the shared terms' variances; and then each live component's phi and, slot by
+slot, its kappa and any warp's centre and sharpness. All but the centres are taken by their logs.
 """
 
 import math
@@ -20,7 +20,7 @@ from agp._kernels.linalg.products import add_cross, add_times, store_strip, zero
 from agp._kernels.runtime.jit import inline, kernel
 from agp._kernels.runtime.simd import LANES, add_product, broadcast, lane_sum, load, minimum, splat, store
 from agp._kernels.solvers.dense import Workspace
-from agp._kernels.state import LINEAR, NOISE, ROUGH, Component, Data, State
+from agp._kernels.state import NOISE, Component, Data, State
 from agp._kernels.terms.features import cap, gather, warp_slopes
 
 # Panels of probes, whose first lane is alpha. Their error is a fifth of the gradient's own spread.
@@ -71,13 +71,15 @@ def _solve_probes(work: Workspace, scratch: Scratch) -> None:
 def _weigh_panel(first: int, scratch: Scratch) -> None:
     for panel in range(PROBE_PANELS):
         for at in range(LANES * LANES):
-            probe, column = at // LANES, at % LANES
+            probe = at // LANES
+            column = at % LANES
             share = -1 / _PROBES if panel or probe else 1.0
             scratch.across[panel, probe, column] = (
                 share * scratch.probes[panel, (first + column) * LANES + probe]
             )
     for i in range(0, first + LANES, STRIP):
-        strip, times = zero_strip(), 2.0 if i < first else 1.0
+        strip = zero_strip()
+        times = 2.0 if i < first else 1.0
         for panel in range(PROBE_PANELS):
             strip = add_times(strip, scratch.probes[panel], i * LANES, LANES, scratch.across[panel], 0, LANES)
         a, b, c, d = strip
@@ -99,8 +101,12 @@ def _add_panel(
 
     B is ``scale`` times the matrix, times min((x - x')(u - u'), most) unless x is empty.
     """
-    panel, push, alpha = matrix[packed_index(0, first) :], scratch.pushes[j], scratch.alpha
-    slope, down, own = splat(0.0), splat(0.0), load(alpha, first) * scale
+    panel = matrix[packed_index(0, first) :]
+    push = scratch.pushes[j]
+    alpha = scratch.alpha
+    slope = splat(0.0)
+    down = splat(0.0)
+    own = load(alpha, first) * scale
     for i in range(first + LANES):
         entries = load(panel, i * LANES)
         if len(x):
@@ -123,19 +129,21 @@ def _add_terms(
         noise = state.variances[NOISE] * data.noise_shares[i]
         gradient[NOISE] += noise * scratch.weights[i * LANES + i - first] / 2
         scratch.pushes[NOISE, i] = noise * scratch.alpha[i]
-    for j in range(LINEAR, ROUGH + 1):
+    for j in range(NOISE + 1, len(state.variances)):
         if state.variances[j]:
             gradient[j] += (
                 _add_panel(work.shared[j], first, nothing, nothing, 0.0, state.variances[j], scratch, j) / 2
             )
     j = len(state.variances)
     for c in range(len(state.components)):
-        component, matrix = state.components[c], work.grams[work.targets[c]]
+        component = state.components[c]
+        matrix = work.grams[work.targets[c]]
         if component.size:
             gradient[j] += _add_panel(matrix, first, nothing, nothing, 0.0, component.phi, scratch, j) / 2
             j += 1
         for slot in range(component.size):
-            x, most = work.features[c, 1 + slot], cap(component, slot, data.rows.level_distances) or math.inf
+            x = work.features[c, 1 + slot]
+            most = cap(component, slot, data.rows.level_distances) or math.inf
             for bend in range(slot_parameters(component, slot)):
                 u, scale = (scratch.bends[j], 2 * component.phi) if bend else (x, component.phi)
                 gradient[j] += _add_panel(matrix, first, x, u, most, -math.log(2) * scale, scratch, j) / 2
@@ -147,7 +155,9 @@ def differentiate(
     state: State, data: Data, work: Workspace, scratch: Scratch, gradient: np.ndarray, curvature: np.ndarray
 ) -> None:
     """Of the proposal that was evaluated last, which is ``state``. The curvature is packed."""
-    count, n, width = padded(count_parameters(state)), len(data.y), len(work.solved)
+    count = padded(count_parameters(state))
+    n = len(data.y)
+    width = len(work.solved)
     _solve_probes(work, scratch)
     j = len(state.variances)
     for c in range(len(state.components)):

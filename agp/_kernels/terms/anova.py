@@ -68,8 +68,10 @@ def _place(variables: np.ndarray, variable: int) -> int:
 
 @allocating
 def _add_component(draw: Products, m: int, places: np.ndarray, points: np.ndarray, terms: _Terms) -> None:
-    weights, factors = draw.weights, draw.factors
-    size, width = len(factors), len(weights)
+    weights = draw.weights
+    factors = draw.factors
+    size = len(factors)
+    width = len(weights)
     means = np.empty((size, width))
     for slot in range(size):
         basis = factors[slot][0]
@@ -86,7 +88,9 @@ def _add_component(draw: Products, m: int, places: np.ndarray, points: np.ndarra
         for b in range(a, size):
             _product_without(weights, means, a, b, averaged[a, b])
 
-    values, centred, product = np.empty((size, width)), np.empty((size, width)), np.empty(width)
+    values = np.empty((size, width))
+    centred = np.empty((size, width))
+    product = np.empty(width)
     for t in range(points.shape[1]):
         for a in range(size):
             factor_at(factors[a][0], draw.start + points[places[a], t], factors[a][1], values[a])
@@ -107,7 +111,8 @@ def _add_component(draw: Products, m: int, places: np.ndarray, points: np.ndarra
 def _store_variances(
     terms: _Terms, columns: np.ndarray, points: np.ndarray, s: int, out: Decomposition
 ) -> None:
-    count, rest = points.shape[1], terms.whole
+    count = points.shape[1]
+    rest = terms.whole
     for a in range(len(terms.mains)):
         if out.variables[s, a] < 0:
             break
@@ -134,8 +139,10 @@ def _decompose(
     s: int, draws: Expansions, reference: Rows, m: int, shuffles: np.ndarray, out: Decomposition
 ) -> None:
     components = draws.components
-    most, count = out.variables.shape[1], shuffles.shape[1]
-    places, pair_rows = np.zeros((components.shape[1], most), np.int64), np.zeros((most, most), np.int64)
+    most = out.variables.shape[1]
+    count = shuffles.shape[1]
+    places = np.zeros((components.shape[1], most), np.int64)
+    pair_rows = np.zeros((most, most), np.int64)
     n_pairs = 0
     for c in range(components.shape[1]):
         for b in range(components[s, c].size):
@@ -145,8 +152,11 @@ def _decompose(
                     n_pairs += 1
                     pair_rows[places[c, a], places[c, b]] = n_pairs
 
-    mains, totals, pairs = np.zeros((most, count)), np.zeros((most, count)), np.zeros((n_pairs, count))
-    terms, points = _Terms(np.zeros(count), mains, totals, pairs, pair_rows), shuffles[s:]
+    mains = np.zeros((most, count))
+    totals = np.zeros((most, count))
+    pairs = np.zeros((n_pairs, count))
+    terms = _Terms(np.zeros(count), mains, totals, pairs, pair_rows)
+    points = shuffles[s:]
     for c in range(components.shape[1]):
         if components[s, c].size:
             _add_component(products(draws, s, c, reference, m), m, places[c], points, terms)
@@ -164,7 +174,8 @@ def decompose(draws: Expansions, reference: Rows, m: int, shuffles: np.ndarray) 
     ``shuffles`` is (draws + `most_variables`, points), and each of its rows holds every reference point
     equally often. Draw s takes the values of its a-th variable from the points ``shuffles[s + a]``.
     """
-    count, most = len(draws.components), most_variables(draws.components, len(reference.columns))
+    count = len(draws.components)
+    most = most_variables(draws.components, len(reference.columns))
     out = Decomposition(
         variables=np.full((count, most), -1),
         total_effects=np.zeros((count, most)),

@@ -46,8 +46,12 @@ def gather(component: Component, rows: Rows, out: np.ndarray) -> None:
     for i in range(0, width, LANES):
         store(out, i, 0.0)
     for slot in range(component.size):
-        j, centre, a = component.variables[slot], component.centre[slot], component.sharpness[slot]
-        column, feature, scale = rows.columns[j], out[1 + slot], math.sqrt(component.kappa[slot] * LOG2_E)
+        j = component.variables[slot]
+        centre = component.centre[slot]
+        a = component.sharpness[slot]
+        column = rows.columns[j]
+        feature = out[1 + slot]
+        scale = math.sqrt(component.kappa[slot] * LOG2_E)
         if rows.level_distances[j] or not (a or len(rows.missing_sds)):
             scale *= _FAR_APART if rows.level_distances[j] else 1.0
             for i in range(0, width, LANES):
@@ -67,7 +71,8 @@ def warp_slopes(
     component: Component, slot: int, rows: Rows, by_centre: np.ndarray, by_sharpness: np.ndarray
 ) -> None:
     """The derivatives of a slot's feature in its warp's centre and log sharpness."""
-    j, a = component.variables[slot], component.sharpness[slot]
+    j = component.variables[slot]
+    a = component.sharpness[slot]
     scale = 0.0 if rows.level_distances[j] else math.sqrt(component.kappa[slot] * LOG2_E * (1 + a * a))
     for i in range(len(by_centre)):
         gap = rows.columns[j, i] - component.centre[slot]
@@ -82,12 +87,19 @@ def features_of(component: Component, rows: Rows) -> np.ndarray:
     return out
 
 
+@allocating
+def add_unseen(components: np.ndarray, rows: Rows, out: np.ndarray) -> None:
+    """One state's part of `unseen_variances`."""
+    for c in range(len(components)):
+        if components[c].size:
+            offsets = features_of(components[c], rows)[0]
+            for i in range(len(out)):
+                out[i] += components[c].phi * (1 - 0.25 ** offsets[i]) if offsets[i] else 0.0
+
+
 @tasks
 def _add_unseen(s: int, components: np.ndarray, rows: Rows, out: np.ndarray) -> None:
-    for c in range(components.shape[1]):
-        offsets = features_of(components[s, c], rows)[0]
-        for i in range(out.shape[1]):
-            out[s, i] += components[s, c].phi * (1 - 0.25 ** offsets[i]) if offsets[i] else 0.0
+    add_unseen(components[s], rows, out[s])
 
 
 def unseen_variances(states: State, rows: Rows, n: int) -> np.ndarray:

@@ -34,10 +34,13 @@ def exponent_panel(
     """
     other = load(others, first)
     for i in range(0, n, STRIP):
-        a, b = other + broadcast(features, i), other + broadcast(features, i + 1)
-        c, d = other + broadcast(features, i + 2), other + broadcast(features, i + 3)
+        a = other + broadcast(features, i)
+        b = other + broadcast(features, i + 1)
+        c = other + broadcast(features, i + 2)
+        d = other + broadcast(features, i + 3)
         for slot in range(component.size):
-            x, at = load(others, (1 + slot) * others.shape[1] + first), (1 + slot) * features.shape[1] + i
+            x = load(others, (1 + slot) * others.shape[1] + first)
+            at = (1 + slot) * features.shape[1] + i
             most = (
                 cap(component, slot, level_distances) if level_distances[component.variables[slot]] else 0.0
             )

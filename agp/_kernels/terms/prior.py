@@ -1,4 +1,4 @@
-"""The prior's log density, over the logs of kappa, phi, sigma^2, w, v and the warps' sharpness.
+"""The terms' prior: its log density, over the logs of kappa, phi, the variances and the warps' sharpness.
 
 The moves' proposal densities are over those logs too.
 """
@@ -10,9 +10,10 @@ import numpy as np
 
 from agp._kernels.runtime.jit import kernel
 from agp._kernels.runtime.random import log_normal_density
-from agp._kernels.state import LINEAR, NOISE, ROUGH, Component, State, find_slot
+from agp._kernels.state import NOISE, Component, State, amplitude, find_slot
 
-# sigma^2 is kept off zero, and phi, w and v below this many times it, so that every state can be factored.
+# sigma^2 is kept off zero, and every other variance below this many times it, so that every state can be
+# factored.
 SMALLEST_NOISE = 1e-6
 LARGEST_RATIO = 1e10
 
@@ -24,16 +25,15 @@ _HALF_T3 = 2 / (math.pi * math.sqrt(3))  # the density at zero of Student's t wi
 
 
 class Prior(NamedTuple):
-    """The prior's settings; `sampling.priors` gives their values."""
+    """The prior's settings; `model.priors` gives their values."""
 
-    log_candidates: np.ndarray  # (pool sizes, variables + 1): see log_candidates_prior
-    log_size: np.ndarray  # (pool sizes, MAX_SIZE + 1): see log_size_prior
+    log_candidates: np.ndarray  # (candidate counts, variables + 1): see log_candidates_prior
+    log_size: np.ndarray  # (candidate counts, MAX_SIZE + 1): see log_size_prior
     kappa_floor: float  # above it, kappa's density is ...
     kappa_power: float  # ... kappa^-power exp(-kappa / 2) ...
     kappa_log_mass: float  # ... divided by the exponential of this
-    linear_odds: float  # that the linear term is on
-    linear_as_noise: float  # the share of it that passes for noise, which only its proposals use
-    rough_odds: float  # that the rough term is
+    term_odds: np.ndarray  # (terms,): that each shared term is on
+    as_noise: np.ndarray  # (terms,): the share of each that passes for noise, which only its proposals use
     warp_odds: float  # that a variable is warped, before any other is known to be or not
     noise_floor: float
     noise_is_fixed: bool  # at its floor
@@ -53,14 +53,17 @@ def _count_variables(components: np.ndarray) -> int:
 
 @kernel
 def _log_membership(components: np.ndarray, prior: Prior) -> float:
-    """The log probability of which variables are in which components, summed over the pool's size."""
-    n_variables, top, total = _count_variables(components), -math.inf, 0.0
-    for pool in range(len(prior.log_candidates)):
-        term = prior.log_candidates[pool, n_variables]
+    """The log probability of which variables are in which components, summed over the candidates' number."""
+    n_variables = _count_variables(components)
+    top = -math.inf
+    total = 0.0
+    for count in range(len(prior.log_candidates)):
+        term = prior.log_candidates[count, n_variables]
         for c in range(len(components)):
-            term += prior.log_size[pool, components[c].size]
+            term += prior.log_size[count, components[c].size]
         if term > top:
-            top, total = term, total * math.exp(top - term) + 1
+            total = total * math.exp(top - term) + 1
+            top = term
         elif term > -math.inf:
             total += math.exp(term - top)
     return top + math.log(total)
@@ -87,7 +90,9 @@ def log_warp_density(centre: float, sharpness: float) -> float:
 @kernel
 def _log_warps(components: np.ndarray, prior: Prior) -> float:
     """Each slot is warped with one chance, which is Beta(1, 1 / odds). Integrated out, that is an urn."""
-    warped, plain, total = prior.warp_odds, 1.0, 0.0
+    warped = prior.warp_odds
+    plain = 1.0
+    total = 0.0
     for c in range(len(components)):
         chance = 1.0
         for slot in range(components[c].size):
@@ -109,23 +114,31 @@ def log_noise_prior(noise: float) -> float:
 
 
 @kernel
-def _log_dense_term(variance: float, odds: float) -> float:
+def _log_shared_term(variance: float, odds: float) -> float:
     """Against its being off. Its SD is half-Cauchy."""
     return math.log(odds * math.sqrt(variance) / (math.pi * (1 + variance))) if variance > 0 else 0.0
 
 
 @kernel
+def least_noise(state: State, prior: Prior) -> float:
+    """The lowest sigma^2 that the prior allows beside the state's terms."""
+    largest = 0.0
+    for c in range(len(state.components)):
+        largest = max(largest, amplitude(state.components[c]))
+    for term in range(NOISE + 1, len(state.variances)):
+        largest = max(largest, state.variances[term])
+    return max(prior.noise_floor, largest / LARGEST_RATIO)
+
+
+@kernel
 def log_prior(state: State, prior: Prior) -> float:
     """Up to a constant; -inf outside the support."""
-    noise, w, v = state.variances[NOISE], state.variances[LINEAR], state.variances[ROUGH]
-    if noise < prior.noise_floor or max(w, v) > LARGEST_RATIO * noise:
+    if state.variances[NOISE] < least_noise(state, prior):
         return -math.inf
-    total = (
-        log_noise_prior(noise) + _log_dense_term(w, prior.linear_odds) + _log_dense_term(v, prior.rough_odds)
-    )
+    total = log_noise_prior(state.variances[NOISE])
+    for term in range(NOISE + 1, len(state.variances)):
+        total += _log_shared_term(state.variances[term], prior.term_odds[term])
     for c in range(len(state.components)):
         if state.components[c].size:
-            if state.components[c].phi > LARGEST_RATIO * noise:
-                return -math.inf
             total += _log_component(state.components[c], prior)
     return total + _log_membership(state.components, prior) + _log_warps(state.components, prior)

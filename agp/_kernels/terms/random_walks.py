@@ -1,6 +1,6 @@
 """Random walks on the logs of the continuous parameters.
 
-A move, here and in `jumps`, changes a copy of the state and returns log q(back) - log q(forth), or
+A move, here and in `reversible_jumps`, changes a copy of the state and returns log q(back) - log q(forth), or
 -inf if it has nothing to propose. A symmetric walk's is zero.
 """
 
@@ -50,9 +50,11 @@ def walk_ridge(component: Component, floor: float, step: float, rng: np.ndarray)
     A smooth component is nearly a polynomial, whose terms of degree d have variance phi kappa^d. The
     walk keeps that for one d. It scales each kappa's height above the floor, so the floor never blocks it.
     """
-    log_factor, degree = step * stride(rng), 1 + below(_DEGREES, rng)
+    log_factor = step * stride(rng)
+    degree = 1 + below(_DEGREES, rng)
     component.phi *= math.exp(log_factor)
-    shrinkage, log_jacobian = math.exp(-log_factor / degree), 0.0
+    shrinkage = math.exp(-log_factor / degree)
+    log_jacobian = 0.0
     for slot in range(component.size):
         old = component.kappa[slot]
         component.kappa[slot] = floor + (old - floor) * shrinkage

@@ -1,6 +1,6 @@
 """Reversible jumps: the moves that change which variables and terms are in the model.
 
-As in `walks`, a move changes a copy of the state and returns log q(back) - log q(forth), or -inf if it
+As in `random_walks`, a move changes a copy of the state and returns log q(back) - log q(forth), or -inf if it
 has nothing to propose. Densities are over the logs of kappa, phi, the variances and the sharpness.
 """
 
@@ -31,7 +31,7 @@ NEW_KAPPA = 0.03, 2.5
 _FAINT_KAPPA = 0.002, 0.6
 _PAIR_KAPPA = 0.07, 1.0  # an interaction is of the order kappa^2, so tiny ones are no use
 _NEW_VARIANCE = 0.3, 2.2  # of a new component's function, over sigma^2
-_NEW_TERM = 0.1, 1.7  # of the linear or the rough term
+_NEW_TERM = 0.1, 1.7  # of a shared term
 _SPLIT_SD = 1.5  # of the log phi of a component that splits off, around its parent's
 
 
@@ -58,7 +58,8 @@ def _new_phi(component: Component, noise: float) -> tuple[float, float]:
 
 @kernel
 def _log_new_kappa(kappa: float) -> float:
-    wide, faint = log_normal_density(kappa, NEW_KAPPA), log_normal_density(kappa, _FAINT_KAPPA)
+    wide = log_normal_density(kappa, NEW_KAPPA)
+    faint = log_normal_density(kappa, _FAINT_KAPPA)
     return wide + math.log((1 + math.exp(faint - wide)) / 2)
 
 
@@ -98,10 +99,12 @@ def _log_arriving(components: np.ndarray, target: Component) -> float:
 @kernel
 def birth(components: np.ndarray, noise: float, guide: Guide, rng: np.ndarray) -> float:
     """Add a variable to a component, opening it if it was empty."""
-    c, j = _choose(components, uniform(rng) > _OPEN, rng), weighted(guide.cumulative, rng)
+    c = _choose(components, uniform(rng) > _OPEN, rng)
+    j = weighted(guide.cumulative, rng)
     if c < 0 or components[c].size == MAX_SIZE or find_slot(components[c], j) >= 0:
         return -math.inf
-    target, kappa = components[c], draw_log_normal(NEW_KAPPA if uniform(rng) < 0.5 else _FAINT_KAPPA, rng)
+    target = components[c]
+    kappa = draw_log_normal(NEW_KAPPA if uniform(rng) < 0.5 else _FAINT_KAPPA, rng)
     forth = _log_arriving(components, target) + math.log(guide.weights[j]) + _log_new_kappa(kappa)
     add_variable(target, j, unwarped(kappa))
     if target.size == 1:
@@ -117,7 +120,8 @@ def death(components: np.ndarray, noise: float, guide: Guide, rng: np.ndarray) -
     if c < 0:
         return -math.inf
     source = components[c]
-    slot, forth = below(source.size, rng), _log_leaving(components, source)
+    slot = below(source.size, rng)
+    forth = _log_leaving(components, source)
     if source.sharpness[slot] > 0:  # no birth gives a warp
         return -math.inf
     back = math.log(guide.weights[source.variables[slot]]) + _log_new_kappa(source.kappa[slot])
@@ -141,7 +145,9 @@ def pair_birth(components: np.ndarray, noise: float, guide: Guide, rng: np.ndarr
     c = _choose(components, False, rng)
     if c < 0 or len(guide.pairs) == 0:
         return -math.inf
-    target, pair, n_empty = components[c], below(len(guide.pairs), rng), _count(components, False)
+    target = components[c]
+    pair = below(len(guide.pairs), rng)
+    n_empty = _count(components, False)
     for side in range(2):
         add_variable(target, guide.pairs[pair, side], unwarped(draw_log_normal(_PAIR_KAPPA, rng)))
     target.phi = draw_log_normal(_new_phi(target, noise), rng)
@@ -154,7 +160,8 @@ def pair_death(components: np.ndarray, noise: float, guide: Guide, rng: np.ndarr
     c = _choose(components, True, rng)
     if c < 0 or components[c].size != 2 or components[c].sharpness[0] + components[c].sharpness[1] > 0:
         return -math.inf
-    source, n_live = components[c], _count(components, True)
+    source = components[c]
+    n_live = _count(components, True)
     for pair in range(len(guide.pairs)):
         if guide.pairs[pair, 0] == source.variables[0] and guide.pairs[pair, 1] == source.variables[1]:
             back = _log_new_pair(source, noise, guide)
@@ -166,7 +173,8 @@ def pair_death(components: np.ndarray, noise: float, guide: Guide, rng: np.ndarr
 @kernel
 def _exchange(component: Component, i: int, j: int) -> None:
     """Let variables i and j take each other's place, where the component holds either."""
-    a, b = find_slot(component, i), find_slot(component, j)
+    a = find_slot(component, i)
+    b = find_slot(component, j)
     if a >= 0 and b >= 0:
         values = get_slot(component, a)
         set_slot(component, a, i, get_slot(component, b))
@@ -192,7 +200,8 @@ def swap(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
     if c < 0:
         return -math.inf
     old = np.int64(components[c].variables[below(components[c].size, rng)])
-    new, log_ratio = guide.neighbours[old, below(guide.neighbours.shape[1], rng)], 0.0
+    new = guide.neighbours[old, below(guide.neighbours.shape[1], rng)]
+    log_ratio = 0.0
     if uniform(rng) < 0.5:
         new = weighted(guide.cumulative, rng)
         log_ratio = math.log(guide.weights[old] / guide.weights[new])
@@ -210,10 +219,12 @@ def swap(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
 @kernel
 def transfer(components: np.ndarray, rng: np.ndarray) -> float:
     """Hand a variable to another component. This splits components, and merges them."""
-    a, b = _choose(components, True, rng), _choose(components, uniform(rng) > _OPEN, rng)
+    a = _choose(components, True, rng)
+    b = _choose(components, uniform(rng) > _OPEN, rng)
     if a < 0 or b < 0:
         return -math.inf
-    source, target = components[a], components[b]
+    source = components[a]
+    target = components[b]
     slot = below(source.size, rng)
     j = np.int64(source.variables[slot])
     if target.size == MAX_SIZE or find_slot(target, j) >= 0 or source.size + target.size == 1:
@@ -243,13 +254,14 @@ def switch_warp(components: np.ndarray, rng: np.ndarray) -> float:
     if sharpness > 0:
         component.centre[slot] = component.sharpness[slot] = 0.0
         return log_warp_density(centre, sharpness)
-    component.centre[slot], component.sharpness[slot] = normal(rng), draw_log_normal(SHARPNESS, rng)
+    component.centre[slot] = normal(rng)
+    component.sharpness[slot] = draw_log_normal(SHARPNESS, rng)
     return -log_warp_density(component.centre[slot], component.sharpness[slot])
 
 
 @kernel
 def switch_term(variances: np.ndarray, which: int, rng: np.ndarray) -> float:
-    """Turn the linear or the rough term on, or off."""
+    """Turn a shared term on, or off."""
     old = variances[which]
     if old > 0:
         variances[which] = 0.0

@@ -72,22 +72,28 @@ def expand(x: np.ndarray, most: float, n_first: int, n: int) -> np.ndarray:
 
     Its first rows depend only on the first ``n_first`` points, where the other rows are nearly zero.
     """
-    width, rank, among = len(x), 0, n_first
-    basis, left = np.empty((_FIRST_RANK, width)), np.empty(width)
+    width = len(x)
+    rank = 0
+    among = n_first
+    basis = np.empty((_FIRST_RANK, width))
+    left = np.empty(width)
     for i in range(0, width, LANES):
         store(left, i, 1.0)
     while True:
-        pivot, largest = -1, _TOLERANCE
+        pivot = -1
+        largest = _TOLERANCE
         for i in range(among):
             if left[i] > largest:
-                pivot, largest = i, left[i]
+                pivot = i
+                largest = left[i]
         if pivot < 0:
             if among == n:
                 return basis[:rank]
             among = n
             continue
         if rank == len(basis):
-            full, basis = basis, np.empty((2 * rank, width))
+            full = basis
+            basis = np.empty((2 * rank, width))
             for i in range(0, full.size, LANES):
                 store(basis, i, load(full, i))
         for i in range(0, width, LANES):
@@ -113,7 +119,8 @@ def count_centres(centres: np.ndarray) -> int:
 @allocating
 def centre_features(component: Component, rows: Rows, centres: np.ndarray, spare: int) -> np.ndarray:
     """The features of the centres, padded with copies of the first, and with room for ``spare`` more."""
-    every, count = features_of(component, rows), count_centres(centres)
+    every = features_of(component, rows)
+    count = count_centres(centres)
     out = np.empty((len(every), padded(count) + spare))
     for row in range(len(every)):
         for i in range(padded(count)):
@@ -124,16 +131,19 @@ def centre_features(component: Component, rows: Rows, centres: np.ndarray, spare
 @allocating
 def products(draws: Expansions, s: int, c: int, others: Rows, m: int) -> Products:
     """Component c of state s, ready to be evaluated at its centres and at m other points."""
-    component, terms, given = draws.components[s, c], draws.n_terms, draws.weights[s, c]
-    x, more = (
-        centre_features(component, draws.rows, draws.centres[s, c], padded(m)),
-        features_of(component, others),
-    )
-    start, count = x.shape[1] - padded(m), min(count_centres(draws.centres[s, c]), len(given))
+    component = draws.components[s, c]
+    terms = draws.n_terms
+    given = draws.weights[s, c]
+    x = centre_features(component, draws.rows, draws.centres[s, c], padded(m))
+    more = features_of(component, others)
+    start = x.shape[1] - padded(m)
+    count = min(count_centres(draws.centres[s, c]), len(given))
     for row in range(len(x)):
         for i in range(0, padded(m), LANES):
             store(x[row], start + i, load(more[row], i))
-    seen, weights, rng = np.empty(x.shape[1]), np.empty(terms + padded(count)), stream(draws.seeds[s, c])
+    seen = np.empty(x.shape[1])
+    weights = np.empty(terms + padded(count))
+    rng = stream(draws.seeds[s, c])
     for i in range(0, len(seen), LANES):
         store(seen, i, half_to_the(load(x, i)))
     for d in range(terms):
@@ -146,7 +156,8 @@ def products(draws: Expansions, s: int, c: int, others: Rows, m: int) -> Product
         basis = expand(
             x[1 + slot], cap(component, slot, others.level_distances) or math.inf, start, start + m
         )
-        coefficients, signs = np.empty((len(basis), len(weights))), substream(rng)
+        coefficients = np.empty((len(basis), len(weights)))
+        signs = substream(rng)
         for r in range(len(basis)):
             for d in range(terms):
                 coefficients[r, d] = 1.0 if uniform(signs) < 0.5 else -1.0
@@ -159,15 +170,15 @@ def products(draws: Expansions, s: int, c: int, others: Rows, m: int) -> Product
 @kernel
 def factor_at(basis: np.ndarray, point: int, coefficients: np.ndarray, out: np.ndarray) -> None:
     """g_d at one point, for every d: ``basis[:, point] @ coefficients``."""
-    width, d = len(out), 0
+    width = len(out)
+    d = 0
     while d + 4 * LANES <= width:
         a = b = c = e = splat(0.0)
         for r in range(len(basis)):
-            u, at = broadcast(basis, r * basis.shape[1] + point), r * width + d
-            a, b = (
-                add_product(a, u, load(coefficients, at)),
-                add_product(b, u, load(coefficients, at + LANES)),
-            )
+            u = broadcast(basis, r * basis.shape[1] + point)
+            at = r * width + d
+            a = add_product(a, u, load(coefficients, at))
+            b = add_product(b, u, load(coefficients, at + LANES))
             c = add_product(c, u, load(coefficients, at + 2 * LANES))
             e = add_product(e, u, load(coefficients, at + 3 * LANES))
         store_strip(out, d, (a, b, c, e))
@@ -217,7 +228,8 @@ def _evaluate(
         if not component.size:
             continue
         draw = products(draws, s, c, others, m + n_background)
-        weights, scratch = draw.weights, np.empty((3, len(draw.weights)))
+        weights = draw.weights
+        scratch = np.empty((3, len(draw.weights)))
         for t in range(n_background):
             _product_at(draw, component, moved, False, draw.start + m + t, scratch)
             for d in range(0, len(weights), LANES):
@@ -232,7 +244,8 @@ def _evaluate(
 
 def at_centres(draws: Expansions) -> np.ndarray:
     """Each component at its own centres, (states, k, centres), and zero for the padding."""
-    out, (columns, missing_sds, level_distances, fixed) = np.zeros(draws.centres.shape), draws.rows
+    out = np.zeros(draws.centres.shape)
+    columns, missing_sds, level_distances, fixed = draws.rows
     nowhere = Rows(np.zeros((len(columns), 0)), np.zeros((len(missing_sds), 0)), level_distances, fixed)
     _evaluate(len(out), draws, nowhere, 0, 0, np.ones(len(columns), bool), out)
     return out

@@ -18,7 +18,8 @@ QUOTED_LENGTH = 60
 
 def find_header(records: Records, path: Path, expected: Iterable[str] = ()) -> tuple[int, list[str]]:
     """Return the index of the last row before the data, and the names: V1, V2, ... if the file has none."""
-    rows, lines = sample(records.rows), records.lines
+    rows = sample(records.rows)
+    lines = records.lines
     wanted = {name.casefold() for name in expected if name}
     comments = {index for index, row in enumerate(rows) if row[0].startswith("#")}
     if records.delimiter == " ":  # numpy.savetxt writes its header as "# a b c"
@@ -78,7 +79,8 @@ def find_header(records: Records, path: Path, expected: Iterable[str] = ()) -> t
 
 def _is_axis(rows: list[list[str]], numeric: list[int]) -> bool:
     """Say whether the first row alone runs in order or in even steps, as wavelengths do."""
-    ordered, even = [], []
+    ordered = []
+    even = []
     for row in rows:
         numbers = next(iter(readings([row[at] for at in numeric if at < len(row)]).values()), [])
         steps = np.diff(numbers)

@@ -66,12 +66,14 @@ def read_table(
     if not records.rows:
         raise ValueError(f"{path} is empty. It needs a line of column names and rows of data.")
     header, names = find_header(records, path, expected)
-    rows, lines = records.rows[header + 1 :], records.lines[header + 1 :]
+    rows = records.rows[header + 1 :]
+    lines = records.lines[header + 1 :]
     if not rows:
         raise ValueError(f"{path} has a header but no rows of data.")
     top = records.lines[header] if header >= 0 else lines[0]
     count = count_data_rows(rows, lines, len(names), path)
-    cells, lines = _name_columns(names, rows[:count], lines[:count], path), lines[:count]
+    cells = _name_columns(names, rows[:count], lines[:count], path)
+    lines = lines[:count]
     empty = [line for line in records.empty if top < line < lines[-1]]
     if len(cells) == 1 and empty:
         note = "empty lines between the rows were skipped; in a single column they may be missing values"

@@ -32,10 +32,13 @@ class Records(NamedTuple):
 
 def sample(rows: Iterable[Row]) -> list[Row]:
     """Return enough of the first rows to judge the layout by."""
-    taken, total, longest = [], 0, 0
+    taken = []
+    total = 0
+    longest = 0
     for row in rows:
         taken.append(row)
-        total, longest = total + len(row), max(longest, len(row))
+        total = total + len(row)
+        longest = max(longest, len(row))
         if total >= max(SAMPLE_SIZE, SAMPLE_ROWS * longest):
             break
     return taken
@@ -45,11 +48,13 @@ def split_records(text: str, path: Path) -> Records:
     """Find the delimiter and split the text with it."""
     lines = text.split("\n")
     if hint := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE):
-        delimiter, lines[0] = hint[1], ""
+        delimiter = hint[1]
+        lines[0] = ""
     else:
         delimiter = _find_delimiter(lines)
     records = Records([], [], delimiter, [])
-    reader, start = _reader(lines, delimiter), 0
+    reader = _reader(lines, delimiter)
+    start = 0
     try:
         for row in reader:
             if reader.line_num > start + 1:

@@ -41,8 +41,13 @@ class Table:
         levelled: Mapping[str, list[str]] | None = None,
         empty: Sequence[int] = (),
     ) -> None:
-        self.path, self.columns, self.lines, self.empty = path, list(cells), lines, empty
-        self._cells, self._delimiter, self._levelled = cells, delimiter, levelled or {}
+        self.path = path
+        self.columns = list(cells)
+        self.lines = lines
+        self.empty = empty
+        self._cells = cells
+        self._delimiter = delimiter
+        self._levelled = levelled or {}
         # The decimal mark and the order of dates: as the model's file had them, and then as this one does.
         self.assumed: dict[str, Any] = {}
         self._guessed: set[str] = set()  # so that a wide file warns once of each kind of guess
@@ -78,7 +83,8 @@ class Table:
         return rows, [cells[index] for index in rows]
 
     def _numbers(self, column: str) -> np.ndarray | None:
-        (rows, cells), values = self._filled(column), np.full(len(self.lines), np.nan)
+        rows, cells = self._filled(column)
+        values = np.full(len(self.lines), np.nan)
         if not cells:
             return values
         found = readings(cells)
@@ -99,7 +105,7 @@ class Table:
         return values
 
     def numbers(self, column: str, remedy: str = f"{_CORRECT}.") -> np.ndarray:
-        """A column that has to be numeric, with NaN for its gaps."""
+        """A column that has to be numeric, with NaN for its missing values."""
         if (values := self._numbers(column)) is None:
             rows, cells = self._filled(column)
             index, fault = diagnose(cells)
@@ -126,9 +132,10 @@ class Table:
 
     def levels(self, column: str, known: Collection[str | None] = ()) -> pd.Categorical:
         """Among numbers alone, a code is one level however it is written; unless it is ``known`` so."""
-        cells, is_typed = set(self._cells[column]), column in self._levelled
-        gaps = {""} if is_typed else _NO_LEVEL - ({"-", "--"} if "+" in cells else set())
-        numbers = {cell: readings([cell]) for cell in cells if cell in known or cell.lower() not in gaps}
+        cells = set(self._cells[column])
+        is_typed = column in self._levelled
+        missing = {""} if is_typed else _NO_LEVEL - ({"-", "--"} if "+" in cells else set())
+        numbers = {cell: readings([cell]) for cell in cells if cell in known or cell.lower() not in missing}
         are_codes = not is_typed and all(numbers.values())
         names = {
             cell: level_name(next(iter(found.values()))[0])
@@ -168,10 +175,8 @@ class Table:
             return found.popitem()[1]
         # Every mark in the column has three digits after it, so the rest of the file has to decide.
         index = next(at for at, value in enumerate(found["."]) if value != found[","][at])
-        cell, written = (
-            self.cite(column, rows[index]),
-            "," if "," in self._cells[column][rows[index]] else ".",
-        )
+        cell = self.cite(column, rows[index])
+        written = "," if "," in self._cells[column][rows[index]] else "."
         marks = self._marks or set(self.assumed.get("mark", ""))
         if len(marks) == 1:
             (mark,) = marks

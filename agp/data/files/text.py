@@ -85,7 +85,8 @@ def _code_page(data: bytes, expected: Iterable[str]) -> str | None:
     """Windows-1252 wherever it fits: on the few accents of a short file, a detector alone only guesses."""
     from charset_normalizer import from_bytes
 
-    sample, readings = b"\n".join(line for line in data.splitlines() if not line.isascii()), {}
+    sample = b"\n".join(line for line in data.splitlines() if not line.isascii())
+    readings = {}
     for page in CODE_PAGES:
         with suppress(UnicodeDecodeError):
             readings[page] = sample.decode(page)

@@ -64,10 +64,12 @@ def read_parquet(data: bytes, path: Path) -> Table:
     for name, count in Counter(names).items():
         if count > 1:
             raise ValueError(f"{path} has {count} columns named {name!r}. Give each a name of its own.")
-    cells, levelled = {}, {}
+    cells = {}
+    levelled = {}
     for name, (_, column) in zip(names, frame.items(), strict=True):
         cells[name] = [
-            "" if gap else _text(cell) for cell, gap in zip(column.tolist(), column.isna(), strict=True)
+            "" if is_missing else _text(cell)
+            for cell, is_missing in zip(column.tolist(), column.isna(), strict=True)
         ]
         if isinstance(column.dtype, pd.CategoricalDtype):
             levelled[name] = list(map(_text, column.cat.categories.tolist())) if column.cat.ordered else []

@@ -1,7 +1,10 @@
-"""The rough term: one fixed, jagged kernel in all the numeric columns, for what no component explains.
+"""The rough term, which only models from files of version 1 have. They still predict with it.
 
-R(z, z') = exp(-RATE mean_j |z_j - z'_j|)
+It is one fixed, jagged kernel in all the numeric columns: R(z, z') = exp(-RATE mean_j |z_j - z'_j|).
+The sampler leaves it out, since it has full rank, hides true variables and fits repeated rows exactly.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -9,34 +12,33 @@ from scipy.spatial.distance import cdist
 from agp._kernels.state import Data
 from agp.model.points import Points
 
-# Two typical rows then correlate by about a half.
 RATE = 0.7
-# The term exists only for this many columns. With fewer it would rival the components, and hide their
-# interactions. With more, all rows are nearly equally far apart, and it would be a second noise.
-FEWEST_COLUMNS, MOST_COLUMNS = 4, 40
+# Where a fit had the term, it had at most this many columns.
+_MOST_COLUMNS = 40
 # Random features in a draw from its prior. The covariance is exact for any number; this sets the tails.
 _FEATURES = 128
 
 
+class RoughDraws(NamedTuple):
+    seeds: np.ndarray | None  # (states,): of the prior draws; None for the mean
+    weights: np.ndarray  # (states, n): of its kernel at the training rows
+
+
 class RoughTerm:
+    """A `SharedTerm`."""
+
     def __init__(self, data: Data) -> None:
-        self._columns, self._p = np.flatnonzero(data.slope_shares), len(data.slope_shares)
-        self.exists = FEWEST_COLUMNS <= len(self._columns) <= MOST_COLUMNS
-        self._columns = self._columns[: MOST_COLUMNS * self.exists]
-        self._rate, self._Z = (
-            RATE / max(len(self._columns), 1),
-            data.rows.columns[self._columns, : len(data.y)].T,
-        )
+        self._columns = np.flatnonzero(data.slope_shares)[:_MOST_COLUMNS]
+        self._rate = RATE / max(len(self._columns), 1)
+        self._Z = data.rows.columns[self._columns, : len(data.y)].T
 
     def _split(self, points: Points) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Which of the term's columns move; those at the points; and the others in the background."""
-        moved, Z = points.moved[self._columns], points.rows.columns[self._columns].T
+        moved = points.moved[self._columns]
+        Z = points.rows.columns[self._columns].T
         return moved, Z[: points.m, moved], Z[points.m : points.m + points.n_background, ~moved]
 
     def kernel(self, points: Points) -> np.ndarray:
-        """R between the training rows and the points, (n, m); zeros if there is no rough term."""
-        if not self.exists:
-            return np.zeros((len(self._Z), points.m))
         moved, grid, background = self._split(points)
         kernel = np.exp(-self._rate * cdist(self._Z[:, moved], grid, "cityblock"))
         if len(background):
@@ -44,27 +46,36 @@ class RoughTerm:
             kernel *= np.exp(-self._rate * distances).mean(axis=1, keepdims=True)
         return kernel
 
+    def diagonal(self, points: Points) -> np.ndarray:
+        return np.ones(points.m)
+
     def prior(self, seed: int, points: Points) -> np.ndarray:
         """The draw that a seed stands for. The kernel's Fourier transform is Cauchy's density."""
-        rng, (moved, grid, background) = np.random.default_rng(seed), self._split(points)
+        rng = np.random.default_rng(seed)
+        moved, grid, background = self._split(points)
         frequencies = self._rate * rng.standard_cauchy((len(moved), _FEATURES))
-        phases, heights = (
-            rng.uniform(0, 2 * np.pi, _FEATURES),
-            rng.normal(0, np.sqrt(2 / _FEATURES), _FEATURES),
-        )
+        phases = rng.uniform(0, 2 * np.pi, _FEATURES)
+        heights = rng.normal(0, np.sqrt(2 / _FEATURES), _FEATURES)
         if len(background):  # in single precision, here and below, the waves are ten times as fast
             angles = (background @ frequencies[~moved]).astype(np.float32)
             mean = np.cos(angles).mean(axis=0) + 1j * np.sin(angles).mean(axis=0)
-            phases, heights = phases + np.angle(mean), heights * np.abs(mean)
+            phases = phases + np.angle(mean)
+            heights = heights * np.abs(mean)
         return np.cos(grid @ frequencies[moved] + phases, dtype=np.float32) @ heights
 
-    def main_effects(self, weights: np.ndarray) -> np.ndarray:
-        """The variance of each column's main effect in R(z, Z) w, (count, p), for each row w of weights."""
+    def draw_prior(
+        self, variances: np.ndarray, seeds: np.ndarray, rng: np.random.Generator | None
+    ) -> RoughDraws:
+        return RoughDraws(seeds if rng else None, np.zeros((len(seeds), len(self._Z))))
 
-        def factor(z: np.ndarray) -> np.ndarray:
-            return np.exp(-self._rate * np.abs(z[:, None] - z))
+    def condition(self, draw: RoughDraws, variances: np.ndarray, alpha: np.ndarray) -> RoughDraws:
+        return draw._replace(weights=variances[:, None] * alpha)
 
-        means, out = np.array([factor(z).mean(axis=0) for z in self._Z.T]), np.zeros((len(weights), self._p))
-        for j, z, mean in zip(self._columns, self._Z.T, means, strict=True):
-            out[:, j] = np.var((weights * (means.prod(axis=0) / mean)) @ factor(z), axis=1)
+    def at(self, draw: RoughDraws, variances: np.ndarray, points: Points) -> np.ndarray:
+        out = (
+            draw.weights @ self.kernel(points) if draw.weights.any() else np.zeros((len(variances), points.m))
+        )
+        if draw.seeds is not None:
+            for s in np.flatnonzero(variances):
+                out[s] += np.sqrt(variances[s]) * self.prior(draw.seeds[s], points)
         return out

@@ -1,7 +1,8 @@
 """A correct sweep leaves the prior as it is, with no rows; and the joint law of states and data, with some.
 
-Each chain starts at an exact, independent draw from the prior. Whatever the sweeps do to the mean of
-a statistic is then an error, to be judged against a plain standard error.
+Each chain starts at an exact, independent draw from the default prior. Whatever the sweeps do to the mean of
+a statistic is then an error, to be judged against a plain standard error. `bench.mutants` takes terms out of
+the kernels' ratios, one at a time, and checks that these tests notice.
 """
 
 import itertools
@@ -9,106 +10,219 @@ import itertools
 import numpy as np
 import pytest
 
+from agp._kernels.accept import ACCEPTED
 from agp._kernels.mcmc import sweep
-from agp._kernels.mcmc.chain import ACCEPTED, EarlyRejection
+from agp._kernels.mcmc.chain import EarlyRejection
+from agp._kernels.mcmc.run import Target, empty_trace, run_sweeps
+from agp._kernels.observation.robust import ODDS
 from agp._kernels.runtime.threads import cores
+from agp._kernels.solvers.basis import build_bases
 from agp._kernels.state import LINEAR, NOISE, select, used_slots
 from agp._kernels.terms.reversible_jumps import Guide
+from agp.data.standardise import standardise
 from agp.model import priors
+from agp.model.design import Design
+from agp.model.observation.normal import Normal
+from agp.model.observation.robust import Robust
 from agp.sampling import plans
+from agp.solvers import low_rank
 from agp.solvers.dense import Dense
-from bench.prior_draws import K, P, draw_prior
+from bench.prior_draws import K, P, draw_noise_parameters, draw_prior, noise_classes, noise_spreads
 from tests import naive
+from tests._kernels.solvers.test_basis import matrix
 
-# Lopsided on purpose: 0 and 1 are mutual neighbours, while 2 lists 0 but is not listed back.
-WEIGHTS = np.array([0.55, 0.25, 0.15, 0.05])
-GUIDE = Guide(
-    WEIGHTS, np.cumsum(WEIGHTS), np.array([[1, -1], [0, 3], [0, -1], [1, 2]]), np.array([[0, 1], [1, 3]])
-)
+AT_ONCE, ONE_BY_ONE = 0, 1000  # the number of parameters from which they move at once
 
 
-def statistics(states):
-    components, variances = states
+def guide(p):
+    """Lopsided on purpose: 0 and 1 are mutual neighbours, while 2 lists 0 but is not listed back."""
+    weights = np.array([0.55, 0.25, 0.15, *[0.05] * (p - 3)])
+    weights /= weights.sum()
+    neighbours = np.array([[1, -1], [0, 3], [0, -1], [1, 2], *[[-1, -1]] * (p - 4)])
+    return Guide(weights, np.cumsum(weights), neighbours, np.array([[0, 1], [1, 3]]))
+
+
+GUIDE = guide(P)
+
+
+def term_statistics(states):
+    components, variances = states[:2]
     used, sizes = used_slots(components), components["size"]
     holds = [np.any(used & (components["variables"] == j), axis=2) for j in range(P)]
     log_kappa = np.log(np.where(used, components["kappa"], 1))
     log_phi = np.log(np.where(sizes > 0, components["phi"], 1))
     on, warped = variances[:, LINEAR:] > 0, used & (components["sharpness"] > 0)
     log_sharpness = np.log(np.where(warped, components["sharpness"], 1))
+    return [
+        *((sizes == m).sum(axis=1) for m in range(P + 1)),
+        *(holding.sum(axis=1) for holding in holds),
+        *((a & b & (sizes == 2)).sum(axis=1) for a, b in itertools.combinations(holds, 2)),
+        *(np.sum(used & (components["kappa"] > edge), axis=(1, 2)) for edge in [0.002, 0.01, 0.1]),
+        *(np.sum(each, axis=(1, 2)) for each in [warped, log_sharpness, warped * components["centre"] ** 2]),
+        warped.sum(axis=(1, 2)) > 1,
+        log_phi.sum(axis=1),
+        (log_phi**2).sum(axis=1),
+        (log_phi * log_kappa.sum(axis=2)).sum(axis=1),
+        (sizes > 0).sum(axis=1) ** 2,
+        np.any(holds, axis=2).sum(axis=0),
+        np.log(variances[:, NOISE]),
+        variances[:, NOISE],
+        on,
+        np.log(np.where(on, variances[:, LINEAR:], 1)),
+    ]
+
+
+def noise_statistics(states):
+    tail, skew, rate, width = states.observation[:, :4].T
+    slopes, features = np.split(states.observation[:, 4:], 2, axis=1)
+    log_noise = np.log(states.variances[:, NOISE])
+    return [
+        *(values != 0 for values in [tail, skew, rate, tail * skew]),
+        *(np.log(np.where(values > 0, values, 1)) for values in [tail, rate, width]),
+        *(values * (tail > 0) for values in [skew, skew**2, log_noise, log_noise * (skew != 0)]),
+        *(np.sum((slopes != 0) & (features == feature), axis=1) for feature in range(P + 1)),
+        np.sum(slopes**2, axis=1),
+        *(np.sum(states.latents == k, axis=1) for k in range(8)),
+    ]
+
+
+def statistics(states):
     return np.column_stack(
-        [
-            *((sizes == m).sum(axis=1) for m in range(P + 1)),
-            *(holding.sum(axis=1) for holding in holds),
-            *((a & b & (sizes == 2)).sum(axis=1) for a, b in itertools.combinations(holds, 2)),
-            *(np.sum(used & (components["kappa"] > edge), axis=(1, 2)) for edge in [0.002, 0.01, 0.1]),
-            *(
-                np.sum(each, axis=(1, 2))
-                for each in [warped, log_sharpness, warped * components["centre"] ** 2]
-            ),
-            warped.sum(axis=(1, 2)) > 1,
-            log_phi.sum(axis=1),
-            (log_phi**2).sum(axis=1),
-            (log_phi * log_kappa.sum(axis=2)).sum(axis=1),
-            (sizes > 0).sum(axis=1) ** 2,
-            np.any(holds, axis=2).sum(axis=0),
-            np.log(variances[:, NOISE]),
-            variances[:, NOISE],
-            on,
-            np.log(np.where(on, variances[:, LINEAR:], 1)),
-        ]
+        [*term_statistics(states), *(noise_statistics(states) if states.latents.size else [])]
     )
 
 
-def plan(newton_from):
-    """Its screen has no slack and trusts the first eight rows, so that any fault in it shows."""
-    screen = EarlyRejection(np.array([1]), np.array([0.7]), 4.0, 0.0)
+def plan(newton_from, checkpoint=1):
+    """Its early rejection has no slack and trusts the first eight rows, so that any fault in it shows."""
+    rejection = EarlyRejection(np.array([checkpoint]), np.array([0.7]), 4.0, 0.0)
     return sweep.Plan(
-        np.full(sweep.N_WALKS, 1.5), 32, np.cumsum(plans.CHANCES), newton_from, 2, False, screen
+        np.full(sweep.N_WALKS, 1.5), 32, np.cumsum(plans.CHANCES), newton_from, 2, False, rejection
     )
 
 
 def run(states, data, n_sweeps, rng, how=None, **changes):
-    prior = priors.default_prior(2 * P, P, K)._replace(linear_as_noise=0.3, **changes)
-    trace, likelihood = sweep.empty_trace(len(states.components), n_sweeps, K), Dense(data).likelihood(states)
+    prior = priors.default_prior(2 * P, P, K)._replace(as_noise=np.array([0, 0.3]), **changes)
+    target = Target(Dense(data, Normal()).memory(states), prior, Normal().for_kernels(data, plain=False))
+    trace, working = empty_trace(states, n_sweeps), Normal().working(states, data)
     with cores(None):
-        tally = sweep.run_sweeps(
-            states, likelihood, prior, GUIDE, how or plan(7), rng, trace, slice(0, n_sweeps)
-        )
+        tally = run_sweeps(states, working, target, GUIDE, how or plan(6), rng, trace, slice(0, n_sweeps))
     return trace, tally
 
 
 def test_without_a_likelihood_the_moves_return_the_prior(rng):
-    states, nothing = draw_prior(rng, 20_000), naive.data(np.zeros((0, P)), [])
-    screen, before = EarlyRejection(np.array([0]), np.array([0.7]), 4.0, 0.0), statistics(states)
-    # A state with a warp has seven parameters or more, so only the second plan walks on warps.
-    hows = [plan(newton_from)._replace(screen=screen) for newton_from in [7, 1000] * 2]
+    states, nothing = draw_prior(rng, 20_000, 2 * P), naive.data(np.zeros((0, P)), [])
+    before = statistics(states)
+    # A state with a warp has six parameters or more, so only the second plan walks on warps.
+    hows = [plan(newton_from, checkpoint=0) for newton_from in [6, ONE_BY_ONE] * 2]
     accepted = sum(run(states, nothing, 4, rng, how)[1][:, :, ACCEPTED].sum(axis=0) for how in hows)
-    assert np.all(accepted > 500), "every kind of move must have been put to the test"
+    assert np.all(accepted[: sweep.CLIMB] > 500), "every move of the terms must have been put to the test"
     naive.assert_mean(statistics(states) - before, 0)
 
 
-@pytest.mark.parametrize("newton_from", [0, 1000], ids=["all at once", "one by one"])
-def test_sweeps_keep_the_joint_distribution_of_states_and_data(rng, newton_from):
+def robust_noise(rng, data):
+    """The default model, with a fitted mean for the noise to follow, and with lopsided proposals."""
+    n = len(data.y)
+    observation = Robust(Design(standardise(rng.normal(size=(n, P)), rng.normal(size=n))))
+    observation.learn(data, rng.normal(size=n), burning_in=True)
+    return observation, observation.for_kernels(data, False)._replace(cumulative=np.cumsum([8.0, 1, 2, 1, 4]))
+
+
+def with_noise_from_the_prior(rng, states, n):
+    parameters = draw_noise_parameters(rng, len(states.variances), P)
+    classes = [rng.choice(8, n, p=noise_classes(one)[0]) for one in parameters]
+    return states._replace(observation=parameters, latents=np.array(classes, np.float32))
+
+
+def noise_given_classes(state, data, observed):
+    """Each row's mean and variance."""
+    variances = state.variances[NOISE] * data.noise_shares
+    if not state.latents.size:
+        return 0, variances
+    _, means, sds = (part[state.latents.astype(int)] for part in noise_classes(state.observation))
+    scales = np.sqrt(variances) * noise_spreads(state.observation, observed.features[:, : len(data.y)])
+    return scales * means, (scales * sds) ** 2
+
+
+def low_rank_signal(state, data, noise):
+    """F's covariance, as the bases for this noise variance have it."""
+    n, live = len(data.y), state.components[state.components["size"] > 0]
+    total = naive.within(naive.state([], *state.variances, k=1), data, data.rows, n)
+    bases = build_bases(state.components, noise, data, 64)
+    for c, phi in enumerate(live["phi"]):
+        L = np.sqrt(data.noise_shares)[:, None] * matrix(bases, c, n)
+        total += phi * L @ L.T
+    return total
+
+
+def changes_over_sweeps(rng, count, n, p, newton_from, noise_model, solver, spoil=lambda target: target):
     """Geweke's (2004) test, from many independent starts: draw y given the state, then sweep given y."""
-    n, states = 11, draw_prior(rng, 10_000)
-    Z = 3 * rng.normal(size=(n, P))  # wide columns, which small kappas can see
-    before, gains, trace = statistics(states), [], sweep.empty_trace(1, 8, K)
-    likelihood = Dense(naive.data(Z, np.zeros(n))).likelihood(select(states, np.s_[:1]))
-    arguments = (
-        likelihood,
-        priors.default_prior(2 * P, P, K),
-        GUIDE,
-        plan(newton_from),
-        rng,
-        trace,
-        slice(0, 8),
-    )
+    data = naive.data(3 * rng.normal(size=(n, p)), np.zeros(n))  # wide columns, which small kappas can see
+    data.noise_shares[:] = rng.uniform(0.5, 2, n)
+    states = draw_prior(rng, count, n, p)
+    observation, observed = Normal(), Normal().for_kernels(data, False)
+    if noise_model == "robust":
+        observation, observed = robust_noise(rng, data)
+        states = with_noise_from_the_prior(rng, states, n)
+    first = select(states, np.s_[:1])
+    if solver == "dense":
+        memory = Dense(data, observation).memory(first)
+    else:  # with coarse bases, so that the likelihood is far from the dense one
+        memory = low_rank.LowRank(data, observation, 64).memory(first)
+        memory = memory._replace(low_rank=memory.low_rank._replace(noise=3.0))
+    target = spoil(Target(memory, priors.default_prior(n, p, K), observed))
+
+    before, gains, trace = statistics(states), [], empty_trace(first, 6)
+    arguments = target, guide(p), plan(newton_from), rng, trace, slice(0, 6)
     for s in range(len(before)):
-        L, z = np.linalg.cholesky(naive.covariance(select(states, s), Z)), rng.normal(size=n)
-        likelihood.data.y[:] = L @ z
-        sweep.run_sweeps(select(states, np.s_[s : s + 1]), *arguments)
+        state, one = select(states, s), select(states, np.s_[s : s + 1])
+        signal = (
+            naive.within(state, data, data.rows, n)
+            if solver == "dense"
+            else low_rank_signal(state, data, 3.0)
+        )
+        means, variances = noise_given_classes(state, data, observed)
+        L, z = np.linalg.cholesky(signal + np.diag(variances)), rng.normal(size=n)
+        data.y[:] = means + L @ z
+        run_sweeps(one, observation.working(one, data), *arguments)
         gains.append(trace.log_likelihood[0, -1] + z @ z / 2 + np.log(np.sqrt(2 * np.pi) * np.diag(L)).sum())
-    naive.assert_mean(np.column_stack([statistics(states) - before, gains]), 0)
+    return np.column_stack([statistics(states) - before, gains])
+
+
+@pytest.mark.parametrize(
+    ("n", "p", "newton_from", "noise_model", "solver"),
+    [
+        # With more columns than rows, the default prior has its crowding, and higher odds for the linear
+        # term.
+        pytest.param(11, 12, AT_ONCE, "normal", "dense", id="normal-at-once"),
+        pytest.param(11, 12, ONE_BY_ONE, "normal", "dense", id="normal-one-by-one"),
+        pytest.param(11, P, AT_ONCE, "robust", "dense", id="robust-at-once"),
+        pytest.param(19, P, ONE_BY_ONE, "robust", "dense", id="robust-one-by-one"),
+        pytest.param(19, P, ONE_BY_ONE, "robust", "low rank", id="robust-low-rank"),
+    ],
+)
+def test_sweeps_keep_the_joint_distribution_of_states_and_data(
+    rng, monkeypatch, n, p, newton_from, noise_model, solver
+):
+    monkeypatch.setattr(low_rank, "FIRST_ROWS", 16)
+    naive.assert_mean(changes_over_sweeps(rng, 10_000, n, p, newton_from, noise_model, solver), 0)
+
+
+def without_the_tails_odds(target):
+    laws = target.observed.laws.copy()
+    laws[0, ODDS] = 1
+    return target._replace(observed=target.observed._replace(laws=laws))
+
+
+def without_the_linear_terms_odds(target):
+    return target._replace(prior=target.prior._replace(term_odds=np.ones(2)))
+
+
+@pytest.mark.parametrize("solver", ["dense", "low rank"])
+@pytest.mark.parametrize("spoil", [without_the_tails_odds, without_the_linear_terms_odds])
+def test_that_test_fails_when_a_term_of_a_ratio_is_taken_out(rng, solver, spoil):
+    changes = changes_over_sweeps(rng, 500, 19, P, ONE_BY_ONE, "robust", solver, spoil)
+    with pytest.raises(AssertionError, match="expected 0"):
+        naive.assert_mean(changes, 0)
 
 
 @pytest.fixture
@@ -125,6 +239,21 @@ def test_recorded_likelihood_has_not_drifted_after_a_long_chunk(rng, problem):
         assert trace.log_likelihood[chain, -1] == pytest.approx(expected)
     components = trace.states.components
     assert np.all(np.diff(components["variables"])[used_slots(components)[..., 1:]] > 0)
+
+
+def test_under_robust_noise_every_recorded_state_has_its_recorded_likelihood(rng, problem):
+    """So z and d, as the analysis makes them again from a state, are those that the chain had."""
+    data = naive.data(problem[0], problem[1] + rng.lognormal(0, 1.2, 25))
+    observation, observed = robust_noise(rng, data)
+    states = with_noise_from_the_prior(rng, naive.repeated(naive.state([], noise=1, k=K), 1), 25)
+    target = Target(Dense(data, observation).memory(states), priors.default_prior(25, P, K), observed)
+    trace = empty_trace(states, 200)
+    run_sweeps(states, observation.working(states, data), target, GUIDE, plan(6), rng, trace, slice(0, 200))
+    drawn = select(trace.states, 0)
+    assert np.count_nonzero(drawn.observation[:, 0] * drawn.observation[:, 1]) > 50
+    for s, (z, shares) in enumerate(zip(*observation.working(drawn, data), strict=True)):
+        expected = naive.log_density(select(drawn, s), data._replace(y=z, noise_shares=shares))
+        assert trace.log_likelihood[0, s] == pytest.approx(expected)
 
 
 def test_a_chain_recovers_from_a_state_that_cannot_be_factored(rng, problem):

@@ -14,8 +14,8 @@ def matrix(bases, c, n):
 @pytest.mark.parametrize("noise", [1, 1e-2, 1e-6])
 def test_a_basis_leaves_out_no_more_than_the_tolerance(rng, n, noise):
     data, state = naive.awkward_data(rng, n), naive.random_state(rng, 5, k=6)
-    state.variances[0], scale = noise, data.noise_shares**-0.5
-    bases = build_bases(state, data, 256)
+    scale = data.noise_shares**-0.5
+    bases = build_bases(state.components, noise, data, 256)
     for c, component in enumerate(state.components[state.components["size"] > 0]):
         L = matrix(bases, c, n)
         left = naive.kernel(component, data.rows, n, data.rows, n) * np.outer(scale, scale) - L @ L.T
@@ -26,7 +26,7 @@ def test_a_basis_leaves_out_no_more_than_the_tolerance(rng, n, noise):
 
 def test_a_smooth_component_has_a_low_rank_and_a_rough_one_stops_at_the_budget(rng):
     data = naive.data(rng.normal(size=(3000, 3)), np.zeros(3000))
-    bases = build_bases(naive.state([(1, {0: 0.05, 1: 0.05}), (1, {0: 3, 1: 3, 2: 3})], noise=0.01), data, 64)
+    bases = build_bases(naive.components([(1, {0: 0.05, 1: 0.05}), (1, {0: 3, 1: 3, 2: 3})]), 0.01, data, 64)
     smooth, rough = np.sum(bases.pivots >= 0, axis=(1, 2))
     assert smooth <= 32
     assert rough == 64

@@ -3,14 +3,17 @@ import pytest
 
 from agp._kernels.solvers import dense
 from agp.model.design import head
+from agp.model.observation.normal import Normal
 from agp.solvers.dense import Dense
 from tests import naive
 
-rebuild, evaluate, commit = map(naive.expose, [dense.rebuild, dense.evaluate, dense.commit])
+rebuild, evaluate, commit, draw_fitted = map(
+    naive.expose, [dense.rebuild, dense.evaluate, dense.commit, dense.draw_fitted]
+)
 
 
 def workspace(state, data):
-    return dense.of_chain(Dense(data).likelihood(naive.repeated(state, 1)).dense, 0)
+    return dense.of_chain(Dense(data, Normal()).memory(naive.repeated(state, 1)).work, 0)
 
 
 @pytest.mark.parametrize("n", [2, 7, 8, 12, 50])
@@ -55,3 +58,15 @@ def test_a_failed_factorisation_has_likelihood_zero_and_spoils_nothing(rng):
     for phi, noise in [(1e30, 1e-30), (np.inf, 0.1), (1, np.nan)]:
         assert evaluate(state, naive.state([(phi, {1: 1e-3})], noise), data, work) == -np.inf
     assert evaluate(state, state, data, work) == before
+
+
+def test_draws_of_f_at_the_rows_are_gaussian_with_the_posteriors_moments(rng):
+    data, state = (
+        naive.awkward_data(rng, 11),
+        naive.state([(1.2, {0: 0.5}), (40, {1: 0.002, 4: 0.01})], 0.2, 0.5),
+    )
+    data.noise_shares[3] = 1e10  # an outlier
+    work, stream, drawn = workspace(state, data), np.array([1], np.uint64), np.empty((20_000, 11))
+    rebuild(state, data, work)
+    assert all(draw_fitted(state, data, work, stream, out) for out in drawn)
+    naive.assert_gaussian(drawn, *naive.fitted(naive.within(state, data, data.rows, 11), state, data))

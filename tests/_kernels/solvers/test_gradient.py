@@ -18,7 +18,7 @@ STEP = 1e-5
 
 def nudged(state, floor=0.0):
     """For each parameter, the states with its log, less the floor for a kappa, a little up and down."""
-    places = [("variances", j) for j in range(3)]
+    places = [("variances", j) for j in range(2)]
     for c, component in enumerate(state.components):
         places += [("phi", c)] * int(component["size"] > 0)
         for slot in range(component["size"]):
@@ -41,7 +41,7 @@ def test_gradient_and_curvature_match_finite_differences_of_the_covariance(rng, 
     data.rows.missing_sds[:] = 0  # the gradient leaves out the offsets, which are small
     for _ in range(5):
         state = naive.random_state(rng, 5)
-        work, scratch = workspace(state, data), new_scratch(padded(n)).gradient
+        work, scratch = workspace(state, data), new_scratch(padded(n), 48).gradient
         scratch.signs[:] = rng.choice([-1, 1], scratch.signs.shape)
         slopes, curvature = np.empty(48), np.empty(packed_size(48))
         rebuild(state, data, work)
@@ -72,7 +72,7 @@ def test_the_priors_gradient_matches_finite_differences(rng):
 
     for _ in range(10):
         state, slopes = naive.random_state(rng, 5), np.zeros(48)
-        add_prior(state, settings, slopes, *np.empty((2, 48)))
+        add_prior(state, settings, True, slopes, *np.empty((2, 48)))
         expected = [
             (log_density(a) - log_density(b)) / (2 * STEP) for a, b in nudged(state, settings.kappa_floor)
         ]

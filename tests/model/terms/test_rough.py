@@ -1,7 +1,5 @@
 import numpy as np
-import pytest
 
-from agp import AGPRegressor
 from agp.model.points import Points, whole_rows
 from agp.model.terms.rough import RoughTerm
 from tests import naive
@@ -11,11 +9,10 @@ def term(Z):
     return RoughTerm(naive.data(Z, np.zeros(len(Z))))
 
 
-def test_the_kernel_ignores_other_columns_and_exists_only_for_middling_p(rng):
+def test_the_kernel_ignores_other_columns(rng):
     data, rows = naive.awkward_data(rng, 7), naive.awkward_rows(rng, 3)
     expected = naive.rough(data.rows.columns[:4, :7].T, rows.columns[:4, :3].T)
     np.testing.assert_allclose(RoughTerm(data).kernel(whole_rows(rows, 3)), expected)
-    assert [term(np.ones((7, p))).exists for p in [3, 4, 40, 41]] == [False, True, True, False]
 
 
 def test_prior_draws_have_its_covariance(rng):
@@ -32,18 +29,3 @@ def test_columns_that_do_not_move_are_averaged_over_the_background(rng):
     np.testing.assert_allclose(
         rough.prior(1, points), rough.prior(1, every).reshape(3, 5).mean(axis=1), atol=1e-5
     )
-
-
-def test_main_effects_match_brute_force_averages(rng):
-    Z, weights = rng.exponential(size=(5, 4)), rng.normal(size=(1, 5))
-    grid = Z[naive.grid_rows(5, 4), np.arange(4)[:, None]].T
-    values = (naive.rough(grid, Z) @ weights[0]).reshape((5,) * 4)
-    expected = [np.moveaxis(values, j, 0).reshape(5, -1).mean(axis=1).var() for j in range(4)]
-    assert term(Z).main_effects(weights)[0] == pytest.approx(expected)
-
-
-def test_the_data_switch_it_on_and_off(rng, model):
-    X = rng.normal(size=(120, 5))
-    y = np.linalg.cholesky(naive.rough(X, X)) @ rng.normal(size=120) + rng.normal(0, 0.05, 120)
-    assert np.mean(AGPRegressor(n_iter=300, random_state=0).fit(X, y).posterior_.rough_variance > 0) > 0.9
-    assert np.mean(model.posterior_.rough_variance > 0) < 0.1

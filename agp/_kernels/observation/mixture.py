@@ -1,0 +1,131 @@
+"""Robust noise as a mixture of eight normals, and its likelihood with the rows' classes summed out.
+
+    y_i - F_i = sigma sqrt(share_i) exp(h_i) (mean_k + sd_k N(0, 1)),    with class k drawn for each row
+
+Seven classes make the body. Class k has the size s_k = exp(tail t_k), for fixed normal nodes t_k, and its
+mean leans with that size, by `skew`, in such a way that the body's mean is zero. The eighth holds the gross
+outliers. The log spread h is linear in a few features. With every parameter off, the noise is normal.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agp._kernels.linalg.exp import LOG2_E, half_to_the
+from agp._kernels.runtime.jit import allocating, inline, kernel
+from agp._kernels.runtime.simd import LANES, Vector, add_product, load, minimum, splat, store
+
+# The most features that the spread depends on at once.
+SLOTS = 4
+# Places in the parameters, where zero means off. Each slot has a slope, and the number of its feature.
+TAIL, SKEW, OUTLIER_RATE, OUTLIER_WIDTH, SLOPES = range(5)
+FEATURES = SLOPES + SLOTS
+N_PARAMETERS = FEATURES + SLOTS
+
+# The nodes reach further up than down, which gives long tails without a spike at the centre. They are close
+# enough that a skewed body has one mode.
+NODES = (0.0, -0.8, 0.8, -1.6, 1.6, 2.4, 3.2)
+NODE_WEIGHTS = tuple(math.exp(-t * t / 2) / sum(math.exp(-u * u / 2) for u in NODES) for t in NODES)
+TYPICAL, OUTLIER, N_CLASSES = 0, len(NODES), len(NODES) + 1
+
+# h is cut to this size, a twentieth to twenty times the typical SD, so that every covariance can be factored.
+LARGEST_SPREAD = 3.0
+
+
+class Mixture(NamedTuple):
+    """The classes, in units of a row's scale; and what `weigh` finds for eight rows."""
+
+    weights: np.ndarray  # (classes,)
+    means: np.ndarray  # (classes,)
+    sds: np.ndarray  # (classes,)
+    costs: np.ndarray  # (classes,): log2(sd / weight)
+    chances: np.ndarray  # (classes, 8): each class's part of the density, over the largest part ...
+    totals: np.ndarray  # (8,): ... their sum ...
+    log_largest: np.ndarray  # (8,): ... and that largest
+    log_spreads: np.ndarray  # (8,): h
+
+
+@allocating
+def new_mixture() -> Mixture:
+    classes = np.empty((4, N_CLASSES))
+    rows = np.empty((3, LANES))
+    chances = np.empty((N_CLASSES, LANES))
+    return Mixture(classes[0], classes[1], classes[2], classes[3], chances, rows[0], rows[1], rows[2])
+
+
+@kernel
+def set_classes(parameters: np.ndarray, out: Mixture) -> None:
+    tail = parameters[TAIL]
+    skew = parameters[SKEW] if tail else 0.0
+    mean_size = 0.0
+    for k in range(OUTLIER):
+        out.sds[k] = math.exp(tail * NODES[k])
+        mean_size += NODE_WEIGHTS[k] * out.sds[k]
+    shrinkage = 1 / math.sqrt(1 + skew * skew)  # or the leaning means would widen the body
+    for k in range(OUTLIER):
+        out.weights[k] = (1 - parameters[OUTLIER_RATE]) * (NODE_WEIGHTS[k] if tail else 1.0 * (k == TYPICAL))
+        out.means[k] = shrinkage * skew * (out.sds[k] - mean_size) / tail if tail else 0.0
+        out.sds[k] *= shrinkage
+    out.weights[OUTLIER] = parameters[OUTLIER_RATE]
+    out.means[OUTLIER] = 0.0
+    out.sds[OUTLIER] = parameters[OUTLIER_WIDTH]
+    for k in range(N_CLASSES):
+        out.costs[k] = math.log2(out.sds[k] / out.weights[k]) if out.weights[k] else math.inf
+
+
+@inline
+def _log_spread(parameters: np.ndarray, features: np.ndarray, first: int) -> Vector:
+    total = splat(0.0)
+    for slot in range(SLOTS):
+        if parameters[SLOPES + slot]:
+            feature = features[int(parameters[FEATURES + slot])]
+            total = add_product(total, parameters[SLOPES + slot], load(feature, first))
+    return 0.0 - minimum(0.0 - minimum(total, LARGEST_SPREAD), LARGEST_SPREAD)
+
+
+@kernel
+def weigh(
+    parameters: np.ndarray,
+    noise: float,
+    residuals: np.ndarray,
+    features: np.ndarray,
+    first: int,
+    out: Mixture,
+) -> None:
+    """The density of eight rows, class by class. ``residuals`` are y - F over sqrt(share), and padded."""
+    h = _log_spread(parameters, features, first)
+    narrowing = half_to_the((h + LARGEST_SPREAD) * LOG2_E) * math.exp(LARGEST_SPREAD)  # exp(-h)
+    scaled = load(residuals, first) * narrowing * (1 / math.sqrt(noise))
+    least = splat(math.inf)
+    for k in range(N_CLASSES):
+        if out.weights[k]:
+            score = (scaled - out.means[k]) * (math.sqrt(LOG2_E / 2) / out.sds[k])
+            exponent = add_product(out.costs[k], score, score)
+            store(out.chances[k], 0, exponent)
+            least = minimum(exponent, least)
+    total = splat(0.0)
+    for k in range(N_CLASSES):
+        chance = half_to_the(load(out.chances[k], 0) - least) if out.weights[k] else splat(0.0)
+        store(out.chances[k], 0, chance)
+        total = total + chance
+    store(out.totals, 0, total)
+    store(out.log_largest, 0, least * (-1 / LOG2_E) - h)
+    store(out.log_spreads, 0, h)
+
+
+@kernel
+def log_likelihood(
+    parameters: np.ndarray, noise: float, residuals: np.ndarray, features: np.ndarray, n: int, work: Mixture
+) -> float:
+    """Of the first n residuals, less n log(2 pi) / 2."""
+    set_classes(parameters, work)
+    total = -n * math.log(noise) / 2
+    for first in range(0, n, LANES):
+        weigh(parameters, noise, residuals, features, first, work)
+        product = 1.0
+        for lane in range(min(LANES, n - first)):
+            product *= work.totals[lane]
+            total += work.log_largest[lane]
+        total += math.log(product)
+    return total

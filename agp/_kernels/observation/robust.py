@@ -1,0 +1,238 @@
+"""The update of robust noise: its parameters with the rows' classes summed out, and then the classes.
+
+A move changes a copy of the parameters, and returns log q(back) - log q(forth), or -inf if it has nothing to
+propose. Densities are over the logs of the parameters that are positive.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agp._kernels.accept import accept, draw_threshold
+from agp._kernels.linalg.panels import padded
+from agp._kernels.observation.mixture import (
+    FEATURES,
+    N_CLASSES,
+    N_PARAMETERS,
+    OUTLIER_WIDTH,
+    SKEW,
+    SLOPES,
+    SLOTS,
+    TAIL,
+    Mixture,
+    log_likelihood,
+    new_mixture,
+    set_classes,
+    weigh,
+)
+from agp._kernels.observation.observed import HOLDS_NOISE, REDRAWN, SWITCH, UNCHANGED, WALK, Observed, Step
+from agp._kernels.runtime.jit import allocating, kernel
+from agp._kernels.runtime.random import normal, stride, uniform, weighted
+from agp._kernels.runtime.simd import LANES
+from agp._kernels.state import NOISE, State
+from agp._kernels.terms.prior import SMALLEST_NOISE, log_noise_prior
+
+# The columns of `Observed.laws`. A parameter is on with these odds, and is then normal within these bounds;
+# or log-normal, if its centre, the median, is positive.
+ODDS, CENTRE, SD, LOW, HIGH = range(5)
+# The moves hold sigma^2 after the parameters.
+_NOISE = N_PARAMETERS
+# Data that fit one tail fit another with log sigma^2 lower by about this many times the rise in tail^2.
+_TAIL_SHEAR = 1.5
+
+
+class _Chain(NamedTuple):
+    current: np.ndarray  # the parameters, and sigma^2
+    proposed: np.ndarray  # equal to those, between moves
+    log_density: np.ndarray  # (1,)
+    residuals: np.ndarray  # (padded n,): y - F, over sqrt(share)
+    observed: Observed
+    step: Step
+    mixture: Mixture
+
+
+@kernel
+def _log_law(value: float, law: np.ndarray) -> float:
+    score = (math.log(value / law[CENTRE]) if law[CENTRE] else value) / law[SD]
+    return -score * score / 2 - math.log(law[SD] * math.sqrt(2 * math.pi))
+
+
+@kernel
+def _shifted(value: float, by: float, law: np.ndarray) -> float:
+    return value * math.exp(by) if law[CENTRE] else value + by
+
+
+@kernel
+def _log_proposal(feature: float, cumulative: np.ndarray) -> float:
+    j = int(feature)
+    return math.log((cumulative[j] - (cumulative[j - 1] if j else 0.0)) / cumulative[-1])
+
+
+@kernel
+def log_prior(parameters: np.ndarray, observed: Observed) -> float:
+    """Against every parameter's being off; -inf outside the support."""
+    total = 0.0
+    for k in range(FEATURES):
+        value = parameters[k]
+        law = observed.laws[k]
+        if value:
+            if not law[LOW] <= value <= law[HIGH]:
+                return -math.inf
+            total += math.log(law[ODDS]) + _log_law(value, law)
+            if k >= SLOPES:
+                total += math.log(observed.odds[int(parameters[k + SLOTS])])
+    return total
+
+
+@kernel
+def switch(parameters: np.ndarray, k: int, observed: Observed, rng: np.ndarray) -> float:
+    """Turn a parameter off, or on at a value from its prior. The outliers' width is only drawn anew."""
+    law = observed.laws[k]
+    log_ratio = 0.0
+    if parameters[k]:
+        log_ratio += _log_law(parameters[k], law)
+        if k >= SLOPES:
+            log_ratio += _log_proposal(parameters[k + SLOTS], observed.cumulative)
+        if k != OUTLIER_WIDTH:
+            parameters[k] = 0.0
+            return log_ratio
+    parameters[k] = _shifted(law[CENTRE], law[SD] * normal(rng), law)
+    log_ratio -= _log_law(parameters[k], law)
+    if k >= SLOPES:
+        parameters[k + SLOTS] = weighted(observed.cumulative, rng)
+        log_ratio -= _log_proposal(parameters[k + SLOTS], observed.cumulative)
+    return log_ratio
+
+
+@kernel
+def swap(parameters: np.ndarray, k: int, observed: Observed, rng: np.ndarray) -> float:
+    """Hand a slope, with either sign, to another feature."""
+    old = parameters[k + SLOTS]
+    new = float(weighted(observed.cumulative, rng))
+    parameters[k + SLOTS] = new
+    parameters[k] *= 1.0 if uniform(rng) < 0.5 else -1.0
+    return _log_proposal(old, observed.cumulative) - _log_proposal(new, observed.cumulative)
+
+
+@kernel
+def walk(parameters: np.ndarray, k: int, observed: Observed, rng: np.ndarray) -> float:
+    """A step of a random length, between the prior's SD and what n rows can resolve. It needs no tuning."""
+    law = observed.laws[k]
+    step = 2 * law[SD] * (1 + len(observed.y)) ** (-uniform(rng) / 2)
+    parameters[k] = _shifted(parameters[k], step * stride(rng), law)
+    return 0.0
+
+
+@kernel
+def walk_noise(parameters: np.ndarray, n: int, rng: np.ndarray) -> float:
+    """Given n residuals, log sigma^2 has an SD of about sqrt(2 / n). The best step is about twice that."""
+    parameters[_NOISE] *= math.exp(2 * math.sqrt(2 / (1 + n)) * stride(rng))
+    return 0.0
+
+
+@kernel
+def _log_density(chain: _Chain) -> float:
+    parameters = chain.proposed
+    observed = chain.observed
+    noise = parameters[_NOISE]
+    prior = log_prior(parameters, observed) + log_noise_prior(noise)
+    if prior == -math.inf or (noise != chain.current[_NOISE] and noise < chain.step.least_noise):
+        return -math.inf
+    fit = log_likelihood(
+        parameters, noise, chain.residuals, observed.features, len(observed.y), chain.mixture
+    )
+    return prior + fit
+
+
+@kernel
+def _metropolis(chain: _Chain, move: int, log_proposal_ratio: float) -> None:
+    """Unless it is fixed, sigma^2 makes room for a change of tail: a shear, whose Jacobian is one."""
+    current = chain.current
+    proposed = chain.proposed
+    if chain.step.least_noise < math.inf:
+        proposed[_NOISE] *= math.exp(_TAIL_SHEAR * (current[TAIL] ** 2 - proposed[TAIL] ** 2))
+    log_density = _log_density(chain)
+    log_ratio = log_density - chain.log_density[0] + log_proposal_ratio
+    if accept(log_ratio, draw_threshold(chain.step.rng), chain.step.tally[move]):
+        chain.log_density[0] = log_density
+        for k in range(len(current)):
+            current[k] = proposed[k]
+    for k in range(len(current)):
+        proposed[k] = current[k]
+
+
+@kernel
+def _update_parameters(chain: _Chain) -> None:
+    parameters = chain.proposed
+    observed = chain.observed
+    rng = chain.step.rng
+    chain.log_density[0] = _log_density(chain)
+    for k in range(FEATURES):
+        _metropolis(chain, SWITCH, switch(parameters, k, observed, rng))
+        if parameters[k] and k >= SLOPES:
+            _metropolis(chain, SWITCH, swap(parameters, k, observed, rng))
+        for _ in range(2 if parameters[k] else 0):
+            _metropolis(chain, WALK, walk(parameters, k, observed, rng))
+    # Without a tail the classes say next to nothing of sigma^2, and the terms' moves of it are enough.
+    for _ in range(2 if parameters[TAIL] and chain.step.least_noise < math.inf else 0):
+        _metropolis(chain, WALK, walk_noise(parameters, len(observed.y), rng))
+
+
+@kernel
+def _draw_class(mixture: Mixture, lane: int, rng: np.ndarray) -> int:
+    left = uniform(rng) * mixture.totals[lane]
+    drawn = 0
+    for k in range(N_CLASSES):
+        if mixture.chances[k, lane] and left > 0:
+            drawn = k
+            left -= mixture.chances[k, lane]
+    return drawn
+
+
+@kernel
+def _update_classes(chain: _Chain, classes: np.ndarray) -> bool:
+    """Draw each row's class, and write its z and d. Says whether any of those has changed."""
+    observed = chain.observed
+    step = chain.step
+    mixture = chain.mixture
+    noise = chain.current[_NOISE]
+    changed = False
+    set_classes(chain.current, mixture)
+    for i in range(len(observed.y)):
+        lane = i % LANES
+        if lane == 0:
+            weigh(chain.current, noise, chain.residuals, observed.features, i, mixture)
+        k = _draw_class(mixture, lane, step.rng)
+        spread = math.exp(mixture.log_spreads[lane])
+        z = observed.y[i] - math.sqrt(noise * observed.noise_shares[i]) * spread * mixture.means[k]
+        share = observed.noise_shares[i] * max((spread * mixture.sds[k]) ** 2, SMALLEST_NOISE / noise)
+        changed |= z != step.z[i] or share != step.noise_shares[i]
+        classes[i] = k
+        step.z[i] = z
+        step.noise_shares[i] = share
+    return changed
+
+
+@allocating
+def update(state: State, observed: Observed, step: Step) -> int:
+    n = len(observed.y)
+    residuals = np.empty(padded(n))
+    for i in range(len(residuals)):
+        residuals[i] = (
+            (observed.y[i] - step.fitted[i]) / math.sqrt(observed.noise_shares[i]) if i < n else 0.0
+        )
+    values = np.empty((2, N_PARAMETERS + 1))
+    for k in range(N_PARAMETERS + 1):
+        values[0, k] = values[1, k] = state.variances[NOISE] if k == _NOISE else state.observation[k]
+    chain = _Chain(values[0], values[1], np.empty(1), residuals, observed, step, new_mixture())
+
+    _update_parameters(chain)
+    changed = _update_classes(chain, state.latents) or state.variances[NOISE] != chain.current[_NOISE]
+
+    state.variances[NOISE] = chain.current[_NOISE]
+    for k in range(N_PARAMETERS):
+        state.observation[k] = chain.current[k]
+    if chain.current[TAIL] and chain.current[SKEW]:
+        return HOLDS_NOISE
+    return REDRAWN if changed else UNCHANGED

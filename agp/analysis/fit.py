@@ -1,0 +1,83 @@
+"""All that a fitted model holds. Figures, reports, the command and the model file read it through this."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from agp.analysis.diagnostics import Checks, Diagnostics, diagnostics
+from agp.analysis.effects import Effects
+from agp.analysis.prediction import Predictor
+from agp.analysis.selection import Selection
+from agp.data.schema import Schema
+from agp.data.source import Source
+from agp.data.standardise import Training
+from agp.model.observation.base import NoiseFindings
+from agp.sampling.draws import Draws
+from agp.sampling.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """What a fit found of its noise. With normal noise, both are zero throughout.
+
+    Attributes
+    ----------
+    outlier_probabilities : ndarray of shape (n_samples,)
+        That each row is a gross outlier. A repeated row has its original's, and one of weight zero has 0.
+    spread_probabilities : ndarray of shape (n_features,)
+        That the noise's size depends on each column.
+    """
+
+    outlier_probabilities: np.ndarray
+    spread_probabilities: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    settings: Settings
+    draws: Draws
+    selection: Selection
+    checks: Checks
+    schema: Schema
+    target: str
+    seed: int
+    source: Source
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}  # and not what is derived
+
+    @property
+    def training(self) -> Training:
+        return self.draws.training
+
+    @property
+    def names(self) -> list[str]:
+        return self.schema.names
+
+    @cached_property
+    def predictor(self) -> Predictor:
+        return Predictor(self.draws)
+
+    @cached_property
+    def effects(self) -> Effects:
+        return Effects(self.draws, self.schema)
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        return diagnostics(self.checks, self.draws, self.names)
+
+    @cached_property
+    def noise_findings(self) -> NoiseFindings:
+        return self.draws.observation.findings(self.draws.pooled, self.draws.design.data)
+
+    @property
+    def noise(self) -> Noise:
+        """Those findings, by the user's rows and columns."""
+        places = self.training.places
+        spreads = np.zeros(len(self.names))
+        for spread in self.noise_findings.spreads:
+            if spread.column is not None:
+                spreads[spread.column] = spread.probability
+        return Noise(np.where(places >= 0, self.noise_findings.outliers[places], 0), spreads)

@@ -1,0 +1,25 @@
+"""Where the rows came from, so that a message can name them as the user knows them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The default is for arrays and frames, which come from no file."""
+
+    remarks: tuple[str, ...] = ()  # the warnings from reading the file
+    conventions: dict[str, Any] = field(default_factory=dict)  # how it wrote numbers and dates
+    lines: np.ndarray | None = None  # its own number for each row, as an editor or a spreadsheet shows it
+
+    def numbers(self, rows: Sequence[int] | np.ndarray) -> list[int]:
+        """Of some of the given rows."""
+        return np.asarray(rows if self.lines is None else self.lines[rows], int).tolist()
+
+    @property
+    def numbering(self) -> str:
+        """What follows such numbers in a sentence."""
+        return "(counting from 0)" if self.lines is None else "of the file"

@@ -1,0 +1,227 @@
+"""What every estimator does alike: fitting, selection, effects, the summary and saving."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from agp._kernels.runtime.threads import cores
+from agp.analysis.fit import Fit
+from agp.analysis.paper_scores import PaperScores, paper_scores
+from agp.analysis.selection import PROBABILITY, Selection
+from agp.data import checks
+from agp.data.checks import warn
+from agp.data.frames import as_frame
+from agp.data.source import Source
+from agp.estimators import arguments, inputs
+from agp.estimators.fitting import draw_posterior, warm_settings
+from agp.estimators.memory import require_room_to_fit
+from agp.estimators.model_file import write_model
+from agp.estimators.progress import chain_progress
+from agp.reporting.layout import printable
+from agp.reporting.summary import Summary
+from agp.sampling.posterior import Posterior
+
+Column = str | int
+
+
+class AGPBase(BaseEstimator):
+    """A face adds its arguments, `fit` and its predictions. Other code reads it through `fit_of`."""
+
+    _fit: Fit
+
+    def get_support(self, indices: bool = False, *, fdr: float | None = None) -> np.ndarray:
+        """The selected columns, as a mask or as indices.
+
+        They are those whose probability is above 0.5 ("paper": at least 0.1). Given `fdr`, they are as
+        many of the likeliest as keep the expected share of false ones at or under that level.
+        """
+        support = selection_of(self, fdr).support
+        return np.flatnonzero(support) if indices else support
+
+    def get_interactions(self, indices: bool = False, *, fdr: float | None = None) -> list[tuple[Any, Any]]:
+        """The network, as pairs of names or of indices i < j, selected as in `get_support`."""
+        selection = selection_of(self, fdr)
+        labels = range(self.n_features_in_) if indices else self._fit.schema.names
+        return [(labels[i], labels[j]) for i, j in selection.pairs[selection.network]]
+
+    def effect(
+        self,
+        variable: Column,
+        other: Column | None = None,
+        *,
+        quantiles: Sequence[float] | None = None,
+        level: float = 0.9,
+    ) -> pd.DataFrame:
+        """How F changes with a variable, or with two, when it is averaged over the rest of the training rows.
+
+        Parameters
+        ----------
+        variable : name or position
+        other : name or position, optional
+            A second variable. The result is then the pair's surface ...
+        quantiles : list of float, optional
+            ... or, with these, the first one's curve at those quantiles of the second, or at its levels.
+        level : float, default=0.9
+            Of the credible band.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The variables' values; and ``effect``, ``lower`` and ``upper`` in y's units, zero being the mean.
+        """
+        check_is_fitted(self)
+        if quantiles is not None and other is None:
+            raise ValueError(
+                "quantiles are those of a second variable, as in effect('a', 'b', quantiles=[0.1, 0.9])."
+            )
+        shares = None if quantiles is None else arguments.quantiles("quantiles", quantiles)
+        variables = [variable] if other is None else [variable, other]
+        with self._cores():
+            return self._fit.effects.dependence(variables, shares, arguments.share("level", level, 0.9))
+
+    def joint_effect(
+        self,
+        variables: Sequence[Column] | Mapping[Column, Any] | None = None,
+        start: float = 0.25,
+        end: float | Sequence[float] = 0.75,
+        *,
+        level: float = 0.9,
+    ) -> pd.DataFrame:
+        """The change in F when several variables all move from one of their quantiles to another.
+
+        Parameters
+        ----------
+        variables : list of names or positions, or dict, optional
+            The default is every numeric variable. In a dict, each maps to its own ``(from, to)``, as a
+            categorical one must, or to None for the quantiles.
+        start, end : float
+            The quantiles. A list of ends gives a row for each.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``start`` and ``end``, or NaN if no quantile is used; and ``effect``, ``lower`` and ``upper``,
+            in y's units.
+        """
+        check_is_fitted(self)
+        (first,) = arguments.quantiles("start", [start])
+        ends = arguments.quantiles("end", end)
+        with self._cores():
+            return self._fit.effects.joint(variables, first, ends, arguments.share("level", level, 0.9))
+
+    def paper_scores(self) -> PaperScores:
+        """This fit, judged by the paper's rule: 2-means within each component, and then a count of them.
+
+        Returns
+        -------
+        PaperScores
+            ``inclusion_probabilities``, ``interaction_probabilities``, ``support`` (a mask) and
+            ``interactions`` (indices i < j). They are shares of components, not posterior probabilities.
+        """
+        check_is_fitted(self)
+        return paper_scores(self._fit.draws)
+
+    def summary(self, *, fdr: float | None = None) -> Summary:
+        """The findings, which print as tables. ``variables`` and the other tables are also frames."""
+        selection = selection_of(self, fdr)
+        return Summary(self._fit, selection)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to one file, for `load`. The file includes the training data."""
+        check_is_fitted(self)
+        parameters = self.get_params(deep=False)
+        if isinstance(self.random_state, np.random.Generator | np.random.RandomState):
+            parameters["random_state"] = self._fit.seed  # which repeats a fit that started cold
+        write_model(
+            Path(path), self._fit, {name: arguments.plain(value) for name, value in parameters.items()}
+        )
+
+    def _cores(self) -> AbstractContextManager[None]:
+        return cores(checks.check_jobs(self.n_jobs))
+
+    def _new_rows(self, X: ArrayLike) -> np.ndarray:
+        fit = fit_of(self)
+        rows = inputs.read_new_rows(self, fit.schema, X)
+        if fit.settings.method == "paper":
+            arguments.require_plain_data(rows, fit.schema)
+        return rows
+
+
+Model = TypeVar("Model", bound=AGPBase)
+
+
+def fit_of(model: AGPBase) -> Fit:
+    """All that a fitted model holds."""
+    check_is_fitted(model)
+    return model._fit
+
+
+def selection_of(model: AGPBase, fdr: float | None) -> Selection:
+    """The fit's own, or that at a false discovery rate."""
+    selection = fit_of(model).selection
+    if fdr is None:
+        return selection
+    if selection.by_paper:
+        raise ValueError("fdr needs posterior probabilities, which method='paper' does not give.")
+    return selection._replace(fdr=arguments.share("fdr", fdr, 0.1))
+
+
+def adopt(model: Model, fit: Fit) -> Model:
+    """Give the model a fit, and the attributes that follow from it."""
+    selection = fit.selection
+    p = len(selection.variables)
+    upper = sparse.csr_array((selection.interactions[:, PROBABILITY], tuple(selection.pairs.T)), shape=(p, p))
+    attributes = {
+        "_fit": fit,
+        "inclusion_probabilities_": selection.variables[:, PROBABILITY].copy(),
+        "interaction_probabilities_": upper + upper.T,
+        "noise_": fit.noise,
+        "posterior_": Posterior(fit.draws),
+        "diagnostics_": fit.diagnostics,
+        "n_features_in_": p,
+    }
+    model.__dict__.update(attributes)  # all at once, so that Ctrl-C cannot leave half of them
+    if fit.schema.is_named:
+        model.feature_names_in_ = np.array(fit.names, object)
+    elif hasattr(model, "feature_names_in_"):
+        del model.feature_names_in_
+    return model
+
+
+def fit_from(model: Model, X: Any, y: Any, sample_weight: Any, source: Source) -> Model:
+    """`fit`, for rows that may have come from a file."""
+    parameters = model.get_params(deep=False)
+    earlier = getattr(model, "_fit", None) if model.warm_start else None
+    settings = arguments.sampler_settings(parameters)
+    if len(shape := list(getattr(X, "shape", []))) == 2:  # before X is copied
+        require_room_to_fit(shape[0], shape[1], settings)
+    training, schema = inputs.read_training(
+        X, y, sample_weight, model.categorical_features, model.covariates, settings, source
+    )
+    settings = arguments.sampler_settings(parameters, training.noise_unit)
+    require_room_to_fit(len(training.y), len(schema.names), settings)
+    if settings.method == "paper":
+        arguments.require_plain_data(training.X, schema)
+    if earlier:
+        inputs.check_columns(model, earlier.schema, X, as_frame(X))
+        inputs.warn_of_changed_kinds(earlier.schema, schema)
+        settings = warm_settings(earlier, training, settings)
+
+    seed = checks.seed_from(model.random_state)
+    progress = chain_progress(settings, training.y_scale) if model.verbose else nullcontext(None)
+    with model._cores(), progress as report:
+        found = draw_posterior(training, settings, seed, report, earlier)
+    adopt(model, Fit(settings, *found, schema, inputs.response_name(y), seed, source))
+    for problem in model.diagnostics_.problems:
+        warn(printable(problem), ConvergenceWarning)
+    return model

@@ -1,0 +1,216 @@
+"""Robust noise: heavy tails, skew, gross outliers, and a size that follows the mean or a few columns.
+
+`agp._kernels.observation.mixture` defines the law. A row's latent value is its class in that mixture.
+"""
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.special import softmax
+
+from agp._kernels.observation.interface import GAUSSIAN, ROBUST
+from agp._kernels.observation.mixture import (
+    FEATURES,
+    LARGEST_SPREAD,
+    N_CLASSES,
+    N_PARAMETERS,
+    NODE_WEIGHTS,
+    NODES,
+    OUTLIER,
+    OUTLIER_RATE,
+    OUTLIER_WIDTH,
+    SKEW,
+    SLOPES,
+    SLOTS,
+    TAIL,
+    TYPICAL,
+)
+from agp._kernels.observation.observed import Observed
+from agp._kernels.observation.robust import CENTRE, HIGH, LOW, ODDS
+from agp._kernels.state import NOISE, Data, State, Working
+from agp._kernels.terms.prior import SMALLEST_NOISE
+from agp.data.wild import MOST_WILD, find_wild
+from agp.model.design import Design
+from agp.model.observation.base import NoiseFindings, NoiseLaw, Spread
+from agp.model.observation.spread import NO_LEVEL, QUARTILE_RISE, Features, rank_scores
+
+# Each parameter's odds of being on, its median (zero for a normal law), its SD or that of its log, and its
+# bounds.
+LAWS = np.array(
+    [
+        # The tail. Student's t with 3 degrees of freedom is near 0.5, and Cauchy's law near 1.
+        (0.1, 0.4, 0.5, 0.0, 1.25),
+        # The skew, which acts only with a tail. Beyond 3 the body would have several modes.
+        (0.5, 0.0, 1.0, -3.0, 3.0),
+        # The outliers' rate; and their SD over the typical one, which is never off.
+        (0.1, 0.02, 1.0, 0.0, MOST_WILD),
+        (1.0, 15.0, 1.5, 5.0, np.inf),
+        # Each slope. One SD of it doubles the noise between a feature's quartiles.
+        *[(1 / SLOTS, 0.0, 0.45, -np.inf, np.inf)] * SLOTS,
+    ]
+)
+# A slot's odds are multiplied by these: for the columns all together, and for the fitted mean. That one is
+# lower because it was fitted to the same rows, and is most extreme where F fits worst.
+COLUMN_ODDS, MEAN_ODDS = 0.2, 0.02
+# Where one value has more than this share of the responses, as in yes-or-no data, calling that value the
+# function and all else noise would fit without bound. The noise is then held normal, wild values aside.
+_MOST_TIED = 0.2
+# Wild values start this many times as wide as they need to be, so that they pull on nothing as sigma falls.
+_AMPLE = 100
+
+
+def classes(parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each class's weight, mean and SD, (states, classes), in units of a row's scale."""
+    tail, skew, rate, width = parameters[:, [TAIL, SKEW, OUTLIER_RATE, OUTLIER_WIDTH]].T[..., None]
+    skew = skew * (tail > 0)
+    sizes = np.exp(tail * NODES)
+    shrinkage = 1 / np.sqrt(1 + skew**2)
+    weights = np.where(tail > 0, NODE_WEIGHTS, np.arange(OUTLIER) == TYPICAL)
+    means = skew * (sizes - (sizes @ NODE_WEIGHTS)[:, None]) / np.where(tail > 0, tail, 1)
+    return (
+        np.hstack([(1 - rate) * weights, rate]),
+        np.hstack([shrinkage * means, 0 * rate]),
+        np.hstack([shrinkage * sizes, width]),
+    )
+
+
+def fisher_information(weights: np.ndarray, means: np.ndarray, sds: np.ndarray) -> np.ndarray:
+    """Of each state's mixture, on its location: the mean squared score, by quadrature within each class."""
+    nodes, shares = hermegauss(12)
+    points = (means[..., None] + sds[..., None] * nodes)[..., None]  # (states, classes, nodes, 1)
+    weights_there, means, sds = (part[:, None, None] for part in (weights, means, sds))
+    with np.errstate(divide="ignore"):
+        chances = softmax(np.log(weights_there / sds) - ((points - means) / sds) ** 2 / 2, axis=-1)
+    scores = np.sum(chances * (points - means) / sds**2, axis=-1)
+    return np.sum(weights * (scores**2 @ (shares / shares.sum())), axis=1)
+
+
+class Robust:
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        self._features = Features(design)
+        self._odds = np.append(COLUMN_ODDS * self._features.shares, MEAN_ODDS)
+        self._proposals = self._odds
+        y = design.training.y
+        self._is_tied = np.unique(y, return_counts=True)[1].max() - 1 > _MOST_TIED * len(y)
+        self.carried = {"fitted_means": self._features.fitted}
+
+    def start(self, states: State, data: Data) -> State:
+        """The noise starts normal, with only the wild values as outliers."""
+        count, known = states.latents.shape
+        if known == len(data.y):
+            return states
+        training = self._design.training
+        wild = find_wild(training.X, training.y)[self._design.order[: len(data.y)]]
+        latents = np.tile(np.where(wild, OUTLIER, TYPICAL).astype(np.float32), (count, 1))
+        latents[:, :known] = states.latents
+        parameters = states.observation.copy() if known else np.zeros((count, N_PARAMETERS))
+        if not known:
+            parameters[:, OUTLIER_WIDTH] = LAWS[OUTLIER_WIDTH, CENTRE]
+        if wild[known:].any():
+            widths = _AMPLE * np.abs(data.y / np.sqrt(data.noise_shares))[wild].max()
+            parameters[:, OUTLIER_WIDTH] = np.maximum(
+                widths / np.sqrt(states.variances[:, NOISE]), parameters[:, OUTLIER_WIDTH]
+            )
+            parameters[:, OUTLIER_RATE] = min(wild.mean(), MOST_WILD)
+        return states._replace(observation=parameters, latents=latents)
+
+    def check(self, states: State, n: int) -> bool:
+        if (states.observation.shape[-1], states.latents.shape[-1]) != (N_PARAMETERS, n):
+            return False
+        values, features = np.split(states.observation, [FEATURES], axis=-1)
+        return bool(
+            np.all((values == 0) | ((LAWS[:, LOW] <= values) & (values <= LAWS[:, HIGH])))
+            and values[..., OUTLIER_WIDTH].all()
+            and np.isin(features, range(len(self._odds))).all()
+            and np.isin(states.latents, range(N_CLASSES)).all()
+        )
+
+    def for_kernels(self, data: Data, plain: bool) -> Observed:
+        """Even plain noise has outliers, or a false variable would come to explain one, and keep it."""
+        laws = LAWS.copy()
+        if plain:
+            laws[np.r_[TAIL, SLOPES:FEATURES], ODDS] = 0
+        model = GAUSSIAN if self._is_tied else ROBUST
+        table = self._features.table
+        return Observed(model, data.y, data.noise_shares, laws, table, self._odds, np.cumsum(self._proposals))
+
+    def learn(self, data: Data, left_out: np.ndarray, burning_in: bool) -> None:
+        """Births favour the features that correlate with the residuals' size, within a limit."""
+        if burning_in:
+            self._features.follow(left_out)
+        n = len(data.y)
+        sizes = rank_scores(np.abs(data.y - left_out) / np.sqrt(data.noise_shares))
+        log_gains = (self._features.table[:, :n] @ sizes) ** 2 / (2 * n)
+        self._proposals = self._odds * (
+            1 + np.exp(np.minimum(log_gains, np.log(self._odds.sum() / self._odds)))
+        )
+
+    def _spreads(self, states: State, X: np.ndarray, means: np.ndarray) -> np.ndarray:
+        """exp(h), (states, rows)."""
+        slopes, features = np.split(states.observation[:, SLOPES:], 2, axis=1)
+        h = np.zeros((len(slopes), len(means)))
+        for feature in np.unique(features[slopes != 0]).astype(int).tolist():
+            slope = np.sum(slopes, axis=1, where=features == feature, keepdims=True)
+            h += slope * self._features.at(feature, X, means)
+        return np.exp(np.clip(h, -LARGEST_SPREAD, LARGEST_SPREAD))
+
+    def noise_at(self, states: State, X: np.ndarray, means: np.ndarray) -> NoiseLaw:
+        scales = np.sqrt(states.variances[:, NOISE, None]) * self._spreads(states, X, means)
+        return NoiseLaw(*classes(states.observation), scales)
+
+    def noise_at_rows(self, states: State, data: Data) -> NoiseLaw:
+        slopes, features = np.split(states.observation[:, SLOPES:], 2, axis=1)
+        h = np.zeros((len(slopes), len(data.y)))
+        for s, slot in zip(*np.nonzero(slopes), strict=True):
+            h[s] += slopes[s, slot] * self._features.table[int(features[s, slot]), : len(data.y)]
+        spreads = np.exp(np.clip(h, -LARGEST_SPREAD, LARGEST_SPREAD))
+        return NoiseLaw(
+            *classes(states.observation),
+            np.sqrt(states.variances[:, NOISE, None] * data.noise_shares) * spreads,
+        )
+
+    def working(self, states: State, data: Data) -> Working:
+        law = self.noise_at_rows(states, data)
+        means, sds = (
+            np.take_along_axis(part, states.latents.astype(int), axis=1) for part in (law.means, law.sds)
+        )
+        variances = np.maximum((law.scales * sds) ** 2, SMALLEST_NOISE * data.noise_shares)
+        return Working(data.y - law.scales * means, variances / states.variances[:, NOISE, None])
+
+    def information(self, states: State, data: Data) -> np.ndarray:
+        law = self.noise_at_rows(states, data)
+        return fisher_information(law.weights, law.means, law.sds)[:, None] / law.scales**2
+
+    def _find_spreads(self, parameters: np.ndarray) -> list[Spread]:
+        features = self._features
+        draws, slots = np.nonzero(parameters[:, SLOPES:FEATURES])
+        slopes = parameters[draws, SLOPES + slots]
+        held = parameters[draws, FEATURES + slots].astype(int)
+        columns = np.append(features.columns, -1)[held]
+        found = []
+        for column in np.unique(columns).tolist():
+            best = int(np.bincount(held[columns == column]).argmax())
+            slope = slopes[held == best].sum() / len(np.unique(draws[held == best]))
+            level = NO_LEVEL if best == features.mean else int(features.levels[best])
+            found.append(
+                Spread(
+                    None if best == features.mean else column,
+                    None if level == NO_LEVEL else level,
+                    len(np.unique(draws[columns == column])) / len(parameters),
+                    float(np.exp(QUARTILE_RISE * slope)),
+                )
+            )
+        return sorted(found, key=lambda spread: -spread.probability)
+
+    def findings(self, states: State, data: Data) -> NoiseFindings:
+        parameters = states.observation
+        skew = parameters[:, SKEW] * (parameters[:, TAIL] > 0)
+        return NoiseFindings(
+            outliers=np.mean(states.latents == OUTLIER, axis=0)[np.argsort(self._design.order)],
+            spreads=self._find_spreads(parameters),
+            uneven=float(parameters[:, SLOPES:FEATURES].any(axis=1).mean()),
+            heavy_tails=float(np.mean(parameters[:, TAIL] > 0)),
+            right_skew=float(np.mean(skew > 0)),
+            left_skew=float(np.mean(skew < 0)),
+            held_normal=bool(self._is_tied),
+        )

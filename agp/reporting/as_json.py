@@ -1,0 +1,38 @@
+"""A fit's findings, as ``agp fit --json`` prints them."""
+
+from typing import Any
+
+import numpy as np
+
+from agp.analysis.fit import Fit
+from agp.analysis.selection import PROBABILITY, Selection
+from agp.data.repeats import NO_REPEAT
+from agp.reporting.noise import noise_as_json
+from agp.reporting.summary import Summary
+
+
+def findings_as_json(fit: Fit, selection: Selection) -> dict[str, Any]:
+    names = np.array(fit.names, object)
+    summary = Summary(fit, selection)
+    own = ~fit.training.covariates
+    covariates = summary.covariates.astype(object).where(summary.covariates.notna(), None)
+    return {
+        "target": fit.target,
+        "n_rows": len(fit.training.y),
+        "selected": names[selection.support].tolist(),
+        "interactions": names[selection.pairs[selection.network]].tolist(),
+        "inclusion_probabilities": dict(
+            zip(names[own], selection.variables[own, PROBABILITY].tolist(), strict=True)
+        ),
+        "interaction_probabilities": summary.interactions[["first", "second", "probability"]]
+        .to_numpy()
+        .tolist(),
+        "copies": [
+            {"variables": names[members].tolist(), "probability": chance}
+            for members, chance in selection.copies.each()
+        ],
+        "covariates": covariates.to_dict("records"),
+        "noise": noise_as_json(fit),
+        "repeated_rows": fit.source.numbers(np.flatnonzero(fit.training.repeats != NO_REPEAT)),
+        "problems": fit.diagnostics.problems,
+    }

@@ -1,0 +1,110 @@
+"""What a fit found of its noise, in plain words and as JSON."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from agp._kernels.state import NOISE
+from agp.analysis.fit import Fit
+from agp.analysis.selection import LEVEL, THRESHOLD
+from agp.model.observation.base import Spread
+from agp.reporting.layout import rounded
+from agp.reporting.notes import listed, name_rows
+
+# Numbers that often stand for a missing value: -9, -99, 999, -9999, 888, -777 and so on.
+_CODE = re.compile(r"-9|-?(99+|888+|777+)")
+# Where the noise's size varies but no one column is likely, those from this probability are named.
+_POSSIBLE = 0.1
+
+
+def noise_sd(fit: Fit) -> tuple[float, float, float]:
+    """That of a typical row of mean weight, with its interval."""
+    sds = fit.training.y_scale * np.sqrt(fit.draws.states.variances[..., NOISE])
+    low, high = np.quantile(sds, [(1 - LEVEL) / 2, (1 + LEVEL) / 2]).tolist()
+    return float(sds.mean()), low, high
+
+
+def outliers(fit: Fit) -> np.ndarray:
+    """The user's rows that are probably gross outliers, the likeliest first."""
+    probabilities = fit.noise.outlier_probabilities
+    rows = np.flatnonzero(probabilities > THRESHOLD)
+    return rows[np.argsort(-probabilities[rows], kind="stable")]
+
+
+def _outlier_sentences(fit: Fit) -> list[str]:
+    if not len(rows := np.sort(outliers(fit))):
+        return []
+    values = [f"{value:.6g}" for value in fit.training.y[fit.training.places[rows]]]
+    one = len(rows) == 1
+    verb = "looks like an outlier, and has" if one else "look like outliers, and have"
+    codes = [value for value in dict.fromkeys(values) if _CODE.fullmatch(value)]
+    which = f"{name_rows(rows, fit.source).capitalize()}, where {fit.target} is {listed(values)}"
+    text = f"{which}, {verb} next to no say in the fit."
+    return [text + f" {listed(codes)} may stand for a missing value." * bool(codes)]
+
+
+def _shape_sentences(fit: Fit) -> list[str]:
+    found = fit.noise_findings
+    if found.held_normal:
+        return ["Many rows share one value of the response, so the noise is taken as normal, of one size."]
+    for side, probability in {"high": found.right_skew, "low": found.left_skew}.items():
+        if probability > THRESHOLD:
+            return [
+                f"The noise is skewed, with a long tail of {side} values (probability {probability:.2f})."
+            ]
+    return [f"The noise has heavy tails (probability {found.heavy_tails:.2f})."] * (
+        found.heavy_tails > THRESHOLD
+    )
+
+
+def _name(spread: Spread, fit: Fit) -> str:
+    return "the fitted value" if spread.column is None else fit.names[spread.column]
+
+
+def _spread_sentence(spread: Spread, fit: Fit) -> str:
+    name = _name(spread, fit)
+    chance = f"(probability {spread.probability:.2f})"
+    if spread.column is None:
+        return f"The noise {'grows' if spread.ratio > 1 else 'shrinks'} as {name} rises {chance}."
+    if spread.level is not None:
+        level = fit.schema.levels[spread.column][spread.level]
+        where = f"where {name} is {'missing' if level is None else level} as elsewhere"
+    else:
+        where = f"at high values of {name} as at low ones"
+    size = f"about {rounded(spread.ratio, 2)} times as large"
+    return f"{name} changes the spread {chance}: the noise is {size} {where}."
+
+
+def _spread_sentences(fit: Fit) -> list[str]:
+    found = fit.noise_findings
+    likely = [_spread_sentence(spread, fit) for spread in found.spreads if spread.probability > THRESHOLD]
+    possible = [_name(spread, fit) for spread in found.spreads if spread.probability >= _POSSIBLE]
+    if likely or not possible or found.uneven <= THRESHOLD:
+        return likely
+    return [f"The spread may change (probability {found.uneven:.2f}), perhaps with {listed(possible, 'or')}."]
+
+
+def describe_noise(fit: Fit) -> list[str]:
+    """A sentence for each departure from normal noise of one size."""
+    return [*_outlier_sentences(fit), *_shape_sentences(fit), *_spread_sentences(fit)]
+
+
+def noise_as_json(fit: Fit) -> dict[str, Any]:
+    found = fit.noise_findings
+    noise = fit.noise
+    rows = outliers(fit)
+    values = fit.training.y[fit.training.places[rows]].tolist()
+    return {
+        "model": fit.settings.observation,
+        **dict(zip(["sd", "lower", "upper"], noise_sd(fit), strict=True)),
+        "outliers": [
+            {"row": number, "value": value, "probability": float(noise.outlier_probabilities[row])}
+            for row, number, value in zip(rows, fit.source.numbers(rows), values, strict=True)
+        ],
+        "spread_probabilities": dict(zip(fit.names, noise.spread_probabilities.tolist(), strict=True)),
+        "follows_mean": sum(spread.probability for spread in found.spreads if spread.column is None) + 0.0,
+        "heavy_tails": found.heavy_tails,
+        "skewed": found.right_skew + found.left_skew,
+        "findings": describe_noise(fit),
+    }

@@ -1,0 +1,93 @@
+"""Check that the joint-distribution tests can fail: spoil one line of a kernel at a time, and run them.
+
+Each mutant is a copy of the project that has to compile, so takes about a minute.
+"""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+from joblib import Parallel, delayed
+
+from bench.markdown import table
+
+ROOT = Path(__file__).parent.parent
+
+
+class Mutant(NamedTuple):
+    without: str
+    file: str  # below agp/_kernels
+    old: str
+    new: str
+    case: str = "robust-one-by-one"
+
+
+_TEST = "tests/_kernels/mcmc/test_sweep.py::test_sweeps_keep_the_joint_distribution_of_states_and_data"
+_ROBUST = "observation/robust.py"
+_WOODBURY = "solvers/woodbury.py"
+MUTANTS = [
+    Mutant("A switch's odds", _ROBUST, "math.log(law[ODDS]) + ", ""),
+    Mutant("A new value's proposal density", _ROBUST, "log_ratio -= _log_law(parameters[k], law)", "pass"),
+    Mutant(
+        "A new feature's chance",
+        _ROBUST,
+        "log_ratio -= _log_proposal(parameters[k + SLOTS], observed.cumulative)",
+        "pass",
+    ),
+    Mutant("A swap's ratio", _ROBUST, "return _log_proposal(old,", "return _log_proposal(new,"),
+    Mutant("The prior of sigma^2", _ROBUST, " + log_noise_prior(noise)", ""),
+    Mutant("The hold on sigma^2 under skew", _ROBUST, "return HOLDS_NOISE", "return REDRAWN"),
+    Mutant(
+        "The spread's Jacobian",
+        "observation/mixture.py",
+        "least * (-1 / LOG2_E) - h",
+        "least * (-1 / LOG2_E) - h * h",
+    ),
+    Mutant(
+        "F's prior draw",
+        "solvers/dense.py",
+        "vector[i] = without_noise - out[i]",
+        "vector[i] = without_noise",
+    ),
+    Mutant(
+        "The coefficients' draw", _WOODBURY, "+= math.sqrt(noise) * normal(rng)", "+= 0.0", "robust-low-rank"
+    ),
+    Mutant("The determinant of d", _WOODBURY, "sums[1] += math.log(share)", "pass", "robust-low-rank"),
+    Mutant(
+        "New products for a new d", _WOODBURY, "0 if afresh else first_new", "first_new", "robust-low-rank"
+    ),
+    Mutant("Early rejection's correction", "mcmc/chain.py", " - overshoot", "", "robust-low-rank"),
+]
+
+
+def is_caught(mutant: Mutant) -> bool:
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ["agp", "bench", "tests"]:
+            shutil.copytree(ROOT / name, Path(folder, name), ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copy(ROOT / "pyproject.toml", folder)
+        path = Path(folder, "agp/_kernels", mutant.file)
+        if (text := path.read_text()).count(mutant.old) != 1:
+            raise ValueError(f"{mutant.file} does not have {mutant.old!r} exactly once.")
+        path.write_text(text.replace(mutant.old, mutant.new))
+        test = f"{_TEST}[{mutant.case}]"
+        run = subprocess.run(
+            [sys.executable, "-m", "pytest", "-q", test], cwd=folder, capture_output=True, text=True
+        )
+    return "AssertionError: mean" in run.stdout  # and not some other failure
+
+
+def main() -> None:
+    caught = Parallel(-1, prefer="threads")(map(delayed(is_caught), MUTANTS))
+    rows = [
+        [mutant.without, f"`{mutant.case}`", "fails" if fails else "PASSES"]
+        for mutant, fails in zip(MUTANTS, caught, strict=True)
+    ]
+    print(table(["Without", "The test", "Result"], rows))
+    sys.exit(not all(caught))
+
+
+if __name__ == "__main__":
+    main()
