@@ -115,3 +115,15 @@ def test_selection_at_a_false_discovery_rate(probabilities, level, expected):
         np.flatnonzero(within_false_discovery_rate(np.array(probabilities, float), level)).tolist()
         == expected
     )
+
+
+def test_a_variable_beside_a_near_copy_counts_no_more_often_by_chance_than_one_alone(rng):
+    """Its slope is far less certain there, so its effect would pass a plain threshold in most draws."""
+    state = naive.state([(30, {0: 0.01}), (30, {1: 0.01})], noise=0.2)
+
+    def chance(correlation):
+        X = rng.normal(size=(100, 2)) @ [[1, correlation], [0, np.sqrt(1 - correlation**2)]]
+        return selection_at(state, X, 2 * X[:, 0] + rng.normal(size=100)).variables[1, PROBABILITY]
+
+    alone, beside = (np.mean([chance(correlation) for _ in range(20)]) for correlation in [0, 0.93])
+    assert beside == pytest.approx(alone, abs=0.15)

@@ -148,7 +148,8 @@ def test_a_weight_is_a_precision_on_any_scale_and_zero_leaves_the_row_out(rng):
     truth = np.sin(6 * X[:, 0])
     y = truth + rng.normal(size=120) / np.sqrt(weights)
     model = quick(n_iter=240).fit(X, y, weights)
-    assert rmse(model.predict(X), truth) < rmse(quick(n_iter=240).fit(X, y).predict(X), truth) / 2
+    unweighted = quick(n_iter=240, noise_model="normal").fit(X, y)  # robust noise would find the weights
+    assert rmse(model.predict(X), truth) < rmse(unweighted.predict(X), truth) / 2
     assert model.posterior_.noise_variance.mean() == pytest.approx(1, rel=0.35)
     np.testing.assert_allclose(quick(noise_variance=1).fit(X, y, weights).posterior_.noise_variance, 1)
 

@@ -77,7 +77,9 @@ def test_intervals_nest_and_samples_agree_with_the_moments(model, X):
 
 
 def test_the_posterior_has_chain_and_draw_axes_and_is_in_ys_units(X, y):
-    posterior = quick(n_components=4, n_chains=3, n_iter=100, burn_in=60).fit(X, y).posterior_
+    posterior = (
+        quick(n_components=4, n_chains=3, n_iter=100, burn_in=60, noise_model="normal").fit(X, y).posterior_
+    )
     assert posterior.phi.shape == posterior.kappa.shape[:3] == posterior.variables.shape[:3] == (3, 40, 4)
     assert posterior.noise_variance.shape == posterior.linear_variance.shape == (3, 40)
     assert len(np.unique(posterior.log_likelihood[:, -1])) == 3

@@ -69,8 +69,11 @@ def test_inclusion_probabilities_match_numerical_integration(rng, monkeypatch):
     for s in rng.choice(len(states), 4000, p=weights):
         mean, covariance = naive.conditional(states[s], Z, y, grid)
         F = mean + np.linalg.cholesky(covariance + 1e-9 * np.eye(N * N)) @ rng.normal(size=N * N)
-        counted.append(np.greater(naive.anova(F.reshape(N, N))[0], NOISE / N))
-    held = weights @ [[j in c["variables"][: c["size"]] for j in range(2)] for (c,), _ in states]
+        inflation = (
+            1 / (1 - (np.mean(Z.prod(axis=1)) / 1.05) ** 2) if states[s].components["size"][0] == 2 else 1
+        )
+        counted.append(np.greater(naive.anova(F.reshape(N, N))[0], inflation * NOISE / N))
+    held = weights @ [[j in c["variables"][: c["size"]] for j in range(2)] for (c,), *_ in states]
     assert 0.15 < np.mean(counted, axis=0).min() < 0.85, "the answer must be in doubt"
 
     model = AGPRegressor(

@@ -4,8 +4,6 @@
 """
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss
-from scipy.special import softmax
 
 from agp._kernels.observation.interface import GAUSSIAN, ROBUST
 from agp._kernels.observation.mixture import (
@@ -74,14 +72,16 @@ def classes(parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def fisher_information(weights: np.ndarray, means: np.ndarray, sds: np.ndarray) -> np.ndarray:
-    """Of each state's mixture, on its location: the mean squared score, by quadrature within each class."""
-    nodes, shares = hermegauss(12)
-    points = (means[..., None] + sds[..., None] * nodes)[..., None]  # (states, classes, nodes, 1)
-    weights_there, means, sds = (part[:, None, None] for part in (weights, means, sds))
-    with np.errstate(divide="ignore"):
-        chances = softmax(np.log(weights_there / sds) - ((points - means) / sds) ** 2 / 2, axis=-1)
-    scores = np.sum(chances * (points - means) / sds**2, axis=-1)
-    return np.sum(weights * (scores**2 @ (shares / shares.sum())), axis=1)
+    """Of each state's mixture, on its location: the integral of p'^2 / p, on a grid that widens outwards."""
+    information = np.ones(len(weights))
+    mixed = weights[:, TYPICAL] < 1
+    t, step = np.linspace(-7, 7, 400, retstep=True)
+    weights, means, sds = (part[mixed, :, None] for part in (weights, means, sds))
+    scores = (np.sinh(t) - means) / sds
+    parts = weights / sds * np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
+    slopes = np.sum(parts * scores / sds, axis=1)
+    information[mixed] = slopes**2 / (parts.sum(axis=1) + np.finfo(float).tiny) @ (step * np.cosh(t))
+    return information
 
 
 class Robust:

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
+from agp._kernels.accept import ACCEPTED
 from agp._kernels.linalg.panels import aligned_zeros, packed_size
-from agp._kernels.mcmc.chain import ACCEPTED
 from agp._kernels.paper import sweep as paper_sweep
 from agp._kernels.state import COMPONENT, used_slots
 from agp.model.priors import paper_prior

@@ -16,13 +16,15 @@ from tests._kernels.terms.test_separable import expansions
     ],
 )
 def test_closed_form_terms_match_brute_force_averages(rng, terms):
-    n, p, gaps = 6, 4, np.array([0, 0, 0, 3.0])
+    n, p, level_distances = 6, 4, np.array([0, 0, 0, 3.0])
     Z, grid, components = rng.exponential(size=(n, p)), naive.grid_rows(n, p), naive.components(terms)
     Z[:, 3] = np.arange(n) % 3
     naive.warp_some(components, rng)
-    rows, points = naive.rows(Z, gaps=gaps), Z[grid, np.arange(p)[:, None]].T
+    rows, points = naive.rows(Z, level_distances=level_distances), Z[grid, np.arange(p)[:, None]].T
     draws = expansions(components[None], rows, n, rng, rng.normal(size=(1, len(terms), n)))
-    values = at_points(draws, naive.rows(points, gaps=gaps), len(points), 0, np.ones(p, bool))[0].sum(axis=0)
+    values = at_points(
+        draws, naive.rows(points, level_distances=level_distances), len(points), 0, np.ones(p, bool)
+    )[0].sum(axis=0)
     totals, pairs = naive.anova(values.reshape((n,) * p))
 
     found = decompose(draws, rows, n, grid)

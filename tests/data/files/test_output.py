@@ -47,7 +47,7 @@ def test_a_bad_destination_is_named(tmp_path):
 @pytest.mark.skipif(not Path("/dev/stdout").exists(), reason="no /dev/stdout")
 def test_the_file_behind_standard_output_is_added_to(tmp_path):
     (tmp_path / "log").write_text("old ")
-    code = "import pathlib, agp.data.output as o\n"
+    code = "import pathlib, agp.data.files.output as o\n"
     code += "with o.replacing(pathlib.Path('/dev/stdout')) as f: f.write(b'new')"
     with (tmp_path / "log").open("a") as log:
         subprocess.run([sys.executable, "-c", code], stdout=log, check=True)
