@@ -55,7 +55,7 @@ def test_a_repeated_row_is_left_out_together_with_its_copy(rng):
 
 
 @pytest.mark.filterwarnings("ignore:In column 'y', row 7")
-@pytest.mark.parametrize("value", [8, 15, -999, 1e300])
+@pytest.mark.parametrize("value", [8, 15, -99, -999, 1e300])
 def test_one_wild_response_is_named_and_changes_next_to_nothing(rng, solver, value):
     X, f, y = problem(rng, 100)
     y[7] = value
@@ -64,7 +64,7 @@ def test_one_wild_response_is_named_and_changes_next_to_nothing(rng, solver, val
     assert np.sqrt(np.mean((model.predict(X) - f) ** 2)) < 0.25
     assert np.sqrt(model.posterior_.noise_variance.mean()) == pytest.approx(0.5, abs=0.12)
     assert f"Row 7 (counting from 0), where y is {value:g}, looks like an outlier" in words(model)
-    assert ("may stand for a missing value" in words(model)) == (value == -999)
+    assert ("may stand for a missing value" in words(model)) == (value < 0)
 
 
 @pytest.mark.filterwarnings("ignore:Leave-one-out is unreliable")
@@ -118,12 +118,21 @@ def test_a_light_row_is_judged_by_its_own_noise(rng, solver):
     assert np.sqrt(model.posterior_.noise_variance.mean()) == pytest.approx(0.3, abs=0.07)
 
 
-@pytest.mark.parametrize("size", [6, 100])
-def test_a_large_effect_on_a_few_rows_is_no_outlier(rng, size):
-    X, _, y = problem(rng, 120)
-    X[:, 5] = np.arange(120) < 4
-    model = fit(X, y + size * X[:, 5])
-    assert (model.get_support(True).tolist(), outliers(model)) == ([0, 1, 5], [])
+@pytest.mark.filterwarnings("ignore:In column 'y'")
+@pytest.mark.parametrize("size", [20, 1000])
+@pytest.mark.parametrize("where", ["a rare level", "two sites", "both tails"])
+def test_a_large_effect_on_a_few_rows_is_no_outlier(rng, where, size):
+    X = rng.normal(size=(120, 6))
+    X[:, 4], X[:, 5] = np.arange(120) < 4, np.arange(120) % 20
+    X[:, 0] += np.sign(X[:, 0]) * (np.abs(X[:, 0]) > 1.7)  # so that no row is at the step's edge
+    rows, column = {
+        "a rare level": (X[:, 4] == 1, 4),
+        "two sites": (np.isin(X[:, 5], [2, 17]), 5),
+        "both tails": (np.abs(X[:, 0]) > 1.7, 0),
+    }[where]
+    model = fit(X, size * rows + rng.normal(size=120), categorical_features=[5])
+    assert (model.get_support()[column], outliers(model)) == (True, [])
+    assert model.predict(X)[rows].mean() == pytest.approx(size, abs=2)
 
 
 def test_a_level_or_a_covariate_can_change_the_spread(rng):
@@ -143,7 +152,7 @@ def test_a_response_with_many_ties_is_not_fitted_as_one_value_with_outliers(rng,
     model = fit(X, shape(y))
     assert model.get_support()[:2].all()
     assert outliers(model) == []
-    assert "Many rows share one value" in words(model)
+    assert "y is 0 in many rows, so the noise is taken as normal" in words(model)
 
 
 def test_auto_is_normal_where_the_noise_is_given_but_robust_can_still_be_asked_for(rng):

@@ -16,6 +16,9 @@ _UNLIKELY = 0.01
 # ... and, where some replicates differ, if they are this many times as common as expected. That expectation
 # is rough, and thousands of replicates would show any error in it.
 _MARGIN = 4
+# With repeats at fewer settings than this, as at a design's centre point, nothing shows how small the noise
+# is. It is then taken to be as little as this share of the response's range.
+_SETTINGS, _FINEST_NOISE = 3, 0.003
 
 
 def _first_alike(table: np.ndarray) -> np.ndarray:
@@ -35,7 +38,8 @@ def _tie_chances(groups: np.ndarray, y: np.ndarray, copies: np.ndarray) -> np.nd
     order = np.lexsort((y, groups))
     gaps = np.diff(y[order] / 2)[np.diff(groups[order]) == 0]
     nearly = np.mean(gaps[gaps > 0] < 1.5 * step) if gaps.any() else 0.0
-    return np.maximum(elsewhere, max(nearly, step / np.ptp(values / 2)))
+    spread = np.ptp(values / 2) * (_FINEST_NOISE if len(np.unique(groups[copies > 1])) < _SETTINGS else 1)
+    return np.maximum(elsewhere, max(nearly, min(step / spread, 1)))
 
 
 def _few_combinations(X: np.ndarray, n: int) -> bool:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import jinja2
 import matplotlib as mpl
+import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.figure import Figure
@@ -74,7 +75,7 @@ def _effects(model: AGPRegressor, summary: Summary) -> Iterator[Picture]:
 def _checks(model: AGPRegressor, left_out: pd.DataFrame) -> Iterator[Picture]:
     set_aside = outliers(fit_of(model))  # which would squeeze all the others into a corner
     caption = f"Each row{' but the outliers' * bool(len(set_aside))}, predicted from all the others."
-    yield _picture(caption, partial(predictions, left_out.drop(index=set_aside)), 3.6)
+    yield _picture(caption, partial(predictions, left_out.drop(index=set_aside, errors="ignore")), 3.6)
     yield _picture("No chain should drift, or stand apart from another.", partial(trace, model), 2.6)
 
 
@@ -86,7 +87,7 @@ def report(model: AGPRegressor, path: str | os.PathLike[str], *, fdr: float | No
     with warnings.catch_warnings(), mpl.rc_context(_SVG):
         # The page copes with these.
         warnings.filterwarnings("ignore", "Leave-one-out is unreliable|Glyph .* missing|Tight layout")
-        left_out = model.leave_one_out()
+        left_out = model.leave_one_out().loc[np.flatnonzero(fit.training.kept)]  # a repeat counts once
         sections = {
             "Which variables": list(_selection(model, summary)),
             "How they act": list(_effects(model, summary)),

@@ -56,7 +56,7 @@ def _noise(fit: Fit) -> str:
 
 
 def _how_well(rows: pd.DataFrame, set_aside: np.ndarray, chains: str, settled: bool) -> str:
-    ordinary = rows.drop(index=set_aside)
+    ordinary = rows.drop(index=set_aside, errors="ignore")
     error = np.sqrt(np.mean(ordinary["residual"] ** 2))
     spread = ordinary["observed"].std(ddof=0)
     share = 1 - (error / spread) ** 2

@@ -32,22 +32,28 @@ def outliers(fit: Fit) -> np.ndarray:
     return rows[np.argsort(-probabilities[rows], kind="stable")]
 
 
+def _codes(values: list[str]) -> str:
+    codes = [value for value in values if _CODE.fullmatch(value)]
+    return f" {listed(codes)} may stand for a missing value." * bool(codes)
+
+
 def _outlier_sentences(fit: Fit) -> list[str]:
     if not len(rows := np.sort(outliers(fit))):
         return []
-    values = [f"{value:.6g}" for value in fit.training.y[fit.training.places[rows]]]
-    one = len(rows) == 1
-    verb = "looks like an outlier, and has" if one else "look like outliers, and have"
-    codes = [value for value in dict.fromkeys(values) if _CODE.fullmatch(value)]
-    which = f"{name_rows(rows, fit.source).capitalize()}, where {fit.target} is {listed(values)}"
-    text = f"{which}, {verb} next to no say in the fit."
-    return [text + f" {listed(codes)} may stand for a missing value." * bool(codes)]
+    values = [f"{value:.6g}" for value in np.unique(fit.training.y[fit.training.places[rows]])]
+    held = listed(values, "or") if len(values) <= 3 else f"from {values[0]} to {values[-1]}"
+    verb = "looks like an outlier, and has" if len(rows) == 1 else "look like outliers, and have"
+    which = f"{name_rows(rows, fit.source).capitalize()}, where {fit.target} is {held}"
+    return [f"{which}, {verb} next to no say in the fit.{_codes(values)}"]
 
 
 def _shape_sentences(fit: Fit) -> list[str]:
     found = fit.noise_findings
-    if found.held_normal:
-        return ["Many rows share one value of the response, so the noise is taken as normal, of one size."]
+    if found.tied_at is not None:
+        value = f"{found.tied_at:.6g}"
+        noise = "the other rows' noise" if len(outliers(fit)) else "the noise"
+        text = f"{fit.target} is {value} in many rows, so {noise} is taken as normal, of one size."
+        return [text + _codes([value])]
     for side, probability in {"high": found.right_skew, "low": found.left_skew}.items():
         if probability > THRESHOLD:
             return [
@@ -67,13 +73,17 @@ def _spread_sentence(spread: Spread, fit: Fit) -> str:
     chance = f"(probability {spread.probability:.2f})"
     if spread.column is None:
         return f"The noise {'grows' if spread.ratio > 1 else 'shrinks'} as {name} rises {chance}."
+    places = (
+        [f"at high values of {name}", "at low ones"]
+        if spread.ratio > 1
+        else [f"at low values of {name}", "at high ones"]
+    )
     if spread.level is not None:
         level = fit.schema.levels[spread.column][spread.level]
-        where = f"where {name} is {'missing' if level is None else level} as elsewhere"
-    else:
-        where = f"at high values of {name} as at low ones"
-    size = f"about {rounded(spread.ratio, 2)} times as large"
-    return f"{name} changes the spread {chance}: the noise is {size} {where}."
+        there = f"where {name} is {'missing' if level is None else level}"
+        places = [there, "elsewhere"] if spread.ratio > 1 else ["elsewhere", there]
+    size = f"about {rounded(max(spread.ratio, 1 / spread.ratio), 2)} times as large"
+    return f"{name} changes the spread {chance}: the noise is {size} {places[0]} as {places[1]}."
 
 
 def _spread_sentences(fit: Fit) -> list[str]:

@@ -110,13 +110,11 @@ def _variable_remarks(fit: Fit, selection: Selection) -> list[str]:
 def _noise_line(fit: Fit, is_normal: bool) -> str:
     sd, low, high = map(rounded, noise_sd(fit))
     interval = "in every draw" if np.ptp(fit.draws.states.variances[..., NOISE]) == 0 else f"{low} to {high}"
-    whole = f"the response's SD is {rounded(fit.training.y_scale)}"
-    if is_normal:
-        return f"Noise SD {sd} ({interval}); {whole}"
-    if len(rows := outliers(fit)):
-        others = np.delete(fit.training.standardised_y, fit.training.places[rows])
-        whole = f"without the outliers, the response's SD is {rounded(fit.training.y_scale * others.std())}"
-    return f"Noise SD {sd} ({interval}) in a typical row; {whole}"
+    training = fit.training
+    rows = outliers(fit)
+    others = training.y_scale * np.delete(training.standardised_y, training.places[rows]).std()
+    whole = f"{'without the outliers, ' * bool(len(rows))}the response's SD is {rounded(others)}"
+    return f"Noise SD {sd} ({interval}){'' if is_normal else ' in a typical row'}; {whole}"
 
 
 def _verdict(diagnostics: Diagnostics, draws: Draws) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from agp._kernels.mcmc.run import Target, empty_trace, run_sweeps
 from agp._kernels.mcmc.sweep import MOVES, N_WALKS
+from agp._kernels.observation.interface import GAUSSIAN
 from agp._kernels.state import LINEAR, NOISE, Data, State, empty_states, select
 from agp._kernels.terms.prior import LARGEST_RATIO, Prior
 from agp.model.design import head
@@ -33,7 +34,7 @@ class _Phase(NamedTuple):
 
     searching: bool = False  # for the first variables; see `_Chains._prior_here`
     climbing: bool = False  # to the mode, on new rows
-    plain_noise: bool = False  # until F has been fitted to all the rows, lest its misfit pass for odd noise
+    holding: bool = False  # z and d, until F is fitted to all the rows, lest its misfit pass for odd noise
 
 
 _SETTLED = _Phase()
@@ -96,13 +97,15 @@ class _Chains:
         for states in earlier:
             self._learn_from(states, burning_in=False)
 
-    def _learn_from(self, states: State, burning_in: bool) -> None:
+    def _learn_from(self, states: State, burning_in: bool) -> np.ndarray:
+        """Returns F at each row as the other rows predict it, (chains, n)."""
         data = self.solver.data
         _keep_in_support(states, self._prior_here(searching=False))
         residuals, variances = self.solver.left_out(states)
         self._search.update(states, residuals / variances)
         left_out = self._observation.working(states, data).z - residuals
         self._observation.learn(data, left_out.mean(axis=0), burning_in)
+        return left_out
 
     def _prior_here(self, searching: bool) -> Prior:
         """While ``searching`` the shared terms are off, and the noise is sampled even if it is known.
@@ -123,8 +126,9 @@ class _Chains:
         if self._settings.lars and -sweeps_so_far % LARS_EVERY < at.stop - at.start:
             set_amplitudes(states, solver, self._rng)
         _keep_in_support(states, prior)
+        observed = self._observation.for_kernels(solver.data)
         target = Target(
-            solver.memory(states), prior, self._observation.for_kernels(solver.data, phase.plain_noise)
+            solver.memory(states), prior, observed._replace(model=GAUSSIAN) if phase.holding else observed
         )
         plan = plan_sweeps(
             self.tuner.steps,
@@ -144,14 +148,16 @@ class _Chains:
         chunk = int(np.clip(sweeps // _ADAPTATIONS, 1, CHUNK))
         done = self.burnt
         for span in spans(0, sweeps, chunk, self._cost):
-            if span.start % chunk == 0:
-                self._learn_from(self.states, burning_in=True)
             is_early = 2 * span.start < sweeps
             phase = _Phase(
                 searching=from_nothing and is_early,
                 climbing=not from_nothing and span.start < chunk,
-                plain_noise=is_early or not is_last,
+                holding=is_early or not is_last,
             )
+            if span.start % chunk == 0:
+                left_out = self._learn_from(self.states, burning_in=True)
+                if phase.holding and (not from_nothing or 4 * span.start >= sweeps):  # once F has had a start
+                    self._observation.guess_latents(self.states, self.solver.data, left_out)
             self.tuner.tune(self._advance(slice(0, span.stop - span.start), self.burnt, phase))
             self.burnt = done + span.stop
             self._watch.report(self.burnt, self._settings.n_iter, self.states.variances[:, NOISE])

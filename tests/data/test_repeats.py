@@ -57,3 +57,14 @@ def test_replicates_that_coincide_by_chance_are_kept(rng, response, settings, re
 def test_a_small_grid_with_no_noise_is_kept_whole(rng):
     X = rng.integers(2, size=(200, 3)).astype(float)
     assert count(X, X @ [1, 2, 4.0]) == 0
+
+
+@pytest.mark.parametrize("centre_points", [2, 3, 5])
+def test_a_designs_centre_points_are_kept_though_their_noise_is_small(rng, centre_points):
+    X = np.vstack([2.0 * np.indices((2,) * 4).reshape(4, -1).T - 1, np.zeros((centre_points, 4))])
+    assert not any(count(X, (X @ [50, 25, 13, 7] + rng.normal(0, 0.5, len(X))).round()) for _ in range(100))
+
+
+def test_many_copies_of_one_row_are_found(rng):
+    rows = [*range(50), *[4] * 6]
+    assert count(rng.normal(size=(50, 3))[rows], rng.normal(size=50).round(3)[rows]) == 6

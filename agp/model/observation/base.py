@@ -35,7 +35,7 @@ class NoiseFindings(NamedTuple):
     heavy_tails: float = 0.0
     right_skew: float = 0.0
     left_skew: float = 0.0
-    held_normal: bool = False  # whether ties in the response kept those from being looked for
+    tied_at: float | None = None  # a response so common that none of those was looked for
 
 
 class Observation(Protocol):
@@ -47,11 +47,13 @@ class Observation(Protocol):
     def start(self, states: State, data: Data) -> State:
         """The states, with parameters and with latent values for these rows, wherever they lack them."""
 
+    def guess_latents(self, states: State, data: Data, left_out: np.ndarray) -> None:
+        """Set them in place while burn-in holds z and d. ``left_out`` is as for `learn`, by state."""
+
     def check(self, states: State, n: int) -> bool:
         """Whether states from a file, with any leading axes, are this model's."""
 
-    def for_kernels(self, data: Data, plain: bool) -> Observed:
-        """If ``plain``, whatever could take the place of an effect that is not yet found is off."""
+    def for_kernels(self, data: Data) -> Observed: ...
 
     def learn(self, data: Data, left_out: np.ndarray, burning_in: bool) -> None:
         """Adapt the proposals, and in burn-in `carried` too, to F as the other rows predict it."""

@@ -20,10 +20,13 @@ class Normal:
     def start(self, states: State, data: Data) -> State:
         return states
 
+    def guess_latents(self, states: State, data: Data, left_out: np.ndarray) -> None:
+        pass
+
     def check(self, states: State, n: int) -> bool:
         return states.observation.size == states.latents.size == 0
 
-    def for_kernels(self, data: Data, plain: bool) -> Observed:
+    def for_kernels(self, data: Data) -> Observed:
         return Observed(GAUSSIAN, data.y, data.noise_shares, *np.zeros((2, 0, 0)), *np.zeros((2, 0)))
 
     def learn(self, data: Data, left_out: np.ndarray, burning_in: bool) -> None:

@@ -4,6 +4,7 @@
 """
 
 import numpy as np
+from scipy.special import ndtri
 
 from agp._kernels.observation.interface import GAUSSIAN, ROBUST
 from agp._kernels.observation.mixture import (
@@ -23,7 +24,7 @@ from agp._kernels.observation.mixture import (
     TYPICAL,
 )
 from agp._kernels.observation.observed import Observed
-from agp._kernels.observation.robust import CENTRE, HIGH, LOW, ODDS
+from agp._kernels.observation.robust import CENTRE, HIGH, LOW
 from agp._kernels.state import NOISE, Data, State, Working
 from agp._kernels.terms.prior import SMALLEST_NOISE
 from agp.data.wild import MOST_WILD, find_wild
@@ -52,7 +53,7 @@ COLUMN_ODDS, MEAN_ODDS = 0.2, 0.02
 # Where one value has more than this share of the responses, as in yes-or-no data, calling that value the
 # function and all else noise would fit without bound. The noise is then held normal, wild values aside.
 _MOST_TIED = 0.2
-# Wild values start this many times as wide as they need to be, so that they pull on nothing as sigma falls.
+# Outliers start this many times as wide as they need to be, so that they pull on nothing as sigma falls.
 _AMPLE = 100
 
 
@@ -84,6 +85,14 @@ def fisher_information(weights: np.ndarray, means: np.ndarray, sds: np.ndarray) 
     return information
 
 
+def _cover_outliers(states: State, sizes: np.ndarray) -> None:
+    """Give the outliers' class, in place, the rate of its rows and the width of their sizes."""
+    rows = states.latents == OUTLIER
+    largest = np.max(np.abs(sizes) * rows, axis=1) / np.sqrt(states.variances[:, NOISE])
+    states.observation[:, OUTLIER_RATE] = np.minimum(rows.mean(axis=1), MOST_WILD)
+    states.observation[:, OUTLIER_WIDTH] = np.maximum(largest, LAWS[OUTLIER_WIDTH, CENTRE])
+
+
 class Robust:
     def __init__(self, design: Design) -> None:
         self._design = design
@@ -91,7 +100,9 @@ class Robust:
         self._odds = np.append(COLUMN_ODDS * self._features.shares, MEAN_ODDS)
         self._proposals = self._odds
         y = design.training.y
-        self._is_tied = np.unique(y, return_counts=True)[1].max() - 1 > _MOST_TIED * len(y)
+        values, counts = np.unique(y, return_counts=True)
+        self._is_tied = counts.max() > max(_MOST_TIED * len(y), 2)
+        self._commonest = float(values[counts.argmax()])
         self.carried = {"fitted_means": self._features.fitted}
 
     def start(self, states: State, data: Data) -> State:
@@ -106,13 +117,27 @@ class Robust:
         parameters = states.observation.copy() if known else np.zeros((count, N_PARAMETERS))
         if not known:
             parameters[:, OUTLIER_WIDTH] = LAWS[OUTLIER_WIDTH, CENTRE]
+        states = states._replace(observation=parameters, latents=latents)
         if wild[known:].any():
-            widths = _AMPLE * np.abs(data.y / np.sqrt(data.noise_shares))[wild].max()
-            parameters[:, OUTLIER_WIDTH] = np.maximum(
-                widths / np.sqrt(states.variances[:, NOISE]), parameters[:, OUTLIER_WIDTH]
-            )
-            parameters[:, OUTLIER_RATE] = min(wild.mean(), MOST_WILD)
-        return states._replace(observation=parameters, latents=latents)
+            _cover_outliers(states, _AMPLE * data.y / np.sqrt(data.noise_shares))
+        return states
+
+    def guess_latents(self, states: State, data: Data, left_out: np.ndarray) -> None:
+        """The outliers are the rows that the others predict far off, and not even half way.
+
+        The rows of a real but local effect predict each other. A lone outlier shows here even if a false
+        variable has come to fit it, as it would in no draw of F.
+        """
+        if self._is_tied:
+            return
+        misses = np.abs(data.y - left_out)
+        sizes = misses / np.sqrt(data.noise_shares)
+        typical = np.median(sizes, axis=1, keepdims=True) / ndtri(0.75)
+        is_far = (sizes > LAWS[OUTLIER_WIDTH, LOW] * typical) & (
+            2 * misses > np.abs(data.y - np.median(data.y))
+        )
+        states.latents[:] = np.where(is_far, OUTLIER, TYPICAL)
+        _cover_outliers(states, _AMPLE * sizes)
 
     def check(self, states: State, n: int) -> bool:
         if (states.observation.shape[-1], states.latents.shape[-1]) != (N_PARAMETERS, n):
@@ -125,14 +150,10 @@ class Robust:
             and np.isin(states.latents, range(N_CLASSES)).all()
         )
 
-    def for_kernels(self, data: Data, plain: bool) -> Observed:
-        """Even plain noise has outliers, or a false variable would come to explain one, and keep it."""
-        laws = LAWS.copy()
-        if plain:
-            laws[np.r_[TAIL, SLOPES:FEATURES], ODDS] = 0
+    def for_kernels(self, data: Data) -> Observed:
         model = GAUSSIAN if self._is_tied else ROBUST
         table = self._features.table
-        return Observed(model, data.y, data.noise_shares, laws, table, self._odds, np.cumsum(self._proposals))
+        return Observed(model, data.y, data.noise_shares, LAWS, table, self._odds, np.cumsum(self._proposals))
 
     def learn(self, data: Data, left_out: np.ndarray, burning_in: bool) -> None:
         """Births favour the features that correlate with the residuals' size, within a limit."""
@@ -212,5 +233,5 @@ class Robust:
             heavy_tails=float(np.mean(parameters[:, TAIL] > 0)),
             right_skew=float(np.mean(skew > 0)),
             left_skew=float(np.mean(skew < 0)),
-            held_normal=bool(self._is_tied),
+            tied_at=self._commonest if self._is_tied else None,
         )

@@ -20,6 +20,8 @@ _BLUR = 0.25
 _KNOTS = (np.arange(32) + 0.5) / 32
 # Columns ranked at once, which bounds the memory.
 _BLOCK = 2048
+# A rarer level has no feature, which bounds their number.
+_RAREST = 0.02
 NO_LEVEL = -1
 
 
@@ -42,16 +44,15 @@ class Features:
         training = design.training
         self._X = training.X
         self._order = design.order
-        counts = np.isfinite(training.x_scale).astype(int)
-        for j in np.flatnonzero(training.categorical & (counts > 0)):
-            n_levels = int(self._X[:, j].max()) + 1
-            counts[j] = n_levels if n_levels > 2 else 1
-        self.columns = np.repeat(np.arange(len(counts)), counts)
-        place = np.arange(len(self.columns)) - np.repeat(counts.cumsum() - counts, counts)
-        self.levels = np.where(
-            training.categorical[self.columns], place + (counts[self.columns] == 1), NO_LEVEL
-        )
-        self.shares = 1 / counts[self.columns] / max(np.count_nonzero(counts), 1)  # alike for every column
+        levels = {j: [NO_LEVEL] for j in np.flatnonzero(np.isfinite(training.x_scale)).tolist()}
+        for j in levels.keys() & np.flatnonzero(training.categorical).tolist():
+            shares = np.bincount(self._X[:, j].astype(int)) / len(self._X)
+            levels[j] = [1] if len(shares) == 2 else np.flatnonzero(shares >= _RAREST).tolist()
+        self.columns = np.array([j for j, own in levels.items() for _ in own], int)
+        self.levels = np.array([level for own in levels.values() for level in own], int)
+        self.shares = (
+            1 / np.bincount(self.columns)[self.columns] / max(len(levels), 1)
+        )  # alike for every column
         self.mean = len(self.columns)
         self.fitted = np.zeros(len(self._X))  # F at the rows, in the design's order, as burn-in last found it
 

@@ -102,7 +102,7 @@ def plan(newton_from, checkpoint=1):
 
 def run(states, data, n_sweeps, rng, how=None, **changes):
     prior = priors.default_prior(2 * P, P, K)._replace(as_noise=np.array([0, 0.3]), **changes)
-    target = Target(Dense(data, Normal()).memory(states), prior, Normal().for_kernels(data, plain=False))
+    target = Target(Dense(data, Normal()).memory(states), prior, Normal().for_kernels(data))
     trace, working = empty_trace(states, n_sweeps), Normal().working(states, data)
     with cores(None):
         tally = run_sweeps(states, working, target, GUIDE, how or plan(6), rng, trace, slice(0, n_sweeps))
@@ -124,7 +124,7 @@ def robust_noise(rng, data):
     n = len(data.y)
     observation = Robust(Design(standardise(rng.normal(size=(n, P)), rng.normal(size=n))))
     observation.learn(data, rng.normal(size=n), burning_in=True)
-    return observation, observation.for_kernels(data, False)._replace(cumulative=np.cumsum([8.0, 1, 2, 1, 4]))
+    return observation, observation.for_kernels(data)._replace(cumulative=np.cumsum([8.0, 1, 2, 1, 4]))
 
 
 def with_noise_from_the_prior(rng, states, n):
@@ -159,7 +159,7 @@ def changes_over_sweeps(rng, count, n, p, newton_from, noise_model, solver, spoi
     data = naive.data(3 * rng.normal(size=(n, p)), np.zeros(n))  # wide columns, which small kappas can see
     data.noise_shares[:] = rng.uniform(0.5, 2, n)
     states = draw_prior(rng, count, n, p)
-    observation, observed = Normal(), Normal().for_kernels(data, False)
+    observation, observed = Normal(), Normal().for_kernels(data)
     if noise_model == "robust":
         observation, observed = robust_noise(rng, data)
         states = with_noise_from_the_prior(rng, states, n)
