@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from agp._kernels.linalg.panels import packed_size
-from agp._kernels.solvers.woodbury import TOTAL_RANKS
+from agp._kernels.solvers.woodbury_memory import TOTAL_RANKS
 from agp._kernels.state import COMPONENT
 from agp.sampling.lengths import MOST_DRAWS, most_draws
 from agp.sampling.settings import Settings

@@ -13,7 +13,7 @@ from scipy.linalg import cholesky, solve_triangular
 from agp._kernels.linalg.panels import as_panels, padded
 from agp._kernels.runtime.random import draw_seeds
 from agp._kernels.runtime.simd import LANES
-from agp._kernels.solvers import woodbury
+from agp._kernels.solvers import woodbury_memory
 from agp._kernels.solvers.basis import TOLERANCE, Bases, build_bases
 from agp._kernels.solvers.conditional import cross_grams
 from agp._kernels.solvers.interface import LowRankMemory
@@ -134,7 +134,9 @@ class LowRank:
                 left_out = np.append(
                     left_out, term_variances(one.variances)[:N_TERMS, 0] * self._shared_traces
                 )
-            is_full = np.sum(bases.pivots[:, :, 0] >= 0) >= woodbury.TOTAL_RANKS * bases.pivots.shape[1] - 1
+            is_full = (
+                np.sum(bases.pivots[:, :, 0] >= 0) >= woodbury_memory.TOTAL_RANKS * bases.pivots.shape[1] - 1
+            )
             return is_full or any(left_out > TOLERANCE * self._typical_noise(one))
 
         return bool(np.mean([short(one) for one in _each(states)]) >= 0.5)
@@ -144,9 +146,9 @@ class LowRank:
         if self._memory is None:
             panels = [as_panels(basis).reshape(-1, padded(len(basis)) * LANES) for basis in self._shared]
             starts = np.cumsum([0, *map(len, panels)])
-            shared = woodbury.SharedBases(np.concatenate(panels), starts, self._shared_traces)
+            shared = woodbury_memory.SharedBases(np.concatenate(panels), starts, self._shared_traces)
             first = Dense(head(self.data, FIRST_ROWS), self.observation).memory(states)
-            low_rank = woodbury.allocate(self.data, shared, noise, len(states.components), self._rank)
+            low_rank = woodbury_memory.allocate(self.data, shared, noise, len(states.components), self._rank)
             self._memory = LowRankMemory(first.data, first.work, low_rank)
         elif not 1 / _DRIFT < noise / self._memory.low_rank.noise < _DRIFT:
             self._memory = self._memory._replace(low_rank=self._memory.low_rank._replace(noise=noise))

@@ -13,7 +13,7 @@ from agp._kernels.linalg.cholesky import factorise
 from agp._kernels.linalg.panels import aligned_zeros, as_columns, as_panels, pack, packed_size
 from agp._kernels.mcmc import chain, sweep
 from agp._kernels.mcmc.scan import Probe, scan
-from agp._kernels.solvers import dense, interface, woodbury
+from agp._kernels.solvers import dense, interface, woodbury, woodbury_memory
 from agp._kernels.terms.features import features_of
 from agp._kernels.terms.gram import gram
 from agp._kernels.terms.prior import log_prior
@@ -133,7 +133,7 @@ def test_low_rank_move(benchmark):
     proposal.components["kappa"][0, 0] *= 1.1
     data = naive.data(rows(n, 6), rows(n)[:, 0])
     memory = LowRank(data, Normal(), 256).memory(naive.repeated(state, 1)).low_rank
-    work = naive.expose(woodbury.of_chain)(memory, 0, len(TERMS), data.y, data.noise_shares)
+    work = naive.expose(woodbury_memory.of_chain)(memory, 0, len(TERMS), data.y, data.noise_shares)
     naive.expose(woodbury.rebuild)(state, work)
     evaluate = naive.expose(woodbury.evaluate)
     first = evaluate(state, proposal, work)

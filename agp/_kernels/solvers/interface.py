@@ -11,7 +11,7 @@ import numpy as np
 
 from agp._kernels.runtime.jit import allocating, kernel
 from agp._kernels.runtime.linking import by_first_type
-from agp._kernels.solvers import dense, woodbury
+from agp._kernels.solvers import dense, woodbury, woodbury_memory
 from agp._kernels.state import Data, State, drop_weakest
 
 
@@ -25,7 +25,7 @@ class DenseMemory(NamedTuple):
 class LowRankMemory(NamedTuple):
     data: Data  # the first rows
     work: dense.Workspace
-    low_rank: woodbury.Memory
+    low_rank: woodbury_memory.Memory
 
 
 class Dense(NamedTuple):
@@ -38,7 +38,7 @@ class Dense(NamedTuple):
 class LowRank(NamedTuple):
     data: Data
     work: dense.Workspace
-    low_rank: woodbury.Workspace
+    low_rank: woodbury_memory.Workspace
 
 
 Memory = DenseMemory | LowRankMemory
@@ -57,7 +57,7 @@ def _open_low_rank(memory: LowRankMemory, c: int, z: np.ndarray, noise_shares: n
     data = Data(memory.data.rows, z[:n], noise_shares[:n], memory.data.slope_shares)
     k = memory.work.targets.shape[1]
     return LowRank(
-        data, dense.of_chain(memory.work, c), woodbury.of_chain(memory.low_rank, c, k, z, noise_shares)
+        data, dense.of_chain(memory.work, c), woodbury_memory.of_chain(memory.low_rank, c, k, z, noise_shares)
     )
 
 

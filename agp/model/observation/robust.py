@@ -3,6 +3,9 @@
 `agp._kernels.observation.mixture` defines the law. A row's latent value is its class in that mixture.
 """
 
+from collections.abc import Callable
+from functools import cache, partial
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -83,6 +86,17 @@ def fisher_information(weights: np.ndarray, means: np.ndarray, sds: np.ndarray) 
     slopes = np.sum(parts * scores / sds, axis=1)
     information[mixed] = slopes**2 / (parts.sum(axis=1) + np.finfo(float).tiny) @ (step * np.cosh(t))
     return information
+
+
+def _law(states: State, noise_shares: np.ndarray, feature_at_rows: Callable[[int], np.ndarray]) -> NoiseLaw:
+    slopes, features = np.split(states.observation[:, SLOPES:], 2, axis=1)
+    h = np.zeros((len(slopes), len(noise_shares)))
+    for s, slot in zip(*np.nonzero(slopes), strict=True):
+        h[s] += slopes[s, slot] * feature_at_rows(int(features[s, slot]))
+    spreads = np.exp(np.clip(h, -LARGEST_SPREAD, LARGEST_SPREAD))
+    return NoiseLaw(
+        *classes(states.observation), np.sqrt(states.variances[:, NOISE, None] * noise_shares) * spreads
+    )
 
 
 def _cover_outliers(states: State, sizes: np.ndarray) -> None:
@@ -166,29 +180,11 @@ class Robust:
             1 + np.exp(np.minimum(log_gains, np.log(self._odds.sum() / self._odds)))
         )
 
-    def _spreads(self, states: State, X: np.ndarray, means: np.ndarray) -> np.ndarray:
-        """exp(h), (states, rows)."""
-        slopes, features = np.split(states.observation[:, SLOPES:], 2, axis=1)
-        h = np.zeros((len(slopes), len(means)))
-        for feature in np.unique(features[slopes != 0]).astype(int).tolist():
-            slope = np.sum(slopes, axis=1, where=features == feature, keepdims=True)
-            h += slope * self._features.at(feature, X, means)
-        return np.exp(np.clip(h, -LARGEST_SPREAD, LARGEST_SPREAD))
-
     def noise_at(self, states: State, X: np.ndarray, means: np.ndarray) -> NoiseLaw:
-        scales = np.sqrt(states.variances[:, NOISE, None]) * self._spreads(states, X, means)
-        return NoiseLaw(*classes(states.observation), scales)
+        return _law(states, np.ones(len(X)), cache(partial(self._features.at, X=X, means=means)))
 
     def noise_at_rows(self, states: State, data: Data) -> NoiseLaw:
-        slopes, features = np.split(states.observation[:, SLOPES:], 2, axis=1)
-        h = np.zeros((len(slopes), len(data.y)))
-        for s, slot in zip(*np.nonzero(slopes), strict=True):
-            h[s] += slopes[s, slot] * self._features.table[int(features[s, slot]), : len(data.y)]
-        spreads = np.exp(np.clip(h, -LARGEST_SPREAD, LARGEST_SPREAD))
-        return NoiseLaw(
-            *classes(states.observation),
-            np.sqrt(states.variances[:, NOISE, None] * data.noise_shares) * spreads,
-        )
+        return _law(states, data.noise_shares, lambda feature: self._features.table[feature, : len(data.y)])
 
     def working(self, states: State, data: Data) -> Working:
         law = self.noise_at_rows(states, data)

@@ -1,16 +1,17 @@
 import numpy as np
 import pytest
 
-from agp._kernels.solvers import woodbury
+from agp._kernels.solvers import woodbury, woodbury_memory
 from agp._kernels.solvers.basis import TOLERANCE, build_bases
 from agp.model.observation.normal import Normal
 from agp.solvers.low_rank import LowRank
 from tests import naive
 from tests._kernels.solvers.test_basis import matrix
 
-of_chain, rebuild, reweigh, evaluate, commit, draw_fitted = (
-    naive.expose(getattr(woodbury, name))
-    for name in ["of_chain", "rebuild", "reweigh", "evaluate", "commit", "draw_fitted"]
+of_chain = naive.expose(woodbury_memory.of_chain)
+rebuild, reweigh, evaluate, commit, draw_fitted = map(
+    naive.expose,
+    [woodbury.rebuild, woodbury.reweigh, woodbury.evaluate, woodbury.commit, woodbury.draw_fitted],
 )
 
 
@@ -68,7 +69,7 @@ def test_the_likelihood_is_within_a_half_of_the_exact_one_on_data_from_the_model
 
 
 def test_a_state_over_the_total_budget_has_no_likelihood_and_spoils_nothing(rng):
-    data, k = naive.data(rng.normal(size=(100, 2)), rng.normal(size=100)), 2 * woodbury.TOTAL_RANKS
+    data, k = naive.data(rng.normal(size=(100, 2)), rng.normal(size=100)), 2 * woodbury_memory.TOTAL_RANKS
     state, work = naive.state([(1, {0: 0.1})], noise=0.1, k=k), workspace(data, 0.1, 8, k)
     before = rebuild(state, work)
     assert evaluate(state, naive.state([(1, {0: 1, 1: 1})] * k, noise=0.1), work) == -np.inf

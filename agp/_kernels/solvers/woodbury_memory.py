@@ -1,0 +1,115 @@
+"""The arrays of the low-rank solver, whose algebra is in `woodbury`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agp._kernels.linalg.panels import aligned_zeros, packed_size, padded
+from agp._kernels.runtime.jit import allocating
+from agp._kernels.runtime.simd import LANES
+from agp._kernels.solvers.basis import Scratch, new_scratch
+from agp._kernels.state import Data
+
+# The components together may have this many times the rank that one may. Beyond it a state has no likelihood.
+TOTAL_RANKS = 4
+# Rows whose products are summed at once, so that they stay in the cache.
+BLOCK = 256
+SQUARE = LANES * LANES
+
+
+class SharedBases(NamedTuple):
+    """The shared terms' bases, one after another, with the rows scaled by their weights."""
+
+    panels: np.ndarray  # (panels, padded n * 8)
+    starts: np.ndarray  # (terms + 1,): each term's first panel
+    traces: np.ndarray  # (terms,): what each basis leaves out
+
+
+class Memory(NamedTuple):
+    """Every chain's large arrays, which are touched only as far as they get used."""
+
+    data: Data
+    shared: SharedBases
+    noise: float  # the variance that the bases are built for
+    most: int  # panels in one component's basis
+    pool: np.ndarray  # (chains, panels, padded n * 8): the state's and the proposal's
+    crosses: np.ndarray  # (chains, panels, panels, 64): their products with one another
+
+
+class Response(NamedTuple):
+    """One chain's z and d, and what the products take from them."""
+
+    z: np.ndarray  # (n,)
+    noise_shares: np.ndarray  # (n,): d / sigma^2
+    unseen: np.ndarray  # (n,): what missing cells add to those, as of the last new products
+    weights: np.ndarray  # (n,): W, for rows that are scaled as the bases' are
+    sums: np.ndarray  # (2,): z'Wz and -log det W
+
+
+class Layout(NamedTuple):
+    """The factor of M, for a state or a proposal. The terms are the components, and then the shared ones."""
+
+    used: np.ndarray  # (1,): its panels
+    panels: np.ndarray  # for each of those, its place in the pool ...
+    terms: np.ndarray  # ... and its term
+    traces: np.ndarray  # (terms,): what each basis leaves out
+    factor: np.ndarray
+
+
+class Workspace(NamedTuple):
+    data: Data
+    shared: SharedBases
+    noise: float
+    most: int
+    response: Response
+    pool: np.ndarray
+    crosses: np.ndarray
+    projections: np.ndarray  # (panels, 8): L'Wz
+    current: Layout
+    proposed: Layout
+    fates: np.ndarray  # (terms,): in the proposal
+    free: np.ndarray  # places in the pool that the state does not use, lowest first
+    pivots: np.ndarray
+    vector: np.ndarray
+    scratch: Scratch
+
+
+def allocate(data: Data, shared: SharedBases, noise: float, n_chains: int, max_rank: int) -> Memory:
+    most = padded(max_rank) // LANES
+    size = TOTAL_RANKS * most + len(shared.panels)
+    panels = 2 * size + most  # a basis is built before it is known to fit
+    pool = aligned_zeros(n_chains, panels, padded(len(data.y)) * LANES)
+    return Memory(data, shared, noise, most, pool, aligned_zeros(n_chains, panels, panels, SQUARE))
+
+
+@allocating
+def _new_layout(size: int, n_terms: int) -> Layout:
+    panels = np.empty(size, np.int64)
+    terms = np.empty(size, np.int64)
+    return Layout(
+        np.empty(1, np.int64), panels, terms, np.empty(n_terms), np.empty(packed_size(size * LANES))
+    )
+
+
+@allocating
+def of_chain(memory: Memory, c: int, k: int, z: np.ndarray, noise_shares: np.ndarray) -> Workspace:
+    panels = memory.pool.shape[1]
+    size = (panels - memory.most) // 2
+    n_terms = k + len(memory.shared.traces)
+    return Workspace(
+        memory.data,
+        memory.shared,
+        memory.noise,
+        memory.most,
+        Response(z, noise_shares, np.empty(len(z)), np.empty(len(z)), np.empty(2)),
+        memory.pool[c],
+        memory.crosses[c],
+        np.empty((panels, LANES)),
+        _new_layout(size, n_terms),
+        _new_layout(size, n_terms),
+        np.empty(n_terms, np.int64),
+        np.empty(panels, np.int64),
+        np.empty((memory.most, LANES), np.int64),
+        np.empty((size + 1) * SQUARE + BLOCK * (1 + LANES)),
+        new_scratch(memory.data.rows.columns.shape[1], memory.most),
+    )
