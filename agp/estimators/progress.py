@@ -23,7 +23,7 @@ class _CompileNotice(event.Listener):
         if not self._said and started.data["dispatcher"].py_func.__module__.startswith("agp."):
             self._said = True
             self._console.print(
-                "Compiling for this machine. That happens once, and takes up to half a minute."
+                "Compiling for this machine. That happens once, and takes up to a minute."
             )
 
     def on_end(self, ended: event.Event) -> None:
