@@ -28,7 +28,14 @@ class Mutant(NamedTuple):
 _TEST = "tests/_kernels/mcmc/test_sweep.py::test_sweeps_keep_the_joint_distribution_of_states_and_data"
 _ROBUST = "observation/robust.py"
 _WOODBURY = "solvers/woodbury.py"
+_POLYNOMIALS = "terms/polynomial_moves.py"
 MUTANTS = [
+    Mutant(
+        "A polynomial birth's way back",
+        _POLYNOMIALS,
+        "return -math.log(count(polynomials, order)) - ",
+        "return -",
+    ),
     Mutant("A switch's odds", _ROBUST, "math.log(law[ODDS]) + ", ""),
     Mutant("A new value's proposal density", _ROBUST, "log_ratio -= _log_law(parameters[k], law)", "pass"),
     Mutant(

@@ -1,12 +1,15 @@
 """Slow, obvious twins of the kernels, and builders of their arguments."""
 
 import itertools
+import math
 
 import numba
 import numpy as np
 
 from agp._kernels.linalg.panels import as_columns, padded
-from agp._kernels.state import COMPONENT, Data, Rows, State
+from agp._kernels.state import ALONE, AXIS, COMPONENT, POLYNOMIAL, Data, Rows, State
+from agp._kernels.terms.prior import DECAYS
+from agp.model.terms.polynomials import with_axes
 
 
 def expose(kernel):
@@ -24,10 +27,20 @@ def components(terms, k=None):
     return out
 
 
-def state(terms, noise, linear=0.0, rough=None, k=None):
+def polynomials(terms, places=6):
+    """From a list of (variance, variables, decay, ranked)."""
+    out = np.zeros(places, POLYNOMIAL)
+    for place, (variance, variables, decay, ranked) in enumerate(terms):
+        out[place] = (*[*sorted(variables), ALONE][:2], ranked, decay, variance)
+    return out
+
+
+def state(terms, noise, linear=0.0, rough=None, k=None, curves=(), places=6):
     """With normal noise. Only a state from a file of version 1 has a rough term."""
     variances = np.array([noise, linear, *([] if rough is None else [rough])], float)
-    return State(components(terms, k), variances, np.zeros(0), np.zeros(0, np.float32))
+    return State(
+        components(terms, k), variances, np.zeros(0), np.zeros(0, np.float32), polynomials(curves, places)
+    )
 
 
 def repeated(one, *shape):
@@ -40,7 +53,16 @@ def random_state(rng, p, k=4):
     for _ in range(k):
         variables = rng.choice(p, rng.integers(min(p, 3) + 1), replace=False)
         terms.append((rng.lognormal(), {j: rng.lognormal(-1) for j in variables}))
-    out = state(terms, noise=rng.uniform(0.01, 1), linear=rng.choice([0, rng.lognormal()]))
+    curves = [  # not in the last column, which may be categorical
+        (
+            rng.choice([0, rng.lognormal(-1)]),
+            rng.choice(p - 1, order, replace=False),
+            rng.choice(DECAYS),
+            rng.integers(2),
+        )
+        for order in [1, 2, 1, 2]
+    ]
+    out = state(terms, noise=rng.uniform(0.01, 1), linear=rng.choice([0, rng.lognormal()]), curves=curves)
     warp_some(out.components, rng)
     return out
 
@@ -52,13 +74,16 @@ def warp_some(components, rng):
 
 
 def rows(Z, missing_sds=None, level_distances=None, fixed=None):
+    """With axes of their own."""
     n, p = Z.shape
-    return Rows(
+    bare = Rows(
         as_columns(Z),
         as_columns(np.zeros((n, 0)) if missing_sds is None else missing_sds),
         np.zeros(p) if level_distances is None else level_distances,
         as_columns(np.ones((n, 1)) if fixed is None else fixed),
+        np.zeros(p, AXIS),
     )
+    return with_axes(bare, n) if n else bare
 
 
 def data(Z, y):
@@ -102,10 +127,42 @@ def kernel(component, A, n, B, m):
     return np.exp(-exponent)
 
 
+def _legendre(rows, n, j, ranked):
+    """(n, 8): a column's polynomials of degree 1 to 8."""
+    axis, missing_sds = rows.axes[j], rows.missing_sds[j, :n] if len(rows.missing_sds) else np.zeros(n)
+    z = rows.columns[j, :n] + [-missing_sds, missing_sds]
+    heights = axis["lowest"] + np.append(0, np.cumsum(axis["slopes"] * np.diff(axis["knots"])))
+    u = np.interp(z, axis["knots"], heights) if ranked else (z - axis["middle"]) * axis["stretch"]
+    values = np.polynomial.legendre.legvander(u.clip(-1.05, 1.05), 8)[..., 1:]
+    values[..., 0] = u.clip(-3, 3)
+    own = slice(8 * ranked, 8 * ranked + 8)
+    return (values.mean(axis=0) - axis["means"][own]) * axis["scales"][own]
+
+
+def polynomial_basis(term, rows, n):
+    """(n, 8), and each column's prior variance."""
+    basis, steps = _legendre(rows, n, term["first"], term["ranked"]), range(8)
+    if term["second"] != ALONE:
+        other = _legendre(rows, n, term["second"], term["ranked"])
+        degrees = [(0, 0), (0, 1), (1, 0), (0, 2), (1, 1), (2, 0), (1, 2), (2, 1)]
+        basis, steps = np.column_stack([basis[:, a] * other[:, b] for a, b in degrees]), map(sum, degrees)
+    shares = np.array([term["decay"] ** step / math.factorial(step) for step in steps])
+    return basis, term["variance"] * shares / shares.sum()
+
+
+def polynomial_kernel(terms, A, n, B, m):
+    total = np.zeros((n, m))
+    for term in terms[terms["variance"] > 0]:
+        left, variances = polynomial_basis(term, A, n)
+        total += left * variances @ (left if B is A and m == n else polynomial_basis(term, B, m)[0]).T
+    return total
+
+
 def between(one, data, A, n, B, m):
     """`signal` for any rows."""
     Za, Zb, numeric = A.columns[:, :n].T, B.columns[:, :m].T, data.slope_shares > 0
     total = A.fixed[:, :n].T @ B.fixed[:, :m] + one.variances[1] * (Za * data.slope_shares) @ Zb.T
+    total += polynomial_kernel(one.polynomials, A, n, B, m)
     total += one.variances[2:].sum() * rough(Za[:, numeric], Zb[:, numeric])
     return total + sum(c["phi"] * kernel(c, A, n, B, m) for c in one.components if c["size"])
 
@@ -115,6 +172,10 @@ def within(one, data, rows, n):
     live = one.components[one.components["size"] > 0]
     unseen = sum(c["phi"] * (1 - np.diag(kernel(c, rows, n, rows, n))) for c in live)
     return between(one, data, rows, n, rows, n) + np.eye(n) * unseen
+
+
+def without_components(one):
+    return one._replace(components=components([], 1))
 
 
 def full_covariance(one, data):
@@ -173,7 +234,7 @@ def rough(A, B):
 
 
 def signal(one, A, B):
-    """F's prior covariance."""
+    """F's prior covariance, polynomial terms aside."""
     total = 1 + one.variances[1] * A @ B.T / A.shape[1]
     return total + sum(c["phi"] * gram(c, A, B) for c in one.components if c["size"])
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agp._kernels.runtime.jit import allocating, inline, kernel
+from agp._kernels.runtime.simd import LANES
 
 # The most variables in one component. Measured data has used up to about fifteen.
 MAX_SIZE = 32
@@ -24,6 +25,31 @@ COMPONENT = np.dtype(
 Slot = tuple[float, float, float]  # those values, for one variable
 Component = Any  # for annotations: one record of that type
 
+# A *polynomial term* has a fixed basis in one variable or in a pair, in their values or, if it is `ranked`,
+# in their ranks (see `terms.polynomials`). It is off when its variance is zero. A pair's first variable is
+# the lower.
+POLYNOMIAL = np.dtype(
+    [("first", "i4"), ("second", "i4"), ("ranked", "i4"), ("decay", "f8"), ("variance", "f8")], align=True
+)
+ALONE = -1  # the second variable of a term that has only one
+MAX_POLYNOMIALS = 64
+Polynomial = Any
+
+# How those bases see a column. Its value, less the middle, times the stretch, runs from -1 to 1 on the
+# training rows. Its rank starts at the lowest, and rises by the slopes between the knots. The means and the
+# scales are for the values' eight degrees and then for the ranks'.
+KNOTS = 17
+AXIS = np.dtype(
+    [
+        *((name, "f8") for name in ["middle", "stretch", "lowest"]),
+        ("knots", "f8", KNOTS),
+        ("slopes", "f8", KNOTS - 1),
+        *((name, "f8", 2 * LANES) for name in ["means", "scales"]),
+    ],
+    align=True,
+)
+Axis = Any
+
 # Places in State.variances. After sigma^2 come the *shared terms*, whose kernels are fixed but for a
 # variance.
 NOISE, LINEAR = range(2)
@@ -38,6 +64,7 @@ class State(NamedTuple):
     variances: np.ndarray  # (terms,): sigma^2, then each shared term's; zero means off
     observation: np.ndarray  # the observation model's parameters, if it has any ...
     latents: np.ndarray  # ... and its latent values, in single precision: (n,), or (0,)
+    polynomials: np.ndarray  # (MAX_POLYNOMIALS,) of POLYNOMIAL; or (0,), in a model that has none
 
 
 class Working(NamedTuple):
@@ -56,6 +83,7 @@ class Rows(NamedTuple):
         np.ndarray
     )  # (p,): the squared distance between a categorical column's levels; zero if numeric
     fixed: np.ndarray  # (q, padded n): the constant and the covariates, whose coefficients are N(0, 1)
+    axes: np.ndarray  # (p,) of AXIS, from the training rows
 
 
 class Data(NamedTuple):
@@ -76,13 +104,24 @@ def select(states: State, index: Any) -> State:
 def state_at(states: State, index: Any) -> State:
     """`select`, for kernels."""
     return State(
-        states.components[index], states.variances[index], states.observation[index], states.latents[index]
+        states.components[index],
+        states.variances[index],
+        states.observation[index],
+        states.latents[index],
+        states.polynomials[index],
     )
 
 
 def used_slots(components: np.ndarray) -> np.ndarray:
     """Which slots of an array of components hold a variable. The others hold leftovers."""
     return np.arange(MAX_SIZE) < components["size"][..., None]
+
+
+def variables_in_use(states: State) -> np.ndarray:
+    """Those that any component or polynomial term holds, in any of an array of states."""
+    live = states.polynomials[states.polynomials["variance"] > 0]
+    held = states.components["variables"][used_slots(states.components)]
+    return np.setdiff1d(np.concatenate([held, live["first"], live["second"]]), [ALONE]).astype(np.int64)
 
 
 def amplitudes(components: np.ndarray) -> np.ndarray:
@@ -101,19 +140,26 @@ def keep_slots(components: np.ndarray, keep: np.ndarray) -> np.ndarray:
     return out
 
 
-def empty_states(shape: tuple[int, ...], n_components: int) -> State:
+def empty_states(shape: tuple[int, ...], n_components: int, n_polynomials: int = 0) -> State:
     """An array of states, with every term off, and with normal noise."""
     return State(
         np.zeros((*shape, n_components), COMPONENT),
         np.zeros((*shape, LINEAR + 1)),
         np.zeros((*shape, 0)),
         np.zeros((*shape, 0), np.float32),
+        np.zeros((*shape, n_polynomials), POLYNOMIAL),
     )
 
 
 @kernel
+def copy_polynomials(source: np.ndarray, target: np.ndarray) -> None:
+    for t in range(len(source)):
+        target[t] = source[t]
+
+
+@kernel
 def copy_terms(source: State, target: State) -> None:
-    """All but the observation model's part."""
+    """The components and the variances."""
     for c in range(len(source.components)):
         old = source.components[c]
         new = target.components[c]
@@ -128,6 +174,7 @@ def copy_terms(source: State, target: State) -> None:
 @kernel
 def copy_state(source: State, target: State) -> None:
     copy_terms(source, target)
+    copy_polynomials(source.polynomials, target.polynomials)
     for k in range(len(source.observation)):
         target.observation[k] = source.observation[k]
     for i in range(len(source.latents)):
@@ -193,6 +240,12 @@ def drop_weakest(components: np.ndarray) -> bool:
     if weakest >= 0:
         components[weakest].size = 0
     return weakest >= 0
+
+
+@inline
+def order_of(polynomial: Polynomial) -> int:
+    """The number of its variables."""
+    return 1 if polynomial.second == ALONE else 2
 
 
 @inline

@@ -1,66 +1,23 @@
-"""Whether the chains can be trusted: R-hat and effective sample sizes, and what to do if they cannot."""
+"""Whether the chains can be trusted, in words, and what to do if they cannot."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from agp._kernels.state import NOISE, used_slots
-from agp.analysis.selection import STRENGTH, Selection, Traces
+from agp.analysis.checks import LIKELIHOOD, NOISE_VARIANCE, PAIR, VARIABLE, Checks, find_unsettled, shortfall
+from agp.analysis.selection import ERROR, PROBABILITY, Selection
+from agp.data.words import listed
 from agp.sampling.draws import Draws
-from agp.sampling.mixing import r_hat_and_ess
+from agp.sampling.lengths import MARGIN, SETTLED_ERROR, SETTLED_ESS, SETTLED_R_HAT
+from agp.sampling.methods import METHODS
 from agp.sampling.settings import IN_BURN_IN
 
-# Above this R-hat the chains disagree. It is the largest of some twenty, each with a Monte Carlo error
-# of its own, so the 1.01 that is advised for long chains would warn of most sound fits.
-LARGEST_R_HAT = 1.1
-# Variables that must share a component seem to interact a little. Under this strength they act separately.
-_SEPARATE = 0.01
-
-NOISE_VARIANCE, LIKELIHOOD, FITTED, VARIABLE, PAIR = range(5)  # the kinds of quantity
-
-
-class Checks(NamedTuple):
-    """The diagnostics, as a model file holds them."""
-
-    keys: np.ndarray  # (quantities, 3): each one's kind, and then its row, its column or its two columns
-    values: np.ndarray  # (quantities, 2): R-hat and ESS; NaN where the chains are too short
-    crowded: bool  # whether more components are needed
-    cut_short: bool  # whether a higher rank is
-
-
-def _is_crowded(draws: Draws, selection: Selection) -> bool:
-    """Whether in most draws no component is free, while one holds variables that act separately."""
-    components = draws.states.components
-    is_full = np.all(components["size"] > 0, axis=-1)
-    if selection.by_paper or 2 * is_full.sum() <= is_full.size:
-        return False
-    full = components[is_full]
-    held = used_slots(full)
-    network = set(map(tuple, selection.pairs[selection.interactions[:, STRENGTH] > _SEPARATE].tolist()))
-    holds = {j: np.any(held & (full["variables"] == j), axis=-1) for j in np.flatnonzero(selection.support)}
-    crowded = np.zeros(len(full), bool)
-    for i, j in set(itertools.combinations(holds, 2)) - network:
-        crowded |= np.any(holds[i] & holds[j], axis=-1)
-    return bool(2 * crowded.sum() > draws.log_likelihood.size)
-
-
-def check_chains(draws: Draws, selection: Selection, traces: Traces) -> Checks:
-    """Judge only quantities that ignore the order of the components."""
-    quantities = {
-        (NOISE_VARIANCE, 0, 0): draws.states.variances[..., NOISE],
-        (LIKELIHOOD, 0, 0): draws.log_likelihood,
-        **{(FITTED, row, 0): trace for row, trace in traces.fitted.items()},
-        **{(VARIABLE, j, 0): trace for j, trace in traces.variables.items()},
-        **{(PAIR, i, j): trace for (i, j), trace in traces.pairs.items()},
-    }
-    every = list(quantities.values())  # the first two are from every sweep, and the rest from fewer
-    values = np.hstack([r_hat_and_ess(np.array(group)) for group in (every[:2], every[2:])]).T
-    cut_short = draws.solver.is_cut_short(draws.spaced(1))
-    return Checks(np.array(list(quantities)), values, _is_crowded(draws, selection), cut_short)
+# The advice is for at least the first of these times the draws, and at most the second. Chains that are
+# further from settled than that may be held apart, and then tell nothing of how long they need.
+_LONGER = 2, 10
+_FEWEST_ADVISED = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +32,7 @@ class Diagnostics:
     acceptance : pandas.Series
         The share of each kind of move that was accepted, after burn-in.
     problems : list of str
-        What is wrong, and what to do. Each is also a ConvergenceWarning, and in the summary.
+        What is wrong or unsettled, and what to do. Each is also a ConvergenceWarning, and in the summary.
     """
 
     quantities: pd.DataFrame
@@ -95,9 +52,54 @@ def worst_figures(diagnostics: Diagnostics) -> str:
     return f"R-hat is at most {r_hat:.2f}, and the effective sample size at least {ess:.0f}"
 
 
-def _problems(quantities: pd.DataFrame, draws: Draws, checks: Checks) -> list[str]:
-    problems = []
+def _evidence(quantities: pd.DataFrame, draws: Draws, selection: Selection) -> str:
+    """The gravest sign that a fit has not settled."""
     r_hat = quantities["r_hat"]
+    ess = quantities["ess"]
+    if r_hat.max() > SETTLED_R_HAT:
+        shown = np.ceil(100 * r_hat.max()) / 100
+        return f"{compared(draws)} disagree: R-hat is {shown:.2f} for the {r_hat.idxmax()}"
+    if ess.min() < SETTLED_ESS:
+        return f"The effective sample size is only {int(ess.min())} for the {ess.idxmin()}"
+    error = np.vstack([selection.variables, selection.interactions])[:, ERROR].max()
+    return f"A probability has a Monte Carlo error of {error:.3f}, which is over {SETTLED_ERROR}"
+
+
+def _unsettled_names(checks: Checks, selection: Selection, names: Sequence[str]) -> list[str]:
+    """The likeliest first."""
+    unsettled = find_unsettled(checks, selection)
+    variables = np.flatnonzero(unsettled.variables)
+    pairs = np.flatnonzero(unsettled.pairs)
+    return [
+        *["the noise"] * unsettled.noise,
+        *["the predictions"] * unsettled.predictions,
+        *(
+            names[j]
+            for j in variables[np.argsort(-selection.variables[variables, PROBABILITY], kind="stable")]
+        ),
+        *(
+            f"{names[i]} : {names[j]}"
+            for i, j in selection.pairs[
+                pairs[np.argsort(-selection.interactions[pairs, PROBABILITY], kind="stable")]
+            ]
+        ),
+    ]
+
+
+def _advice(draws: Draws, selection: Selection, needed: float) -> str:
+    share = METHODS["paper" if selection.by_paper else "joint"].burn_in_share
+    sweeps = draws.log_likelihood.shape[1] * np.clip(MARGIN * needed, *_LONGER) / (1 - share)
+    caveat = ", though even that may not do" * (needed > _LONGER[1])
+    return (
+        f"Raise n_iter, say to {max(float(f'{sweeps:.2g}'), _FEWEST_ADVISED):,.0f}{caveat}; in Python, "
+        "warm_start=True adds draws to these."
+    )
+
+
+def _problems(
+    quantities: pd.DataFrame, checks: Checks, draws: Draws, selection: Selection, names: Sequence[str]
+) -> list[str]:
+    problems = []
     k = draws.states.components.shape[-1]
     if draws.interrupted:
         count = draws.log_likelihood.shape[1]
@@ -109,14 +111,13 @@ def _problems(quantities: pd.DataFrame, draws: Draws, checks: Checks) -> list[st
         problems.append(
             f"The fit was interrupted {draws.interrupted}. {kept}; in Python, warm_start=True goes on."
         )
-    if r_hat.isna().any():
+    if quantities["r_hat"].isna().any():
         problems.append("The chains are too short to tell whether they agree. Raise n_iter.")
-    elif r_hat.max() > LARGEST_R_HAT:
-        longer = max(round(5 * draws.log_likelihood.shape[1], -3), 1000)
+    elif (needed := shortfall(checks, selection)) > 1:
         problems.append(
-            f"{compared(draws)} disagree: R-hat is {r_hat.max():.2f} for the {r_hat.idxmax()}, so the "
-            f"probabilities may change with the seed. Raise n_iter, say to {longer:,.0f}; in Python, "
-            "warm_start=True adds draws to these."
+            f"The fit has not settled. {_evidence(quantities, draws, selection)}. Another seed may change "
+            f"the results for {listed(_unsettled_names(checks, selection, names))}. "
+            + _advice(draws, selection, needed)
         )
     if checks.cut_short:
         problems.append(
@@ -131,7 +132,7 @@ def _problems(quantities: pd.DataFrame, draws: Draws, checks: Checks) -> list[st
     return problems
 
 
-def diagnostics(checks: Checks, draws: Draws, names: Sequence[str]) -> Diagnostics:
+def diagnostics(checks: Checks, draws: Draws, selection: Selection, names: Sequence[str]) -> Diagnostics:
     def label(kind: int, i: int, j: int) -> str:
         if kind in (VARIABLE, PAIR):
             return f"strength of {names[i]}" + f" : {names[j]}" * (kind == PAIR)
@@ -139,4 +140,4 @@ def diagnostics(checks: Checks, draws: Draws, names: Sequence[str]) -> Diagnosti
 
     quantities = pd.DataFrame(checks.values, [label(*key) for key in checks.keys.tolist()], ["r_hat", "ess"])
     acceptance = pd.Series(draws.acceptance, dtype=float, name="acceptance")
-    return Diagnostics(quantities, acceptance, _problems(quantities, draws, checks))
+    return Diagnostics(quantities, acceptance, _problems(quantities, checks, draws, selection, names))

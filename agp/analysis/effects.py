@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from agp._kernels.linalg.panels import aligned_zeros, padded
-from agp._kernels.state import Rows, used_slots
+from agp._kernels.state import used_slots
 from agp.data.checks import find_column, find_columns, known, warn
 from agp.data.frames import DATE, NUMBER, as_dates, level_name, require
 from agp.data.schema import Schema
@@ -88,7 +88,7 @@ class Effects:
         Z[columns, :m] = ((values - training.x_mean[columns]) / training.x_scale[columns]).T
         missing_sds[moved[: len(missing_sds)]] = 0
         points = Points(
-            Rows(Z, missing_sds, own.level_distances, np.zeros((len(own.fixed), Z.shape[1]))),
+            own._replace(columns=Z, missing_sds=missing_sds, fixed=np.zeros((len(own.fixed), Z.shape[1]))),
             m,
             self._m,
             moved,

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from agp.analysis.diagnostics import Checks, Diagnostics, diagnostics
+from agp.analysis.checks import Checks, Unsettled, find_unsettled
+from agp.analysis.diagnostics import Diagnostics, diagnostics
 from agp.analysis.effects import Effects
 from agp.analysis.prediction import Predictor
 from agp.analysis.selection import Selection
@@ -66,7 +67,11 @@ class Fit:
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        return diagnostics(self.checks, self.draws, self.names)
+        return diagnostics(self.checks, self.draws, self.selection, self.names)
+
+    @cached_property
+    def unsettled(self) -> Unsettled:
+        return find_unsettled(self.checks, self.selection)
 
     @cached_property
     def noise_findings(self) -> NoiseFindings:

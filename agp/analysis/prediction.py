@@ -11,6 +11,7 @@ from agp._kernels.terms.features import unseen_variances
 from agp.analysis.mixtures import add_noise, mixture_interval
 from agp.model.functions import MANY_TERMS, Functions
 from agp.model.points import Points, whole_rows
+from agp.model.terms import polynomials
 from agp.sampling.draws import Draws
 from agp.solvers.base import Moments
 
@@ -60,7 +61,9 @@ class Predictor:
 
     def _mixture(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """F's mean and variance under each draw, (draws, rows), on the standardised scale."""
-        means, variances = self._moments(self._points(X))
+        points = self._points(X)
+        means, variances = self._moments(points)
+        variances += polynomials.unseen_variances(self._states.polynomials, points.rows, len(X))
         return means, variances + self._guessed_variance(X)
 
     def mean(self, X: np.ndarray) -> np.ndarray:
@@ -101,5 +104,6 @@ class Predictor:
             states = select(self._states, chosen[start : start + batch])
             values = self._draws.solver.functions(states, rng, MANY_TERMS).at(points)
             unseen = unseen_variances(states, points.rows, len(X))
+            unseen += polynomials.unseen_variances(states.polynomials, points.rows, len(X))
             out[start : start + batch] = values + np.sqrt(unseen) * rng.standard_normal(values.shape)
         return self._training.in_units(out.T)

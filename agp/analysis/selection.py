@@ -10,6 +10,7 @@ from agp.analysis import paper_scores as paper
 from agp.analysis.copies import Copies, find_copies
 from agp.analysis.strengths import Terms, joined, measure_strengths, watched_rows
 from agp.sampling.draws import Draws
+from agp.sampling.mixing import error_of_mean
 
 # A variable or a pair is selected when its probability is above this.
 THRESHOLD = 0.5
@@ -17,13 +18,13 @@ THRESHOLD = 0.5
 LEVEL = 0.9
 # F is drawn after one sweep in this many, as neighbouring sweeps are much alike ...
 _THINNING = 4
-# ... but at least this often, if the chains are long enough and the rows few.
+# ... but at least this often, if the chains are long enough.
 _FEWEST_DRAWS, _AFTER_CTRL_C = 300, 60
 # The paper's components list dozens of negligible kappas. So its strengths leave out those below this,
-# and come from this many draws.
-_NEGLIGIBLE, _PAPER_DRAWS = 1e-4, 100
-# A probability's Monte Carlo error comes from the means of this many stretches of each chain.
-_BATCHES = 5
+# and come from one draw in this many, or from the last number if that is more.
+_NEGLIGIBLE, _PAPER_THINNING, _PAPER_DRAWS = 1e-4, 10, 100
+# A probability's Monte Carlo error comes from its means in this many stretches of each chain.
+_BATCHES = 40
 # The chains are compared on each term whose probability is above this. Should one of two chains have a
 # term that the other lacks, its probability is near a half.
 _WATCHED = 0.25
@@ -70,20 +71,19 @@ class Selection(NamedTuple):
 class Traces(NamedTuple):
     """What the chains are compared on, each (chains, draws)."""
 
+    log_likelihood: np.ndarray  # given F
     fitted: dict[int, np.ndarray]  # F, by row
     variables: dict[int, np.ndarray]  # strengths
     pairs: dict[tuple[int, int], np.ndarray]
 
 
 def _monte_carlo_error(key: np.ndarray, draw: np.ndarray, n_keys: int, shape: tuple[int, int]) -> np.ndarray:
-    """Of the share of draws that list each key: by batch means, or by the chains' means if that is more."""
-    errors = [np.zeros(n_keys)]
+    """Of the share of draws that list each key, from its shares in consecutive batches of them."""
     n_chains, each = shape
-    for count in {n_chains, n_chains * min(_BATCHES, each)} - {1}:
-        batch = np.arange(n_chains * each) * count // (n_chains * each)
-        hits = np.bincount(key * count + batch[draw], minlength=n_keys * count).reshape(n_keys, count)
-        errors.append(np.std(hits / np.bincount(batch), axis=1, ddof=1) / np.sqrt(count))
-    return np.max(errors, axis=0)
+    count = n_chains * min(_BATCHES, each)
+    batch = np.arange(n_chains * each) * count // (n_chains * each)
+    hits = np.bincount(key * count + batch[draw], minlength=n_keys * count).reshape(n_keys, count)
+    return error_of_mean((hits / np.bincount(batch)).reshape(n_keys, n_chains, count // n_chains))
 
 
 def score(terms: Terms, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
@@ -115,8 +115,8 @@ def _summarise(terms: Terms, shape: tuple[int, int]) -> tuple[np.ndarray, np.nda
 
 
 def _score_all(states: State, draws: Draws, rng: np.random.Generator) -> tuple[Selection, Traces]:
-    """Scores for every variable, and for every pair that ever shares a component."""
-    variables, pairs, diffuse, fitted, coefficients = zip(
+    """Scores for every variable, and for every pair that ever shares a term."""
+    variables, pairs, diffuse, fitted, log_likelihood, coefficients = zip(
         *measure_strengths(states, draws.solver, rng), strict=True
     )
     data = draws.solver.data
@@ -140,6 +140,7 @@ def _score_all(states: State, draws: Draws, rng: np.random.Generator) -> tuple[S
         find_copies(held, table[:, PROBABILITY], len(states.variances), data),
     )
     return selection, Traces(
+        np.concatenate(log_likelihood).reshape(shape),
         dict(
             zip(
                 np.flatnonzero(draws.training.kept)[draws.design.order[watched_rows(data.y)]].tolist(),
@@ -153,7 +154,7 @@ def _score_all(states: State, draws: Draws, rng: np.random.Generator) -> tuple[S
 
 
 def select_terms(draws: Draws, rng: np.random.Generator) -> tuple[Selection, Traces]:
-    wanted = max(draws.log_likelihood.size // _THINNING, draws.affordable(_FEWEST_DRAWS))
+    wanted = max(draws.log_likelihood.size // _THINNING, _FEWEST_DRAWS)
     every, traces = _score_all(
         draws.spaced(draws.affordable(_AFTER_CTRL_C) if draws.interrupted else wanted), draws, rng
     )
@@ -163,7 +164,7 @@ def select_terms(draws: Draws, rng: np.random.Generator) -> tuple[Selection, Tra
 
 def select_as_paper(draws: Draws, rng: np.random.Generator) -> tuple[Selection, Traces]:
     """The paper's scores in the place of the probabilities, beside the same strengths."""
-    states = draws.spaced(_PAPER_DRAWS)
+    states = draws.spaced(max(draws.log_likelihood.size // _PAPER_THINNING, _PAPER_DRAWS))
     states = states._replace(
         components=keep_slots(states.components, states.components["kappa"] >= _NEGLIGIBLE)
     )

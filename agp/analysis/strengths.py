@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agp._kernels.linalg.panels import padded
-from agp._kernels.state import LINEAR, Data, Rows, State, select, used_slots
+from agp._kernels.state import LINEAR, Data, Rows, State, select, variables_in_use
 from agp._kernels.terms.anova import Decomposition, decompose, most_variables
 from agp._kernels.terms.features import unseen_variances
 from agp.analysis.linear_term import LinearTerm
@@ -19,13 +19,13 @@ from agp.solvers.base import Solver
 
 # Thresholds, in units of u, the variance that noise alone lends to one fitted slope: one over the rows' total
 # Fisher information, which under normal noise is sigma^2 / n.
-VARIABLE_THRESHOLD = 1.0
+VARIABLE_THRESHOLD = 2.0
 # Noise lends more to a slope beside correlated ones, so a variable's threshold is raised by its variance
 # inflation factor. This ridge holds that under about ten for two copies, so that a draw with both loses
 # neither.
 _RIDGE = 0.05
 # A pair's term has several degrees of freedom, and the variables in a component form many pairs.
-PAIR_THRESHOLD = 8.0
+PAIR_THRESHOLD = 7.0
 # With no noise to speak of, u stops here, or rounding and misfit would count as effects.
 SMALLEST_UNIT = 1e-6
 # The linear term gives every column a slope. One counts if it is three SDs from zero ...
@@ -63,6 +63,7 @@ class Strengths(NamedTuple):
     pairs: Terms
     diffuse: np.ndarray  # (draws,): the share of F's variance in the linear term's slopes that do not count
     fitted: np.ndarray  # (draws, watched rows): F
+    log_likelihood: np.ndarray  # (draws,): of y given F, up to a constant
     coefficients: np.ndarray  # (draws, q): of the fixed terms
 
 
@@ -80,19 +81,22 @@ def _reference(data: Data, variables: np.ndarray, m: int, rng: np.random.Generat
         values[rows.missing_sds[variables, :n] > 0] = np.nan
     ranks = np.sum(~np.isnan(values), axis=1, keepdims=True) * (np.arange(m) + rng.uniform(0.01, 0.99)) // m
     columns[variables, :m] = np.take_along_axis(np.sort(values), ranks.astype(int), axis=1)
-    return Rows(columns, np.zeros((0, padded(m))), rows.level_distances, rows.fixed)
+    return rows._replace(columns=columns, missing_sds=np.zeros((0, padded(m))))
 
 
-def _decompose(drawn: Functions, solver: Solver, rng: np.random.Generator) -> Decomposition:
+def _decompose(states: State, drawn: Functions, solver: Solver, rng: np.random.Generator) -> Decomposition:
     components = drawn.expansions.components
     n = len(solver.data.y)
     p = len(solver.data.slope_shares)
     m = min(n * -(-_POINTS // n), _MOST_LOW_RANK_POINTS if solver.max_rank else _MOST_POINTS)
     shuffles = rng.permuted(
-        np.tile(np.arange(m), (len(components) + most_variables(components, p), 1)), axis=1
+        np.tile(np.arange(m), (len(components) + most_variables(components, states.polynomials, p), 1)),
+        axis=1,
     )
-    in_use = np.unique(components["variables"][used_slots(components)])
-    return decompose(drawn.expansions, _reference(solver.data, in_use, m, rng), m, shuffles)
+    reference = _reference(solver.data, variables_in_use(states), m, rng)
+    return decompose(
+        drawn.expansions, (states.polynomials, drawn.curves.coefficients), reference, m, shuffles
+    )
 
 
 class _Tables(NamedTuple):
@@ -161,7 +165,7 @@ def _measure(
     y = solver.data.y
     p = len(solver.data.slope_shares)
     drawn = solver.functions(states, rng, TERMS)
-    parts = _decompose(drawn, solver, rng)
+    parts = _decompose(states, drawn, solver, rng)
     noise = _equivalent_noise(states, solver)
     unit = np.maximum(linear.effective_noise(states.variances[:, LINEAR], noise) / len(y), SMALLEST_UNIT)
     variance = np.maximum(parts.variance, _TINY)
@@ -195,9 +199,9 @@ def _measure(
     strengths = parts.pairs[draw, a, b]
     interacts = (strengths > PAIR_THRESHOLD * unit[draw]) & counted[draw, a] & counted[draw, b]
     pairs = Terms(first + draw, i * p + j, np.minimum(strengths / variance[draw], 1), interacts)
-    watched = watched_rows(y)
-    fitted = solver.observation.working(states, solver.data).z[:, watched] - drawn.residuals[:, watched]
-    return Strengths(joined(variables), pairs, diffuse, fitted, drawn.coefficients)
+    fitted = solver.observation.working(states, solver.data).z - drawn.residuals
+    fits = solver.observation.noise_at_rows(states, solver.data).log_likelihood(y - fitted)
+    return Strengths(joined(variables), pairs, diffuse, fitted[:, watched_rows(y)], fits, drawn.coefficients)
 
 
 def measure_strengths(states: State, solver: Solver, rng: np.random.Generator) -> Iterator[Strengths]:

@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from agp import __version__
-from agp._kernels.state import State, empty_states, select
-from agp.analysis.diagnostics import Checks, check_chains
+from agp._kernels.state import MAX_POLYNOMIALS, State, empty_states, select
+from agp.analysis.checks import Checks, check_chains, shortfall
 from agp.analysis.fit import Fit
-from agp.analysis.selection import ERROR, Selection, select_as_paper, select_terms
+from agp.analysis.selection import Selection, select_as_paper, select_terms
 from agp.data.checks import warn
 from agp.data.standardise import Training
 from agp.model.design import Design
 from agp.model.observation import OBSERVATIONS
-from agp.model.terms import N_TERMS, ROUGH
+from agp.model.terms import N_TERMS
 from agp.sampling.draws import Draws
-from agp.sampling.lengths import SETTLED_ERROR, SETTLED_ESS, SETTLED_R_HAT
+from agp.sampling.lengths import noise_shortfall
 from agp.sampling.methods import sample
 from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Report, Run, Settings, Start, Watch
 
@@ -24,6 +24,11 @@ from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Report, Run, Settin
 _RECALLED = 10
 
 Results = tuple[Draws, Selection, Checks]
+
+
+def _has_another_prior(earlier: Fit) -> bool:
+    """The default sampler had no polynomial terms before version 3 of the model file."""
+    return earlier.settings.method != "paper" and not earlier.draws.states.polynomials.size
 
 
 def _only_adds_draws(earlier: Fit, training: Training, settings: Settings) -> bool:
@@ -35,7 +40,7 @@ def _only_adds_draws(earlier: Fit, training: Training, settings: Settings) -> bo
     same_data = all(
         np.array_equal(getattr(old, name), getattr(training, name), equal_nan=True) for name in names
     )
-    same_model &= not earlier.draws.states.variances[..., ROUGH:].any()
+    same_model &= not _has_another_prior(earlier)
     return same_model and same_data and earlier.draws.interrupted != IN_BURN_IN
 
 
@@ -44,16 +49,12 @@ def warm_settings(earlier: Fit, training: Training, settings: Settings) -> Setti
     for name in ["method", "n_components", "n_chains"]:
         if (old := getattr(earlier.settings, name)) != (new := getattr(settings, name)):
             raise ValueError(f"With warm_start, {name} must stay {old!r}, not {new!r}.")
-    adds = _only_adds_draws(earlier, training, settings)
-    if earlier.draws.states.variances.shape[-1] > N_TERMS and settings.method != "paper":
-        draws = (
-            "It adds draws to the old ones." if adds else "It burns in again, and keeps only the new draws."
-        )
+    if _has_another_prior(earlier):
         warn(
-            f"This model is from agp 0.1. The fit goes on with the sampler of agp {__version__}, which has "
-            f"no rough term, and with {settings.observation} noise. {draws}"
+            f"This model is from an earlier release. The fit goes on with the prior of agp {__version__}, "
+            f"and with {settings.observation} noise. It burns in again, and keeps only the new draws."
         )
-    if adds:
+    if _only_adds_draws(earlier, training, settings):
         return replace(settings, n_iter=settings.n_iter and settings.n_iter - settings.burn_in, burn_in=0)
     return settings
 
@@ -62,13 +63,16 @@ def _in_present_terms(states: State) -> State:
     return states._replace(variances=states.variances[..., :N_TERMS])
 
 
-def _start_from(old: Draws, adds: bool) -> Start:
+def _start_from(earlier: Fit, adds: bool) -> Start:
     """If the posterior has changed, the observation model starts afresh."""
+    old = earlier.draws
     recalled = np.linspace(0, old.log_likelihood.shape[1] - 1, _RECALLED).astype(int)
     states = _in_present_terms(select(old.states, np.s_[:, recalled]))
     if adds:
         return Start(states, old.carried, old.max_rank)
-    blank = empty_states(states.components.shape[:2], 0)
+    blank = empty_states(states.components.shape[:2], 0, MAX_POLYNOMIALS)
+    if _has_another_prior(earlier):
+        states = states._replace(polynomials=blank.polynomials)
     carried = {name: array for name, array in old.carried.items() if name not in old.observation.carried}
     return Start(states._replace(observation=blank.observation, latents=blank.latents), carried, old.max_rank)
 
@@ -103,11 +107,12 @@ class _Analysis:
             self._last = count, (draws, selection, check_chains(draws, selection, traces))
         return self._last[1]
 
-    def has_settled(self, run: Run) -> bool:
+    def shortfall(self, run: Run) -> float:
+        """While the noise alone is far from settled, the rest is not worth finding."""
+        if not self._earlier and (quick := noise_shortfall(run.states)) > 1:
+            return quick
         _, selection, checks = self(run)
-        r_hat, ess = checks.values.T
-        error = selection.variables[:, ERROR].max()
-        return bool(r_hat.max() < SETTLED_R_HAT and ess.min() > SETTLED_ESS and error < SETTLED_ERROR)
+        return shortfall(checks, selection)
 
 
 def draw_posterior(
@@ -121,10 +126,10 @@ def draw_posterior(
         rng = np.random.default_rng(
             [seed, zlib.crc32(earlier.draws.log_likelihood.tobytes())]
         )  # a stream of its own
-        start = _start_from(earlier.draws, adds)
+        start = _start_from(earlier, adds)
         kept = earlier.draws if adds else None
     analyse = _Analysis(design, settings, rng.spawn(1)[0], kept)
-    watch = Watch(report or Watch().report, analyse.has_settled)
+    watch = Watch(report or Watch().report, analyse.shortfall)
     run = sample(design.data, OBSERVATIONS[settings.observation](design), settings, rng, watch, start)
     try:
         return analyse(run)

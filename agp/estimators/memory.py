@@ -5,12 +5,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from agp._kernels.linalg.panels import packed_size
+from agp._kernels.runtime.simd import LANES
 from agp._kernels.solvers.woodbury_memory import TOTAL_RANKS
-from agp._kernels.state import COMPONENT
-from agp.sampling.lengths import MOST_DRAWS, most_draws
+from agp._kernels.state import COMPONENT, MAX_POLYNOMIALS, POLYNOMIAL
+from agp.sampling.lengths import most_draws
 from agp.sampling.settings import Settings
 from agp.solvers.choice import MOST_DENSE
-from agp.solvers.low_rank import low_rank_cost
 
 # Arrays the size of X: the model's copy, the standardised one, the search's order, the ranks that the noise's
 # size may follow, and one in passing.
@@ -45,19 +45,19 @@ def require_room_to_fit(n: int, p: int, settings: Settings) -> None:
     k = settings.n_components
     chains = settings.n_chains
     rank = settings.max_rank
-    draws = MOST_DRAWS if settings.n_iter is None else settings.n_iter - settings.burn_in
+    draws = most_draws(n) if settings.n_iter is None else settings.n_iter - settings.burn_in
+    state = k * COMPONENT.itemsize + MAX_POLYNOMIALS * POLYNOMIAL.itemsize
     needs = {
         "Use fewer rows or columns.": 8.0 * _COPIES * n * p,
-        "Lower n_iter, n_chains or n_components.": 1.0 * chains * draws * k * COMPONENT.itemsize,
+        "Lower n_iter, n_chains or n_components.": 1.0 * chains * draws * state,
     }
     if settings.observation == "robust":  # a class for each row of each draw
-        most = draws if settings.n_iter else most_draws(n, low_rank_cost(n, 0, 0))
-        needs["Lower n_iter or n_chains."] = 4.0 * chains * most * n
+        needs["Lower n_iter or n_chains."] = 4.0 * chains * draws * n
     if settings.method == "paper":
         needs["With this many rows, use method='joint'."] = 8.0 * (3 * chains * k + 12) * packed_size(n)
     elif n <= MOST_DENSE:
         needs["Lower n_chains or n_components."] = 8.0 * (chains * (2 * k + 2) + 12) * packed_size(n)
     else:
-        columns = (2 * TOTAL_RANKS + 1) * rank + 3 * min(p, rank)
+        columns = (2 * TOTAL_RANKS + 1) * rank + 3 * min(p, rank) + LANES * MAX_POLYNOMIALS
         needs["Lower max_rank or n_chains, or use fewer rows."] = 8.0 * chains * columns * (n + columns)
     require_memory(needs, f"A fit of {n:,} rows and {p:,} columns")

@@ -15,16 +15,19 @@ import numpy as np
 
 from agp import __version__
 from agp._kernels.state import (
+    ALONE,
     COMPONENT,
+    MAX_POLYNOMIALS,
     MAX_SIZE,
     NOISE,
+    POLYNOMIAL,
     SLOT_VALUES,
     State,
     empty_states,
     used_slots,
 )
+from agp.analysis.checks import PAIR, VARIABLE, Checks
 from agp.analysis.copies import Copies
-from agp.analysis.diagnostics import PAIR, VARIABLE, Checks
 from agp.analysis.fit import Fit
 from agp.analysis.selection import N_SCORES, Selection
 from agp.data.files.output import replacing
@@ -39,8 +42,10 @@ from agp.sampling.draws import Draws
 from agp.sampling.settings import Settings
 from agp.solvers.choice import MOST_DENSE
 
-FORMAT, VERSION = "agp model", 2
+FORMAT, VERSION = "agp model", 3
 _HEADER = "model.json"
+# The fields of a polynomial term, and their kinds.
+_POLYNOMIAL_FIELDS = {"first": "i", "second": "i", "ranked": "i", "decay": "f", "variance": "f"}
 
 # Each array's kinds (float or integer) and axes. An axis has one length wherever its name appears.
 _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
@@ -58,6 +63,8 @@ _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "phi": ("f", ("live",)),
     "variables": ("i", ("slots",)),
     **dict.fromkeys(SLOT_VALUES, ("f", ("slots",))),
+    "polynomials": ("i", ("chains", "draws", "places")),
+    **{f"polynomial_{name}": (kind, ("polynomials",)) for name, kind in _POLYNOMIAL_FIELDS.items()},
     "variances": ("f", ("chains", "draws", "terms")),
     "observation": ("f", ("chains", "draws", "parameters")),
     "latents": ("if", ("chains", "draws", "latents")),
@@ -78,7 +85,8 @@ _NOT_FINITE = ["X", "log_likelihood", "x_scale", "variable_scores", "pair_scores
 
 def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
     training = fit.training
-    components, variances, observation, latents = fit.draws.states
+    components, variances, observation, latents, polynomials = fit.draws.states
+    is_on = polynomials["variance"] > 0
     classes = latents.astype(np.int8)
     return {
         "X": training.X,
@@ -94,6 +102,8 @@ def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "sizes": components["size"].astype(np.int16),
         "phi": components["phi"][components["size"] > 0],
         **{name: components[name][used_slots(components)] for name in ["variables", *SLOT_VALUES]},
+        "polynomials": is_on.astype(np.int8),
+        **{f"polynomial_{name}": polynomials[name][is_on] for name in _POLYNOMIAL_FIELDS},
         "variances": variances,
         "observation": observation,
         "latents": classes if np.array_equal(classes, latents) else latents,
@@ -126,6 +136,13 @@ def _from_version_1(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> No
     arrays["lines"] = np.zeros(0, int)
 
 
+def _from_version_2(arrays: dict[str, np.ndarray]) -> None:
+    """Add what version 3 has. There were no polynomial terms."""
+    arrays["polynomials"] = arrays["sizes"][..., :0]
+    for name, kind in _POLYNOMIAL_FIELDS.items():
+        arrays[f"polynomial_{name}"] = np.zeros(0, kind)
+
+
 def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
     return {
         name.removesuffix(".npy"): np.lib.format.read_array(
@@ -153,9 +170,15 @@ def _checked(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     sizes = arrays["sizes"]
     _require(arrays["X"].size and sizes.size and sizes.min() >= 0 and sizes.max() <= MAX_SIZE, "sizes")
     _require((np.count_nonzero(sizes), sizes.sum()) == (lengths["live"], lengths["slots"]), "sizes")
-    for name in ["variables", "pairs"]:
+    _require(lengths["places"] in (0, MAX_POLYNOMIALS), "shape of polynomials")
+    _require(np.count_nonzero(arrays["polynomials"]) == lengths["polynomials"], "number of polynomials")
+    _require(np.isin(arrays["polynomial_ranked"], [0, 1]).all(), "value in polynomial_ranked")
+    second = arrays["polynomial_second"]
+    in_order = (arrays["polynomial_first"] < second) & (second < lengths["columns"])
+    _require(np.all((second == ALONE) | in_order), "column in polynomial_second")
+    for name in ["variables", "pairs", "polynomial_first"]:
         _require(np.all((arrays[name] >= 0) & (arrays[name] < lengths["columns"])), f"column in {name}")
-    for name in ["x_scale", "weights", "kappa"]:
+    for name in ["x_scale", "weights", "kappa", "polynomial_decay", "polynomial_variance"]:
         _require(np.all(arrays[name] > 0), f"value in {name}")
     for name in ["phi", "sharpness", "variances"]:
         _require(np.all(arrays[name] >= 0), f"value in {name}")
@@ -195,11 +218,12 @@ def _to_schema(columns: dict[str, Any], X: np.ndarray) -> Schema:
     return schema
 
 
-def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
+def _to_states(arrays: dict[str, np.ndarray]) -> State:
     sizes = arrays["sizes"]
-    schema = _to_schema(header["columns"], arrays["X"])
-    require_memory({"": sizes.size * COMPONENT.itemsize}, "The model")
-    components = empty_states(sizes.shape[:2], sizes.shape[2]).components
+    is_on = arrays["polynomials"] != 0
+    require_memory({"": sizes.size * COMPONENT.itemsize + is_on.size * POLYNOMIAL.itemsize}, "The model")
+    states = empty_states(sizes.shape[:2], sizes.shape[2], is_on.shape[2])
+    components = states.components
     components["size"] = sizes
     components["phi"][sizes > 0] = arrays["phi"]
     for name in ["variables", *SLOT_VALUES]:
@@ -207,8 +231,14 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     _require(
         np.all(np.diff(components["variables"])[used_slots(components)[..., 1:]] > 0), "order of variables"
     )
-    states = State(components, arrays["variances"], arrays["observation"], arrays["latents"])
+    for name in _POLYNOMIAL_FIELDS:
+        states.polynomials[name][is_on] = arrays[f"polynomial_{name}"]
+    return states._replace(**{name: arrays[name] for name in ["variances", "observation", "latents"]})
 
+
+def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
+    schema = _to_schema(header["columns"], arrays["X"])
+    states = _to_states(arrays)
     training = Training(
         arrays["X"],
         arrays["y"],
@@ -226,7 +256,7 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     _require(arrays["coefficients"].shape[1] == 1 + len(design.covariates.terms), "shape of coefficients")
     scores = (arrays[name] for name in ["variable_scores", "pairs", "pair_scores", "diffuse", "coefficients"])
     settings = Settings(**header["sampler"])
-    _require((settings.n_chains, settings.n_components) == sizes.shape[::2], "sampler")
+    _require((settings.n_chains, settings.n_components) == states.components.shape[::2], "sampler")
     acceptance = {str(move): float(rate) for move, rate in header["acceptance"].items()}
     carried = {name: np.array(values, float) for name, values in header["carried"].items()}
     _require(all(np.isfinite(array).all() for array in carried.values()), "value in carried")
@@ -310,6 +340,8 @@ def read_model(path: Path) -> tuple[Fit, dict[str, Any]]:
                 arrays = _read_arrays(archive)
                 if header["version"] == 1:
                     _from_version_1(header, arrays)
+                if header["version"] <= 2:
+                    _from_version_2(arrays)
                 return _to_fit(header, _checked(arrays)), dict(header["parameters"])
     except MemoryError as error:
         raise ValueError(f"{path} is too large to open, or is damaged. {error}") from error

@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import numpy as np
 from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from agp.reporting.layout import rounded
-from agp.sampling.settings import Report, Settings
+from agp.sampling.settings import Report, Settings, Status
 
 
 class _CompileNotice(event.Listener):
@@ -22,7 +21,7 @@ class _CompileNotice(event.Listener):
     def on_start(self, started: event.Event) -> None:
         if not self._said and started.data["dispatcher"].py_func.__module__.startswith("agp."):
             self._said = True
-            self._console.print("Compiling for this machine. That happens once, and takes up to a minute.")
+            self._console.print("Compiling for this machine. That happens once, and takes about a minute.")
 
     def on_end(self, ended: event.Event) -> None:
         pass
@@ -51,10 +50,13 @@ def chain_progress(settings: Settings, y_scale: float) -> Iterator[Report]:
         for c in range(settings.n_chains)
     ]
 
-    def report(done: int, total: int | None, variances: np.ndarray) -> None:
-        for bar, noise in zip(bars, variances, strict=True):
-            status = f"noise SD {rounded(y_scale * noise**0.5)}" + ", burn-in" * (done < settings.burn_in)
-            progress.update(bar, completed=done, total=total, status=status)
+    def report(now: Status) -> None:
+        stage = ", burn-in" * (now.done < settings.burn_in)
+        if now.shortfall is not None:
+            stage = f", {1 / now.shortfall:.0%} settled"
+        for bar, noise in zip(bars, now.noise, strict=True):
+            status = f"noise SD {rounded(y_scale * noise**0.5)}{stage}"
+            progress.update(bar, completed=now.done, total=now.planned, status=status)
 
     with progress, announce_compiling(progress.console):
         yield report

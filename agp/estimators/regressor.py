@@ -28,7 +28,8 @@ class AGPRegressor(RegressorMixin, AGPBase):
     """Sparse additive Gaussian process regression, with variable and interaction selection.
 
     The function is a sum of a few Gaussian processes, each in a few of the columns (Vo and Pati,
-    arXiv:1607.02670). The columns need no scaling, and the defaults need no tuning.
+    arXiv:1607.02670), and of polynomial terms in single columns and pairs. The columns need no scaling, and
+    the defaults need no tuning.
 
     Parameters
     ----------
@@ -42,8 +43,8 @@ class AGPRegressor(RegressorMixin, AGPBase):
         How the components' sizes are set: by the cross-validated lasso between sweeps, as in the paper,
         or by sampling alone, which makes the chain exact. The paper's sampler takes only "lars".
     n_iter : int, optional
-        Sweeps in each chain, burn-in included. By default the chains run until their diagnostics
-        pass, within an allowance that depends on the rows; for "paper", `burn_in` + 3000.
+        Sweeps in each chain, burn-in included. By default the chains run until they have settled, within
+        an allowance of work that depends on the rows; for "paper", `burn_in` + 3000.
     burn_in : int, optional
         Sweeps that tune the proposals and are then dropped. The default is 200, or a third of `n_iter`;
         for "paper", 2000, or two fifths.
@@ -85,8 +86,8 @@ class AGPRegressor(RegressorMixin, AGPBase):
         on each column. A column that only changes that size is not selected.
     posterior_ : Posterior
         The draws, with chain and draw axes: ``variables``, ``kappa``, ``phi``, ``noise_variance``,
-        ``linear_variance``, ``rough_variance``, ``log_likelihood``, ``warp_centre`` and ``warp_sharpness``.
-        Its ``to_arviz()`` converts them.
+        ``linear_variance``, ``rough_variance``, ``log_likelihood``, ``warp_centre``, ``warp_sharpness``,
+        ``polynomial_variables`` and ``polynomial_variance``. Its ``to_arviz()`` converts them.
     diagnostics_ : Diagnostics
         ``quantities`` (R-hat and effective sample sizes), ``acceptance`` and ``problems``.
     n_features_in_ : int

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from agp._kernels.linalg.panels import aligned_zeros, as_columns, padded
-from agp._kernels.state import Data, Rows
+from agp._kernels.state import AXIS, Data, Rows
 from agp.data.covariates import Covariates
 from agp.data.missing import Filler
 from agp.data.standardise import UNSEEN, Training
+from agp.model.terms.polynomials import with_axes
 
 
 def matrix(rows: Rows, n: int) -> np.ndarray:
@@ -21,7 +22,7 @@ def take_rows(rows: Rows, index: np.ndarray) -> Rows:
     columns, missing_sds, fixed = (
         as_columns(part[:, index].T) for part in (rows.columns, rows.missing_sds, rows.fixed)
     )
-    return Rows(columns, missing_sds, rows.level_distances, fixed)
+    return rows._replace(columns=columns, missing_sds=missing_sds, fixed=fixed)
 
 
 def head(data: Data, n: int) -> Data:
@@ -32,9 +33,13 @@ def head(data: Data, n: int) -> Data:
 
 
 def take_columns(data: Data, index: np.ndarray) -> Data:
-    columns, missing_sds, level_distances, fixed = data.rows
+    columns, missing_sds, level_distances, fixed, axes = data.rows
     rows = Rows(
-        columns[index], missing_sds[index] if len(missing_sds) else missing_sds, level_distances[index], fixed
+        columns[index],
+        missing_sds[index] if len(missing_sds) else missing_sds,
+        level_distances[index],
+        fixed,
+        axes[index],
     )
     return data._replace(rows=rows, slope_shares=data.slope_shares[index])
 
@@ -63,7 +68,7 @@ class Design:
         numeric = self.training.candidates & (self._level_distances == 0)
         weights = training.weights[self.order] / training.weights.max()
         return Data(
-            self.rows(training.X[self.order]),
+            with_axes(self._without_axes(training.X[self.order]), len(training.y)),
             training.standardised_y[self.order],
             weights.mean() / weights,
             numeric / max(numeric.sum(), 1),
@@ -77,6 +82,9 @@ class Design:
         return Filler(columns, np.isfinite(training.x_scale) & (self._level_distances == 0))
 
     def rows(self, X: np.ndarray) -> Rows:
+        return self._without_axes(X)._replace(axes=self.data.rows.axes)
+
+    def _without_axes(self, X: np.ndarray) -> Rows:
         training = self.training
         m, p = X.shape
         columns = aligned_zeros(p, padded(m))
@@ -89,4 +97,5 @@ class Design:
             self._filler.fill(columns[:, :m], missing_sds[:, :m])
             missing_sds[~training.candidates] = 0
         columns[~training.candidates] = 0
-        return Rows(columns, missing_sds, self._level_distances, as_columns(self.covariates.design(X)[0].T))
+        fixed = as_columns(self.covariates.design(X)[0].T)
+        return Rows(columns, missing_sds, self._level_distances, fixed, np.zeros(0, AXIS))

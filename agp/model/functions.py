@@ -8,6 +8,7 @@ from agp._kernels.state import FIXED, LINEAR
 from agp._kernels.terms.separable import Expansions, at_points
 from agp.model.points import Points
 from agp.model.terms import SharedTerm, term_variances
+from agp.model.terms.polynomials import Curves
 
 # Products in a component's prior draw. With several variables its tails are a little heavy, by an excess
 # kurtosis that falls as one over this. That hardly shows near the data; users' draws get the larger number.
@@ -18,6 +19,7 @@ class Functions(NamedTuple):
     """One draw of F, or its conditional mean, for each of some states."""
 
     expansions: Expansions  # the components
+    curves: Curves  # the polynomial terms
     variances: np.ndarray  # (states, terms): the states' own
     terms: list[SharedTerm]
     shared: list[Any]  # each of those terms' draws
@@ -41,7 +43,8 @@ class Functions(NamedTuple):
     def others_at(self, points: Points) -> np.ndarray:
         """All of F but the components, (states, m)."""
         each = zip(self.terms, self.shared, term_variances(self.variances), strict=True)
-        return np.sum([term.at(draw, variances, points) for term, draw, variances in each], axis=0)
+        shared = np.sum([term.at(draw, variances, points) for term, draw, variances in each], axis=0)
+        return shared + self.curves.at(points)
 
     def at(self, points: Points) -> np.ndarray:
         """(states, m)."""

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid, quad
-from scipy.special import exp1, logsumexp
+from scipy.special import betaln, exp1, gammaln, logsumexp
 
 from agp._kernels.paper.horseshoe import REACH, SPACING, Horseshoe
-from agp._kernels.state import MAX_SIZE
+from agp._kernels.state import MAX_POLYNOMIALS, MAX_SIZE
 from agp._kernels.terms.prior import SMALLEST_NOISE, Prior
 
 # A kappa below this counts as zero: over a column's whole range it moves the kernel by about 1%. Three times
@@ -16,8 +16,24 @@ KAPPA_FLOOR = 1e-3
 # Above the floor kappa's density falls by this power. The horseshoe's own, 2, is as accurate, but crowds
 # the floor with idle variables, and the chains then mix worse.
 KAPPA_POWER = 1.5
-# The half-Cauchy scale of r, the number of variables that a component expects. Most are then empty.
+# The half-Cauchy scale of r, the number of variables that a component expects.
 SIZE_SCALE = 0.2
+# Each further live component is this much less likely, however many there may be. With more, components come
+# to share what the polynomial terms could carry, and the chains mix slowly on measured tables.
+MORE_COMPONENTS = 0.25
+# Each candidate has a polynomial term with one chance, which is beta with these parameters. For the pairs of
+# c candidates it is Beta(1, this times c), so that their number grows as c does.
+SINGLES, PAIRS = (1.0, 1.0), 1.0
+# The median variance of a variable's polynomial term, and of a pair's; the SD of the log of the level that is
+# learnt for each; and that of a term's log variance about its level.
+LEVELS, LEVEL_SD, VARIANCE_SD = (0.1, 0.02), 1.0, 1.0
+# Terms tend to be alike in shape: each shape's chance is this plus the number of terms that have it.
+SHAPE_WEIGHT = 0.4
+# The model with no variable at all has this many times the weight that the candidates give it.
+NOTHING = 8.0
+# A variable that only pairs' polynomial terms hold costs this factor. Each of its many partners is another
+# chance to fit the noise.
+ONLY_IN_PAIRS = 0.05
 # With over half as many columns as rows, the m-th variable in use costs a further (n / 2p)^(this m / n).
 # Without that, a handful can be found that fit the noise, and the chains wander far among such sets. The
 # first few variables hardly pay, and nor do any where the rows are many.
@@ -51,7 +67,9 @@ def log_candidates_prior(p: int, most: int) -> np.ndarray:
 
 @cache
 def log_size_prior(candidates: int) -> np.ndarray:
-    """The log probability that a component holds a given set of m candidates, for m up to `MAX_SIZE`.
+    """The log probability that a component holds a given set of m candidates, given that it is live.
+
+    It runs up to m = `MAX_SIZE`, and is zero for m = 0.
 
     Each variable is in with probability r / (r + candidates). The half-Cauchy r, which stands for the
     horseshoe's tau, is integrated out on a grid in log r, where the integrand is smooth and dies fast.
@@ -61,7 +79,29 @@ def log_size_prior(candidates: int) -> np.ndarray:
     log_mass = np.log(2 / np.pi * spacing * r * SIZE_SCALE / (SIZE_SCALE**2 + r**2))
     m = np.arange(MAX_SIZE + 1)[:, None]
     table = logsumexp(log_mass + m * np.log(r / candidates) - candidates * np.log1p(r / candidates), axis=1)
+    table[1:] -= np.log1p(-np.exp(table[0]))
+    table[0] = 0
     return np.where(m[:, 0] <= candidates, table, -np.inf)
+
+
+def log_live_prior(k: int) -> np.ndarray:
+    """The log probability, up to a constant, that a given 0, 1, ... k components are the live ones."""
+    live = np.arange(k + 1)
+    return live * np.log(MORE_COMPONENTS) + gammaln(live + 1) + gammaln(k - live + 1) - gammaln(k + 1)
+
+
+def log_polynomials_prior(sizes: np.ndarray) -> np.ndarray:
+    """The log probability of a given 0, 1, ... terms among so many candidates, for each order."""
+    c = sizes[:, None].astype(float)
+    count = np.arange(MAX_POLYNOMIALS + 1)
+    return np.array(
+        [
+            np.where(
+                count <= most, betaln(a + count, b + np.maximum(most - count, 0)) - betaln(a, b), -np.inf
+            )
+            for most, a, b in [(c, *SINGLES), (c * (c - 1) / 2, 1.0, PAIRS * c)]
+        ]
+    )
 
 
 @cache
@@ -72,13 +112,27 @@ def _log_kappa_mass() -> float:
     return float(np.log(quad(density, np.log(KAPPA_FLOOR), np.log(200))[0]))
 
 
-def default_prior(n: int, p: int, n_components: int, noise_variance: float | None = None) -> Prior:
-    """The prior for n rows of p columns. The noise variance is fixed if it is given."""
-    log_candidates = log_candidates_prior(p, n_components * MAX_SIZE)
+def default_prior(
+    n: int, numeric: np.ndarray, n_components: int, noise_variance: float | None = None
+) -> Prior:
+    """For n rows of some columns, given a mask of the numeric ones. A given noise variance is fixed."""
+    p = len(numeric)
+    sizes = candidate_counts(p)[0]
+    log_candidates = log_candidates_prior(p, n_components * MAX_SIZE + 2 * MAX_POLYNOMIALS)
+    log_candidates[:, 0] += np.log(NOTHING)
+    in_use = np.arange(log_candidates.shape[1])
+    log_candidates -= CROWDING * np.log(max(2 * p / n, 1)) / n * in_use.cumsum()
     return Prior(
-        log_candidates=log_candidates
-        - CROWDING * np.log(max(2 * p / n, 1)) / n * np.arange(log_candidates.shape[1]).cumsum(),
-        log_size=np.array([log_size_prior(size) for size in candidate_counts(p)[0].tolist()]),
+        log_candidates=log_candidates,
+        log_size=np.array([log_size_prior(size) for size in sizes.tolist()]),
+        log_live=log_live_prior(n_components),
+        log_polynomials=log_polynomials_prior(sizes),
+        only_in_pairs=ONLY_IN_PAIRS,
+        numeric=numeric,
+        levels=np.array(LEVELS),
+        level_sd=LEVEL_SD,
+        variance_sd=VARIANCE_SD,
+        shape_weight=SHAPE_WEIGHT,
         kappa_floor=KAPPA_FLOOR,
         kappa_power=KAPPA_POWER,
         kappa_log_mass=_log_kappa_mass(),

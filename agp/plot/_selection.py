@@ -1,5 +1,7 @@
 """Which variables matter, and which interact. Each figure takes a fit, or probabilities from anywhere."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -8,10 +10,23 @@ from agp.analysis.paper_scores import INCLUSION_THRESHOLD
 from agp.data.checks import count
 from agp.estimators.base import fit_of
 from agp.estimators.regressor import AGPRegressor
-from agp.plot._style import BLUE, GREY, PALE, as_typed, axes, labels, name_ticks, say_nothing
+from agp.plot._style import BLUE, GREY, ORANGE, PALE, as_typed, axes, labels, name_ticks, say_nothing
 
 # A network shows at most this many variables, and pairs from this probability.
 _NODES, _FAINTEST = 16, 0.25
+# A line's mark is this far along it, since several lines cross at their middles.
+_ALONG = 0.62
+
+
+def _mark_unsettled(ax: Axes, places: np.ndarray) -> None:
+    """A question mark at each of some points, (points, 2), and a line that says why."""
+    for x, y in places:
+        box = {"boxstyle": "circle,pad=0.1", "facecolor": "white", "edgecolor": ORANGE}
+        ax.text(
+            x, y, "?", color=ORANGE, fontsize="small", fontweight="bold", ha="center", va="center", bbox=box
+        )
+    if len(places):
+        ax.set_title("? unsettled: it may change with the seed", color=ORANGE, fontsize="small", loc="right")
 
 
 def inclusion(
@@ -25,40 +40,55 @@ def inclusion(
     >>> inclusion(pd.Series({"dose": 1.0, "age": 0.2}), Figure().subplots()).get_xlabel()
     'Inclusion probability'
     """
+    unsettled = np.zeros(len(source) if isinstance(source, pd.Series) else 0, bool)
     if not isinstance(source, pd.Series):
         threshold = INCLUSION_THRESHOLD if threshold is None and source.method == "paper" else threshold
-        source = source.summary().variables.set_index("variable")["probability"]
+        frame = source.summary().variables.set_index("variable")
+        source = frame["probability"]
+        unsettled = ~frame["settled"].to_numpy()
     threshold = 0.5 if threshold is None else threshold
-    shown = source.iloc[np.argsort(-source.to_numpy(), kind="stable")[: count("top", top, 1)]]
+    order = np.argsort(-source.to_numpy(), kind="stable")[: count("top", top, 1)]
+    shown = source.iloc[order]
     ax = axes(ax, 1 + 0.24 * len(shown))
     ax.barh(range(len(shown)), shown, color=np.where(shown >= threshold, BLUE, PALE))
     ax.axvline(threshold, color=GREY, linestyle="--", linewidth=1)
+    _mark_unsettled(ax, np.column_stack([shown.clip(0.03, 0.97), range(len(shown))])[unsettled[order]])
     name_ticks(ax.yaxis, shown.index)
     rest = f" (likeliest {len(shown)} of {len(source):,})" * (len(shown) < len(source))
     ax.set(xlim=(0, 1), ylim=(len(shown) - 0.4, -0.6), xlabel=f"Inclusion probability{rest}")
     return ax
 
 
-def _pairs(source: AGPRegressor | pd.DataFrame, top: int) -> tuple[pd.DataFrame, np.ndarray]:
-    """The probabilities among the variables that most deserve showing, and a mask of those selected."""
+class _Pairs(NamedTuple):
+    """Among the variables that most deserve showing."""
+
+    table: pd.DataFrame  # the probabilities
+    selected: np.ndarray  # a mask of the variables
+    unsettled: np.ndarray  # a symmetric mask of the pairs, with the variables' own on its diagonal
+
+
+def _pairs(source: AGPRegressor | pd.DataFrame, top: int) -> _Pairs:
     if isinstance(source, pd.DataFrame):
         best = np.sort(np.argsort(-source.max(axis=1).to_numpy(), kind="stable")[:top])
-        return source.iloc[best, best], np.ones(len(best), bool)
+        return _Pairs(source.iloc[best, best], np.ones(len(best), bool), np.zeros((len(best),) * 2, bool))
     pairs = source.interaction_probabilities_
     chances = source.inclusion_probabilities_
     support = source.get_support()
-    merit = np.where(
-        fit_of(source).training.candidates, 2 * pairs.max(axis=1).toarray().ravel() + chances, -1
-    )
+    fit = fit_of(source)
+    merit = np.where(fit.training.candidates, 2 * pairs.max(axis=1).toarray().ravel() + chances, -1)
     best = np.argsort(-merit, kind="stable")[:top]
     best = np.sort(best[merit[best] >= 0])
-    names = np.array(fit_of(source).names, object)[best]
-    return pd.DataFrame(pairs[best][:, best].toarray(), names, names), support[best]
+    names = np.array(fit.names, object)[best]
+    doubtful = fit.selection.pairs[fit.unsettled.pairs]
+    first, second = np.searchsorted(best, doubtful[np.isin(doubtful, best).all(axis=1)].T)
+    unsettled = np.diag(fit.unsettled.variables[best])
+    unsettled[first, second] = unsettled[second, first] = True
+    return _Pairs(pd.DataFrame(pairs[best][:, best].toarray(), names, names), support[best], unsettled)
 
 
 def heat_map(source: AGPRegressor | pd.DataFrame, ax: Axes | None = None, *, top: int = 10) -> Axes:
     """The probability that each pair interacts, from a fit, or from a square frame of them by name."""
-    table = _pairs(source, count("top", top, 2))[0]
+    table, _, unsettled = _pairs(source, count("top", top, 2))
     ax = axes(ax, 4.8)
     if len(table) < 2:
         return say_nothing(ax, "There is no pair of variables")
@@ -67,6 +97,7 @@ def heat_map(source: AGPRegressor | pd.DataFrame, ax: Axes | None = None, *, top
     mesh = ax.pcolormesh(
         *[range(len(table))] * 2, cells, vmin=0, vmax=1, cmap="Blues", edgecolors="w", linewidth=0.5
     )
+    _mark_unsettled(ax, np.argwhere(unsettled & ~np.isnan(cells)))
     name_ticks(ax.xaxis, table.columns, 16, rotation=45, ha="right", rotation_mode="anchor")
     name_ticks(ax.yaxis, table.index, 16)
     ax.invert_yaxis()
@@ -76,7 +107,7 @@ def heat_map(source: AGPRegressor | pd.DataFrame, ax: Axes | None = None, *, top
 
 def network(source: AGPRegressor | pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The selected variables, joined where they interact: solid above 0.5, and dotted from 0.25."""
-    table, selected = _pairs(source, _NODES)
+    table, selected, unsettled = _pairs(source, _NODES)
     ax = axes(ax, 4)
     shown = selected | (table.max(axis=1) >= _FAINTEST).to_numpy()
     if not shown.any():
@@ -103,6 +134,9 @@ def network(source: AGPRegressor | pd.DataFrame, ax: Axes | None = None) -> Axes
         side = "center" if abs(x) < 0.01 else "left" if x > 0 else "right"
         shift = (0, -13) if side == "center" else (9 * np.sign(x), 4 * y)
         ax.annotate(name, (x, y), shift, textcoords="offset points", ha=side, va="center", **as_typed(name))
+    drawn = (chances >= _FAINTEST) | np.eye(len(names), dtype=bool)
+    first, second = np.nonzero(np.triu(unsettled[np.ix_(shown, shown)] & drawn))
+    _mark_unsettled(ax, _ALONG * places[first] + (1 - _ALONG) * places[second])
     ax.set(xlim=(-1.6, 1.6), ylim=(-1.3, 1.2))
     ax.set_axis_off()
     return ax

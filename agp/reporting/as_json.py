@@ -34,5 +34,11 @@ def findings_as_json(fit: Fit, selection: Selection) -> dict[str, Any]:
         "covariates": covariates.to_dict("records"),
         "noise": noise_as_json(fit),
         "repeated_rows": fit.source.numbers(np.flatnonzero(fit.training.repeats != NO_REPEAT)),
+        "unsettled": {
+            "noise": fit.unsettled.noise,
+            "predictions": fit.unsettled.predictions,
+            "variables": names[fit.unsettled.variables & own].tolist(),
+            "interactions": names[selection.pairs[fit.unsettled.pairs]].tolist(),
+        },
         "problems": fit.diagnostics.problems,
     }

@@ -5,10 +5,11 @@ import pandas as pd
 
 from agp.analysis.diagnostics import compared, worst_figures
 from agp.analysis.fit import Fit
+from agp.data.words import listed, plural
 from agp.reporting.layout import rounded
 from agp.reporting.noise import describe_noise, outliers
-from agp.reporting.notes import describe_copies, describe_data, listed, plural
-from agp.reporting.summary import Summary
+from agp.reporting.notes import describe_copies, describe_data
+from agp.reporting.summary import UNSETTLED, Summary
 
 # A term that is not selected is still worth a word from this probability.
 _POSSIBLE = 0.25
@@ -18,7 +19,12 @@ def _possible(names: list[str]) -> str:
     return f" There is some sign of {listed(names)}." * bool(names)
 
 
+def _mark(settled: bool) -> str:
+    return f" ({UNSETTLED})" * (not settled)
+
+
 def _what_matters(fit: Fit, variables: pd.DataFrame) -> str:
+    variables = variables.assign(variable=variables["variable"] + variables["settled"].map(_mark))
     chosen = variables[variables["selected"]]
     if chosen.empty:
         text = f"None of the {plural(len(variables), 'variable')} shows a clear effect on its own."
@@ -36,7 +42,7 @@ def _what_matters(fit: Fit, variables: pd.DataFrame) -> str:
 
 def _what_interacts(pairs: pd.DataFrame) -> str:
     names = pd.Series(
-        [f"{first} with {second}" for first, second in zip(pairs["first"], pairs["second"], strict=True)],
+        [f"{row.first} with {row.second}{_mark(row.settled)}" for row in pairs.itertuples()],
         dtype=object,
     )
     chosen = names[pairs["selected"]].tolist()
@@ -52,7 +58,8 @@ def _what_interacts(pairs: pd.DataFrame) -> str:
 def _noise(fit: Fit) -> str:
     if fit.settings.observation == "normal":
         return "It was taken as normal, of one size."
-    return " ".join(describe_noise(fit)) or "It looks normal, of one size, with no outliers."
+    text = " ".join(describe_noise(fit)) or "It looks normal, of one size, with no outliers."
+    return text + f" This is {UNSETTLED}." * fit.unsettled.noise
 
 
 def _how_well(rows: pd.DataFrame, set_aside: np.ndarray, chains: str, settled: bool) -> str:

@@ -49,7 +49,11 @@ class Table(NamedTuple):
             + "".join(f"  {cell:>{width}}" for cell, width in zip(rest, widths[1:], strict=True))
             for mark, (label, *rest) in rows
         ]
-        return [self.title, *lines * bool(self.rows), *(wrapped(remark, "  ") for remark in self.remarks)]
+        return [
+            self.title,
+            *[line.rstrip() for line in lines] * bool(self.rows),
+            *(wrapped(remark, "  ") for remark in self.remarks),
+        ]
 
     def html(self) -> str:
         def row(tag: str, mark: bool, cells: list[str]) -> str:

@@ -8,9 +8,10 @@ import numpy as np
 from agp._kernels.state import NOISE
 from agp.analysis.fit import Fit
 from agp.analysis.selection import LEVEL, THRESHOLD
+from agp.data.words import listed
 from agp.model.observation.base import Spread
 from agp.reporting.layout import rounded
-from agp.reporting.notes import listed, name_rows
+from agp.reporting.notes import name_rows
 
 # Numbers that often stand for a missing value: -9, -99, 999, -9999, 888, -777 and so on.
 _CODE = re.compile(r"-9|-?(99+|888+|777+)")

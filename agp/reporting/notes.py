@@ -1,27 +1,12 @@
 """What was done to the data, in words."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from agp.analysis.fit import Fit
 from agp.data.repeats import NO_REPEAT
 from agp.data.source import Source
+from agp.data.words import listed, plural
 from agp.model.terms import ROUGH
-
-# As many names as make a readable sentence.
-_SHOWN = 6
-
-
-def listed(names: Sequence[str], word: str = "and") -> str:
-    """As in "a, b and c", cut short if there are many."""
-    if len(names) > _SHOWN + 1:
-        return f"{', '.join(names[:_SHOWN])} {word} {len(names) - _SHOWN:,} more"
-    return f" {word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def name_rows(rows: np.ndarray, source: Source) -> str:

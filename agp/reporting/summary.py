@@ -10,9 +10,10 @@ from agp.analysis.fit import Fit
 from agp.analysis.selection import LEVEL, PROBABILITY, STRENGTH, Selection
 from agp.data.covariates import VALUE
 from agp.data.schema import Schema
+from agp.data.words import plural
 from agp.reporting.layout import Table, paragraphs, rounded, wrapped
 from agp.reporting.noise import describe_noise, noise_sd, outliers
-from agp.reporting.notes import describe_copies, describe_data, plural
+from agp.reporting.notes import describe_copies, describe_data
 from agp.sampling.draws import Draws
 
 # The text lists all that is selected, and then at most this many runners-up with at least this probability.
@@ -21,13 +22,18 @@ _RUNNERS_UP, _WORTH_LISTING = 5, 0.1
 _WORTH_MENTIONING = 0.01
 # It points to the unselected variables when together they hold this much of the response's variance.
 _UNATTRIBUTED = 0.2
+# The mark of a result that another seed may change.
+UNSETTLED = "unsettled"
 
 
-def _frame(labels: dict[str, np.ndarray], scores: np.ndarray, selected: np.ndarray) -> pd.DataFrame:
+def _frame(
+    labels: dict[str, np.ndarray], scores: np.ndarray, selected: np.ndarray, unsettled: np.ndarray
+) -> pd.DataFrame:
     """The selected rows first, strongest first; then the rest, likeliest first."""
     columns = dict(zip(["probability", "strength", "lower", "upper", "mc_error"], scores.T, strict=True))
     order = np.lexsort((-scores[:, STRENGTH], -np.where(selected, 2, scores[:, PROBABILITY])))
-    return pd.DataFrame(labels | columns | {"selected": selected}).iloc[order].reset_index(drop=True)
+    flags = {"selected": selected, "settled": ~unsettled}
+    return pd.DataFrame(labels | columns | flags).iloc[order].reset_index(drop=True)
 
 
 def _shown(frame: pd.DataFrame) -> pd.DataFrame:
@@ -38,6 +44,7 @@ def _shown(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _terms_table(title: str, frame: pd.DataFrame, label_columns: list[str], remarks: list[str]) -> Table:
     shown = _shown(frame)
+    has_marks = not shown["settled"].all()
     rows = [
         (
             row.selected,
@@ -46,11 +53,12 @@ def _terms_table(title: str, frame: pd.DataFrame, label_columns: list[str], rema
                 f"{row.probability:.2f}",
                 f"{row.strength:.1%}",
                 f"{row.lower:6.1%} to {row.upper:6.1%}",
+                *[UNSETTLED * (not row.settled)] * has_marks,
             ],
         )
         for names, row in zip(shown[label_columns].to_numpy(), shown.itertuples(), strict=True)
     ]
-    header = ["", "probability", "strength", f"{LEVEL:.0%} interval"]
+    header = ["", "probability", "strength", f"{LEVEL:.0%} interval", *[""] * has_marks]
     return Table(f"{title}: {int(frame['selected'].sum()) or 'none'} selected", header, rows, remarks)
 
 
@@ -110,6 +118,7 @@ def _variable_remarks(fit: Fit, selection: Selection) -> list[str]:
 def _noise_line(fit: Fit, is_normal: bool) -> str:
     sd, low, high = map(rounded, noise_sd(fit))
     interval = "in every draw" if np.ptp(fit.draws.states.variances[..., NOISE]) == 0 else f"{low} to {high}"
+    interval += f"; {UNSETTLED}" * fit.unsettled.noise
     training = fit.training
     rows = outliers(fit)
     others = training.y_scale * np.delete(training.standardised_y, training.places[rows]).std()
@@ -142,8 +151,8 @@ class Summary:
     ----------
     variables : pandas.DataFrame
         A row for each column: ``variable``, ``probability``, ``strength``, the ``lower`` and ``upper``
-        ends of the strength's 90% interval, the probability's Monte Carlo error ``mc_error``, and
-        ``selected``.
+        ends of the strength's 90% interval, the probability's Monte Carlo error ``mc_error``,
+        ``selected``, and ``settled``, which is false where another seed may change the row.
     interactions : pandas.DataFrame
         The same, with ``first`` and ``second``, for each pair whose probability is not zero.
     covariates : pandas.DataFrame
@@ -159,9 +168,14 @@ class Summary:
         labels = np.array(schema.names, object)
         first, second = labels[selection.pairs.T]
         own = ~training.covariates
-        self.variables = _frame({"variable": labels[own]}, selection.variables[own], selection.support[own])
+        self.variables = _frame(
+            {"variable": labels[own]},
+            selection.variables[own],
+            selection.support[own],
+            fit.unsettled.variables[own],
+        )
         self.interactions = _frame(
-            {"first": first, "second": second}, selection.interactions, selection.network
+            {"first": first, "second": second}, selection.interactions, selection.network, fit.unsettled.pairs
         )
         self.covariates = _coefficients(draws, selection, schema)
 

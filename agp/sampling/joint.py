@@ -7,7 +7,7 @@ import numpy as np
 from agp._kernels.mcmc.run import Target, empty_trace, run_sweeps
 from agp._kernels.mcmc.sweep import MOVES, N_WALKS
 from agp._kernels.observation.interface import GAUSSIAN
-from agp._kernels.state import LINEAR, NOISE, Data, State, empty_states, select
+from agp._kernels.state import LINEAR, NOISE, Data, State, select
 from agp._kernels.terms.prior import LARGEST_RATIO, Prior
 from agp.model.design import head
 from agp.model.observation.base import Observation
@@ -17,7 +17,9 @@ from agp.sampling.amplitudes import set_amplitudes
 from agp.sampling.plans import plan_sweeps
 from agp.sampling.schedule import CHUNK, Tuner, spans
 from agp.sampling.search import Search
-from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Run, Settings, Start, Watch
+from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Run, Settings, Start, Status, Watch
+from agp.sampling.starts import scattered_states
+from agp.sampling.work import take_work
 from agp.solvers.choice import MOST_DENSE, choose_solver, make_solver
 
 # Sweeps between LARS steps. The drawn f_l have seen the held-out rows, so LARS flatters a component that
@@ -47,6 +49,7 @@ def _keep_in_support(states: State, prior: Prior) -> None:
     states.variances[:, LINEAR:] *= prior.term_odds[LINEAR:] > 0
     largest = LARGEST_RATIO * states.variances[:, NOISE, None]
     states.components["phi"] = np.minimum(states.components["phi"], largest)
+    states.polynomials["variance"] = np.minimum(states.polynomials["variance"], largest)
 
 
 class _Chains:
@@ -61,13 +64,14 @@ class _Chains:
         self._rng = rng
         self._watch = watch
         self._prior = default_prior(
-            len(data.y), len(data.rows.columns), settings.n_components, settings.noise_variance
+            len(data.y), data.slope_shares > 0, settings.n_components, settings.noise_variance
         )
-        self.states = empty_states((settings.n_chains,), settings.n_components)
-        self.states.variances[:, NOISE] = max(1.0, self._prior.noise_floor)
+        self.states = scattered_states(settings.n_chains, settings.n_components, self._prior, rng)
         self.tuner = Tuner(MOVES, N_WALKS, _LONGEST_STEP)
+        self._has_classes = False  # whether any row's noise was other than typical, when last learnt
         self.burnt = 0
         self.drawn = 0
+        self._spent = 0.0  # by the busiest chain of each call, for which the others wait
 
     def move_to(self, n: int, same_solver_as: Start | None = None) -> None:
         """Go on with the first n rows."""
@@ -103,6 +107,7 @@ class _Chains:
         _keep_in_support(states, self._prior_here(searching=False))
         residuals, variances = self.solver.left_out(states)
         self._search.update(states, residuals / variances)
+        self._has_classes = bool(states.latents.any())
         left_out = self._observation.working(states, data).z - residuals
         self._observation.learn(data, left_out.mean(axis=0), burning_in)
         return left_out
@@ -135,11 +140,14 @@ class _Chains:
             len(target.memory.data.y),
             len(solver.data.y),
             self._cost,
-            phase.searching,
-            phase.climbing,
+            has_classes=self._has_classes and not phase.holding,
+            searching=phase.searching,
+            climb=phase.climbing,
         )
         working = self._observation.working(states, solver.data)
-        return run_sweeps(states, working, target, self._search.guide, plan, self._rng, self.trace, at)
+        tallies = run_sweeps(states, working, target, self._search.guide, plan, self._rng, self.trace, at)
+        self._spent += take_work(target.memory, tallies, len(solver.data.y)).max()
+        return tallies
 
     def burn_in(self, sweeps: int, is_warm: bool) -> None:
         """One stage of it."""
@@ -160,27 +168,41 @@ class _Chains:
                     self._observation.guess_latents(self.states, self.solver.data, left_out)
             self.tuner.tune(self._advance(slice(0, span.stop - span.start), self.burnt, phase))
             self.burnt = done + span.stop
-            self._watch.report(self.burnt, self._settings.n_iter, self.states.variances[:, NOISE])
+            self._watch.report(Status(self.burnt, self._settings.n_iter, self.states.variances[:, NOISE]))
+
+    def _report_draws(self, stop: int, shortfall: float | None) -> None:
+        noise = self.states.variances[:, NOISE]
+        self._watch.report(Status(self.burnt + self.drawn, self.burnt + stop, noise, shortfall))
+
+    def _draw_until(self, stop: int, allowance: float = np.inf, shortfall: float | None = None) -> bool:
+        """Says whether the chains got there within the allowance."""
+        for span in spans(self.drawn, stop, LARS_EVERY, self._cost):
+            self.tuner.count(self._advance(span, span.start))
+            self.drawn = span.stop
+            self._report_draws(stop, shortfall)
+            if self._spent > allowance and self.drawn >= lengths.FEWEST_DRAWS:
+                return False
+        return True
 
     def draw(self) -> None:
+        """As many draws as were asked for; or until the chains have settled or spent their allowance."""
         settings = self._settings
+        n = len(self._data.y)
+        most = lengths.most_draws(n) if settings.n_iter is None else settings.n_iter - settings.burn_in
         self._cost = self.solver.cost(self.states)
-        given = None if settings.n_iter is None else [settings.n_iter - settings.burn_in]
-        stops = given or lengths.checkpoints(lengths.most_draws(len(self._data.y), self._cost))
-        self.trace = empty_trace(self.states, stops[-1])
-        for stop in stops:
-            for span in spans(self.drawn, stop, LARS_EVERY, self._cost):
-                self.tuner.count(self._advance(span, span.start))
-                self.drawn = span.stop
-                self._watch.report(
-                    self.burnt + self.drawn, self.burnt + stop, self.states.variances[:, NOISE]
-                )
-            if (
-                stop < stops[-1]
-                and lengths.may_have_settled(self.trace, stop)
-                and self._watch.has_settled(self.run())
-            ):
+        self.trace = empty_trace(self.states, most)
+        if settings.n_iter is not None:
+            self._draw_until(most)
+            return
+        stop = min(lengths.FIRST_CHECK, most)
+        shown = None
+        while self._draw_until(stop, lengths.allowance(n), shown) and stop < most:
+            shortfall = self._watch.shortfall(self.run())
+            shown = max(lengths.MARGIN * shortfall, 1)
+            self._report_draws(stop, shown)
+            if shown == 1:
                 return
+            stop = min(lengths.next_check(stop, shortfall), most)
 
     def run(self, interrupted: str | None = None) -> Run:
         kept = np.s_[:, : self.drawn]

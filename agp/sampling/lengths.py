@@ -1,51 +1,58 @@
 """How long the default chains run, and on how many rows they burn in.
 
-It all follows from the data and the draws, and never from a clock, so a seed repeats a fit anywhere.
-Costs are those of one move, in multiplications.
+It all follows from the data and the draws, and never from a clock, so a seed repeats a fit anywhere. Work is
+counted in multiplications.
 """
 
 import numpy as np
 
-from agp._kernels.mcmc.run import Trace
-from agp._kernels.state import NOISE
+from agp._kernels.state import NOISE, State
 from agp.sampling.mixing import r_hat_and_ess
-from agp.solvers.dense import dense_cost
 
-# What a chain's draws may cost at 100 rows, in moves. The allowance grows by this power of the rows.
-_ALLOWED, _POWER = 9000, 0.25
-# The fewest draws that are allowed, however expensive; and the most, however cheap.
-_FEWEST_DRAWS, MOST_DRAWS = 24, 5000
-# Those that a chain makes before its first check, if it may.
-_FIRST_CHECK = 400
-# The chains have settled when every quantity has these, and every variable's probability this error.
+# A result has settled when it has this R-hat and ESS, and its probability this Monte Carlo error.
 SETTLED_R_HAT, SETTLED_ESS, SETTLED_ERROR = 1.05, 100, 0.05
-# They are checked again after this share more draws.
-_GROWTH = 0.3
+# The chains stop only once they have this many times the draws that those ask for. The figures are noisy, and
+# a rule that stopped at the first that passed would stop on the lucky ones.
+MARGIN = 1.5
+# A chain's work, burn-in included, may come to the first number times (n + the second) to the power of the
+# third.
+_ALLOWED, _FIXED_ROWS, _POWER = 3.4e9, 200, 0.75
+# A chain makes at least so many draws, however expensive. It keeps at most so many; with many rows fewer,
+# down to the third number, so that its latent values stay under the fourth.
+FEWEST_DRAWS, _MOST_DRAWS, _MOST_WITH_MANY_ROWS, _LATENTS = 24, 10_000, 1000, 3e7
+# The draws before the first check; and the least and the most that their number grows by until the next.
+FIRST_CHECK, _GROWTH = 400, (1.3, 2.0)
 # Burn-in starts on at most this many rows, and doubles them.
 _FIRST_ROWS = 250
 # The share of it that is on all the rows, at least.
 _LAST_STAGE = 0.15
 
 
-def most_draws(n: int, cost: float) -> int:
-    allowed = _ALLOWED * (n / 100) ** _POWER * dense_cost(100) / cost
-    return int(np.clip(allowed, _FEWEST_DRAWS, MOST_DRAWS))
+def allowance(n: int) -> float:
+    return _ALLOWED * (n + _FIXED_ROWS) ** _POWER
 
 
-def checkpoints(most: int) -> list[int]:
-    """The numbers of draws at which the chains may stop."""
-    counts = [min(_FIRST_CHECK, most)]
-    while counts[-1] < most:
-        counts.append(min(round(counts[-1] * (1 + _GROWTH) / 50) * 50, most))
-    return counts
+def most_draws(n: int) -> int:
+    return int(np.clip(_LATENTS / n, _MOST_WITH_MANY_ROWS, _MOST_DRAWS))
 
 
-def may_have_settled(trace: Trace, count: int) -> bool:
-    """After ``count`` draws, by the likelihood and the noise, which are quick to check."""
-    r_hat, ess = r_hat_and_ess(
-        np.array([trace.log_likelihood, trace.states.variances[..., NOISE]])[:, :, :count]
-    )
-    return bool(r_hat.max() < SETTLED_R_HAT and ess.min() > SETTLED_ESS)
+def shortfalls(r_hat: np.ndarray, ess: np.ndarray) -> np.ndarray:
+    """How many times its draws each quantity needs to settle; infinite if the chains are too short to tell.
+
+    Like a squared error, R-hat squared less one falls as one over the draws.
+    """
+    needs = np.maximum((r_hat**2 - 1) / (SETTLED_R_HAT**2 - 1), SETTLED_ESS / ess)
+    return np.where(np.isnan(needs), np.inf, needs)
+
+
+def noise_shortfall(states: State) -> float:
+    """That of sigma^2 alone, which is quick to find."""
+    return float(shortfalls(*r_hat_and_ess(states.variances[None, ..., NOISE]))[0])
+
+
+def next_check(count: int, shortfall: float) -> int:
+    """The number of draws that should do, after ``count`` fell short."""
+    return int(np.ceil(count * np.clip(MARGIN * shortfall, *_GROWTH) / 50)) * 50
 
 
 def stages(n: int, burn_in: int) -> list[tuple[int, int]]:

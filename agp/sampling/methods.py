@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agp._kernels.state import Data, State, keep_slots
+from agp._kernels.state import ALONE, Data, State, keep_slots
 from agp.model.design import take_columns
 from agp.model.observation.base import Observation
 from agp.sampling import joint, paper
@@ -33,7 +33,12 @@ def _renumbered(states: State, places: np.ndarray) -> State:
     """States for another set of columns, in which variable j is ``places[j]``, or is absent if that is -1."""
     components = keep_slots(states.components, places[states.components["variables"]] >= 0)
     components["variables"] = np.maximum(places[components["variables"]], 0)
-    return states._replace(components=components)
+    polynomials = states.polynomials.copy()
+    for side in ["first", "second"]:
+        held = polynomials[side] != ALONE
+        polynomials["variance"] *= ~held | (places[polynomials[side]] >= 0)
+        polynomials[side][held] = np.maximum(places[polynomials[side][held]], 0)
+    return states._replace(components=components, polynomials=polynomials)
 
 
 def sample(
@@ -46,10 +51,10 @@ def sample(
 ) -> Run:
     """Run the chains."""
     run_chains = METHODS[settings.method].run_chains
-    report, has_settled = watch or Watch()
+    report, shortfall = watch or Watch()
     varies = (data.slope_shares > 0) | (data.rows.level_distances > 0)
     if varies.all() or not varies.any():
-        return run_chains(data, observation, settings, rng, Watch(report, has_settled), start)
+        return run_chains(data, observation, settings, rng, Watch(report, shortfall), start)
 
     # Constant columns and covariates would count in the prior as rivals, so the chains never see them.
     def restored(run: Run) -> Run:
@@ -57,5 +62,5 @@ def sample(
 
     if start:
         start = start._replace(states=_renumbered(start.states, np.where(varies, varies.cumsum() - 1, -1)))
-    watch = Watch(report, lambda run: has_settled(restored(run)))
+    watch = Watch(report, lambda run: shortfall(restored(run)))
     return restored(run_chains(take_columns(data, varies), observation, settings, rng, watch, start))

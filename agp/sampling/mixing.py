@@ -45,12 +45,28 @@ def _ess(chains: np.ndarray) -> np.ndarray:
     return n_chains * n / np.maximum(time, 1 / np.log10(n_chains * n))
 
 
+def _split(traces: np.ndarray) -> np.ndarray:
+    half = traces.shape[2] // 2
+    return np.concatenate([traces[:, :, :half], traces[:, :, -half:]], axis=1)
+
+
+def error_of_mean(traces: np.ndarray) -> np.ndarray:
+    """The Monte Carlo error of each mean of (quantities, chains, draws). It is never less than if they were
+    independent; and chains that are too short to tell count as one draw each."""
+    count, n_chains, n = traces.shape
+    variances = traces.var(axis=(1, 2))
+    ess = np.full(count, float(n_chains))
+    if n >= FEWEST_COMPARED and (varies := variances > 0).any():
+        ess[varies] = np.minimum(_ess(_split(traces[varies])), n_chains * n)
+    return np.sqrt(variances / ess)
+
+
 def r_hat_and_ess(traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Of (quantities, chains, draws). Both are NaN if the chains are too short."""
     count, n_chains, n = traces.shape
     if n < FEWEST_COMPARED:
         return np.full(count, np.nan), np.full(count, np.nan)
-    halves = np.concatenate([traces[:, :, : n // 2], traces[:, :, -(n // 2) :]], axis=1)
+    halves = _split(traces)
     folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
     scores = _normal_scores(halves)
     constant = np.ptp(halves, axis=(1, 2)) == 0

@@ -6,6 +6,7 @@ from agp._kernels.linalg.panels import aligned_zeros, as_columns, packed_size
 from agp._kernels.paper.backfit import backfit
 from agp._kernels.paper.sweep import MOVES, N_TUNED, Components, run_iterations
 from agp._kernels.runtime.random import draw_seeds
+from agp._kernels.solvers.dense import dense_cost
 from agp._kernels.state import NOISE, Data, State, empty_states, keep_slots, select
 from agp._kernels.terms.prior import LARGEST_RATIO, SMALLEST_NOISE
 from agp.model.design import matrix
@@ -14,8 +15,8 @@ from agp.model.priors import KAPPA_FLOOR, paper_prior
 from agp.sampling.lars import N_FOLDS, cross_validated_lasso
 from agp.sampling.schedule import CHUNK, Tuner, spans
 from agp.sampling.search import Search
-from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Run, Settings, Start, Watch
-from agp.solvers.dense import Dense, dense_cost
+from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Run, Settings, Start, Status, Watch
+from agp.solvers.dense import Dense
 
 # Iterations of burn-in between updates of the proposals. One iteration is a few moves, not a sweep.
 _SEARCH_EVERY = 2 * CHUNK
@@ -129,7 +130,7 @@ def run_chains(
         for span in [*spans(0, burn_in, CHUNK, dense_cost(n)), *spans(burn_in, n_iter, CHUNK, dense_cost(n))]:
             advance(span)
             done = span.stop
-            watch.report(done, n_iter, states.variances[:, NOISE])
+            watch.report(Status(done, n_iter, states.variances[:, NOISE]))
     except KeyboardInterrupt:
         if not done:
             raise

@@ -5,7 +5,7 @@ import numpy as np
 from agp._kernels.mcmc.chain import EarlyRejection
 from agp._kernels.mcmc.sweep import Plan
 from agp._kernels.runtime.simd import LANES
-from agp.solvers.dense import dense_cost
+from agp._kernels.solvers.dense import dense_cost
 
 # The chances of a birth, a death, a pair's birth, its death, a swap and a transfer. A death has only a
 # few variables to choose from, and a birth all of them.
@@ -16,6 +16,13 @@ _JUMPS, _NEWTON_FROM = 32, 20
 # Both fall as moves get more expensive, to this share: with more rows the membership is in less doubt.
 _LEAST_EFFORT = 0.4
 _NEWTON_MOVES = 3
+# Births, deaths and swaps of polynomial terms. Each costs far less than a move of a component.
+_POLYNOMIAL_JUMPS = 48
+# F and the rows' classes hold each other back, so where there are classes they are drawn this many times.
+_ROUNDS = 4
+# The noise's parameters are gone through once for each of this many multiplications that a move of the terms
+# costs per row, up to the second number of times.
+_REPEAT_COST, _MOST_REPEATS = 2000, 10
 
 # The checkpoints of early rejection, in panels, and the most of the rows that one may take.
 _CHECKPOINTS = np.unique(np.round(3 * 1.5 ** np.arange(20)).astype(np.int64))
@@ -27,12 +34,23 @@ _SLACK, _LOOSE_SLACK = 0.8, 3.0
 _MOST_ODDS = 4.0
 
 
-def plan_sweeps(steps: np.ndarray, n_dense: int, n: int, cost: float, searching: bool, climb: bool) -> Plan:
+def plan_sweeps(
+    steps: np.ndarray, n_dense: int, n: int, cost: float, *, has_classes: bool, searching: bool, climb: bool
+) -> Plan:
     """For n rows, of which the solver has the dense likelihood of the first ``n_dense``."""
     panels = _CHECKPOINTS[min(n_dense, _LAST * n) >= _CHECKPOINTS * LANES]
     slack = _LOOSE_SLACK if searching or n_dense < n else _SLACK
     rejection = EarlyRejection(panels, np.sqrt(panels * LANES / n), _MOST_ODDS, slack)
     effort = np.clip((dense_cost(100) / cost) ** 0.25, _LEAST_EFFORT, 1)
-    jumps = round(effort * _JUMPS)
-    newton_from = round(effort * _NEWTON_FROM)
-    return Plan(steps, jumps, np.cumsum(CHANCES), newton_from, _NEWTON_MOVES, climb, rejection)
+    return Plan(
+        steps=steps,
+        noise_rounds=_ROUNDS if has_classes else 1,
+        noise_repeats=int(np.clip(cost / (_REPEAT_COST * n), 1, _MOST_REPEATS)),
+        polynomial_jumps=_POLYNOMIAL_JUMPS,
+        jumps=round(effort * _JUMPS),
+        chances=np.cumsum(CHANCES),
+        newton_from=round(effort * _NEWTON_FROM),
+        newton_moves=_NEWTON_MOVES,
+        climb=climb,
+        rejection=rejection,
+    )

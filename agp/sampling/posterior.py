@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from agp._kernels.state import LINEAR, NOISE, amplitudes, used_slots
+from agp._kernels.state import ALONE, LINEAR, NOISE, amplitudes, used_slots
 from agp.model.terms import ROUGH
 from agp.sampling.draws import Draws
 
@@ -12,8 +12,8 @@ from agp.sampling.draws import Draws
 class Posterior:
     """The state of every chain after each sweep past burn-in.
 
-    Every array starts with the axes (chain, draw). Components have no fixed meaning from one draw to
-    the next, so summarise only quantities that ignore their order.
+    Every array starts with the axes (chain, draw). Components and polynomial terms have no fixed meaning
+    from one draw to the next, so summarise only quantities that ignore their order.
     """
 
     def __init__(self, draws: Draws) -> None:
@@ -47,6 +47,18 @@ class Posterior:
         return amplitudes(self._states.components) * self._training.y_scale**2
 
     @property
+    def polynomial_variables(self) -> np.ndarray:
+        """(chain, draw, term, side): the column, or the two, in each polynomial term, then -1."""
+        terms = self._polynomials()
+        sides = np.stack([terms["first"], terms["second"]], axis=-1)
+        return np.where(terms["variance"][..., None] > 0, sides, ALONE)
+
+    @property
+    def polynomial_variance(self) -> np.ndarray:
+        """(chain, draw, term): each polynomial term's prior variance, in y's units; zero when it is off."""
+        return self._polynomials()["variance"] * self._training.y_scale**2
+
+    @property
     def noise_variance(self) -> np.ndarray:
         """(chain, draw): sigma^2, in y's units, for a row of weight one.
 
@@ -77,16 +89,22 @@ class Posterior:
         """These arrays in ArviZ's format: the ``posterior`` group of an ``xarray.DataTree``."""
         import xarray
 
-        axes = ("chain", "draw", "component", "slot")
+        def axes(name: str) -> tuple[str, ...]:
+            own = ("term", "side") if name.startswith("polynomial") else ("component", "slot")
+            return ("chain", "draw", *own)[: arrays[name].ndim]
+
         names = [name for name, member in vars(Posterior).items() if isinstance(member, property)]
         arrays = {name: getattr(self, name) for name in names}
         # ArviZ keeps the name log_likelihood for that of each row.
         arrays["log_marginal_likelihood"] = arrays.pop("log_likelihood")
-        coordinates = dict(zip(axes, map(np.arange, arrays["kappa"].shape), strict=True))
-        posterior = xarray.Dataset(
-            {name: (axes[: array.ndim], array) for name, array in arrays.items()}, coordinates
-        )
+        posterior = xarray.Dataset({name: (axes(name), array) for name, array in arrays.items()})
+        posterior = posterior.assign_coords({axis: np.arange(size) for axis, size in posterior.sizes.items()})
         return xarray.DataTree.from_dict({"posterior": posterior})
+
+    def _polynomials(self) -> np.ndarray:
+        """Without the places that no draw uses."""
+        terms = self._states.polynomials
+        return terms[..., terms["variance"].any(axis=(0, 1))]
 
     def _slots(self, name: str, fill: int) -> np.ndarray:
         components = self._states.components

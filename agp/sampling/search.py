@@ -9,7 +9,7 @@ import numpy as np
 from agp._kernels.linalg.panels import as_panels
 from agp._kernels.mcmc.scan import CLIP, Probe, scan
 from agp._kernels.runtime.simd import LANES
-from agp._kernels.state import Data, State, used_slots
+from agp._kernels.state import Data, State, variables_in_use
 from agp._kernels.terms.reversible_jumps import Guide
 
 # The shares of proposals that go to any column, to those in use, and to those that score well.
@@ -55,9 +55,8 @@ class Search:
 
     def update(self, states: State, alphas: np.ndarray) -> None:
         """Learn from the chains' current states, and their C^-1 y."""
-        components = states.components
         p = len(self._columns)
-        in_use = np.unique(components["variables"][used_slots(components)]).astype(np.int64)
+        in_use = variables_in_use(states)
         self._find_neighbours(in_use)
         self._find_neighbours(self._neighbours[in_use].ravel())  # a swap needs the way back too
 

@@ -8,8 +8,18 @@ import numpy as np
 
 from agp._kernels.state import State
 
-# Called after each chunk, with the sweeps done so far, those planned if known, and each chain's sigma^2.
-Report = Callable[[int, int | None, np.ndarray], None]
+
+class Status(NamedTuple):
+    """Where the chains are."""
+
+    done: int  # sweeps
+    planned: int | None  # in all, or until the next check
+    noise: np.ndarray  # each chain's sigma^2
+    shortfall: float | None = None  # how many times their draws they needed to stop, at the last check
+
+
+# Called after each chunk.
+Report = Callable[[Status], None]
 
 # When Ctrl-C came.
 IN_BURN_IN, WHILE_DRAWING = "in burn-in", "while drawing"
@@ -42,8 +52,9 @@ class Run(NamedTuple):
 class Watch(NamedTuple):
     """Who looks on as the chains run."""
 
-    report: Report = lambda done, total, noise: None
-    has_settled: Callable[[Run], bool] = lambda run: True  # asked only if the settings give no length
+    report: Report = lambda status: None
+    # How many times its draws a run needs to settle. It is asked only if the settings give no length.
+    shortfall: Callable[[Run], float] = lambda run: 0.0
 
 
 class Start(NamedTuple):

@@ -1,10 +1,11 @@
 """The choice between the exact solver and the low-rank one. It changes the cost, and not the model."""
 
+from agp._kernels.solvers.dense import dense_cost
 from agp._kernels.state import Data, State
 from agp.model.observation.base import Observation
 from agp.model.terms import N_TERMS
 from agp.solvers.base import Solver
-from agp.solvers.dense import Dense, dense_cost
+from agp.solvers.dense import Dense
 from agp.solvers.low_rank import LowRank, low_rank_cost
 
 # Beyond this many rows the dense solver's memory and time are out of proportion, whatever the ranks.

@@ -8,6 +8,7 @@ from agp._kernels.linalg.panels import aligned_zeros, as_panels, pack, packed_si
 from agp._kernels.runtime.random import draw_seeds
 from agp._kernels.solvers import dense
 from agp._kernels.solvers.conditional import Given, explain, invert_diagonal, solve_covariances
+from agp._kernels.solvers.dense import dense_cost
 from agp._kernels.solvers.interface import DenseMemory
 from agp._kernels.state import FIXED, NOISE, Data, State, amplitudes
 from agp._kernels.terms.features import unseen_variances
@@ -16,12 +17,8 @@ from agp.model.functions import Functions
 from agp.model.observation.base import Observation
 from agp.model.points import Points, whole_rows
 from agp.model.terms import N_TERMS, shared_terms, term_variances
+from agp.model.terms.polynomials import Curves
 from agp.solvers.base import Moments
-
-
-def dense_cost(n: int) -> float:
-    """Of one move, in multiplications: a factorisation, and a Gram matrix with its sums."""
-    return n**3 / 6 + 30 * n**2
 
 
 class Dense:
@@ -80,7 +77,8 @@ class Dense:
                 rng and place == FIXED
             ):  # here, so that a seed gives a saved model the draws that it always did
                 errors = np.sqrt(noise) * rng.standard_normal(noise.shape)
-        prior = Functions(expansions, states.variances, self._terms, shared, errors, noise)
+        curves = Curves.from_prior(states.polynomials, rng)
+        prior = Functions(expansions, curves, states.variances, self._terms, shared, errors, noise)
         left = given.working.z
         if rng:
             left = left - at_centres(expansions)[:, :, :n].sum(axis=1) - prior.others_at(self._own) - errors
@@ -90,6 +88,7 @@ class Dense:
         weights[:, :, :n] = amplitudes(states.components)[:, :, None] * alpha[:, None]
         return prior._replace(
             expansions=expansions._replace(weights=weights),
+            curves=curves.conditioned(self.data.rows, alpha),
             shared=[term.condition(shared[at], variances[at], alpha) for at, term in enumerate(self._terms)],
             residuals=errors + noise * alpha,
         )
@@ -108,7 +107,7 @@ class Dense:
                 prior += variances[:, None] * term.diagonal(points)
         between = np.stack([as_panels(kernel) for kernel in kernels], axis=1)
         means, explained = explain(given, points.rows, between)[:, :, : points.m]
-        return means, np.maximum(prior - explained, np.finfo(float).eps * prior)
+        return means, np.maximum(prior - explained, np.finfo(float).eps * (prior + np.abs(explained)))
 
     def left_out(self, states: State) -> tuple[np.ndarray, np.ndarray]:
         alpha, precision = invert_diagonal(self._given(states))

@@ -16,17 +16,20 @@ from agp._kernels.runtime.simd import LANES
 from agp._kernels.solvers import woodbury_memory
 from agp._kernels.solvers.basis import TOLERANCE, Bases, build_bases
 from agp._kernels.solvers.conditional import cross_grams
+from agp._kernels.solvers.dense import dense_cost
 from agp._kernels.solvers.interface import LowRankMemory
 from agp._kernels.state import FIXED, NOISE, Data, State, select
 from agp._kernels.terms.features import unseen_variances
+from agp._kernels.terms.polynomials import bases as polynomial_bases
 from agp._kernels.terms.separable import Expansions, at_centres
 from agp.model.design import head, take_rows
 from agp.model.functions import Functions
 from agp.model.observation.base import Observation
 from agp.model.points import Points, whole_rows
 from agp.model.terms import N_TERMS, basis_terms, term_variances
+from agp.model.terms.polynomials import Curves, prior_variances
 from agp.solvers.base import Moments
-from agp.solvers.dense import Dense, dense_cost
+from agp.solvers.dense import Dense
 
 # Proposals are rejected early by the dense likelihood of this many rows.
 FIRST_ROWS = 200
@@ -48,8 +51,9 @@ class _Part(NamedTuple):
 
 
 class _Model(NamedTuple):
-    """One state as a linear model. Its columns are the shared terms that are on, and then the parts."""
+    """One state as a linear model. Its columns are the polynomial and shared terms, then the parts."""
 
+    polynomials: np.ndarray  # those that are on, with eight columns each
     shared: dict[int, slice]  # each term's places
     parts: list[_Part]
     scales: np.ndarray  # each coefficient's prior SD
@@ -122,7 +126,11 @@ class LowRank:
 
     def cost(self, states: State) -> float:
         ranks = [np.sum(self._bases(one).pivots >= 0, axis=(1, 2)) for one in _each(states)]
-        return max(low_rank_cost(len(self.data.y), each.max(initial=0), each.sum()) for each in ranks)
+        others = LANES * np.count_nonzero(states.polynomials["variance"], axis=1)
+        return max(
+            low_rank_cost(len(self.data.y), each.max(initial=0), each.sum() + more)
+            for each, more in zip(ranks, others, strict=True)
+        )
 
     def is_cut_short(self, states: State) -> bool:
         """A basis runs out of rank, or all together have no room to grow."""
@@ -158,8 +166,9 @@ class LowRank:
         components = one.components[0]
         n = len(self.data.y)
         root_shares = np.sqrt(self.data.noise_shares)[:, None]
-        blocks: list[np.ndarray] = []
-        scales: list[float] = []
+        polynomials = one.polynomials[one.polynomials["variance"] > 0]
+        blocks = list(polynomial_bases(polynomials, self.data.rows, n) / root_shares)
+        scales = np.sqrt(prior_variances(polynomials)).ravel().tolist()
         shared = {}
         for term, variance in enumerate(term_variances(one.variances)[:N_TERMS, 0]):
             if variance:
@@ -186,26 +195,31 @@ class LowRank:
         precision = np.outer(scale, scale) * (basis.T @ basis) + np.eye(len(scale))
         factor = cholesky(precision * (1 + _JITTER * np.eye(len(scale))), lower=True, check_finite=False)
         whitened = _lower_solve(factor, scale * (z / np.sqrt(noise) @ basis))
-        return _Model(shared, parts, scale, factor, _lower_solve(factor, whitened, trans="T")), _Rows(
-            basis, z, noise
-        )
+        return _Model(
+            polynomials, shared, parts, scale, factor, _lower_solve(factor, whitened, trans="T")
+        ), _Rows(basis, z, noise)
 
     def functions(self, states: State, rng: np.random.Generator | None = None, n_terms: int = 0) -> Functions:
         """Draws of the coefficients, or their means."""
         count = len(states.components)
         shared = [np.zeros((count, len(term.shares))) for term in self._terms]
         residuals, noise = np.empty((2, count, len(self.data.y)))
+        curves = Curves.from_prior(states.polynomials, None)
         found: list[tuple[int, _Part, np.ndarray]] = []
         for s, (model, rows) in enumerate(map(self._solve, _each(states))):
             shift = _lower_solve(model.factor, rng.standard_normal(len(model.mean)), trans="T") if rng else 0
             drawn = model.scales * (model.mean + shift)
             residuals[s] = rows.residuals(drawn)
             noise[s] = rows.noise
+            live = states.polynomials["variance"][s] > 0
+            curves.coefficients[s, live] = drawn[: live.sum() * LANES].reshape(-1, LANES)
             for term, places in model.shared.items():
                 shared[term][s] = drawn[places] @ self._loadings[term]
             found += [(s, part, drawn[part.columns]) for part in model.parts if len(part.pivots)]
         expansions = self._expand(states, found, rng, n_terms)
-        return Functions(expansions, states.variances[:, :N_TERMS], [*self._terms], shared, residuals, noise)
+        return Functions(
+            expansions, curves, states.variances[:, :N_TERMS], [*self._terms], shared, residuals, noise
+        )
 
     def _expand(
         self,
@@ -248,6 +262,8 @@ class LowRank:
         m = points.m
         basis = np.zeros((len(model.scales), m))
         left_out = np.zeros(m)
+        curves = polynomial_bases(model.polynomials, points.rows, m).mT.reshape(-1, m)
+        basis[: len(curves)] = curves
         for term, places in model.shared.items():
             basis[places] = self._loadings[term] @ self._terms[term].columns_at(points)
         for part in model.parts:

@@ -3,11 +3,12 @@
 import argparse
 from pathlib import Path
 
-from bench.accuracy import answers, calibration, exactness, noise, peers
+from bench.accuracy import answers, calibration, exactness, noise, peers, selection
 
 ALONE = [
-    calibration.calibration,
-    calibration.noise,
+    selection.networks,
+    selection.noise,
+    selection.components,
     exactness.ranks,
     exactness.lars,
     answers.bands,
@@ -15,7 +16,7 @@ ALONE = [
     noise.intervals,
     noise.spoilt,
 ]
-WITH_SCOREBOARD = [peers.scoreboard, noise.planted, peers.public, peers.mixing]
+WITH_SCOREBOARD = [peers.scoreboard, noise.planted, calibration.calibration, peers.public, peers.settling]
 
 
 def main() -> None:

@@ -1,75 +1,104 @@
-"""Whether a probability is right as often as it says, and whether noise selects nothing."""
+"""Whether a probability is right as often as it says, for known functions on measured columns."""
 
-import itertools
+import os
+import sys
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import binomtest
 
 from bench.accuracy.fits import fit_all
 from bench.markdown import table
+from bench.scoreboard import module
 
-N, P, PROBLEMS = 100, 50, 200
-SHAPES = [lambda x: x, lambda x: (x - 0.5) ** 2, lambda x: np.sin(2 * np.pi * x)]
-# A fifth of the scale with fewer cases than this is pooled with its neighbour.
-FEWEST = 50
-
-
-def _problem(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Up to eight effects, with variances log-uniform from 2 to 200 times sigma^2 / n."""
-    X, y, true = rng.uniform(size=(N, P)), rng.normal(size=N), np.zeros(P, bool)
-    for j in rng.choice(P, rng.integers(9), replace=False):
-        shape, variance = SHAPES[rng.integers(len(SHAPES))], 2 * 100 ** rng.uniform() / N
-        y += rng.choice([-1, 1]) * np.sqrt(variance) * shape(X[:, j]) / shape(np.linspace(0, 1, 1001)).std()
-        true[j] = True
-    return X, y, true
+# Replicates of each planted case, for agp and for the peers, which give many more columns a probability.
+REPLICATES, PEERS_REPLICATES = 24, 6
+# Added to each case's seed, so that no function is one of the scoreboard's.
+NEW_SEEDS = 1000
+# Probabilities up to this are left out, or their great number would hide the errors of the rest.
+LEAST = 0.05
+BINS = 5
+COLOURS = {"agp": "#0072B2", "sparse_bart": "#D55E00", "susie": "#009E73"}
 
 
-def _bins(probabilities: np.ndarray) -> list[tuple[float, float, np.ndarray]]:
-    fifth, bins, low = np.minimum(5 * probabilities, 4).astype(int), [], 0
-    for high in range(1, 6):
-        inside = (low <= fifth) & (fifth < high)
-        if high == 5 or (inside.sum() >= FEWEST and np.sum(fifth >= high) >= FEWEST):
-            bins.append((low / 5, high / 5, inside))
-            low = high
-    return bins
+class Claims(NamedTuple):
+    probabilities: np.ndarray
+    true: np.ndarray
+
+    def bins(self) -> list[tuple[float, int, int]]:
+        """Each one's mean probability, its true cases and all its cases."""
+        place = np.where(self.probabilities > LEAST, np.minimum(BINS * self.probabilities, BINS - 1) // 1, -1)
+        masks = (place == at for at in range(BINS))
+        return [
+            (self.probabilities[m].mean(), int(self.true[m].sum()), int(m.sum())) for m in masks if m.any()
+        ]
 
 
-def calibration(out: Path) -> str:
-    problems = [_problem(np.random.default_rng([1, i])) for i in range(PROBLEMS)]
-    fits = fit_all((X, y, None, {}) for X, y, _ in problems)
-    true, said = np.array([problem[2] for problem in problems]), np.array([fit.inclusion for fit in fits])
-    chosen, rows = np.array([fit.at_fdr for fit in fits]), []
+def _of_variables(probabilities: list[np.ndarray], splits: list[Any]) -> Claims:
+    true = [np.isin(range(split.X.shape[1]), [*split.variables]) for split in splits]
+    return Claims(np.concatenate(probabilities), np.concatenate(true))
 
-    figure = Figure((4.2, 4), layout="constrained")
-    ax = figure.subplots()
-    ax.fill_between([0, 1], [-0.15, 0.85], [0.15, 1.15], color="0.92", label="within 0.15")
-    ax.plot([0, 1], [0, 1], color="0.6", linewidth=1)
-    for low, high, inside in _bins(said):
-        mean, share = said[inside].mean(), true[inside].mean()
-        rows.append([f"{low:g} to {high:g}", f"{inside.sum():,}", f"{mean:.3f}", f"{share:.3f}"])
-        ax.plot([mean] * 2, binomtest(int(true[inside].sum()), int(inside.sum())).proportion_ci(), "#0072B2")
-        ax.plot(mean, share, "o", color="#0072B2")
-    ax.set(
-        xlim=(0, 1.02), ylim=(0, 1.02), xlabel="Inclusion probability", ylabel="Share true, with 95% interval"
-    )
-    ax.legend(loc="lower right")
+
+def _of_pairs(matrices: list[Any], splits: list[Any]) -> Claims:
+    claims = [
+        (chance, pair in split.pairs)
+        for matrix, split in zip(matrices, splits, strict=True)
+        for pair, chance in matrix.todok().items()
+        if pair[0] < pair[1]
+    ]
+    return Claims(*map(np.array, zip(*claims, strict=True)))
+
+
+def _draw(ax: Axes, method: str, claims: Claims) -> None:
+    means, hits, counts = np.transpose(claims.bins())
+    for mean, hit, count in claims.bins():
+        ax.plot([mean] * 2, binomtest(hit, count).proportion_ci(), color=COLOURS[method], linewidth=0.8)
+    ax.plot(means, hits / counts, "o-", color=COLOURS[method], label=method)
+
+
+def calibration(out: Path, folder: Path) -> str:
+    """SuSiE runs only if RSCRIPT names an R that has susieR."""
+    cases = module(folder, "planted").PLANTED.values()
+    each = [make(seed=make.keywords["seed"] + NEW_SEEDS, reps=REPLICATES) for make in cases]
+    splits, fits = [], []
+    for case in each:
+        splits += case
+        fits += fit_all((split.X, split.y, None, {}) for split in case)
+        print(f"{len(fits)} fits, {sum(fit.settled for fit in fits)} settled", file=sys.stderr, flush=True)
+    found = {
+        ("Variables", "agp"): _of_variables([fit.inclusion for fit in fits], splits),
+        ("Pairs", "agp"): _of_pairs([fit.pair_probabilities for fit in fits], splits),
+    }
+    fewer = [split for case in each for split in case[:PEERS_REPLICATES]]
+    for peer in ["sparse_bart", *["susie"] * ("RSCRIPT" in os.environ)]:
+        method = module(folder, "methods").METHODS[peer]
+        found["Variables", peer] = _of_variables([method(split).probabilities for split in fewer], fewer)
+
+    figure = Figure((8, 4), layout="constrained")
+    axes = dict(zip(["Variables", "Pairs"], figure.subplots(1, 2, sharey=True), strict=True))
+    for kind, ax in axes.items():
+        ax.plot([0, 1], [0, 1], color="0.7", linewidth=1)
+        ax.set(xlim=(0, 1.02), ylim=(0, 1.02), xlabel="Probability", title=kind)
+    rows = []
+    for (kind, name), claims in found.items():
+        _draw(axes[kind], name, claims)
+        means, hits, counts = np.transpose(claims.bins())
+        rows.append(
+            [kind, name, f"{counts.sum():,.0f}", f"{np.abs(means * counts - hits).sum() / counts.sum():.3f}"]
+        )
+        print(kind, name, claims.bins(), file=sys.stderr)
+    axes["Variables"].set_ylabel("Share that are true, with its 95% interval")
+    axes["Variables"].legend(loc="upper left", frameon=False)
     figure.savefig(out / "calibration.png", dpi=100)
 
-    false, count = np.sum(chosen & ~true, axis=1), chosen.sum(axis=1)
+    true = [np.isin(range(split.X.shape[1]), [*split.variables]) for split in splits]
+    false = [
+        np.sum(fit.at_fdr & ~mask) / max(fit.at_fdr.sum(), 1) for fit, mask in zip(fits, true, strict=True)
+    ]
     return (
-        f"{table(['Probability', 'Cases', 'Mean probability', 'Share true'], rows)}\n\n"
-        f"At fdr=0.1, the false share is {np.mean(false / np.maximum(count, 1)):.3f} in the mean fit, and "
-        f"{false.sum() / count.sum():.3f} of all {count.sum()} selections."
+        f"{table(['Of', 'Method', f'Cases above {LEAST}', 'Expected calibration error'], rows)}\n\n"
+        f"At fdr=0.1, the false share of the selected variables is {np.mean(false):.3f} in the mean fit."
     )
-
-
-def noise(out: Path) -> str:
-    sizes, rng, rows = [3, 30, 300, 10_000], np.random.default_rng(2), []
-    for p in sizes:
-        cases = list(itertools.product([2, 10, 20], [rng.uniform, rng.lognormal], range(4)))
-        jobs = ((draw(size=(N, p)), rng.normal(size=N), None, {"n_components": k}) for k, draw, _ in cases)
-        fits = fit_all(jobs)
-        rows.append([f"{p:,}", f"{sum(fit.inclusion.max() > 0.5 for fit in fits)} of {len(fits)}"])
-    return table(["p", "Fits of pure noise that select anything"], rows)

@@ -9,9 +9,11 @@ from scipy.stats import chisquare
 from agp import simulate
 from agp._kernels.linalg.panels import as_columns
 from agp._kernels.runtime.threads import cores
-from agp._kernels.state import NOISE, Data, Rows, State, select, used_slots
+from agp._kernels.state import AXIS, NOISE, Data, Rows, State, select, used_slots
 from agp.model.functions import TERMS
 from agp.model.observation.normal import Normal
+from agp.model.points import whole_rows
+from agp.model.terms.polynomials import Curves, with_axes
 from agp.sampling.methods import sample
 from agp.sampling.settings import Settings
 from agp.solvers.dense import Dense
@@ -23,7 +25,8 @@ N, REPLICATES, KEPT, THINNING, BINS = 30, 400, 19, 30, 10
 QUANTITIES = [
     "Noise variance",
     "Live components",
-    "Variables in use",
+    "Variables in components",
+    "Polynomial terms",
     "Largest kappa",
     "Sum of phi",
     "F at a row",
@@ -37,13 +40,14 @@ def _quantities(states: State, F: np.ndarray) -> np.ndarray:
         [np.any(used & (components["variables"] == j), (1, 2)) for j in range(P)],
     )
     largest, phi = np.max(components["kappa"] * used, axis=(1, 2)), np.sum(components["phi"] * live, axis=1)
+    terms = np.count_nonzero(states.polynomials["variance"], axis=1)
     return np.column_stack(
-        [states.variances[:, NOISE], live.sum(axis=1), np.sum(holds, axis=0), largest, phi, F]
+        [states.variances[:, NOISE], live.sum(axis=1), np.sum(holds, axis=0), terms, largest, phi, F]
     )
 
 
 def _prior_function(state: State, Z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """F at the rows, from its covariance written out in full."""
+    """All of F but the polynomial terms, at the rows, from its covariance written out in full."""
     K = 1 + state.variances[1] * Z @ Z.T / P
     for c in state.components[state.components["size"] > 0]:
         gap, a = Z[:, c["variables"]] - c["centre"], c["sharpness"]
@@ -56,10 +60,14 @@ def _ranks(replicate: int, lars: bool) -> np.ndarray:
     """Of the true values among the draws, with ties broken at random."""
     rng = np.random.default_rng([3, replicate])
     Z = 3 * rng.normal(size=(N, P))  # wide, so small kappas show
+    bare = Rows(
+        as_columns(Z), as_columns(Z[:, :0]), np.zeros(P), as_columns(np.ones((N, 1))), np.zeros(P, AXIS)
+    )
+    rows = with_axes(bare, N)
     truth = select(draw_prior(rng, 10, N), np.s_[:1])
     F = _prior_function(select(truth, 0), Z, rng)
+    F += Curves.from_prior(truth.polynomials, rng).at(whole_rows(rows, N))[0]
     y = F + np.sqrt(truth.variances[0, NOISE]) * rng.normal(size=N)
-    rows = Rows(as_columns(Z), as_columns(Z[:, :0]), np.zeros(P), as_columns(np.ones((N, 1))))
     data = Data(rows, y, np.ones(N), np.full(P, 1 / P))
     with cores(1):
         run = sample(

@@ -8,15 +8,17 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from agp import AGPRegressor
+from agp.analysis.checks import shortfall
+from agp.estimators.base import fit_of
 
 
 class Result(NamedTuple):
     inclusion: np.ndarray
     at_fdr: np.ndarray  # the mask of variables selected at a false discovery rate of 0.1
     pairs: set[tuple[int, int]]
+    pair_probabilities: Any  # sparse
     outliers: list[int]
-    r_hat: float
-    ess: float
+    settled: bool
     mean: np.ndarray | None  # these three are for the new rows, if there are any
     interval: np.ndarray | None
     function_interval: np.ndarray | None
@@ -25,12 +27,13 @@ class Result(NamedTuple):
 def _fit(X: np.ndarray, y: np.ndarray, X_new: np.ndarray | None, parameters: dict[str, Any]) -> Result:
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         model = AGPRegressor(**{"random_state": 0, "n_jobs": 1} | parameters).fit(X, y)
-    checks, predictions = model.diagnostics_.quantities, [None] * 3
+    predictions = [None] * 3
     if X_new is not None:
         predictions = [model.predict(X_new), *(model.predict_interval(X_new, noise=n) for n in [True, False])]
     found = model.inclusion_probabilities_, model.get_support(fdr=0.1), set(model.get_interactions(True))
     outliers = np.flatnonzero(model.noise_.outlier_probabilities > 0.5).tolist()
-    return Result(*found, outliers, checks["r_hat"].max(), checks["ess"].min(), *predictions)
+    settled = shortfall(fit_of(model).checks, fit_of(model).selection) <= 1
+    return Result(*found, model.interaction_probabilities_, outliers, settled, *predictions)
 
 
 def fit_all(jobs: Iterable[tuple[np.ndarray, np.ndarray, np.ndarray | None, dict[str, Any]]]) -> list[Result]:

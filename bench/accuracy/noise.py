@@ -57,14 +57,13 @@ def planted(out: Path, folder: Path) -> str:
         figures.append([*np.log(ratios), *counts, coverage])
         scores = [f"{brier:.2f}", f"{ratios[0]:.2f}", f"{rmse:.3f}", f"{ratios[1]:.2f}"]
         rows.append([f"`{name}`", *scores, *(f"{count:.2f}" for count in counts), f"{coverage:.1%}"])
+        rows[-1].append(f"{sum(fit.settled for fit, _ in both)} of {len(both)}")
         print(*rows[-1], file=sys.stderr, flush=True)
     log_brier, log_rmse, *counts, coverage = np.mean(figures, axis=0)
     scores = ["", f"{np.exp(log_brier):.3f}", "", f"{np.exp(log_rmse):.3f}"]
-    rows.append(["All", *scores, *(f"{count:.2f}" for count in counts), f"{coverage:.1%}"])
-    return table(
-        ["Case", "Brier score", "Ratio", "RMSE", "Ratio", "Missed", "False", "False above 0.9", "Coverage"],
-        rows,
-    )
+    rows.append(["All", *scores, *(f"{count:.2f}" for count in counts), f"{coverage:.1%}", ""])
+    header = ["Case", "Brier score", "Ratio", "RMSE", "Ratio", "Missed", "False", "False above 0.9"]
+    return table([*header, "Coverage", "Settled"], rows)
 
 
 def intervals(out: Path) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bench.accuracy import public_data
 from bench.accuracy.fits import covered, fit_all
@@ -33,12 +34,14 @@ def _compare(cases: dict[str, list[Any]], peers: dict[str, dict[str, float]]) ->
         )
         rmse, best = _rmse([fit.mean for fit in fits], splits), min(peers[name], key=peers[name].get)
         ratios.append(rmse / peers[name][best])
-        agree = f"{sum(fit.r_hat <= 1.1 for fit in fits)} of {len(fits)}"
-        rows.append([f"`{name}`", f"{rmse:.4g}", best, f"{ratios[-1]:.2f}", f"{hits[-1].mean():.1%}", agree])
+        settled = f"{sum(fit.settled for fit in fits)} of {len(fits)}"
+        rows.append(
+            [f"`{name}`", f"{rmse:.4g}", best, f"{ratios[-1]:.2f}", f"{hits[-1].mean():.1%}", settled]
+        )
         print(*rows[-1], file=sys.stderr, flush=True)
     mean, pooled = np.exp(np.mean(np.log(ratios))), np.concatenate(hits).mean()
     rows.append(["All", "", "", f"{mean:.3f}", f"{pooled:.1%}", ""])
-    return table(["Case", "RMSE", "Best peer", "Ratio", "Coverage", "Chains agree"], rows)
+    return table(["Case", "RMSE", "Best peer", "Ratio", "Coverage", "Settled"], rows)
 
 
 def scoreboard(out: Path, folder: Path) -> str:
@@ -61,24 +64,20 @@ def public(out: Path, folder: Path) -> str:
     return _compare(cases, peers)
 
 
-def mixing(out: Path, folder: Path) -> str:
-    """The scoreboard's simulated cases on fresh data, each fitted with two seeds."""
-    rows, passes = [], []
-    for name, make in module(folder, "cases").SIMULATED.items():
-        splits = make(seed=1)
-        fits = fit_all((split.X, split.y, split.X_test, {}) for split in splits)
-        again = fit_all((split.X, split.y, None, {"random_state": 1}) for split in splits)
-        gaps = [np.abs(a.inclusion - b.inclusion).max() for a, b in zip(fits, again, strict=True)]
-        sound = [[fit.r_hat < 1.05, fit.ess > 100, gap <= 0.15] for fit, gap in zip(fits, gaps, strict=True)]
-        both = list(zip(fits, splits, strict=True))
-        coverage = np.mean([covered(fit.function_interval, split.target) for fit, split in both])
-        pairs = np.mean(
-            [[len(split.pairs - fit.pairs), len(fit.pairs - split.pairs)] for fit, split in both], 0
+def settling(out: Path, folder: Path) -> str:
+    """Whole tables, each fitted with two seeds, and timed beside sparse BART. Run nothing else meanwhile."""
+    agreement, cases = module(folder, "agreement"), module(folder, "cases")
+    tables = {f"`{name}`": make() for name, make in agreement.CASES.items()}
+    for n in [300, 1000, 10_000]:
+        (split,) = cases.SIMULATED["five_pairs"](n=n, reps=1)
+        tables[f"`five_pairs`, n = {n:,}"] = pd.DataFrame(split.X), pd.Series(split.y), None
+    rows = []
+    for name, (X, y, covariates) in tables.items():
+        found = agreement.agreement(X, y, covariates, peer=True)
+        figures = "{r_hat:.2f} {ess:.0f} {variables:.2f} {pairs:.2f} {seconds:.1f} {over_bart:.1f}".format(
+            **found
         )
-        counts = [f"{count} of {len(fits)}" for count in np.sum(sound, axis=0)]
-        rows.append([f"`{name}`", *counts, f"{coverage:.1%}", "{:.1f} / {:.1f}".format(*pairs)])
-        print(*rows[-1], [round(fit.ess) for fit in fits], file=sys.stderr, flush=True)
-        passes += sound
-    rows.append(["All", *(f"{share:.0%}" for share in np.mean(passes, axis=0)), "", ""])
-    header = ["Case", "R-hat under 1.05", "ESS over 100", "Seeds within 0.15", "Coverage of F"]
-    return table([*header, "Pairs missed / false"], rows)
+        rows.append([name, f"{len(y):,}", "yes" if agreement.settled(found) else "**no**", *figures.split()])
+        print(*rows[-1], file=sys.stderr, flush=True)
+    header = ["Table", "Rows", "Settled", "R-hat", "ESS", "Gap, variables", "Gap, pairs"]
+    return table([*header, "Seconds", "Times sparse BART's"], rows)

@@ -69,7 +69,7 @@ def test_move(benchmark):
         chain.EarlyRejection(np.zeros(0, int), np.zeros(0), 0.0, 0.0),
         np.zeros((sweep.N_MOVES, 2), int),
     )
-    prior, rng = default_prior(100, 100, 10), np.zeros(1, np.uint64)
+    prior, rng = default_prior(100, np.ones(100, bool), 10), np.zeros(1, np.uint64)
     one = chain.Chain(
         state,
         naive.state(TERMS, 0.1, k=10),

@@ -1,4 +1,5 @@
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,10 +7,14 @@ from sklearn.exceptions import ConvergenceWarning
 
 from agp import AGPRegressor
 from agp._kernels.state import State
-from agp.analysis.diagnostics import check_chains, diagnostics
-from agp.analysis.selection import select_terms
+from agp.analysis.checks import FITTED, NOISE_VARIANCE, PAIR, VARIABLE, check_chains
+from agp.analysis.diagnostics import diagnostics
+from agp.analysis.selection import ERROR, select_terms
 from agp.data.standardise import standardise
+from agp.estimators.base import fit_of
 from agp.model.design import Design
+from agp.reporting.as_json import findings_as_json
+from agp.reporting.summary import Summary
 from agp.sampling.draws import Draws
 from tests import naive
 
@@ -21,8 +26,10 @@ def test_chains_that_fit_alike_with_different_variables_disagree(rng):
     draws = Draws(
         Design(training), "normal", State(*map(np.stack, zip(*chains, strict=True))), np.zeros((2, 200))
     )
-    checks = check_chains(draws, *select_terms(draws, rng))
-    (problem,) = diagnostics(checks, draws, ["left", "right"]).problems
+    selection, traces = select_terms(draws, rng)
+    (problem,) = diagnostics(
+        check_chains(draws, selection, traces), draws, selection, ["left", "right"]
+    ).problems
     assert "The chains disagree" in problem
     assert "strength of left" in problem or "strength of right" in problem
 
@@ -36,6 +43,60 @@ def test_a_sound_fit_says_so(model):
     assert found.quantities.index.str.startswith("fit at row").sum() == 5
     assert 0.2 < found.acceptance["bandwidth"] < 0.4
     assert 0 < found.acceptance["birth"] < 1
+
+
+def with_figures(model, key, r_hat, ess):
+    """The model's fit, had one quantity come out so."""
+    fit = fit_of(model)
+    values = fit.checks.values.copy()
+    values[np.flatnonzero((fit.checks.keys[:, : len(key)] == key).all(axis=1))[0]] = r_hat, ess
+    return replace(fit, checks=fit.checks._replace(values=values))
+
+
+@pytest.mark.parametrize(
+    ("key", "r_hat", "ess", "evidence", "named", "unsettled"),
+    [
+        ([VARIABLE, 2], 1.0, 25, "size is only 25 for the strength of heat", "heat", {"variables": ["heat"]}),
+        (
+            [PAIR, 0, 1],
+            1.051,
+            500,
+            "disagree: R-hat is 1.06",
+            "dose : age",
+            {"interactions": [["dose", "age"]]},
+        ),
+        ([NOISE_VARIANCE], 1.0, 99.9, "only 99 for the noise", "the noise", {"noise": True}),
+        ([FITTED], 3.0, 4, "may not do", "the predictions", {"predictions": True}),
+    ],
+)
+def test_what_has_not_settled_is_named_and_marked(model, key, r_hat, ess, evidence, named, unsettled):
+    fit = with_figures(model, key, r_hat, ess)
+    (problem,) = fit.diagnostics.problems
+    assert evidence in problem
+    assert f"the results for {named}. Raise n_iter, say to " in problem
+    nothing = {"noise": False, "predictions": False, "variables": [], "interactions": []}
+    assert findings_as_json(fit, fit.selection)["unsettled"] == nothing | unsettled
+    text = str(Summary(fit, fit.selection))
+    marked = [line for line in text.splitlines() if "unsettled" in line]
+    assert "chains agree" not in text
+    assert len(marked) == (key != [FITTED])
+    assert all(named.removeprefix("the ") in line.lower() for line in marked)
+
+
+def test_a_probability_with_a_large_monte_carlo_error_has_not_settled(model):
+    fit = fit_of(model)
+    scores = fit.selection.variables.copy()
+    scores[4, ERROR] = 0.06
+    fit = replace(fit, selection=fit.selection._replace(variables=scores))
+    assert (
+        "error of 0.060, which is over 0.05. Another seed may change the results for b."
+        in fit.diagnostics.problems[0]
+    )
+    assert Summary(fit, fit.selection).variables.query("not settled")["variable"].tolist() == ["b"]
+
+
+def test_the_limits_themselves_count_as_settled(model):
+    assert with_figures(model, [VARIABLE, 2], 1.05, 100).diagnostics.problems == []
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 import io
 import json
 import pickle
-import shutil
 import zipfile
 from pathlib import Path
 
@@ -61,7 +60,7 @@ def test_numpy_arguments_are_saved_so_that_they_repeat_the_fit(X, y, tmp_path, g
     np.testing.assert_array_equal(loaded.fit(X, y).predict(X), model.predict(X))
 
 
-@pytest.mark.parametrize("sample", ["v1", "v1-low-rank", "v1-rough", "v2"])
+@pytest.mark.parametrize("sample", ["v1", "v1-low-rank", "v1-rough", "v2", "v3"])
 def test_a_file_of_each_released_format_opens_whole(sample):
     model, expected = load(SAMPLES / f"{sample}.agp"), json.loads((SAMPLES / f"{sample}.json").read_text())
     assert model.get_params().items() >= expected["parameters"].items()
@@ -89,18 +88,17 @@ def test_a_file_of_version_1_has_normal_noise_and_can_be_saved_again(sample, tmp
     assert str(again.summary()) == str(model.summary())
 
 
-@pytest.mark.parametrize(("rough", "said", "draws"), [(1, "keeps only the new", 20), (0, "adds draws", 40)])
-def test_a_warm_start_from_version_1_goes_on_with_normal_noise_and_says_so(tmp_path, rough, said, draws):
-    """Draws with a rough term are from another model, and so cannot be pooled with the new ones."""
-    path = Path(shutil.copy(SAMPLES / "v1-rough.agp", tmp_path))
-    rewrite(path, "rough_variance.npy", lambda array: rough * array)
+def test_a_warm_start_from_version_1_goes_on_with_normal_noise_and_says_so():
+    """The old draws are from another prior, and so cannot be pooled with the new ones."""
+    path = SAMPLES / "v1-rough.agp"
     with np.load(path) as arrays:
         X, y = pd.DataFrame(arrays["X"], columns=[*"abcde"]), arrays["y"]
-    with pytest.warns(UserWarning, match=f"from agp 0.1.*with normal noise.*{said}"):
+    with pytest.warns(UserWarning, match="earlier release.*with normal noise.*keeps only the new"):
         model = load(path).set_params(warm_start=True).fit(X, y)
-    assert model.posterior_.rough_variance.shape == (2, draws)
+    assert model.posterior_.rough_variance.shape == (2, 20)
     assert not model.posterior_.rough_variance.any()
     assert model.get_support()[0]
+    assert model.fit(X, y).posterior_.rough_variance.shape == (2, 40)
 
 
 def test_a_newer_file_asks_for_an_upgrade(saved):
@@ -130,6 +128,12 @@ def test_a_foreign_or_damaged_file_is_refused(saved, damage):
     [
         ("variables.npy", lambda array: array + 6, "column in variables"),
         ("variables.npy", lambda array: array * 0, "order of variables"),
+        ("polynomial_first.npy", lambda array: array - 6, "column in polynomial_first"),
+        ("polynomial_second.npy", lambda array: array + 7, "column in polynomial_second"),
+        ("polynomial_ranked.npy", lambda array: array + 2, "value in polynomial_ranked"),
+        ("polynomial_decay.npy", lambda array: -array, "value in polynomial_decay"),
+        ("polynomials.npy", lambda array: np.tile(array, 2), "shape of polynomials"),
+        ("polynomials.npy", lambda array: 1 - array, "number of polynomials"),
         ("pairs.npy", lambda array: -array, "column in pairs"),
         ("sizes.npy", lambda array: array + 40, "sizes"),
         ("y.npy", lambda array: array[:-1], "shape of y"),

@@ -7,10 +7,10 @@ from tests import naive
 
 
 @pytest.mark.parametrize("p", [1, 3, 20, 10_000])
-def test_size_prior_matches_simulating_the_half_cauchy(rng, p):
+def test_a_live_components_size_prior_matches_simulating_the_half_cauchy(rng, p):
     r = SIZE_SCALE * np.abs(rng.standard_cauchy(400_000))
-    m = np.arange(min(p, 8) + 1)
-    naive.assert_mean(rng.binomial(p, r / (r + p))[:, None] == m, comb(p, m) * np.exp(log_size_prior(p)[m]))
+    m, sizes = np.arange(1, min(p, 8) + 1), rng.binomial(p, r / (r + p))
+    naive.assert_mean(sizes[sizes > 0, None] == m, comb(p, m) * np.exp(log_size_prior(p)[m]))
 
 
 @pytest.mark.parametrize("p", [1, 2, 5, 64, 1000])

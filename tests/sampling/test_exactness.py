@@ -17,7 +17,7 @@ N, NOISE = 8, 0.1
 def structure_prior(size):
     """Of one given set of this size. The pool is one of the two columns, or both, at odds of 2 to 1."""
 
-    def given_pool(pool):
+    def given_pool(pool, size):
         def integrand(r):
             return (
                 halfcauchy.pdf(r, scale=0.2) * (r / (r + pool)) ** size * (pool / (r + pool)) ** (pool - size)
@@ -25,11 +25,10 @@ def structure_prior(size):
 
         return quad(integrand, 0, np.inf)[0]
 
-    return (
-        2 / 3 * [given_pool(1), given_pool(1) / 2, 0][size] + given_pool(2) / 3
-        if size < 2
-        else given_pool(2) / 3
-    )
+    if not size:
+        return priors.NOTHING
+    in_pool_of_two = given_pool(2, size) / (1 - given_pool(2, 0))
+    return priors.MORE_COMPONENTS * (2 / 3 * (size == 1) / 2 + in_pool_of_two / 3)
 
 
 def nodes(density, low, high):
@@ -59,6 +58,8 @@ def integrate(Z, y):
 def test_inclusion_probabilities_match_numerical_integration(rng, monkeypatch):
     monkeypatch.setattr(priors, "LINEAR_ODDS", 0.0)  # which leaves three dimensions
     monkeypatch.setattr(priors, "WARP_ODDS", 0.0)
+    monkeypatch.setattr(priors, "SINGLES", (1.0, 1e12))
+    monkeypatch.setattr(priors, "PAIRS", 1e12)
     Z = rng.normal(size=(N, 2))
     Z = (Z - Z.mean(axis=0)) / Z.std(axis=0)
     y = Z @ [1, 0.45] + rng.normal(0, 0.2, N)
@@ -72,7 +73,7 @@ def test_inclusion_probabilities_match_numerical_integration(rng, monkeypatch):
         inflation = (
             1 / (1 - (np.mean(Z.prod(axis=1)) / 1.05) ** 2) if states[s].components["size"][0] == 2 else 1
         )
-        counted.append(np.greater(naive.anova(F.reshape(N, N))[0], inflation * NOISE / N))
+        counted.append(np.greater(naive.anova(F.reshape(N, N))[0], 2 * inflation * NOISE / N))
     held = weights @ [[j in c["variables"][: c["size"]] for j in range(2)] for (c,), *_ in states]
     assert 0.15 < np.mean(counted, axis=0).min() < 0.85, "the answer must be in doubt"
 

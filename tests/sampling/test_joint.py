@@ -1,14 +1,17 @@
 import numpy as np
 import pytest
 
-from agp._kernels.state import NOISE
+from agp._kernels.state import NOISE, select, variables_in_use
+from agp._kernels.terms.prior import log_prior
 from agp.data.standardise import standardise
 from agp.model.design import Design
 from agp.model.observation.normal import Normal
+from agp.model.priors import default_prior
 from agp.sampling import joint, lengths
 from agp.sampling.methods import sample
 from agp.sampling.settings import Settings, Watch
-from agp.solvers.dense import dense_cost
+from agp.sampling.starts import scattered_states
+from tests import naive
 
 
 @pytest.fixture
@@ -66,20 +69,43 @@ def test_a_given_noise_variance_holds_in_every_draw(data, rng, burn_in):
     assert np.all(states.variances[..., NOISE] == 0.02)
 
 
-def test_default_chains_go_on_until_they_are_judged_to_have_settled(data, rng):
-    asked = []
+def test_default_chains_go_on_until_they_have_settled_with_room_to_spare(data, rng):
+    asked, shown, shortfalls = [], [], iter([3, 0.99, 0.5])
 
-    def has_settled(run):
+    def shortfall(run):
         asked.append(run.log_likelihood.shape[1])
-        return len(asked) == 3
+        return next(shortfalls)
 
-    run = sample(data, Normal(), settings(n_iter=None), rng, Watch(has_settled=has_settled))
+    run = sample(
+        data, Normal(), settings(n_iter=None), rng, Watch(lambda now: shown.append(now.shortfall), shortfall)
+    )
     assert 400 <= asked[0] < asked[1] < asked[2] == run.log_likelihood.shape[1]
+    assert list(dict.fromkeys(shown)) == [None, lengths.MARGIN * 3, lengths.MARGIN * 0.99, 1]
 
 
-def test_the_allowance_falls_smoothly_with_the_rows():
-    allowed = np.array([lengths.most_draws(n, dense_cost(n)) for n in range(50, 2001)])
-    assert np.all((np.diff(allowed) <= 0) & (allowed[1:] > 0.95 * allowed[:-1]))
+def test_chains_that_never_settle_stop_by_their_counted_work(data, monkeypatch):
+    def draws(allowed):
+        monkeypatch.setattr(lengths, "allowance", lambda n: allowed)
+        never = Watch(shortfall=lambda run: np.inf)
+        return sample(data, Normal(), settings(n_iter=None), np.random.default_rng(0), never).log_likelihood
+
+    short, again, long = map(draws, [1e10, 1e10, 2e10])
+    np.testing.assert_array_equal(short, again)
+    assert lengths.FEWEST_DRAWS < short.shape[1] < long.shape[1] / 1.5 < lengths.most_draws(80) / 2
+
+
+def test_the_allowance_rises_smoothly_with_the_rows():
+    allowed = np.array([lengths.allowance(n) for n in range(2, 5000)])
+    assert np.all((np.diff(allowed) > 0) & (allowed[1:] < 1.01 * allowed[:-1]))
+
+
+def test_the_chains_start_apart_and_within_the_prior(rng):
+    prior = default_prior(50, np.arange(30) % 3 > 0, 4)
+    states = scattered_states(6, 4, prior, rng)
+    assert len({tuple(variables_in_use(select(states, c))) for c in range(6)}) == 6
+    assert len(set(states.variances[:, NOISE])) == 6
+    density = naive.expose(log_prior)
+    assert all(np.isfinite(density(select(states, c), prior)) for c in range(6))
 
 
 @pytest.mark.parametrize("n", [2, 250, 251, 1203, 100_000])

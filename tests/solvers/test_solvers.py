@@ -66,7 +66,7 @@ def test_draws_of_f_have_the_posteriors_moments(rng, make):
     )
     rows.columns[4, :3], rows.level_distances[:], solver = [-1, 0, 5], data.rows.level_distances, make(data)
     terms = [(1.2, {0: 0.5}), (1, {}), (0.6, {1: 0.1, 4: 0.8})]
-    state = naive.state(terms, noise=0.02, linear=0.9)
+    state = naive.state(terms, noise=0.02, linear=0.9, curves=[(0.5, [2], 2.0, 0), (0.3, [0, 3], 0.4, 1)])
     drawn = solver.functions(naive.repeated(state, 4000), rng, TERMS).at(whole_rows(rows, 3))
     naive.assert_moments(drawn, *naive.posterior(state, data, rows, 3))
 

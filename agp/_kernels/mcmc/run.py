@@ -11,7 +11,7 @@ from agp._kernels.observation.observed import Observed, Step
 from agp._kernels.runtime.random import draw_seeds, stream
 from agp._kernels.runtime.tasks import tasks
 from agp._kernels.solvers.interface import Memory, of_chain, rebuild
-from agp._kernels.state import State, Working, copy_state, copy_terms, state_at
+from agp._kernels.state import State, Working, copy_state, state_at
 from agp._kernels.terms.prior import Prior, least_noise, log_prior
 from agp._kernels.terms.reversible_jumps import Guide
 
@@ -57,18 +57,29 @@ def _run_chains(
 ) -> None:
     state = state_at(states, c)
     components = np.empty(len(state.components), state.components.dtype)
-    proposal = State(components, np.empty(len(state.variances)), state.observation, state.latents)
+    polynomials = np.empty(len(state.polynomials), state.polynomials.dtype)
+    proposal = State(
+        components, np.empty(len(state.variances)), state.observation, state.latents, polynomials
+    )
     solver = of_chain(target.memory, c, working.z[c], working.noise_shares[c])
     prior = target.prior
     chain = Chain(state, proposal, np.empty(2), solver, prior, plan.rejection, tallies[c], stream(seeds[c]))
     chain.log_densities[LIKELIHOOD] = rebuild(solver, state)
     chain.log_densities[PRIOR] = log_prior(state, prior)
-    copy_terms(state, proposal)
+    copy_state(state, proposal)
 
     fitted = np.empty(working.z.shape[1])
     for t in range(at[0], at[1]):
         least = math.inf if prior.noise_is_fixed else least_noise(state, prior)
-        step = Step(fitted, least, working.z[c], working.noise_shares[c], tallies[c, OBSERVATION:], chain.rng)
+        step = Step(
+            fitted,
+            least,
+            working.z[c],
+            working.noise_shares[c],
+            plan.noise_repeats,
+            tallies[c, OBSERVATION:],
+            chain.rng,
+        )
         sweep(chain, target.observed, step, guide, plan)
         copy_state(state, state_at(out.states, (c, t)))
         out.log_likelihood[c, t] = chain.log_densities[LIKELIHOOD]

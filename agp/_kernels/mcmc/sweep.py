@@ -11,6 +11,8 @@ import numpy as np
 
 from agp._kernels.mcmc import newton
 from agp._kernels.mcmc.chain import LIKELIHOOD, PRIOR, Chain, EarlyRejection, metropolis
+from agp._kernels.mcmc.polynomials import MOVES as POLYNOMIAL_MOVES
+from agp._kernels.mcmc.polynomials import update_polynomials
 from agp._kernels.observation import interface as observation
 from agp._kernels.observation.observed import HOLDS_NOISE, UNCHANGED, Observed, Step
 from agp._kernels.observation.observed import MOVES as OBSERVATION_MOVES
@@ -27,20 +29,24 @@ from agp._kernels.terms.reversible_jumps import Guide
 # The kinds of move. The random walks come first, and each has a step size.
 WALKS = ["bandwidth", "phi", "ridge", "warp centre", "warp sharpness", "noise", "linear", "newton"]
 JUMPS = ["birth", "death", "pair birth", "pair death", "swap", "transfer", "warp switch", "linear switch"]
-MOVES = [*WALKS, *JUMPS, "climb", *OBSERVATION_MOVES]
+MOVES = [*WALKS, *JUMPS, "climb", *POLYNOMIAL_MOVES, *OBSERVATION_MOVES]
 N_WALKS = len(WALKS)
 N_MOVES = len(MOVES)
 BANDWIDTH, AMPLITUDE, RIDGE, CENTRE, SHARPNESS, NOISE_WALK, TERM_WALK, NEWTON = range(N_WALKS)
-BIRTH, DEATH, PAIR_BIRTH, PAIR_DEATH, SWAP, TRANSFER, WARP_SWITCH, TERM_SWITCH, CLIMB, OBSERVATION = range(
+BIRTH, DEATH, PAIR_BIRTH, PAIR_DEATH, SWAP, TRANSFER, WARP_SWITCH, TERM_SWITCH, CLIMB, POLYNOMIAL = range(
     N_WALKS, N_WALKS + len(JUMPS) + 2
 )
+OBSERVATION = POLYNOMIAL + len(POLYNOMIAL_MOVES)
 
 
 class Plan(NamedTuple):
     """What a sweep does."""
 
     steps: np.ndarray  # (N_WALKS,)
-    jumps: int  # reversible jumps among the components
+    noise_rounds: int  # draws of F, each with an update of the observation model ...
+    noise_repeats: int  # ... which goes through its parameters this many times
+    polynomial_jumps: int  # reversible jumps among the polynomial terms ...
+    jumps: int  # ... and among the components
     chances: np.ndarray  # the running sum for a birth, a death, a pair's birth, its death, a swap, a transfer
     newton_from: int  # with this many parameters they move at once, and not one by one ...
     newton_moves: int  # ... this many times
@@ -49,8 +55,8 @@ class Plan(NamedTuple):
 
 
 @kernel
-def update_observation(chain: Chain, observed: Observed, step: Step) -> bool:
-    """Draw F, and redraw z and d. Says whether the terms' moves may then change sigma^2."""
+def update_observation(chain: Chain, observed: Observed, step: Step) -> int:
+    """Draw F, and redraw z and d. Returns the outcome."""
     state = chain.state
     outcome = UNCHANGED
     if (
@@ -63,7 +69,7 @@ def update_observation(chain: Chain, observed: Observed, step: Step) -> bool:
         copy_terms(state, chain.proposal)
         chain.log_densities[LIKELIHOOD] = reweigh(chain.solver, state)
         chain.log_densities[PRIOR] = log_prior(state, chain.prior)
-    return outcome != HOLDS_NOISE and not chain.prior.noise_is_fixed
+    return outcome
 
 
 @kernel
@@ -71,13 +77,14 @@ def _propose_jump(chain: Chain, guide: Guide, chances: np.ndarray) -> tuple[int,
     """One at random. Births outnumber deaths; for the other moves, the choice cancels."""
     components = chain.proposal.components
     noise = chain.proposal.variances[NOISE]
+    floor = chain.prior.kappa_floor
     rng = chain.rng
     move = BIRTH + weighted(chances, rng)
     log_odds = math.log(chances[0] / (chances[1] - chances[0]))
     if move == BIRTH:
-        return move, reversible_jumps.birth(components, noise, guide, rng) - log_odds
+        return move, reversible_jumps.birth(components, noise, floor, guide, rng) - log_odds
     if move == DEATH:
-        return move, reversible_jumps.death(components, noise, guide, rng) + log_odds
+        return move, reversible_jumps.death(components, noise, floor, guide, rng) + log_odds
     if move == PAIR_BIRTH:
         return move, reversible_jumps.pair_birth(components, noise, guide, rng)
     if move == PAIR_DEATH:
@@ -160,7 +167,12 @@ def switch_shared_terms(chain: Chain, frees_noise: bool) -> None:
 
 @kernel
 def sweep(chain: Chain, observed: Observed, step: Step, guide: Guide, plan: Plan) -> None:
-    frees_noise = update_observation(chain, observed, step)
+    outcome = UNCHANGED
+    for _ in range(plan.noise_rounds):
+        outcome = update_observation(chain, observed, step)
+    frees_noise = outcome != HOLDS_NOISE and not chain.prior.noise_is_fixed
+    if chain.log_densities[LIKELIHOOD] > -math.inf:
+        update_polynomials(chain.solver, chain, guide, plan.polynomial_jumps, chain.tally[POLYNOMIAL:])
     update_membership(chain, guide, plan)
     update_continuous(chain.solver, chain, plan, frees_noise)
     switch_shared_terms(chain, frees_noise)

@@ -28,6 +28,7 @@ class Step(NamedTuple):
     least_noise: float  # that the terms' prior allows for sigma^2; infinite if sigma^2 is fixed
     z: np.ndarray  # (n,): the working response ...
     noise_shares: np.ndarray  # (n,): ... and d / sigma^2
+    repeats: int  # times that the parameters are gone through
     tally: np.ndarray  # (len(MOVES), 2)
     rng: np.ndarray
 

@@ -227,7 +227,8 @@ def update(state: State, observed: Observed, step: Step) -> int:
         values[0, k] = values[1, k] = state.variances[NOISE] if k == _NOISE else state.observation[k]
     chain = _Chain(values[0], values[1], np.empty(1), residuals, observed, step, new_mixture())
 
-    _update_parameters(chain)
+    for _ in range(step.repeats):
+        _update_parameters(chain)
     changed = _update_classes(chain, state.latents) or state.variances[NOISE] != chain.current[_NOISE]
 
     state.variances[NOISE] = chain.current[_NOISE]

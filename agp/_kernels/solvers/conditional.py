@@ -7,12 +7,13 @@ import numpy as np
 from agp._kernels.linalg.cholesky import back_solve, forward_solve, forward_solve_panel
 from agp._kernels.linalg.panels import padded
 from agp._kernels.runtime.jit import allocating
-from agp._kernels.runtime.simd import LANES, add_product, broadcast, load, splat, store
+from agp._kernels.runtime.simd import LANES, add_product, broadcast, lane_sum, load, splat, store
 from agp._kernels.runtime.tasks import tasks
 from agp._kernels.solvers.dense import covariance_factor
 from agp._kernels.state import FIXED, Data, Rows, State, Working, state_at
 from agp._kernels.terms.features import features_of
 from agp._kernels.terms.gram import gram_panel
+from agp._kernels.terms.polynomials import SQUARE, add_covariances, scaled_panels
 from agp._kernels.terms.separable import Expansions, centre_features, count_centres
 
 
@@ -126,6 +127,9 @@ def _explain(s: int, given: Given, others: Rows, between: np.ndarray, out: np.nd
     cross = np.empty(len(solved) * LANES)
     panel = np.empty(len(solved) * LANES)
     features = [(features_of(each, given.data.rows), features_of(each, others)) for each in state.components]
+    own = scaled_panels(state.polynomials, given.data.rows, n)
+    new = scaled_panels(state.polynomials, others, others.columns.shape[1])
+    scratch = np.empty(len(own) * SQUARE)
     for first in range(0, others.columns.shape[1], LANES):
         kernels = between[first // LANES]
         for i in range(0, len(cross), LANES):
@@ -146,6 +150,7 @@ def _explain(s: int, given: Given, others: Rows, between: np.ndarray, out: np.nd
                 )
                 for i in range(0, n * LANES, LANES):
                     store(cross, i, add_product(load(cross, i), state.components[c].phi, load(panel, i)))
+        add_covariances(own, n, new, first, scratch, cross)
         forward_solve_panel(factor, n, cross)
         mean = explained = splat(0.0)
         for i in range(n):
@@ -154,11 +159,17 @@ def _explain(s: int, given: Given, others: Rows, between: np.ndarray, out: np.nd
             explained = add_product(explained, v, v)
         store(out[0, s], first, mean)
         store(out[1, s], first, explained)
+        for i in range(first, first + LANES):
+            squares = splat(0.0)
+            for t in range(len(new)):
+                squares = add_product(squares, load(new[t], i * LANES), load(new[t], i * LANES))
+            out[1, s, i] -= lane_sum(squares)
 
 
 def explain(given: Given, others: Rows, between: np.ndarray) -> np.ndarray:
     """k' C^-1 z and k' C^-1 k, (2, states, padded m), where k is F's covariance with each new point.
 
+    The second is less the polynomial terms' prior variance at the point.
     ``between`` is (panels, terms, padded n, 8): the shared terms' kernels, between the rows and those points.
     """
     out = np.empty((2, len(given.working.z), others.columns.shape[1]))

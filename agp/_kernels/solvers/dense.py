@@ -1,4 +1,4 @@
-"""The exact marginal likelihood: z ~ N(0, C), C = sum_l phi_l K_l + the shared terms + diag(d).
+"""The exact marginal likelihood: z ~ N(0, C), C = sum_l phi_l K_l + the other terms + diag(d).
 
 A proposal's C is built, factored and solved a panel at a time, while that panel is in the fastest
 cache. So the likelihood of the first rows is known early, and a hopeless proposal can be dropped there.
@@ -19,12 +19,13 @@ from agp._kernels.linalg.cholesky import (
 )
 from agp._kernels.linalg.exp import half_to_the
 from agp._kernels.linalg.panels import aligned_zeros, packed_index, packed_size, padded
-from agp._kernels.runtime.jit import allocating, kernel
+from agp._kernels.runtime.jit import allocating, inline, kernel
 from agp._kernels.runtime.random import normal
 from agp._kernels.runtime.simd import LANES, add_product, load, store, subtract_product
 from agp._kernels.state import FIXED, MAX_SIZE, NOISE, Data, State, amplitude, same_kernel
 from agp._kernels.terms.features import features_of, gather
 from agp._kernels.terms.gram import gram, own_exponent_panel
+from agp._kernels.terms.polynomials import add_gram
 
 CURRENT, PROPOSED = 0, 1
 _LOG_2_PI = math.log(2 * math.pi)
@@ -46,6 +47,7 @@ class Workspace(NamedTuple):
     factor: np.ndarray  # U, of the proposal
     solved: np.ndarray  # U'^-1 y
     fits: np.ndarray  # (2, panels + 1): the CURRENT and PROPOSED log likelihoods of the first 0, 8, ... rows
+    spent: np.ndarray  # (1,): the work done so far, in multiplications
 
 
 def allocate(shared: np.ndarray, n_chains: int, k: int, n: int) -> Workspace:
@@ -60,12 +62,13 @@ def allocate(shared: np.ndarray, n_chains: int, k: int, n: int) -> Workspace:
         factor=aligned_zeros(n_chains, packed_size(n)),
         solved=aligned_zeros(n_chains, padded(n)),
         fits=aligned_zeros(n_chains, 2, padded(n) // LANES + 1),
+        spent=aligned_zeros(n_chains, LANES),  # a cache line each
     )
 
 
 @allocating
 def of_chain(workspaces: Workspace, c: int) -> Workspace:
-    shared, grams, places, targets, changed, features, signal, factor, solved, fits = workspaces
+    shared, grams, places, targets, changed, features, signal, factor, solved, fits, spent = workspaces
     return Workspace(
         shared,
         grams[c],
@@ -77,7 +80,19 @@ def of_chain(workspaces: Workspace, c: int) -> Workspace:
         factor[c],
         solved[c],
         fits[c],
+        spent[c],
     )
+
+
+@inline
+def dense_cost(n: int) -> float:
+    """Of one move, in multiplications: a factorisation, and a Gram matrix with its sums."""
+    return n * n * (n / 6 + 30)
+
+
+@inline
+def spend(work: Workspace, multiplications: float) -> None:
+    work.spent[0] += multiplications
 
 
 @kernel
@@ -178,6 +193,7 @@ def _move_signal(
 @kernel
 def extend(state: State, proposal: State, data: Data, work: Workspace, start: int, end: int) -> float:
     """Go on from panel ``start`` to ``end``. Returns the proposal's log likelihood of the rows so far."""
+    spend(work, dense_cost(end * LANES) - dense_cost(start * LANES))
     for panel in range(start, end):
         first = panel * LANES
         _move_signal(state, proposal, data, work, first, work.factor[: packed_index(0, first + LANES)])
@@ -215,6 +231,15 @@ def _sum_shared(state: State, shared: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
+def sum_smooth(state: State, work: Workspace) -> None:
+    """Set the signal to that of every term but the polynomial ones, from the Gram matrices as they stand."""
+    _sum_shared(state, work.shared, work.signal)
+    for c in range(len(state.components)):
+        if state.components[c].size:
+            _add_multiple(work.signal, state.components[c].phi, work.grams[work.places[c]], 0, work.signal)
+
+
+@kernel
 def reweigh(state: State, data: Data, work: Workspace) -> float:
     """The state's log likelihood, after a change to the response or the noise alone."""
     fit = evaluate(state, state, data, work)
@@ -225,14 +250,13 @@ def reweigh(state: State, data: Data, work: Workspace) -> float:
 @kernel
 def rebuild(state: State, data: Data, work: Workspace) -> float:
     """Set the workspace to a state, clearing any rounding drift. Returns the log likelihood."""
-    _sum_shared(state, work.shared, work.signal)
     for c in range(len(state.components)):
         component = state.components[c]
-        matrix = work.grams[work.places[c]]
         if component.size:
             gather(component, data.rows, work.features[c])
-            gram(component, data.rows.level_distances, work.features[c], matrix)
-            _add_multiple(work.signal, component.phi, matrix, 0, work.signal)
+            gram(component, data.rows.level_distances, work.features[c], work.grams[work.places[c]])
+    sum_smooth(state, work)
+    add_gram(state.polynomials, data.rows, len(data.y), work.signal)
     return reweigh(state, data, work)
 
 
@@ -242,6 +266,7 @@ def _factor_signal(n: int, work: Workspace) -> bool:
         _add_multiple(work.signal, 0.0, work.signal, 0, work.factor)
         for i in range(n):
             work.factor[packed_index(i, i)] *= 1 + jitter
+        spend(work, dense_cost(n))
         if math.isfinite(factorise(work.factor, n)):
             return True
     return False
@@ -290,5 +315,6 @@ def covariance_factor(state: State, data: Data, shared: np.ndarray) -> tuple[np.
                 out = factor[packed_index(0, first) :]
                 for i in range(0, (first + LANES) * LANES, LANES):
                     store(out, i, add_product(load(out, i), component.phi, half_to_the(load(panel, i))))
+    add_gram(state.polynomials, data.rows, len(data.y), factor)
     log_density(factor, state.variances[NOISE], data, solved)
     return factor, solved

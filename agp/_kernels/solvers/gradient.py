@@ -19,13 +19,15 @@ from agp._kernels.linalg.panels import STRIP, packed_index, padded
 from agp._kernels.linalg.products import add_cross, add_times, store_strip, zero_strip
 from agp._kernels.runtime.jit import inline, kernel
 from agp._kernels.runtime.simd import LANES, add_product, broadcast, lane_sum, load, minimum, splat, store
-from agp._kernels.solvers.dense import Workspace
+from agp._kernels.solvers.dense import Workspace, spend
 from agp._kernels.state import NOISE, Component, Data, State
 from agp._kernels.terms.features import cap, gather, warp_slopes
 
 # Panels of probes, whose first lane is alpha. Their error is a fifth of the gradient's own spread.
 PROBE_PANELS = 4
 _PROBES = PROBE_PANELS * LANES - 1
+# What a parameter costs, in multiplications for each entry of C.
+_PASS = 4.0
 
 
 class Scratch(NamedTuple):
@@ -158,6 +160,7 @@ def differentiate(
     count = padded(count_parameters(state))
     n = len(data.y)
     width = len(work.solved)
+    spend(work, n * n * (LANES * PROBE_PANELS + _PASS * count))
     _solve_probes(work, scratch)
     j = len(state.variances)
     for c in range(len(state.components)):

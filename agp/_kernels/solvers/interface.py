@@ -56,8 +56,9 @@ def _open_low_rank(memory: LowRankMemory, c: int, z: np.ndarray, noise_shares: n
     n = len(memory.data.y)
     data = Data(memory.data.rows, z[:n], noise_shares[:n], memory.data.slope_shares)
     k = memory.work.targets.shape[1]
+    work = dense.of_chain(memory.work, c)
     return LowRank(
-        data, dense.of_chain(memory.work, c), woodbury_memory.of_chain(memory.low_rank, c, k, z, noise_shares)
+        data, work, woodbury_memory.of_chain(memory.low_rank, c, k, z, noise_shares, z[:0], work.spent)
     )
 
 

@@ -24,14 +24,19 @@ from agp._kernels.solvers.woodbury_factor import (
     RESCALED,
     add_terms,
     border,
+    count_terms,
     cross,
     fate_of,
+    panel_variances,
     remove_terms,
     term_variance,
 )
 from agp._kernels.solvers.woodbury_memory import Layout, Workspace
 from agp._kernels.state import FIXED, NOISE, State
 from agp._kernels.terms.features import add_unseen
+
+# What copying the factor and solving by it cost, in multiplications for each entry of M.
+_FACTOR_PASSES = 3.0
 
 
 @kernel
@@ -73,9 +78,14 @@ def _evaluate(proposal: State, work: Workspace, afresh: bool) -> float:
     log_shares = work.response.sums[1]
     deviance = len(work.data.y) * math.log(2 * math.pi * noise) + log_shares
     deviance += (squares - _whiten(new, work)) / noise
-    for i in range(new.used[0] * LANES):
-        root = new.factor[packed_index(i, i)]
-        deviance += math.log(term_variance(proposal, new.terms[i // LANES]) / (noise * root * root))
+    for b in range(new.used[0]):
+        panel_variances(proposal, new.terms[b], work.vector)
+        product = 1.0
+        for lane in range(LANES):
+            root = new.factor[packed_index(b * LANES + lane, b * LANES + lane)]
+            product *= work.vector[lane] / (noise * root * root)
+        deviance += math.log(product)
+    work.spent[0] += _FACTOR_PASSES * (new.used[0] * LANES) ** 2
     fit = -deviance / 2 - shared_penalty(proposal, work)
     for c in range(len(proposal.components)):
         fit -= _penalty(term_variance(proposal, c), new.traces[c], work.noise)
@@ -85,7 +95,7 @@ def _evaluate(proposal: State, work: Workspace, afresh: bool) -> float:
 @kernel
 def evaluate(state: State, proposal: State, work: Workspace) -> float:
     """The log likelihood of a proposal, or -inf. The workspace stays at the current state."""
-    for term in range(len(work.fates)):
+    for term in range(count_terms(state)):
         work.fates[term] = fate_of(state, proposal, term, work.noise) if work.current.used[0] else NEW
     return _evaluate(proposal, work, False)
 

@@ -2,17 +2,33 @@
 
 import math
 
-from agp._kernels.linalg.cholesky import factorise_panel, rank_update
+import numpy as np
+
+from agp._kernels.linalg.cholesky import factorise_panel, forward_solve_panel, rank_update
 from agp._kernels.linalg.panels import STRIP, packed_index
 from agp._kernels.linalg.products import add_cross, load_strip, store_strip
 from agp._kernels.runtime.jit import kernel
 from agp._kernels.runtime.simd import LANES, add_product, load, splat, store
 from agp._kernels.solvers.basis import allowance, build
-from agp._kernels.solvers.woodbury_memory import BLOCK, SQUARE, Layout, Workspace
-from agp._kernels.state import FIXED, NOISE, State, amplitude, same_kernel
+from agp._kernels.solvers.woodbury_memory import BLOCK, Layout, Workspace
+from agp._kernels.state import FIXED, NOISE, Polynomial, State, amplitude, same_kernel
+from agp._kernels.terms.polynomials import SQUARE, fill_panel, lane_variances
 
 # Whether a term keeps its place in the factor, only its basis, or nothing.
 STAYS, RESCALED, NEW = range(3)
+# What one row of a polynomial term's basis costs, in multiplications; and one value of a component's kernel.
+_BASIS_COST, _KERNEL_COST = 200.0, 40.0
+
+
+@kernel
+def _polynomial_place(state: State, term: int) -> int:
+    """Negative for a term of another kind."""
+    return term - len(state.components) - len(state.variances)
+
+
+@kernel
+def count_terms(state: State) -> int:
+    return len(state.components) + len(state.variances) + len(state.polynomials)
 
 
 @kernel
@@ -20,7 +36,19 @@ def term_variance(state: State, term: int) -> float:
     shared = term - len(state.components)
     if shared < 0:
         return amplitude(state.components[term])
+    if shared >= len(state.variances):
+        return state.polynomials[_polynomial_place(state, term)].variance
     return 1.0 if shared == FIXED else state.variances[shared]
+
+
+@kernel
+def panel_variances(state: State, term: int, out: np.ndarray) -> None:
+    """The prior variances of the coefficients in any one of a term's panels."""
+    place = _polynomial_place(state, term)
+    if place < 0:
+        store(out, 0, term_variance(state, term))
+    else:
+        lane_variances(state.polynomials[place], out)
 
 
 @kernel
@@ -33,6 +61,14 @@ def fate_of(state: State, proposal: State, term: int, noise: float) -> int:
         same = same_kernel(state.components[term], proposal.components[term])
         if not same or allowance(old, noise) != allowance(new, noise):
             return NEW
+    place = _polynomial_place(state, term)
+    if place >= 0:
+        a = state.polynomials[place]
+        b = proposal.polynomials[place]
+        if a.first != b.first or a.second != b.second or a.ranked != b.ranked:
+            return NEW
+        if a.decay != b.decay:
+            return RESCALED
     return STAYS if old == new and state.variances[NOISE] == proposal.variances[NOISE] else RESCALED
 
 
@@ -71,6 +107,20 @@ def remove_terms(work: Workspace) -> None:
                 store(rows, at, load(old.factor, packed_index(i, b * LANES)))
                 at += LANES
         rank_update(new.factor, first, new.used[0] * LANES, rows)
+        work.spent[0] += 2.0 * LANES * (new.used[0] * LANES - first) ** 2
+
+
+@kernel
+def _build_polynomial(polynomial: Polynomial, work: Workspace, out: np.ndarray) -> None:
+    n = len(work.data.y)
+    fill_panel(polynomial, work.data.rows, n, work.vector, out)
+    work.spent[0] += _BASIS_COST * n
+    if len(work.whitener):
+        forward_solve_panel(work.whitener, n, out)
+        work.spent[0] += LANES * n * n / 2
+        return
+    for i in range(n):
+        store(out, i * LANES, load(out, i * LANES) * (1 / math.sqrt(work.data.noise_shares[i])))
 
 
 @kernel
@@ -83,7 +133,7 @@ def add_terms(proposal: State, work: Workspace) -> int:
         if work.fates[old.terms[b]] == RESCALED:
             _append(new, old.panels[b], old.terms[b])
     first_new = new.used[0]
-    for term in range(len(work.fates)):
+    for term in range(count_terms(proposal)):
         new.traces[term] = 0.0 if work.fates[term] == NEW else old.traces[term]
         if work.fates[term] != NEW or not term_variance(proposal, term):
             continue
@@ -99,6 +149,13 @@ def add_terms(proposal: State, work: Workspace) -> int:
                 work.scratch,
                 work.pivots,
             )
+            work.spent[0] += len(work.data.y) * count * LANES * (count * LANES / 2 + _KERNEL_COST)
+        elif _polynomial_place(proposal, term) >= 0:
+            count = 1
+            if room:
+                _build_polynomial(
+                    proposal.polynomials[_polynomial_place(proposal, term)], work, work.pool[free[0]]
+                )
         else:
             start = work.shared.starts[term - k]
             count = work.shared.starts[term - k + 1] - start
@@ -121,6 +178,7 @@ def cross(work: Workspace, first_new: int) -> None:
     scaled_z = work.vector[BLOCK * LANES :]
     weighted = work.vector  # a block of one panel
     for b in range(first_new, len(panels)):
+        work.spent[0] += (b + 2.0) * SQUARE * n
         store(work.projections, panels[b] * LANES, 0.0)
         for a in range(b + 1):
             for at in range(0, SQUARE, LANES):
@@ -162,8 +220,8 @@ def border(proposal: State, work: Workspace, start: int) -> None:
             store(
                 out, i * LANES, load(work.crosses[new.panels[i // LANES], new.panels[b]], i % LANES * LANES)
             )
+        panel_variances(proposal, new.terms[b], work.vector)
         for lane in range(LANES):
-            out[b * SQUARE + lane * LANES + lane] += proposal.variances[NOISE] / term_variance(
-                proposal, new.terms[b]
-            )
+            out[b * SQUARE + lane * LANES + lane] += proposal.variances[NOISE] / work.vector[lane]
+        work.spent[0] += LANES * (b * LANES) ** 2 / 2
         factorise_panel(new.factor, b * LANES, new.used[0] * LANES)

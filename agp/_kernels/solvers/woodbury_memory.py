@@ -8,13 +8,13 @@ from agp._kernels.linalg.panels import aligned_zeros, packed_size, padded
 from agp._kernels.runtime.jit import allocating
 from agp._kernels.runtime.simd import LANES
 from agp._kernels.solvers.basis import Scratch, new_scratch
-from agp._kernels.state import Data
+from agp._kernels.state import MAX_POLYNOMIALS, Data
+from agp._kernels.terms.polynomials import SQUARE
 
 # The components together may have this many times the rank that one may. Beyond it a state has no likelihood.
 TOTAL_RANKS = 4
 # Rows whose products are summed at once, so that they stay in the cache.
 BLOCK = 256
-SQUARE = LANES * LANES
 
 
 class SharedBases(NamedTuple):
@@ -47,7 +47,10 @@ class Response(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """The factor of M, for a state or a proposal. The terms are the components, and then the shared ones."""
+    """The factor of M, for a state or a proposal.
+
+    The terms are the components, then the shared ones, and then the polynomial ones.
+    """
 
     used: np.ndarray  # (1,): its panels
     panels: np.ndarray  # for each of those, its place in the pool ...
@@ -72,11 +75,13 @@ class Workspace(NamedTuple):
     pivots: np.ndarray
     vector: np.ndarray
     scratch: Scratch
+    whitener: np.ndarray  # a factor U, if every basis B is to stand as U'^-1 B; or empty
+    spent: np.ndarray  # as in the dense workspace
 
 
 def allocate(data: Data, shared: SharedBases, noise: float, n_chains: int, max_rank: int) -> Memory:
     most = padded(max_rank) // LANES
-    size = TOTAL_RANKS * most + len(shared.panels)
+    size = TOTAL_RANKS * most + len(shared.panels) + MAX_POLYNOMIALS
     panels = 2 * size + most  # a basis is built before it is known to fit
     pool = aligned_zeros(n_chains, panels, padded(len(data.y)) * LANES)
     return Memory(data, shared, noise, most, pool, aligned_zeros(n_chains, panels, panels, SQUARE))
@@ -92,10 +97,18 @@ def _new_layout(size: int, n_terms: int) -> Layout:
 
 
 @allocating
-def of_chain(memory: Memory, c: int, k: int, z: np.ndarray, noise_shares: np.ndarray) -> Workspace:
+def of_chain(
+    memory: Memory,
+    c: int,
+    k: int,
+    z: np.ndarray,
+    noise_shares: np.ndarray,
+    whitener: np.ndarray,
+    spent: np.ndarray,
+) -> Workspace:
     panels = memory.pool.shape[1]
     size = (panels - memory.most) // 2
-    n_terms = k + len(memory.shared.traces)
+    n_terms = k + len(memory.shared.traces) + MAX_POLYNOMIALS
     return Workspace(
         memory.data,
         memory.shared,
@@ -112,4 +125,22 @@ def of_chain(memory: Memory, c: int, k: int, z: np.ndarray, noise_shares: np.nda
         np.empty((memory.most, LANES), np.int64),
         np.empty((size + 1) * SQUARE + BLOCK * (1 + LANES)),
         new_scratch(memory.data.rows.columns.shape[1], memory.most),
+        whitener,
+        spent,
     )
+
+
+@allocating
+def whitened(data: Data, factor: np.ndarray, solved: np.ndarray, spent: np.ndarray) -> Workspace:
+    """For the polynomial terms alone, with unit noise, given the factor U of the rest of C, and U'^-1 z."""
+    n = len(data.y)
+    panels = 2 * MAX_POLYNOMIALS
+    ones = np.empty(n)
+    for i in range(n):
+        ones[i] = 1.0
+    nothing = SharedBases(np.empty((0, 0)), np.empty(2, np.int64), np.empty(1))
+    nothing.starts[0] = nothing.starts[1] = 0
+    pool = np.empty((1, panels, len(solved) * LANES))
+    rows = Data(data.rows, solved[:n], ones, data.slope_shares)
+    memory = Memory(rows, nothing, 1.0, 0, pool, np.empty((1, panels, panels, SQUARE)))
+    return of_chain(memory, 0, 0, rows.y, ones, factor, spent)

@@ -1,6 +1,6 @@
-"""The functional ANOVA of a posterior draw of the components' sum.
+"""The functional ANOVA of a posterior draw of the sum of the components and the polynomial terms.
 
-A component's draw is a sum of products of one-variable functions (`separable`):
+Either kind's draw is a sum of products of one-variable functions (`separable`):
 
     f(x) = sum_d w_d prod_j g_dj(x_j).
 
@@ -18,17 +18,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agp._kernels.linalg.panels import padded
 from agp._kernels.runtime.jit import allocating, kernel
 from agp._kernels.runtime.simd import LANES, load, store
 from agp._kernels.runtime.tasks import tasks
-from agp._kernels.state import Rows
+from agp._kernels.state import ALONE, POLYNOMIAL, Polynomial, Rows, order_of
+from agp._kernels.terms.polynomials import FIRST_DEGREES, SECOND_DEGREES, SQUARE, fill_panel
 from agp._kernels.terms.separable import Expansions, Products, dot, factor_at, multiply, products
 
 
 class Decomposition(NamedTuple):
     """Variances of each draw's terms. A draw's variables are numbered by their place in its list."""
 
-    variables: np.ndarray  # (draws, most): those in any component, then -1
+    variables: np.ndarray  # (draws, most): those in any component or polynomial term, then -1
     total_effects: np.ndarray  # (draws, most)
     pairs: np.ndarray  # (draws, most, most): filled where the row's variable is the lower
     slopes: np.ndarray  # (draws, most): the covariance of each main effect with its column
@@ -41,7 +43,7 @@ class _Terms(NamedTuple):
     whole: np.ndarray  # (points,)
     mains: np.ndarray  # (most, points)
     totals: np.ndarray  # (most, points)
-    pairs: np.ndarray  # (pairs that share a component, points)
+    pairs: np.ndarray  # (pairs that share a term, points)
     pair_rows: np.ndarray  # (most, most): one more than a pair's row there, or 0 for none
 
 
@@ -107,6 +109,40 @@ def _add_component(draw: Products, m: int, places: np.ndarray, points: np.ndarra
                 terms.pairs[terms.pair_rows[places[a], places[b]] - 1, t] += dot(averaged[a, b], product)
 
 
+@allocating
+def _as_products(polynomial: Polynomial, weights: np.ndarray, reference: Rows, m: int) -> Products:
+    """A polynomial term with these coefficients. Each of eight products picks a degree of each variable."""
+    alone = np.empty(1, POLYNOMIAL)
+    alone[0].second = ALONE
+    alone[0].ranked = polynomial.ranked
+    panel = np.empty(padded(m) * LANES)
+    factors = []
+    for side in range(order_of(polynomial)):
+        alone[0].first = polynomial.second if side else polynomial.first
+        fill_panel(alone[0], reference, m, np.empty(2 * SQUARE), panel)
+        basis = np.empty((LANES, m))
+        picks = np.empty((LANES, LANES))
+        for d in range(LANES):
+            for i in range(m):
+                basis[d, i] = panel[i * LANES + d]
+            for lane in range(LANES):
+                degree = SECOND_DEGREES[lane] if side else FIRST_DEGREES[lane]
+                picks[d, lane] = d == (lane if polynomial.second == ALONE else degree)
+        factors.append((basis, picks))
+    return Products(weights, factors, panel, 0)
+
+
+@kernel
+def _list_pairs(places: np.ndarray, pair_rows: np.ndarray, n_pairs: int) -> int:
+    """Give a row to each new pair among one term's variables. Returns the number of rows."""
+    for b in range(len(places)):
+        for a in range(b):
+            if not pair_rows[places[a], places[b]]:
+                n_pairs += 1
+                pair_rows[places[a], places[b]] = n_pairs
+    return n_pairs
+
+
 @kernel
 def _store_variances(
     terms: _Terms, columns: np.ndarray, points: np.ndarray, s: int, out: Decomposition
@@ -136,21 +172,31 @@ def _store_variances(
 
 @tasks
 def _decompose(
-    s: int, draws: Expansions, reference: Rows, m: int, shuffles: np.ndarray, out: Decomposition
+    s: int,
+    draws: Expansions,
+    curves: tuple[np.ndarray, np.ndarray],
+    reference: Rows,
+    m: int,
+    shuffles: np.ndarray,
+    out: Decomposition,
 ) -> None:
     components = draws.components
     most = out.variables.shape[1]
     count = shuffles.shape[1]
+    polynomials = curves[0][s]
     places = np.zeros((components.shape[1], most), np.int64)
+    sides = np.zeros((len(polynomials), 2), np.int64)
     pair_rows = np.zeros((most, most), np.int64)
     n_pairs = 0
     for c in range(components.shape[1]):
         for b in range(components[s, c].size):
             places[c, b] = _place(out.variables[s], components[s, c].variables[b])
-            for a in range(b):
-                if not pair_rows[places[c, a], places[c, b]]:
-                    n_pairs += 1
-                    pair_rows[places[c, a], places[c, b]] = n_pairs
+        n_pairs = _list_pairs(places[c, : components[s, c].size], pair_rows, n_pairs)
+    for t in range(len(polynomials)):
+        order = order_of(polynomials[t]) if polynomials[t].variance else 0
+        for side in range(order):
+            sides[t, side] = _place(out.variables[s], polynomials[t].second if side else polynomials[t].first)
+        n_pairs = _list_pairs(sides[t, :order], pair_rows, n_pairs)
 
     mains = np.zeros((most, count))
     totals = np.zeros((most, count))
@@ -160,22 +206,31 @@ def _decompose(
     for c in range(components.shape[1]):
         if components[s, c].size:
             _add_component(products(draws, s, c, reference, m), m, places[c], points, terms)
+    for t in range(len(polynomials)):
+        if polynomials[t].variance:
+            _add_component(
+                _as_products(polynomials[t], curves[1][s, t], reference, m), m, sides[t], points, terms
+            )
     _store_variances(terms, reference.columns, points, s, out)
 
 
-def most_variables(components: np.ndarray, p: int) -> int:
+def most_variables(components: np.ndarray, polynomials: np.ndarray, p: int) -> int:
     """A bound on the number of distinct variables in any one draw."""
-    return min(p, int(components["size"].sum(axis=1).max()))
+    orders = (polynomials["variance"] > 0) * (1 + (polynomials["second"] != ALONE))
+    return min(p, int(np.max(components["size"].sum(axis=1) + orders.sum(axis=1))))
 
 
-def decompose(draws: Expansions, reference: Rows, m: int, shuffles: np.ndarray) -> Decomposition:
+def decompose(
+    draws: Expansions, curves: tuple[np.ndarray, np.ndarray], reference: Rows, m: int, shuffles: np.ndarray
+) -> Decomposition:
     """Decompose each draw, with every column distributed as it is over m reference points.
 
+    ``curves`` holds the polynomial terms, (draws, places), and their coefficients, (draws, places, 8).
     ``shuffles`` is (draws + `most_variables`, points), and each of its rows holds every reference point
     equally often. Draw s takes the values of its a-th variable from the points ``shuffles[s + a]``.
     """
     count = len(draws.components)
-    most = most_variables(draws.components, len(reference.columns))
+    most = most_variables(draws.components, curves[0], len(reference.columns))
     out = Decomposition(
         variables=np.full((count, most), -1),
         total_effects=np.zeros((count, most)),
@@ -183,5 +238,5 @@ def decompose(draws: Expansions, reference: Rows, m: int, shuffles: np.ndarray) 
         slopes=np.zeros((count, most)),
         variance=np.zeros(count),
     )
-    _decompose(count, draws, reference, m, shuffles, out)
+    _decompose(count, draws, curves, reference, m, shuffles, out)
     return out

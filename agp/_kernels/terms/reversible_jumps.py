@@ -28,7 +28,7 @@ _OPEN = 0.4
 # New values are log-normal, as (median, SD of the log). Each spans weak effects and strong ones.
 NEW_KAPPA = 0.03, 2.5
 # Most variables that come and go are faint, with a kappa just above the floor. Half the births aim there.
-_FAINT_KAPPA = 0.002, 0.6
+_FAINT_KAPPA = 2.0, 0.6  # over the floor
 _PAIR_KAPPA = 0.07, 1.0  # an interaction is of the order kappa^2, so tiny ones are no use
 _NEW_VARIANCE = 0.3, 2.2  # of a new component's function, over sigma^2
 _NEW_TERM = 0.1, 1.7  # of a shared term
@@ -57,9 +57,9 @@ def _new_phi(component: Component, noise: float) -> tuple[float, float]:
 
 
 @kernel
-def _log_new_kappa(kappa: float) -> float:
+def _log_new_kappa(kappa: float, floor: float) -> float:
     wide = log_normal_density(kappa, NEW_KAPPA)
-    faint = log_normal_density(kappa, _FAINT_KAPPA)
+    faint = log_normal_density(kappa / floor, _FAINT_KAPPA)
     return wide + math.log((1 + math.exp(faint - wide)) / 2)
 
 
@@ -97,15 +97,17 @@ def _log_arriving(components: np.ndarray, target: Component) -> float:
 
 
 @kernel
-def birth(components: np.ndarray, noise: float, guide: Guide, rng: np.ndarray) -> float:
+def birth(components: np.ndarray, noise: float, floor: float, guide: Guide, rng: np.ndarray) -> float:
     """Add a variable to a component, opening it if it was empty."""
     c = _choose(components, uniform(rng) > _OPEN, rng)
     j = weighted(guide.cumulative, rng)
     if c < 0 or components[c].size == MAX_SIZE or find_slot(components[c], j) >= 0:
         return -math.inf
     target = components[c]
-    kappa = draw_log_normal(NEW_KAPPA if uniform(rng) < 0.5 else _FAINT_KAPPA, rng)
-    forth = _log_arriving(components, target) + math.log(guide.weights[j]) + _log_new_kappa(kappa)
+    kappa = (
+        draw_log_normal(NEW_KAPPA, rng) if uniform(rng) < 0.5 else floor * draw_log_normal(_FAINT_KAPPA, rng)
+    )
+    forth = _log_arriving(components, target) + math.log(guide.weights[j]) + _log_new_kappa(kappa, floor)
     add_variable(target, j, unwarped(kappa))
     if target.size == 1:
         target.phi = draw_log_normal(_new_phi(target, noise), rng)
@@ -114,7 +116,7 @@ def birth(components: np.ndarray, noise: float, guide: Guide, rng: np.ndarray) -
 
 
 @kernel
-def death(components: np.ndarray, noise: float, guide: Guide, rng: np.ndarray) -> float:
+def death(components: np.ndarray, noise: float, floor: float, guide: Guide, rng: np.ndarray) -> float:
     """Take a variable out of a component: the reverse of `birth`."""
     c = _choose(components, True, rng)
     if c < 0:
@@ -124,7 +126,7 @@ def death(components: np.ndarray, noise: float, guide: Guide, rng: np.ndarray) -
     forth = _log_leaving(components, source)
     if source.sharpness[slot] > 0:  # no birth gives a warp
         return -math.inf
-    back = math.log(guide.weights[source.variables[slot]]) + _log_new_kappa(source.kappa[slot])
+    back = math.log(guide.weights[source.variables[slot]]) + _log_new_kappa(source.kappa[slot], floor)
     if source.size == 1:
         back += log_normal_density(source.phi, _new_phi(source, noise))
     remove_slot(source, slot)
@@ -194,21 +196,28 @@ def _are_neighbours(guide: Guide, i: int, j: int) -> bool:
 
 
 @kernel
-def swap(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
-    """Replace a variable by another, often a correlated neighbour, in one component or in all."""
-    c = _choose(components, True, rng)
-    if c < 0:
-        return -math.inf
-    old = np.int64(components[c].variables[below(components[c].size, rng)])
+def choose_stand_in(old: int, guide: Guide, rng: np.ndarray) -> tuple[int, float]:
+    """A variable to take another's place, often a correlated neighbour; and that choice's log ratio."""
     new = guide.neighbours[old, below(guide.neighbours.shape[1], rng)]
     log_ratio = 0.0
     if uniform(rng) < 0.5:
         new = weighted(guide.cumulative, rng)
         log_ratio = math.log(guide.weights[old] / guide.weights[new])
     elif new < 0 or not _are_neighbours(guide, new, old):  # symmetric only between mutual neighbours
+        return old, -math.inf
+    return new, -math.inf if new == old else log_ratio
+
+
+@kernel
+def swap(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
+    """Replace a variable by another, in one component or in all."""
+    c = _choose(components, True, rng)
+    if c < 0:
         return -math.inf
-    if new == old:
-        return -math.inf
+    old = np.int64(components[c].variables[below(components[c].size, rng)])
+    new, log_ratio = choose_stand_in(old, guide, rng)
+    if log_ratio == -math.inf:
+        return log_ratio
     everywhere = uniform(rng) < 0.5
     for other in range(len(components)):
         if everywhere or other == c:

@@ -245,8 +245,10 @@ def _evaluate(
 def at_centres(draws: Expansions) -> np.ndarray:
     """Each component at its own centres, (states, k, centres), and zero for the padding."""
     out = np.zeros(draws.centres.shape)
-    columns, missing_sds, level_distances, fixed = draws.rows
-    nowhere = Rows(np.zeros((len(columns), 0)), np.zeros((len(missing_sds), 0)), level_distances, fixed)
+    columns, missing_sds = draws.rows[:2]
+    nowhere = draws.rows._replace(
+        columns=np.zeros((len(columns), 0)), missing_sds=np.zeros((len(missing_sds), 0))
+    )
     _evaluate(len(out), draws, nowhere, 0, 0, np.ones(len(columns), bool), out)
     return out
 

@@ -16,6 +16,17 @@ class NoiseLaw(NamedTuple):
     sds: np.ndarray  # (states, classes)
     scales: np.ndarray  # (states, rows)
 
+    def log_likelihood(self, residuals: np.ndarray) -> np.ndarray:
+        """Of each state's y - F, (states, rows), up to a constant."""
+        scaled = residuals / self.scales
+        densities = np.full(scaled.shape, np.finfo(float).tiny)
+        for weights, means, sds in zip(self.weights.T, self.means.T, self.sds.T, strict=True):
+            on = np.flatnonzero(weights)[:, None]
+            densities[on[:, 0]] += (
+                weights[on] / sds[on] * np.exp(-(((scaled[on[:, 0]] - means[on]) / sds[on]) ** 2) / 2)
+            )
+        return np.log(densities / self.scales).sum(axis=1)
+
 
 class Spread(NamedTuple):
     """How the noise's size changes with one column, or with the fitted mean."""

@@ -39,10 +39,11 @@ from agp.model.observation.spread import NO_LEVEL, QUARTILE_RISE, Features, rank
 # bounds.
 LAWS = np.array(
     [
-        # The tail. Student's t with 3 degrees of freedom is near 0.5, and Cauchy's law near 1.
-        (0.1, 0.4, 0.5, 0.0, 1.25),
-        # The skew, which acts only with a tail. Beyond 3 the body would have several modes.
-        (0.5, 0.0, 1.0, -3.0, 3.0),
+        # The tail. Student's t with 3 degrees of freedom is near 0.5. Longer tails are left to the outliers.
+        (0.1, 0.4, 0.5, 0.0, 0.65),
+        # The skew, which acts only with a tail. Beyond these two bounds the body has a sharp peak, so that F
+        # can follow some of the rows and pass off the rest as noise; and each chain then picks its own.
+        (0.5, 0.0, 1.0, -1.5, 1.5),
         # The outliers' rate; and their SD over the typical one, which is never off.
         (0.1, 0.02, 1.0, 0.0, MOST_WILD),
         (1.0, 15.0, 1.5, 5.0, np.inf),
@@ -50,6 +51,8 @@ LAWS = np.array(
         *[(1 / SLOTS, 0.0, 0.45, -np.inf, np.inf)] * SLOTS,
     ]
 )
+# A model file of version 2 may have a tail and a skew up to these.
+_STORED_TAIL, _STORED_SKEW = 1.25, 3.0
 # A slot's odds are multiplied by these: for the columns all together, and for the fitted mean. That one is
 # lower because it was fitted to the same rows, and is most extreme where F fits worst.
 COLUMN_ODDS, MEAN_ODDS = 0.2, 0.02
@@ -157,8 +160,11 @@ class Robust:
         if (states.observation.shape[-1], states.latents.shape[-1]) != (N_PARAMETERS, n):
             return False
         values, features = np.split(states.observation, [FEATURES], axis=-1)
+        low, high = LAWS[:, [LOW, HIGH]].T
+        low[SKEW] = -_STORED_SKEW
+        high[[TAIL, SKEW]] = _STORED_TAIL, _STORED_SKEW
         return bool(
-            np.all((values == 0) | ((LAWS[:, LOW] <= values) & (values <= LAWS[:, HIGH])))
+            np.all((values == 0) | ((low <= values) & (values <= high)))
             and values[..., OUTLIER_WIDTH].all()
             and np.isin(features, range(len(self._odds))).all()
             and np.isin(states.latents, range(N_CLASSES)).all()

@@ -1,7 +1,7 @@
 """A correct sweep leaves the prior as it is, with no rows; and the joint law of states and data, with some.
 
-Each chain starts at an exact, independent draw from the default prior. Whatever the sweeps do to the mean of
-a statistic is then an error, to be judged against a plain standard error. `bench.mutants` takes terms out of
+Each chain starts at an exact, independent draw from the prior. Whatever the sweeps do to the mean of a
+statistic is then an error, to be judged against a plain standard error. `bench.mutants` takes terms out of
 the kernels' ratios, one at a time, and checks that these tests notice.
 """
 
@@ -17,7 +17,8 @@ from agp._kernels.mcmc.run import Target, empty_trace, run_sweeps
 from agp._kernels.observation.robust import ODDS
 from agp._kernels.runtime.threads import cores
 from agp._kernels.solvers.basis import build_bases
-from agp._kernels.state import LINEAR, NOISE, select, used_slots
+from agp._kernels.state import ALONE, LINEAR, MAX_POLYNOMIALS, NOISE, select, used_slots
+from agp._kernels.terms.prior import DECAYS
 from agp._kernels.terms.reversible_jumps import Guide
 from agp.data.standardise import standardise
 from agp.model import priors
@@ -32,6 +33,17 @@ from tests import naive
 from tests._kernels.solvers.test_basis import matrix
 
 AT_ONCE, ONE_BY_ONE = 0, 1000  # the number of parameters from which they move at once
+
+
+@pytest.fixture(autouse=True)
+def fuller_states(monkeypatch):
+    """Most of the default prior's states are empty, and would put few moves to the test."""
+    for name, value in {"NOTHING": 1.5, "MORE_COMPONENTS": 0.8, "ONLY_IN_PAIRS": 0.4, "PAIRS": 0.5}.items():
+        monkeypatch.setattr(priors, name, value)
+
+
+def prior_for(n, p=P):
+    return priors.default_prior(n, np.ones(p, bool), K)
 
 
 def guide(p):
@@ -72,6 +84,24 @@ def term_statistics(states):
     ]
 
 
+def polynomial_statistics(states):
+    terms = states.polynomials
+    on = terms["variance"] > 0
+    log_variance = np.log(np.where(on, terms["variance"], 1))
+    each = [
+        on & (terms["first"] == i) & (terms["second"] == j)
+        for i in range(P)
+        for j in [ALONE, *range(i + 1, P)]
+    ]
+    for kind in on & (terms["second"] == ALONE), on & (terms["second"] != ALONE):
+        each += [kind * log_variance**2, *(kind & (terms["decay"] == decay) for decay in DECAYS)]
+        sums = [
+            np.sum(kind * values, axis=1) for values in [1, log_variance, terms["ranked"], terms["decay"]]
+        ]
+        yield from [*sums, *np.square(sums)]
+    yield from np.sum(each, axis=2)
+
+
 def noise_statistics(states):
     tail, skew, rate, width = states.observation[:, :4].T
     slopes, features = np.split(states.observation[:, 4:], 2, axis=1)
@@ -88,7 +118,11 @@ def noise_statistics(states):
 
 def statistics(states):
     return np.column_stack(
-        [*term_statistics(states), *(noise_statistics(states) if states.latents.size else [])]
+        [
+            *term_statistics(states),
+            *polynomial_statistics(states),
+            *(noise_statistics(states) if states.latents.size else []),
+        ]
     )
 
 
@@ -96,12 +130,12 @@ def plan(newton_from, checkpoint=1):
     """Its early rejection has no slack and trusts the first eight rows, so that any fault in it shows."""
     rejection = EarlyRejection(np.array([checkpoint]), np.array([0.7]), 4.0, 0.0)
     return sweep.Plan(
-        np.full(sweep.N_WALKS, 1.5), 32, np.cumsum(plans.CHANCES), newton_from, 2, False, rejection
+        np.full(sweep.N_WALKS, 1.5), 2, 2, 12, 32, np.cumsum(plans.CHANCES), newton_from, 2, False, rejection
     )
 
 
 def run(states, data, n_sweeps, rng, how=None, **changes):
-    prior = priors.default_prior(2 * P, P, K)._replace(as_noise=np.array([0, 0.3]), **changes)
+    prior = prior_for(2 * P)._replace(as_noise=np.array([0, 0.3]), **changes)
     target = Target(Dense(data, Normal()).memory(states), prior, Normal().for_kernels(data))
     trace, working = empty_trace(states, n_sweeps), Normal().working(states, data)
     with cores(None):
@@ -115,7 +149,8 @@ def test_without_a_likelihood_the_moves_return_the_prior(rng):
     # A state with a warp has six parameters or more, so only the second plan walks on warps.
     hows = [plan(newton_from, checkpoint=0) for newton_from in [6, ONE_BY_ONE] * 2]
     accepted = sum(run(states, nothing, 4, rng, how)[1][:, :, ACCEPTED].sum(axis=0) for how in hows)
-    assert np.all(accepted[: sweep.CLIMB] > 500), "every move of the terms must have been put to the test"
+    of_terms = np.delete(accepted[: sweep.OBSERVATION], sweep.CLIMB)
+    assert np.all(of_terms > 500), "every move of the terms must have been put to the test"
     naive.assert_mean(statistics(states) - before, 0)
 
 
@@ -146,7 +181,7 @@ def noise_given_classes(state, data, observed):
 def low_rank_signal(state, data, noise):
     """F's covariance, as the bases for this noise variance have it."""
     n, live = len(data.y), state.components[state.components["size"] > 0]
-    total = naive.within(naive.state([], *state.variances, k=1), data, data.rows, n)
+    total = naive.within(naive.without_components(state), data, data.rows, n)
     bases = build_bases(state.components, noise, data, 64)
     for c, phi in enumerate(live["phi"]):
         L = np.sqrt(data.noise_shares)[:, None] * matrix(bases, c, n)
@@ -169,7 +204,7 @@ def changes_over_sweeps(rng, count, n, p, newton_from, noise_model, solver, spoi
     else:  # with coarse bases, so that the likelihood is far from the dense one
         memory = low_rank.LowRank(data, observation, 64).memory(first)
         memory = memory._replace(low_rank=memory.low_rank._replace(noise=3.0))
-    target = spoil(Target(memory, priors.default_prior(n, p, K), observed))
+    target = spoil(Target(memory, prior_for(n, p), observed))
 
     before, gains, trace = statistics(states), [], empty_trace(first, 6)
     arguments = target, guide(p), plan(newton_from), rng, trace, slice(0, 6)
@@ -213,12 +248,18 @@ def without_the_tails_odds(target):
     return target._replace(observed=target.observed._replace(laws=laws))
 
 
+def with_a_wrong_cost_of_being_only_in_pairs(target):
+    return target._replace(prior=target.prior._replace(only_in_pairs=20.0))
+
+
 def without_the_linear_terms_odds(target):
     return target._replace(prior=target.prior._replace(term_odds=np.ones(2)))
 
 
 @pytest.mark.parametrize("solver", ["dense", "low rank"])
-@pytest.mark.parametrize("spoil", [without_the_tails_odds, without_the_linear_terms_odds])
+@pytest.mark.parametrize(
+    "spoil", [without_the_tails_odds, with_a_wrong_cost_of_being_only_in_pairs, without_the_linear_terms_odds]
+)
 def test_that_test_fails_when_a_term_of_a_ratio_is_taken_out(rng, solver, spoil):
     changes = changes_over_sweeps(rng, 500, 19, P, ONE_BY_ONE, "robust", solver, spoil)
     with pytest.raises(AssertionError, match="expected 0"):
@@ -233,7 +274,7 @@ def problem(rng):
 
 def test_recorded_likelihood_has_not_drifted_after_a_long_chunk(rng, problem):
     data = naive.data(*problem)
-    trace = run(naive.repeated(naive.state([], noise=1, k=K), 2), data, 300, rng)[0]
+    trace = run(naive.repeated(naive.state([], noise=1, k=K, places=MAX_POLYNOMIALS), 2), data, 300, rng)[0]
     for chain in range(2):
         expected = naive.log_density(select(trace.states, (chain, -1)), data)
         assert trace.log_likelihood[chain, -1] == pytest.approx(expected)
@@ -245,8 +286,10 @@ def test_under_robust_noise_every_recorded_state_has_its_recorded_likelihood(rng
     """So z and d, as the analysis makes them again from a state, are those that the chain had."""
     data = naive.data(problem[0], problem[1] + rng.lognormal(0, 1.2, 25))
     observation, observed = robust_noise(rng, data)
-    states = with_noise_from_the_prior(rng, naive.repeated(naive.state([], noise=1, k=K), 1), 25)
-    target = Target(Dense(data, observation).memory(states), priors.default_prior(25, P, K), observed)
+    states = with_noise_from_the_prior(
+        rng, naive.repeated(naive.state([], noise=1, k=K, places=MAX_POLYNOMIALS), 1), 25
+    )
+    target = Target(Dense(data, observation).memory(states), prior_for(25), observed)
     trace = empty_trace(states, 200)
     run_sweeps(states, observation.working(states, data), target, GUIDE, plan(6), rng, trace, slice(0, 200))
     drawn = select(trace.states, 0)
@@ -258,7 +301,7 @@ def test_under_robust_noise_every_recorded_state_has_its_recorded_likelihood(rng
 
 def test_a_chain_recovers_from_a_state_that_cannot_be_factored(rng, problem):
     Z, y = np.tile(problem[0], (2, 1)), np.tile(problem[1], 2)  # repeated rows: singular without noise
-    states = naive.repeated(naive.state([], noise=1e-17, k=K), 2)
+    states = naive.repeated(naive.state([], noise=1e-17, k=K, places=MAX_POLYNOMIALS), 2)
     trace = run(states, naive.data(Z, y), 500, rng, noise_floor=1e-300)[0]
     assert not np.isnan(trace.log_likelihood).any()
     assert np.isfinite(trace.log_likelihood[:, -1]).all()

@@ -62,7 +62,7 @@ def test_gradient_and_curvature_match_finite_differences_of_the_covariance(rng, 
 
 
 def test_the_priors_gradient_matches_finite_differences(rng):
-    settings = default_prior(5, 5, 4)
+    settings = default_prior(5, np.ones(5, bool), 4)
 
     def log_density(state):
         heights = [c["kappa"][: c["size"]] for c in state.components]

@@ -18,14 +18,14 @@ rebuild, reweigh, evaluate, commit, draw_fitted = map(
 def workspace(data, noise, max_rank, k=4):
     """With its own copies of z and of the noise shares."""
     memory = LowRank(data, Normal(), max_rank).memory(naive.repeated(naive.state([], noise, k=k), 1)).low_rank
-    return of_chain(memory, 0, k, data.y.copy(), data.noise_shares.copy())
+    return of_chain(memory, 0, k, data.y.copy(), data.noise_shares.copy(), np.zeros(0), np.zeros(1))
 
 
 def signal_and_penalty(state, data, work):
     """The same approximation, written out as an n x n matrix."""
     n, root = len(data.y), np.sqrt(data.noise_shares)[:, None]
     bases = build_bases(state.components, work.noise, data, 8 * work.most)
-    signal, penalty = naive.within(naive.state([], *state.variances, k=1), data, data.rows, n), 0
+    signal, penalty = naive.within(naive.without_components(state), data, data.rows, n), 0
     for c, phi in enumerate(state.components["phi"][state.components["size"] > 0]):
         L = root * matrix(bases, c, n)
         signal += phi * L @ L.T
@@ -45,7 +45,13 @@ def test_rank_updates_follow_any_run_of_accepted_and_rejected_proposals(rng, n, 
     work = workspace(data, 0.3, max_rank)
     assert rebuild(state, work) == pytest.approx(from_the_bases(state, data, work), rel=1e-9)
     for _ in range(120):
-        proposal = naive.mixed(rng, state, naive.random_state(rng, 5))
+        other = naive.random_state(rng, 5)
+        proposal = naive.mixed(rng, state, other)._replace(polynomials=state.polynomials.copy())
+        place, name = rng.integers(4), rng.choice(["variance", "decay", "ranked", "whole"])
+        if name == "whole":
+            proposal.polynomials[place] = other.polynomials[place]
+        else:
+            proposal.polynomials[name][place] = other.polynomials[name][place]
         assert evaluate(state, proposal, work) == pytest.approx(
             from_the_bases(proposal, data, work), rel=1e-9
         )
@@ -77,7 +83,10 @@ def test_a_state_over_the_total_budget_has_no_likelihood_and_spoils_nothing(rng)
 
 
 def test_draws_of_f_at_the_rows_are_gaussian_and_match_the_dense_solvers_with_missing_cells(rng):
-    data, state = naive.awkward_data(rng, 11), naive.state([(1.2, {0: 0.5}), (2, {1: 0.2, 4: 0.1})], 0.2, 0.5)
+    data, state = (
+        naive.awkward_data(rng, 11),
+        naive.state([(1.2, {0: 0.5}), (2, {1: 0.2, 4: 0.1})], 0.2, 0.5, curves=[(0.7, [0, 2], 0.4, 1)]),
+    )
     work, stream, drawn = workspace(data, 1e-9, 16, k=2), np.array([1], np.uint64), np.empty((20_000, 11))
     work.response.noise_shares[:] *= rng.lognormal(size=11)
     data = data._replace(noise_shares=work.response.noise_shares)

@@ -7,6 +7,7 @@ from tests import naive
 from tests._kernels.terms.test_separable import expansions
 
 
+@pytest.mark.parametrize("curves", [[], [(1, [1], 0.4, 1), (1, [0, 2], 0.4, 0), (1, [1, 2], 2.0, 1)]])
 @pytest.mark.parametrize(
     "terms",
     [
@@ -15,7 +16,7 @@ from tests._kernels.terms.test_separable import expansions
         [(0.5, {1: 0.3, 3: 0.9}), (3.0, {0: 0.02, 1: 0.5, 3: 0.1}), (1.0, {2: 1.0, 3: 0.2})],
     ],
 )
-def test_closed_form_terms_match_brute_force_averages(rng, terms):
+def test_closed_form_terms_match_brute_force_averages(rng, terms, curves):
     n, p, level_distances = 6, 4, np.array([0, 0, 0, 3.0])
     Z, grid, components = rng.exponential(size=(n, p)), naive.grid_rows(n, p), naive.components(terms)
     Z[:, 3] = np.arange(n) % 3
@@ -25,9 +26,13 @@ def test_closed_form_terms_match_brute_force_averages(rng, terms):
     values = at_points(
         draws, naive.rows(points, level_distances=level_distances), len(points), 0, np.ones(p, bool)
     )[0].sum(axis=0)
+    polynomials, coefficients = naive.polynomials(curves), rng.normal(size=(6, 8))
+    on_grid = naive.rows(points)._replace(axes=rows.axes)
+    for term, weights in zip(polynomials[: len(curves)], coefficients, strict=False):
+        values += naive.polynomial_basis(term, on_grid, len(points))[0] @ weights
     totals, pairs = naive.anova(values.reshape((n,) * p))
 
-    found = decompose(draws, rows, n, grid)
+    found = decompose(draws, (polynomials[None], coefficients[None]), rows, n, grid)
     place = np.argsort(found.variables[0])
     np.testing.assert_allclose(found.total_effects[0, place], totals, rtol=1e-9)
     np.testing.assert_allclose(

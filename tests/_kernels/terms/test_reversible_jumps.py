@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from agp._kernels.terms import reversible_jumps
+from agp.model.priors import KAPPA_FLOOR
 from tests import naive
 from tests._kernels.mcmc.test_sweep import GUIDE, P
 
@@ -15,7 +16,8 @@ def members(components):
 )
 def test_a_jump_and_its_way_back_have_opposite_log_ratios(rng, names):
     forth, back = (naive.expose(getattr(reversible_jumps, name)) for name in names)
-    arguments, checked = [*[0.1, GUIDE] * ("birth" in names[0]), np.array([1], np.uint64)], 0
+    given = {"birth": [0.1, KAPPA_FLOOR, GUIDE], "pair_birth": [0.1, GUIDE], "transfer": []}[names[0]]
+    arguments, checked = [*given, np.array([1], np.uint64)], 0
     for _ in range(200):
         start = naive.random_state(rng, P, k=5).components
         there = start.copy()

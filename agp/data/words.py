@@ -1,0 +1,17 @@
+"""Lists and counts, as a sentence has them."""
+
+from collections.abc import Sequence
+
+# As many names as make a readable sentence.
+_SHOWN = 6
+
+
+def listed(names: Sequence[str], word: str = "and") -> str:
+    """As in "a, b and c", cut short if there are many."""
+    if len(names) > _SHOWN + 1:
+        return f"{', '.join(names[:_SHOWN])} {word} {len(names) - _SHOWN:,} more"
+    return f" {word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
