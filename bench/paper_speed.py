@@ -39,7 +39,7 @@ def ours(X: np.ndarray, y: np.ndarray, noise: float, count: int, n_jobs: int) ->
     with mock.patch.object(paper, "run_iterations", keep), cores(n_jobs):
         data, rng = Design(standardise(X, y)).data, np.random.default_rng(0)
         sample(
-            data, Normal(), settings, rng, Watch(lambda done, *_: times.update({done: time.perf_counter()}))
+            data, Normal(), settings, rng, Watch(lambda now: times.update({now.done: time.perf_counter()}))
         )
     records, *others = (np.hstack([trace[field] for trace in traces])[:, BURN_IN:] for field in range(3))
     kappas = [records["kappa"] * (used_slots(records) & (records["variables"] == j)) for j in range(count)]

@@ -39,7 +39,7 @@ def test_selection_and_predictions_are_the_dense_solvers(request):
 
 
 def test_thousands_of_untidy_rows_are_fitted_with_no_square_matrix(rng, tmp_path):
-    n = 8000
+    n = 10_000
     X = pd.DataFrame(rng.uniform(size=(n, 4)), columns=[*"abcz"]).assign(site=rng.choice([*"uvw"], n))
     truth, weights = np.sin(5 * X["a"]) + X["b"] * (X["site"] == "u") + 2 * X["z"], rng.uniform(0.5, 2, n)
     y, gappy = truth + rng.normal(0, 0.3, n) / np.sqrt(weights), X.assign(a=X["a"].mask(X.index % 20 == 0))
@@ -69,8 +69,8 @@ def test_thousands_of_untidy_rows_are_fitted_with_no_square_matrix(rng, tmp_path
 def test_a_function_too_rough_for_the_budget_gets_a_warning(rng, always_low_rank):
     X = rng.uniform(size=(300, 2))
     y = np.sin(9 * X[:, 0]) * np.sin(9 * X[:, 1]) + rng.normal(0, 0.05, 300)
-    with pytest.warns(ConvergenceWarning, match="too rough for components of rank 16.*Raise max_rank"):
-        AGPRegressor(n_iter=120, max_rank=16, random_state=0).fit(X, y)
+    with pytest.warns(ConvergenceWarning, match="too rough for components of rank 32.*Raise max_rank"):
+        AGPRegressor(n_iter=220, burn_in=200, max_rank=32, random_state=0).fit(X, y)
     assert "too rough" not in str(AGPRegressor(n_iter=120, random_state=0).fit(X, y).summary())
 
 
@@ -83,9 +83,11 @@ def test_ctrl_c_on_the_first_rows_leaves_a_model_of_them_all(monkeypatch):
 
 
 def test_chains_over_the_total_budget_shed_components_and_say_so(rng, always_low_rank):
-    X = rng.uniform(size=(200, 8))
+    X = rng.integers(8, size=(200, 8))  # as levels, which only components can hold
     y = np.sin(6 * X).sum(axis=1) + rng.normal(0, 0.1, 200)
-    model = AGPRegressor(n_iter=150, burn_in=140, warm_start=True, random_state=0).fit(X, y)
+    model = AGPRegressor(
+        categorical_features=range(8), n_iter=150, burn_in=140, warm_start=True, random_state=0
+    ).fit(X, y)
     with pytest.warns(ConvergenceWarning, match="Raise max_rank"):
         model.set_params(max_rank=8, n_iter=20, burn_in=0).fit(X, y)
     assert np.isfinite(model.posterior_.log_likelihood).all()

@@ -96,7 +96,7 @@ def test_each_kind_of_noise_is_named_and_the_intervals_follow_it(rng, solver, no
 
 def test_normal_noise_is_left_alone(rng):
     X, _, y = problem(rng, 150)
-    robust, normal = fit(X, y), fit(X, y, noise_model="normal")
+    robust, normal = (fit(X, y, n_iter=2000, noise_model=kind) for kind in ["robust", "normal"])
     assert "typical row" not in words(robust)
     assert np.sqrt(np.mean((robust.predict(X) - normal.predict(X)) ** 2)) < 0.02
     np.testing.assert_allclose(robust.predict_interval(X), normal.predict_interval(X), atol=0.15)

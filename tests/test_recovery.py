@@ -69,7 +69,9 @@ def test_constant_columns_change_nothing(rng):
     y = np.sin(2 * X[:, 3]) + X.sum(axis=1) / 3 + rng.normal(0, 0.2, 50)
     padded = np.ones((50, 64))
     padded[:, 1::4] = X
-    plain, other = (AGPRegressor(phi="bayes", random_state=0).fit(rows, y) for rows in (X, padded))
+    plain, other = (
+        AGPRegressor(phi="bayes", n_iter=1500, random_state=0).fit(rows, y) for rows in (X, padded)
+    )
     assert plain.posterior_.linear_variance.mean() > 0.1
     np.testing.assert_allclose(other.predict(padded), plain.predict(X), atol=1e-6)
     np.testing.assert_allclose(

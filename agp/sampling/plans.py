@@ -9,7 +9,7 @@ from agp._kernels.solvers.dense import dense_cost
 
 # The chances of a birth, a death, a pair's birth, its death, a swap and a transfer. A death has only a
 # few variables to choose from, and a birth all of them.
-CHANCES = [0.42, 0.22, 0.02, 0.02, 0.12, 0.2]
+CHANCES = [0.41, 0.21, 0.04, 0.03, 0.12, 0.19]
 # With few rows: a sweep's reversible jumps, which are seldom accepted, so that it takes many to keep pace
 # with the walks; and the number of parameters from which they all move at once.
 _JUMPS, _NEWTON_FROM = 32, 20

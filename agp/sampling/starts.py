@@ -16,7 +16,7 @@ def scattered_states(n_chains: int, n_components: int, prior: Prior, rng: np.ran
     """Every other chain has its columns in a component, and the rest in polynomial terms."""
 
     def within(bounds: tuple[float, float], count: int) -> np.ndarray:
-        return np.exp(rng.uniform(*np.log(bounds), count))
+        return bounds[0] * (bounds[1] / bounds[0]) ** rng.uniform(size=count)
 
     p = len(prior.numeric)
     states = empty_states((n_chains,), n_components, MAX_POLYNOMIALS)

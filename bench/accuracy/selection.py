@@ -16,7 +16,7 @@ Problem = tuple[np.ndarray, np.ndarray, list[int], set[tuple[int, int]]]
 
 def _papers(name: str, replicate: int) -> Problem:
     problem = simulate(name, N, 100, random_state=1000 + replicate)
-    return problem.X, problem.y, problem.variables, set(problem.interactions)
+    return problem.X, problem.y, problem.variables, set(problem.pairs)
 
 
 def _chain(replicate: int) -> Problem:

@@ -108,8 +108,12 @@ def test_short_chains_get_a_warning_that_the_summary_repeats(X, y, n_iter, messa
     assert str(caught[0].message) in " ".join(str(model.summary()).split())
 
 
-def test_too_few_components_get_a_warning_but_just_enough_do_not(X, y):
+def test_too_few_components_get_a_warning_but_just_enough_do_not(rng):
+    """Only a component can hold a categorical column."""
+    X = rng.integers(4, size=(80, 2))
+    y = (X[:, 0] == 1) + rng.normal(0, 0.1, 80)
+    model = AGPRegressor(1, categorical_features=[0, 1], random_state=0)
     with pytest.warns(ConvergenceWarning, match="All 1 component is in use.*Raise n_components"):
-        AGPRegressor(1, random_state=0).fit(X, y)
+        model.fit(X, y + (X[:, 1] == 2))
     with warnings.catch_warnings(action="error"):
-        AGPRegressor(1, random_state=0).fit(X, y - 10 * np.sin(6 * X["heat"]))
+        model.fit(X, y)

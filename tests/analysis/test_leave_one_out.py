@@ -17,8 +17,11 @@ def test_at_fixed_parameters_it_is_really_leaving_each_row_out(rng):
         Draws(Design(standardise(X, y)), "normal", naive.repeated(state, 1, 1), np.zeros((1, 1))), 0.8
     )
     Z, z = (X - X.mean(axis=0)) / X.std(axis=0), (y - y.mean()) / y.std()
+    axes = naive.rows(Z).axes
     for i, row in rows.iterrows():
-        (mean,), ((variance,),) = naive.conditional(state, np.delete(Z, i, axis=0), np.delete(z, i), Z[[i]])
+        others = naive.data(np.delete(Z, i, axis=0), np.delete(z, i))
+        others = others._replace(rows=others.rows._replace(axes=axes))
+        (mean,), ((variance,),) = naive.posterior(state, others, naive.rows(Z[[i]])._replace(axes=axes), 1)
         law = norm(y.mean() + y.std() * mean, y.std() * np.sqrt(variance + state.variances[0]))
         expected = [y[i], law.mean(), *law.interval(0.8), y[i] - law.mean(), law.logpdf(y[i])]
         assert row.tolist()[:-1] == pytest.approx(expected, rel=1e-9)

@@ -76,3 +76,13 @@ def test_they_can_be_asked_of_a_default_fit(model):
     found = set(np.flatnonzero(model.paper_scores().inclusion_probabilities))
     assert found
     assert found <= {0, 1, 2}
+
+
+def test_polynomial_terms_count_as_one_component_that_has_only_their_pairs(rng):
+    curves = [(1, [0], 0.4, 0), (1, [1], 0.4, 0), (1, [1, 2], 0.4, 0)]
+    states = [naive.state([], 0.1, k=4, curves=curves + [(1, [3], 0.4, 0)] * (s == 0)) for s in range(3)]
+    chain = State(*(np.array([field]) for field in zip(*states, strict=True)))
+    design = Design(standardise(rng.normal(size=(20, 5)), rng.normal(size=20)))
+    scores = paper_scores(Draws(design, "normal", chain, np.zeros((1, 3))))
+    assert scores.inclusion_probabilities.tolist() == [0.25, 0.25, 0.25, 0, 0]
+    assert scores.interactions == [(1, 2)]

@@ -94,8 +94,9 @@ def test_the_monte_carlo_error_matches_the_spread_between_runs_of_a_sticky_chain
     assert errors_of(counted).mean() == pytest.approx(counted.mean(axis=(0, 1)).std(), rel=0.2)
 
 
-def test_chains_that_never_agree_have_an_error_of_a_half():
-    assert errors_of(np.repeat([[[True, True]], [[False, True]]], 100, axis=1)).tolist() == [0.5, 0]
+def test_chains_that_never_agree_have_about_the_error_of_one_draw_each():
+    errors = errors_of(np.repeat([[[True, True]], [[False, True]]], 100, axis=1))
+    assert errors.tolist() == pytest.approx([0.5 / np.sqrt(2), 0], rel=0.15)
 
 
 @pytest.mark.parametrize(

@@ -28,8 +28,9 @@ def test_a_second_fit_adds_draws_from_where_the_first_stopped_loaded_or_not(X, y
     np.testing.assert_array_equal(model._fit.draws.carried["steps"], steps)
     # A fresh start is 60 below.
     assert np.all(np.abs(both.log_likelihood[:, 60] - both.log_likelihood[:, 59]) < 10)
-    assert np.any(both.variables[:, 60] == 6, axis=(1, 2)).all()
-    assert not np.any(both.variables == 0)
+    held = both.variables, both.polynomial_variables
+    assert np.any([np.any(part[:, 60] == 6, axis=(1, 2)) for part in held], axis=0).all()
+    assert not any(np.any(part == 0) for part in held)
 
     loaded = load(tmp_path / "fit.agp").fit(X, y)
     np.testing.assert_array_equal(loaded.posterior_.kappa, both.kappa)

@@ -12,6 +12,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, parametrize_with_checks
 
 from agp import AGPRegressor
+from tests import naive
 
 
 def quick(**parameters):
@@ -77,9 +78,8 @@ def test_intervals_nest_and_samples_agree_with_the_moments(model, X):
 
 
 def test_the_posterior_has_chain_and_draw_axes_and_is_in_ys_units(X, y):
-    posterior = (
-        quick(n_components=4, n_chains=3, n_iter=100, burn_in=60, noise_model="normal").fit(X, y).posterior_
-    )
+    model = quick(n_components=4, n_chains=3, n_iter=100, burn_in=60, noise_model="normal").fit(X, y)
+    posterior = model.posterior_
     assert posterior.phi.shape == posterior.kappa.shape[:3] == posterior.variables.shape[:3] == (3, 40, 4)
     assert posterior.noise_variance.shape == posterior.linear_variance.shape == (3, 40)
     assert len(np.unique(posterior.log_likelihood[:, -1])) == 3
@@ -96,6 +96,12 @@ def test_the_posterior_has_chain_and_draw_axes_and_is_in_ys_units(X, y):
     ):
         W = (Z[:, columns] - centre) * np.sqrt((1 + a**2) / (1 + (a * (Z[:, columns] - centre)) ** 2))
         C += phi * np.exp(-((W[:, None] - W) ** 2) @ kappa)
+    terms = model._fit.draws.states.polynomials[1, 5]
+    C += y.var(ddof=0) * naive.polynomial_kernel(terms, naive.rows(Z), 80, naive.rows(Z), 80)
+    live, is_on = terms[terms["variance"] > 0], posterior.polynomial_variance[1, 5] > 0
+    assert list(map(tuple, posterior.polynomial_variables[1, 5, is_on])) == live[["first", "second"]].tolist()
+    assert posterior.polynomial_variance[1, 5, is_on] == pytest.approx(y.var(ddof=0) * live["variance"])
+    assert np.all(posterior.polynomial_variables[1, 5, ~is_on] == -1)
     deviance = np.linalg.slogdet(2 * np.pi * C)[1] + (y - y.mean()) @ np.linalg.solve(C, y - y.mean())
     assert posterior.log_likelihood[1, 5] == pytest.approx(-deviance / 2)
 

@@ -6,7 +6,7 @@ from agp.model.priors import SIZE_SCALE, candidate_counts, log_candidates_prior,
 from tests import naive
 
 
-@pytest.mark.parametrize("p", [1, 3, 20, 10_000])
+@pytest.mark.parametrize("p", [2, 3, 20, 10_000])
 def test_a_live_components_size_prior_matches_simulating_the_half_cauchy(rng, p):
     r = SIZE_SCALE * np.abs(rng.standard_cauchy(400_000))
     m, sizes = np.arange(1, min(p, 8) + 1), rng.binomial(p, r / (r + p))

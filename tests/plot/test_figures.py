@@ -135,3 +135,11 @@ def test_recovery_keeps_long_settings_apart_and_shows_none():
     assert texts(ax.get_legend().get_texts()) == ["depth = None", "depth = 2"]
     with pytest.raises(ValueError, match="No fit has both p and the score 'exact'"):
         drawn(plot.recovery, results)
+
+
+@pytest.mark.parametrize("figure", [plot.inclusion, plot.heat_map, plot.network])
+def test_only_an_unsettled_fits_results_are_marked(model, X, y, figure):
+    short = AGPRegressor(n_iter=60, burn_in=45, random_state=0).fit(X, y)
+    settled, unsettled = (figure(each, Figure().subplots()) for each in (model, short))
+    assert [ax.get_title("right").startswith("? unsettled") for ax in (settled, unsettled)] == [False, True]
+    assert ["?" in [text.get_text() for text in ax.texts] for ax in (settled, unsettled)] == [False, True]

@@ -29,7 +29,7 @@ def test_text_names_the_response_and_marks_what_is_selected(model):
 
 def test_odd_names_stay_text_and_keep_the_columns_in_line(X, y):
     names = ["[bold]量{0}", "two\nlines", "\x1b[31mred", "a", "b", "c"]
-    text = str(AGPRegressor(n_iter=90, random_state=0).fit(X.set_axis(names, axis=1), y).summary())
+    text = str(AGPRegressor(random_state=0).fit(X.set_axis(names, axis=1), y).summary())
     assert "[bold]量{0} : two\\nlines" in text
     assert "\x1b" not in text
     assert len({cell_len(line) for line in text.split("Variables")[1].splitlines()[1:5]}) == 1

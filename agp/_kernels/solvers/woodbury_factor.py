@@ -11,7 +11,7 @@ from agp._kernels.runtime.jit import kernel
 from agp._kernels.runtime.simd import LANES, add_product, load, splat, store
 from agp._kernels.solvers.basis import allowance, build
 from agp._kernels.solvers.woodbury_memory import BLOCK, Layout, Workspace
-from agp._kernels.state import FIXED, NOISE, Polynomial, State, amplitude, same_kernel
+from agp._kernels.state import FIXED, MAX_POLYNOMIALS, NOISE, Polynomial, State, amplitude, same_kernel
 from agp._kernels.terms.polynomials import SQUARE, fill_panel, lane_variances
 
 # Whether a term keeps its place in the factor, only its basis, or nothing.
@@ -166,7 +166,10 @@ def add_terms(proposal: State, work: Workspace) -> int:
             return -1
         for place in range(count):
             _append(new, free[place], term)
-    return first_new
+    others = 0  # which may not take the polynomial terms' room
+    for b in range(new.used[0]):
+        others += _polynomial_place(proposal, new.terms[b]) < 0
+    return first_new if others <= len(new.panels) - MAX_POLYNOMIALS else -1
 
 
 @kernel

@@ -62,7 +62,7 @@ def _set_variables(term: Polynomial, i: int, j: int) -> None:
 def _draw_end(polynomials: np.ndarray, guide: Guide, rng: np.ndarray) -> int:
     """One variable of a new pair."""
     t = _choose(polynomials, 1, rng) if uniform(rng) < _KNOWN else -1
-    return np.int64(polynomials[t].first) if t >= 0 else weighted(guide.cumulative, rng)
+    return int(polynomials[t].first) if t >= 0 else weighted(guide.cumulative, rng)
 
 
 @kernel

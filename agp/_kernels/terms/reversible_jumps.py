@@ -29,7 +29,7 @@ _OPEN = 0.4
 NEW_KAPPA = 0.03, 2.5
 # Most variables that come and go are faint, with a kappa just above the floor. Half the births aim there.
 _FAINT_KAPPA = 2.0, 0.6  # over the floor
-_PAIR_KAPPA = 0.07, 1.0  # an interaction is of the order kappa^2, so tiny ones are no use
+_PAIR_KAPPA = 0.2, 1.4  # an interaction is of the order kappa^2, so tiny ones are no use
 _NEW_VARIANCE = 0.3, 2.2  # of a new component's function, over sigma^2
 _NEW_TERM = 0.1, 1.7  # of a shared term
 _SPLIT_SD = 1.5  # of the log phi of a component that splits off, around its parent's

@@ -121,5 +121,5 @@ class Curves(NamedTuple):
         """(states, m); with a background, up to a constant in each state."""
         distinct, live, which = self._distinct()
         weights = np.zeros((len(self.polynomials), len(distinct), LANES))
-        weights[live[0], which] = self.coefficients[live]
+        np.add.at(weights, (live[0], which), self.coefficients[live])
         return np.tensordot(weights, _values(distinct, points), ((1, 2), (0, 2)))

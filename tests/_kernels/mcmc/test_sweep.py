@@ -144,7 +144,7 @@ def run(states, data, n_sweeps, rng, how=None, **changes):
 
 
 def test_without_a_likelihood_the_moves_return_the_prior(rng):
-    states, nothing = draw_prior(rng, 20_000, 2 * P), naive.data(np.zeros((0, P)), [])
+    states, nothing = draw_prior(rng, 24_000, 2 * P), naive.data(np.zeros((0, P)), [])
     before = statistics(states)
     # A state with a warp has six parameters or more, so only the second plan walks on warps.
     hows = [plan(newton_from, checkpoint=0) for newton_from in [6, ONE_BY_ONE] * 2]
