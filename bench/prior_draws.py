@@ -114,7 +114,7 @@ def draw_noise_parameters(rng: np.random.Generator, count: int, p: int) -> np.nd
     )  # of each column, and of the fitted mean, in each of four slots
     slopes = _is_on(rng, odds.sum(), (size, 4)) * rng.normal(0, 0.45, (size, 4))
     features = rng.choice(p + 1, (size, 4), p=odds / odds.sum())
-    within_bounds = (tail <= 0.65) & (np.abs(skew) <= 1.5) & (rate <= 0.15) & (width >= 5)
+    within_bounds = (tail <= 0.65) & (np.abs(skew) <= 1) & (rate <= 0.15) & (width >= 5)
     return np.column_stack([tail, skew, rate, width, slopes, features])[within_bounds][:count]
 
 

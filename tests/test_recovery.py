@@ -130,3 +130,30 @@ def test_a_step_is_kept_sharp_and_a_smooth_curve_is_left_unwarped(rng):
     stepped = [np.any(sharp & (model.posterior_.variables == j), axis=(2, 3)).mean() for j in range(2)]
     assert stepped[0] > 0.9
     assert stepped[1] < 0.2
+
+
+def test_missing_cells_in_a_strong_column_do_not_pass_for_noise(rng):
+    X = rng.normal(size=(150, 4))
+    y = 2 * X[:, 0] + X[:, 1] + rng.normal(0, 0.2, 150)
+    X[:30, 0] = np.nan
+    model = AGPRegressor(n_iter=500, random_state=0).fit(X, y)
+    assert np.sqrt(model.posterior_.noise_variance.mean()) == pytest.approx(0.2, abs=0.05)
+    assert model.noise_.outlier_probabilities.max() < 0.5
+
+
+def test_a_new_row_that_lacks_a_polynomial_terms_column_gets_that_terms_variance(rng):
+    X = rng.normal(size=(200, 3))
+    model = AGPRegressor(n_iter=500, random_state=0).fit(X, 2 * X[:, 0] + rng.normal(0, 0.2, 200))
+    known, unknown = model.predict(np.array([[0, 0, 0], [np.nan, 0, 0]]), return_std=True)[1]
+    assert known < 0.1
+    assert unknown == pytest.approx(2, rel=0.3)
+
+
+def test_probabilities_do_not_move_with_the_number_of_components(rng):
+    X = rng.normal(size=(60, 5))
+    y = 0.4 * X[:, 0] + rng.normal(size=60)
+    few, many = (
+        AGPRegressor(k, n_iter=3000, random_state=0).fit(X, y).inclusion_probabilities_ for k in [4, 30]
+    )
+    assert 0.1 < few[0] < 0.95, "the answer must be in doubt"
+    np.testing.assert_allclose(few, many, atol=0.08)

@@ -12,7 +12,7 @@ from agp.data.words import listed
 from agp.sampling.draws import Draws
 from agp.sampling.lengths import MARGIN, SETTLED_ERROR, SETTLED_ESS, SETTLED_R_HAT
 from agp.sampling.methods import METHODS
-from agp.sampling.settings import IN_BURN_IN
+from agp.sampling.settings import IN_BURN_IN, Settings
 
 # The advice is for at least the first of these times the draws, and at most the second. Chains that are
 # further from settled than that may be held apart, and then tell nothing of how long they need.
@@ -62,7 +62,8 @@ def _evidence(quantities: pd.DataFrame, draws: Draws, selection: Selection) -> s
     if ess.min() < SETTLED_ESS:
         return f"The effective sample size is only {int(ess.min())} for the {ess.idxmin()}"
     error = np.vstack([selection.variables, selection.interactions])[:, ERROR].max()
-    return f"A probability has a Monte Carlo error of {error:.3f}, which is over {SETTLED_ERROR}"
+    shown = np.ceil(1000 * error) / 1000
+    return f"A probability has a Monte Carlo error of {shown:.3f}, which is over {SETTLED_ERROR}"
 
 
 def _unsettled_names(checks: Checks, selection: Selection, names: Sequence[str]) -> list[str]:
@@ -86,9 +87,10 @@ def _unsettled_names(checks: Checks, selection: Selection, names: Sequence[str])
     ]
 
 
-def _advice(draws: Draws, selection: Selection, needed: float) -> str:
-    share = METHODS["paper" if selection.by_paper else "joint"].burn_in_share
-    sweeps = draws.log_likelihood.shape[1] * np.clip(MARGIN * needed, *_LONGER) / (1 - share)
+def _advice(draws: Draws, settings: Settings, needed: float) -> str:
+    """The number allows for burn-in, whether that was given or is a share of it."""
+    wanted = draws.log_likelihood.shape[1] * np.clip(MARGIN * needed, *_LONGER)
+    sweeps = max(wanted / (1 - METHODS[settings.method].burn_in_share), wanted + 2 * settings.burn_in)
     caveat = ", though even that may not do" * (needed > _LONGER[1])
     return (
         f"Raise n_iter, say to {max(float(f'{sweeps:.2g}'), _FEWEST_ADVISED):,.0f}{caveat}; in Python, "
@@ -97,7 +99,12 @@ def _advice(draws: Draws, selection: Selection, needed: float) -> str:
 
 
 def _problems(
-    quantities: pd.DataFrame, checks: Checks, draws: Draws, selection: Selection, names: Sequence[str]
+    quantities: pd.DataFrame,
+    checks: Checks,
+    draws: Draws,
+    selection: Selection,
+    settings: Settings,
+    names: Sequence[str],
 ) -> list[str]:
     problems = []
     k = draws.states.components.shape[-1]
@@ -106,18 +113,18 @@ def _problems(
         kept = (
             "Its results mean little yet"
             if draws.interrupted == IN_BURN_IN
-            else f"Each chain's {count:,} draws are kept"
+            else f"Each chain's {count:,} draws are kept, but were only briefly checked"
         )
         problems.append(
             f"The fit was interrupted {draws.interrupted}. {kept}; in Python, warm_start=True goes on."
         )
-    if quantities["r_hat"].isna().any():
+    elif quantities["r_hat"].isna().any():
         problems.append("The chains are too short to tell whether they agree. Raise n_iter.")
     elif (needed := shortfall(checks, selection)) > 1:
         problems.append(
             f"The fit has not settled. {_evidence(quantities, draws, selection)}. Another seed may change "
-            f"the results for {listed(_unsettled_names(checks, selection, names))}. "
-            + _advice(draws, selection, needed)
+            f"the results for {listed(_unsettled_names(checks, selection, names)) or 'the strengths'}. "
+            + _advice(draws, settings, needed)
         )
     if checks.cut_short:
         problems.append(
@@ -132,7 +139,9 @@ def _problems(
     return problems
 
 
-def diagnostics(checks: Checks, draws: Draws, selection: Selection, names: Sequence[str]) -> Diagnostics:
+def diagnostics(
+    checks: Checks, draws: Draws, selection: Selection, settings: Settings, names: Sequence[str]
+) -> Diagnostics:
     def label(kind: int, i: int, j: int) -> str:
         if kind in (VARIABLE, PAIR):
             return f"strength of {names[i]}" + f" : {names[j]}" * (kind == PAIR)
@@ -140,4 +149,6 @@ def diagnostics(checks: Checks, draws: Draws, selection: Selection, names: Seque
 
     quantities = pd.DataFrame(checks.values, [label(*key) for key in checks.keys.tolist()], ["r_hat", "ess"])
     acceptance = pd.Series(draws.acceptance, dtype=float, name="acceptance")
-    return Diagnostics(quantities, acceptance, _problems(quantities, checks, draws, selection, names))
+    return Diagnostics(
+        quantities, acceptance, _problems(quantities, checks, draws, selection, settings, names)
+    )

@@ -67,7 +67,7 @@ class Fit:
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        return diagnostics(self.checks, self.draws, self.selection, self.names)
+        return diagnostics(self.checks, self.draws, self.selection, self.settings, self.names)
 
     @cached_property
     def unsettled(self) -> Unsettled:

@@ -11,7 +11,6 @@ from agp._kernels.terms.features import unseen_variances
 from agp.analysis.mixtures import add_noise, mixture_interval
 from agp.model.functions import MANY_TERMS, Functions
 from agp.model.points import Points, whole_rows
-from agp.model.terms import polynomials
 from agp.sampling.draws import Draws
 from agp.solvers.base import Moments
 
@@ -63,7 +62,8 @@ class Predictor:
         """F's mean and variance under each draw, (draws, rows), on the standardised scale."""
         points = self._points(X)
         means, variances = self._moments(points)
-        variances += polynomials.unseen_variances(self._states.polynomials, points.rows, len(X))
+        if len(points.rows.missing_sds):
+            variances += self._means.curves.unseen_variances(points.rows, len(X))
         return means, variances + self._guessed_variance(X)
 
     def mean(self, X: np.ndarray) -> np.ndarray:
@@ -102,8 +102,9 @@ class Predictor:
         batch = max(1, _CELLS // (k * (n + len(X)) + p))
         for start in range(0, count, batch):
             states = select(self._states, chosen[start : start + batch])
-            values = self._draws.solver.functions(states, rng, MANY_TERMS).at(points)
+            drawn = self._draws.solver.functions(states, rng, MANY_TERMS)
+            values = drawn.at(points)
             unseen = unseen_variances(states, points.rows, len(X))
-            unseen += polynomials.unseen_variances(states.polynomials, points.rows, len(X))
+            unseen += drawn.curves.unseen_variances(points.rows, len(X))
             out[start : start + batch] = values + np.sqrt(unseen) * rng.standard_normal(values.shape)
         return self._training.in_units(out.T)

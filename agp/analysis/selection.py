@@ -18,6 +18,8 @@ THRESHOLD = 0.5
 LEVEL = 0.9
 # F is drawn after one sweep in this many, as neighbouring sweeps are much alike ...
 _THINNING = 4
+# ... or, past the first number of draws, after one in the second, since chains that long are slow ...
+_MANY_DRAWS, _MOST_THINNING = 800, 16
 # ... but at least this often, if the chains are long enough.
 _FEWEST_DRAWS, _AFTER_CTRL_C = 300, 60
 # The paper's components list dozens of negligible kappas. So its strengths leave out those below this,
@@ -154,7 +156,8 @@ def _score_all(states: State, draws: Draws, rng: np.random.Generator) -> tuple[S
 
 
 def select_terms(draws: Draws, rng: np.random.Generator) -> tuple[Selection, Traces]:
-    wanted = max(draws.log_likelihood.size // _THINNING, _FEWEST_DRAWS)
+    size = draws.log_likelihood.size
+    wanted = max(min(size // _THINNING, _MANY_DRAWS), size // _MOST_THINNING, _FEWEST_DRAWS)
     every, traces = _score_all(
         draws.spaced(draws.affordable(_AFTER_CTRL_C) if draws.interrupted else wanted), draws, rng
     )

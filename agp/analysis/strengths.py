@@ -1,7 +1,7 @@
 """The strength of each variable and pair in each draw of F, and whether it is enough to count.
 
 Sharing a component does not make two variables interact, so it is the function that is judged, by its
-ANOVA terms, and not the way that the components happen to represent it.
+ANOVA terms, and not the way that the terms happen to represent it.
 """
 
 from collections.abc import Iterable, Iterator
@@ -123,13 +123,13 @@ def _with_linear_term(
     held = (row, parts.variables[at])
     own = parts.total_effects[at]
 
-    # Add the linear term to the components. It can only change main effects.
+    # Add the linear term to the other terms. It can only change main effects.
     effects = slopes**2
     effects[held] += 2 * slopes[held] * parts.slopes[at]
     variance = parts.variance[some] + effects.sum(axis=1)
     effects[held] += own
 
-    # Any variable counts past the slopes' threshold; one that a component holds, past a lower one.
+    # Any variable counts past the slopes' threshold; one that another term holds, past a lower one.
     uncertain = SLOPE_THRESHOLD * linear.slope_variances(drawn.variances[some, LINEAR], noise[some])
     slope_unit = np.maximum(noise[some, None] / drawn.noise.shape[1], SMALLEST_UNIT)
     counted = effects > np.maximum(
@@ -174,7 +174,7 @@ def _measure(
     counted = parts.total_effects > thresholds
     has_linear = states.variances[:, LINEAR] > 0
 
-    # Most draws have no linear term, and then only the variables that their components hold are in play.
+    # Most draws have no linear term, and then only the variables that their other terms hold are in play.
     draw, _ = at = np.nonzero((parts.variables >= 0) & ~has_linear[:, None])
     variables = [
         Terms(

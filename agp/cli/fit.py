@@ -45,7 +45,7 @@ def _read_response(table: "Table", target: str, weight: str | None) -> tuple[Any
     """y, and the weights. A row with no response gets weight zero, so that the others keep their numbers."""
     import numpy as np
 
-    from agp.reporting.notes import plural
+    from agp.data.words import plural
 
     y = table.numbers(target, "The response must be numeric: this is a regression model.")
     answered = ~np.isnan(y)

@@ -75,10 +75,10 @@ def predict(
     import pandas as pd
 
     from agp.data.files.read import read_table
+    from agp.data.words import plural
     from agp.estimators.base import fit_of
     from agp.estimators.progress import announce_compiling
     from agp.estimators.regressor import load
-    from agp.reporting.notes import plural
 
     with plain_messages(), announce_compiling():
         check_out("--out", out, model_file, file)
@@ -94,6 +94,8 @@ def predict(
                 "prediction, so the output does not line up with the file.",
                 stacklevel=1,
             )
+        if fit_of(model).unsettled.predictions:
+            warnings.warn("The model's fit had not settled, so another seed may change these.", stacklevel=1)
         lower, upper = model.predict_interval(X).T
         with warnings.catch_warnings(action="ignore"):  # they have just been said
             rows = pd.DataFrame({"prediction": model.predict(X), "lower": lower, "upper": upper})

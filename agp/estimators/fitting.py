@@ -88,12 +88,12 @@ class _Analysis:
         self._rng = rng
         self._earlier = earlier
         self._select = select_as_paper if settings.method == "paper" else select_terms
-        self._last: tuple[int, Results] | None = None
+        self._last: tuple[tuple[int, str | None], Results] | None = None
 
     def __call__(self, run: Run) -> Results:
-        count = run.log_likelihood.shape[1]
+        key = run.log_likelihood.shape[1], run.interrupted
         old = self._earlier
-        if self._last is None or self._last[0] != count:
+        if self._last is None or self._last[0] != key:
             if old:
                 states = State._make(
                     np.concatenate(pair, axis=1)
@@ -104,7 +104,7 @@ class _Analysis:
                 )
             draws = Draws(self._design, self._settings.observation, *run)
             selection, traces = self._select(draws, self._rng)
-            self._last = count, (draws, selection, check_chains(draws, selection, traces))
+            self._last = key, (draws, selection, check_chains(draws, selection, traces))
         return self._last[1]
 
     def shortfall(self, run: Run) -> float:

@@ -58,6 +58,6 @@ def require_room_to_fit(n: int, p: int, settings: Settings) -> None:
     elif n <= MOST_DENSE:
         needs["Lower n_chains or n_components."] = 8.0 * (chains * (2 * k + 2) + 12) * packed_size(n)
     else:
-        columns = (2 * TOTAL_RANKS + 1) * rank + 3 * min(p, rank) + LANES * MAX_POLYNOMIALS
+        columns = (2 * TOTAL_RANKS + 1) * rank + 3 * min(p, rank) + 2 * LANES * MAX_POLYNOMIALS
         needs["Lower max_rank or n_chains, or use fewer rows."] = 8.0 * chains * columns * (n + columns)
     require_memory(needs, f"A fit of {n:,} rows and {p:,} columns")

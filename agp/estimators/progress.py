@@ -53,7 +53,7 @@ def chain_progress(settings: Settings, y_scale: float) -> Iterator[Report]:
     def report(now: Status) -> None:
         stage = ", burn-in" * (now.done < settings.burn_in)
         if now.shortfall is not None:
-            stage = f", {1 / now.shortfall:.0%} settled"
+            stage = f", {int(100 / now.shortfall)}% settled"
         for bar, noise in zip(bars, now.noise, strict=True):
             status = f"noise SD {rounded(y_scale * noise**0.5)}{stage}"
             progress.update(bar, completed=now.done, total=now.planned, status=status)

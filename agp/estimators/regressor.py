@@ -16,10 +16,10 @@ from agp.analysis.leave_one_out import leave_one_out
 from agp.data import checks
 from agp.data.checks import warn
 from agp.data.source import Source
+from agp.data.words import plural
 from agp.estimators import arguments
 from agp.estimators.base import AGPBase, Column, adopt, fit_from
 from agp.estimators.model_file import read_model
-from agp.reporting.notes import plural
 
 Columns = Iterable[Column] | Column | None
 
@@ -165,7 +165,7 @@ class AGPRegressor(RegressorMixin, AGPBase):
         Warns
         -----
         sklearn.exceptions.ConvergenceWarning
-            If the chains disagree or were interrupted, or more components or a higher rank are needed.
+            If the fit has not settled or was interrupted, or more components or a higher rank are needed.
         """
         return fit_from(self, X, y, sample_weight, Source())
 

@@ -113,10 +113,10 @@ def _log_kappa_mass() -> float:
 
 
 def default_prior(
-    n: int, numeric: np.ndarray, n_components: int, noise_variance: float | None = None
+    n: int, may_curve: np.ndarray, n_components: int, noise_variance: float | None = None
 ) -> Prior:
-    """For n rows of some columns, given a mask of the numeric ones. A given noise variance is fixed."""
-    p = len(numeric)
+    """For n rows, and a mask of the columns that may have polynomial terms. A given noise is fixed."""
+    p = len(may_curve)
     sizes = candidate_counts(p)[0]
     log_candidates = log_candidates_prior(p, n_components * MAX_SIZE + 2 * MAX_POLYNOMIALS)
     log_candidates[:, 0] += np.log(NOTHING)
@@ -128,7 +128,7 @@ def default_prior(
         log_live=log_live_prior(n_components),
         log_polynomials=log_polynomials_prior(sizes),
         only_in_pairs=ONLY_IN_PAIRS,
-        numeric=numeric,
+        may_curve=may_curve,
         levels=np.array(LEVELS),
         level_sd=LEVEL_SD,
         variance_sd=VARIANCE_SD,

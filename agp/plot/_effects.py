@@ -10,9 +10,22 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
+from agp.data.checks import find_column
 from agp.estimators.base import fit_of
 from agp.estimators.regressor import AGPRegressor, Column
-from agp.plot._style import COLOURS, DASHES, GREY, PALE, axes, labels, legend, name_axis, name_ticks, short
+from agp.plot._style import (
+    COLOURS,
+    DASHES,
+    GREY,
+    PALE,
+    axes,
+    labels,
+    legend,
+    name_axis,
+    name_ticks,
+    say_unsettled,
+    short,
+)
 
 # A number with at most this many values is drawn as points, like levels.
 _FEW_VALUES = 4
@@ -125,5 +138,10 @@ def effect(
             frame = _strongest(frame, name, _CURVES)
         elif frame[name].dtype == object:
             frame = _strongest(frame, name, _LEVELS)
-    (_curves if other is None or quantiles is not None else _surface)(ax, frame, fit_of(model).target)
+    fit = fit_of(model)
+    (_curves if other is None or quantiles is not None else _surface)(ax, frame, fit.target)
+    shown = [find_column(column, fit.names, "effect") for column in (variable, other) if column is not None]
+    is_shown = np.isin(fit.selection.pairs, shown).all(axis=1)
+    if fit.unsettled.variables[shown].any() or fit.unsettled.pairs[is_shown].any():
+        say_unsettled(ax)
     return ax

@@ -26,7 +26,7 @@ from agp.plot._selection import heat_map, inclusion, network
 from agp.reporting.findings import findings
 from agp.reporting.layout import printable
 from agp.reporting.noise import outliers
-from agp.reporting.summary import UNSETTLED, Summary
+from agp.reporting.summary import Summary
 
 # The most curves and surfaces: those of the strongest terms.
 _CURVES, _SURFACES = 6, 2
@@ -64,15 +64,12 @@ def _selection(model: AGPRegressor, summary: Summary) -> Iterator[Picture]:
 
 
 def _effects(model: AGPRegressor, summary: Summary) -> Iterator[Picture]:
-    def caveat(settled: bool) -> str:
-        return f" It is {UNSETTLED}." * (not settled)
-
-    for row in summary.variables.query("selected")[:_CURVES].itertuples():
-        caption = f"The effect of {row.variable}, with its 90% band.{caveat(row.settled)}"
-        yield _picture(caption, partial(effect, model, row.variable))
-    for row in summary.interactions.query("selected")[:_SURFACES].itertuples():
-        caption = f"The effect of {row.first} and {row.second} together.{caveat(row.settled)}"
-        yield _picture(caption, partial(effect, model, row.first, row.second), 3.2)
+    for name in summary.variables.query("selected")["variable"][:_CURVES]:
+        yield _picture(f"The effect of {name}, with its 90% band.", partial(effect, model, name))
+    for first, second in summary.interactions.query("selected")[["first", "second"]].to_numpy()[:_SURFACES]:
+        yield _picture(
+            f"The effect of {first} and {second} together.", partial(effect, model, first, second), 3.2
+        )
 
 
 def _checks(model: AGPRegressor, left_out: pd.DataFrame) -> Iterator[Picture]:

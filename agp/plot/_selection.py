@@ -10,7 +10,18 @@ from agp.analysis.paper_scores import INCLUSION_THRESHOLD
 from agp.data.checks import count
 from agp.estimators.base import fit_of
 from agp.estimators.regressor import AGPRegressor
-from agp.plot._style import BLUE, GREY, ORANGE, PALE, as_typed, axes, labels, name_ticks, say_nothing
+from agp.plot._style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALE,
+    as_typed,
+    axes,
+    labels,
+    name_ticks,
+    say_nothing,
+    say_unsettled,
+)
 
 # A network shows at most this many variables, and pairs from this probability.
 _NODES, _FAINTEST = 16, 0.25
@@ -26,7 +37,7 @@ def _mark_unsettled(ax: Axes, places: np.ndarray) -> None:
             x, y, "?", color=ORANGE, fontsize="small", fontweight="bold", ha="center", va="center", bbox=box
         )
     if len(places):
-        ax.set_title("? unsettled: it may change with the seed", color=ORANGE, fontsize="small", loc="right")
+        say_unsettled(ax)
 
 
 def inclusion(

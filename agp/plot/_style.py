@@ -36,6 +36,10 @@ def say_nothing(ax: Axes, message: str) -> Axes:
     return ax
 
 
+def say_unsettled(ax: Axes) -> None:
+    ax.set_title("? unsettled: it may change with the seed", color=ORANGE, fontsize="small", loc="right")
+
+
 def short(name: Any, widest: int = _WIDEST) -> str:
     """A long name loses its middle, since related names mostly differ at one end."""
     text = printable("(missing)" if name is None else str(name))

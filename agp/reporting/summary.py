@@ -117,8 +117,9 @@ def _variable_remarks(fit: Fit, selection: Selection) -> list[str]:
 
 def _noise_line(fit: Fit, is_normal: bool) -> str:
     sd, low, high = map(rounded, noise_sd(fit))
-    interval = "in every draw" if np.ptp(fit.draws.states.variances[..., NOISE]) == 0 else f"{low} to {high}"
-    interval += f"; {UNSETTLED}" * fit.unsettled.noise
+    interval = f"{low} to {high}" + f"; {UNSETTLED}" * fit.unsettled.noise
+    if np.ptp(fit.draws.states.variances[..., NOISE]) == 0:
+        interval = "in every draw"
     training = fit.training
     rows = outliers(fit)
     others = training.y_scale * np.delete(training.standardised_y, training.places[rows]).std()

@@ -7,11 +7,12 @@ import numpy as np
 from agp._kernels.mcmc.run import Target, empty_trace, run_sweeps
 from agp._kernels.mcmc.sweep import MOVES, N_WALKS
 from agp._kernels.observation.interface import GAUSSIAN
-from agp._kernels.state import LINEAR, NOISE, Data, State, select
+from agp._kernels.state import ALONE, LINEAR, NOISE, Data, State, select
 from agp._kernels.terms.prior import LARGEST_RATIO, Prior
 from agp.model.design import head
 from agp.model.observation.base import Observation
 from agp.model.priors import default_prior
+from agp.model.terms.polynomials import may_curve
 from agp.sampling import lengths
 from agp.sampling.amplitudes import set_amplitudes
 from agp.sampling.plans import plan_sweeps
@@ -43,13 +44,17 @@ _SETTLED = _Phase()
 
 
 def _keep_in_support(states: State, prior: Prior) -> None:
-    """Neither LARS, nor a new stage, nor the step to a known noise variance heeds the prior's bounds."""
+    """LARS, a new stage, a warm start and the step to a known noise do not heed the prior's bounds."""
     if prior.noise_is_fixed:
         states.variances[:, NOISE] = prior.noise_floor
     states.variances[:, LINEAR:] *= prior.term_odds[LINEAR:] > 0
     largest = LARGEST_RATIO * states.variances[:, NOISE, None]
     states.components["phi"] = np.minimum(states.components["phi"], largest)
-    states.polynomials["variance"] = np.minimum(states.polynomials["variance"], largest)
+    terms = states.polynomials
+    allowed = prior.may_curve[terms["first"]] & (
+        prior.may_curve[terms["second"]] | (terms["second"] == ALONE)
+    )
+    terms["variance"] = np.minimum(terms["variance"], largest) * allowed
 
 
 class _Chains:
@@ -64,7 +69,7 @@ class _Chains:
         self._rng = rng
         self._watch = watch
         self._prior = default_prior(
-            len(data.y), data.slope_shares > 0, settings.n_components, settings.noise_variance
+            len(data.y), may_curve(data), settings.n_components, settings.noise_variance
         )
         self.states = scattered_states(settings.n_chains, settings.n_components, self._prior, rng)
         self.tuner = Tuner(MOVES, N_WALKS, _LONGEST_STEP)
@@ -191,16 +196,18 @@ class _Chains:
         most = lengths.most_draws(n) if settings.n_iter is None else settings.n_iter - settings.burn_in
         self._cost = self.solver.cost(self.states)
         self.trace = empty_trace(self.states, most)
+        self._spent = 0.0
         if settings.n_iter is not None:
             self._draw_until(most)
             return
         stop = min(lengths.FIRST_CHECK, most)
         shown = None
-        while self._draw_until(stop, lengths.allowance(n), shown) and stop < most:
+        while True:
+            may_go_on = self._draw_until(stop, lengths.allowance(n), shown) and stop < most
             shortfall = self._watch.shortfall(self.run())
-            shown = max(lengths.MARGIN * shortfall, 1)
-            self._report_draws(stop, shown)
-            if shown == 1:
+            shown = lengths.MARGIN * shortfall
+            if shown <= 1 or not may_go_on:
+                self._report_draws(self.drawn, max(shortfall, 1))
                 return
             stop = min(lengths.next_check(stop, shortfall), most)
 

@@ -13,15 +13,15 @@ from agp.sampling.mixing import r_hat_and_ess
 SETTLED_R_HAT, SETTLED_ESS, SETTLED_ERROR = 1.05, 100, 0.05
 # The chains stop only once they have this many times the draws that those ask for. The figures are noisy, and
 # a rule that stopped at the first that passed would stop on the lucky ones.
-MARGIN = 1.5
-# A chain's work, burn-in included, may come to the first number times (n + the second) to the power of the
+MARGIN = 1.3
+# A chain's work after burn-in may come to the first number times (n + the second) to the power of the
 # third.
-_ALLOWED, _FIXED_ROWS, _POWER = 3.4e9, 200, 0.75
+_ALLOWED, _FIXED_ROWS, _POWER = 3.2e9, 200, 0.75
 # A chain makes at least so many draws, however expensive. It keeps at most so many; with many rows fewer,
 # down to the third number, so that its latent values stay under the fourth.
 FEWEST_DRAWS, _MOST_DRAWS, _MOST_WITH_MANY_ROWS, _LATENTS = 24, 10_000, 1000, 3e7
 # The draws before the first check; and the least and the most that their number grows by until the next.
-FIRST_CHECK, _GROWTH = 400, (1.3, 2.0)
+FIRST_CHECK, _GROWTH = 400, (1.3, 1.8)
 # Burn-in starts on at most this many rows, and doubles them.
 _FIRST_ROWS = 250
 # The share of it that is on all the rows, at least.

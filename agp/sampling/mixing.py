@@ -51,13 +51,18 @@ def _split(traces: np.ndarray) -> np.ndarray:
 
 
 def error_of_mean(traces: np.ndarray) -> np.ndarray:
-    """The Monte Carlo error of each mean of (quantities, chains, draws). It is never less than if they were
-    independent; and chains that are too short to tell count as one draw each."""
+    """The Monte Carlo error of each mean of (quantities, chains, draws).
+
+    It is never less than if the draws were independent. Chains that are too short to tell count as one each.
+    """
     count, n_chains, n = traces.shape
     variances = traces.var(axis=(1, 2))
     ess = np.full(count, float(n_chains))
-    if n >= FEWEST_COMPARED and (varies := variances > 0).any():
-        ess[varies] = np.minimum(_ess(_split(traces[varies])), n_chains * n)
+    if n >= FEWEST_COMPARED:
+        halves = _split(traces)
+        ess[:] = n_chains * n
+        if (varies := np.ptp(halves, axis=(1, 2)) > 0).any():
+            ess[varies] = np.minimum(_ess(halves[varies]), n_chains * n)
     return np.sqrt(variances / ess)
 
 

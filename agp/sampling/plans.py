@@ -19,7 +19,8 @@ _NEWTON_MOVES = 3
 # Births, deaths and swaps of polynomial terms. Each costs far less than a move of a component.
 _POLYNOMIAL_JUMPS = 48
 # F and the rows' classes hold each other back, so where there are classes they are drawn this many times.
-_ROUNDS = 4
+# That falls with the jumps.
+_ROUNDS = 8
 # The noise's parameters are gone through once for each of this many multiplications that a move of the terms
 # costs per row, up to the second number of times.
 _REPEAT_COST, _MOST_REPEATS = 2000, 10
@@ -44,7 +45,7 @@ def plan_sweeps(
     effort = np.clip((dense_cost(100) / cost) ** 0.25, _LEAST_EFFORT, 1)
     return Plan(
         steps=steps,
-        noise_rounds=_ROUNDS if has_classes else 1,
+        noise_rounds=round(effort * _ROUNDS) if has_classes else 1,
         noise_repeats=int(np.clip(cost / (_REPEAT_COST * n), 1, _MOST_REPEATS)),
         polynomial_jumps=_POLYNOMIAL_JUMPS,
         jumps=round(effort * _JUMPS),

@@ -18,13 +18,13 @@ def scattered_states(n_chains: int, n_components: int, prior: Prior, rng: np.ran
     def within(bounds: tuple[float, float], count: int) -> np.ndarray:
         return bounds[0] * (bounds[1] / bounds[0]) ** rng.uniform(size=count)
 
-    p = len(prior.numeric)
+    p = len(prior.may_curve)
     states = empty_states((n_chains,), n_components, MAX_POLYNOMIALS)
     states.variances[:, NOISE] = np.maximum(within(_NOISES, n_chains), prior.noise_floor)
     for c in range(n_chains):
         columns = np.sort(rng.choice(p, min(_COLUMNS, p), replace=False))
         if c % 2:
-            columns = columns[prior.numeric[columns]]
+            columns = columns[prior.may_curve[columns]]
             terms = states.polynomials[c, : len(columns)]
             terms["first"] = columns
             terms["second"] = ALONE

@@ -1,3 +1,4 @@
+import re
 import warnings
 from dataclasses import replace
 
@@ -19,7 +20,7 @@ from agp.sampling.draws import Draws
 from tests import naive
 
 
-def test_chains_that_fit_alike_with_different_variables_disagree(rng):
+def test_chains_that_fit_alike_with_different_variables_disagree(rng, model):
     X = np.repeat(rng.normal(size=(50, 1)), 2, axis=1)
     training = standardise(X, X[:, 0] + rng.normal(0, 0.3, 50))
     chains = [naive.repeated(naive.state([(1, {j: 0.1})], noise=0.1, k=2), 200) for j in range(2)]
@@ -28,7 +29,7 @@ def test_chains_that_fit_alike_with_different_variables_disagree(rng):
     )
     selection, traces = select_terms(draws, rng)
     (problem,) = diagnostics(
-        check_chains(draws, selection, traces), draws, selection, ["left", "right"]
+        check_chains(draws, selection, traces), draws, selection, fit_of(model).settings, ["left", "right"]
     ).problems
     assert "The chains disagree" in problem
     assert "strength of left" in problem or "strength of right" in problem
@@ -41,7 +42,7 @@ def test_a_sound_fit_says_so(model):
     named = {"noise variance", "log likelihood", "strength of heat", "strength of dose : age"}
     assert named < set(found.quantities.index)
     assert found.quantities.index.str.startswith("fit at row").sum() == 5
-    assert 0.2 < found.acceptance["bandwidth"] < 0.4
+    assert 0.2 < found.acceptance["noise"] < 0.4
     assert 0 < found.acceptance["birth"] < 1
 
 
@@ -93,6 +94,13 @@ def test_a_probability_with_a_large_monte_carlo_error_has_not_settled(model):
         in fit.diagnostics.problems[0]
     )
     assert Summary(fit, fit.selection).variables.query("not settled")["variable"].tolist() == ["b"]
+
+
+def test_the_advised_length_leaves_room_for_a_given_burn_in(X, y):
+    (problem,) = (
+        AGPRegressor(n_iter=1520, burn_in=1500, random_state=0).fit(X[:20], y[:20]).diagnostics_.problems
+    )
+    assert int(re.search(r"say to ([\d,]+\d)", problem)[1].replace(",", "")) > 1520
 
 
 def test_the_limits_themselves_count_as_settled(model):

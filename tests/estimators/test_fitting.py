@@ -131,3 +131,27 @@ def test_a_warm_start_says_when_levels_have_become_numbers(X, y):
     model = warm(n_iter=3, burn_in=1).fit(coded.astype({"a": "category"}), y)
     with pytest.warns(UserWarning, match="'a' of X was categorical in the earlier fit"):
         model.fit(coded, y)
+
+
+def test_a_warm_start_drops_the_polynomial_terms_of_columns_that_have_become_levels(rng):
+    X = rng.integers(5, size=(100, 2))
+    y = np.sum((X - 2) ** 2, axis=1) + rng.normal(0, 0.3, 100)
+    model = warm().fit(X, y)
+    assert np.any(model.posterior_.polynomial_variables[:, -1] >= 0)
+    model.set_params(categorical_features=[0, 1]).fit(X, y)
+    assert not model.posterior_.polynomial_variance.size
+    assert model.get_support().all()
+
+
+def test_ctrl_c_just_after_a_check_is_not_lost(X, y, monkeypatch):
+    """Burn-in takes 20 calls, and the draws before the first check 8."""
+    monkeypatch.setattr(fitting, "noise_shortfall", lambda states: 0)
+    monkeypatch.setattr(fitting, "shortfall", lambda checks, selection: 5)
+    interrupt(monkeypatch, joint, "run_sweeps", 28)
+    with pytest.warns(ConvergenceWarning, match="interrupted while drawing. Each chain's 400 draws"):
+        AGPRegressor(random_state=0).fit(X, y)
+
+
+def test_progress_ends_by_saying_that_the_fit_has_settled(X, y, capsys):
+    AGPRegressor(verbose=True, random_state=0).fit(X, y)
+    assert "100% settled" in capsys.readouterr().err

@@ -143,3 +143,5 @@ def test_only_an_unsettled_fits_results_are_marked(model, X, y, figure):
     settled, unsettled = (figure(each, Figure().subplots()) for each in (model, short))
     assert [ax.get_title("right").startswith("? unsettled") for ax in (settled, unsettled)] == [False, True]
     assert ["?" in [text.get_text() for text in ax.texts] for ax in (settled, unsettled)] == [False, True]
+    titles = [plot.effect(each, "heat", ax=Figure().subplots()).get_title("right") for each in (model, short)]
+    assert ["unsettled" in title for title in titles] == [False, True]

@@ -36,7 +36,7 @@ class Prior(NamedTuple):
     log_live: np.ndarray  # (components + 1,): that a given 0, 1, ... components are the live ones
     log_polynomials: np.ndarray  # (2 orders, candidate counts, terms + 1): see log_polynomials_prior
     only_in_pairs: float  # the factor for each variable that nothing but pairs' polynomial terms holds
-    numeric: np.ndarray  # (p,): the columns that may be in a polynomial term
+    may_curve: np.ndarray  # (p,): the columns that may be in a polynomial term
     levels: np.ndarray  # (2 orders,): the median of such a term's variance ...
     level_sd: float  # ... the SD of the log of the level that all of an order share ...
     variance_sd: float  # ... and that of each one's log variance about the level
@@ -247,7 +247,7 @@ def log_prior(state: State, prior: Prior) -> float:
     for t in range(len(state.polynomials)):
         each = state.polynomials[t]
         for side in range(order_of(each) if each.variance else 0):
-            if not prior.numeric[each.second if side else each.first]:
+            if not prior.may_curve[each.second if side else each.first]:
                 return -math.inf
     singles, log_singles = _log_order(state.polynomials, 1, prior)
     pairs, log_pairs = _log_order(state.polynomials, 2, prior)

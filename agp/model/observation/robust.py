@@ -43,7 +43,7 @@ LAWS = np.array(
         (0.1, 0.4, 0.5, 0.0, 0.65),
         # The skew, which acts only with a tail. Beyond these two bounds the body has a sharp peak, so that F
         # can follow some of the rows and pass off the rest as noise; and each chain then picks its own.
-        (0.5, 0.0, 1.0, -1.5, 1.5),
+        (0.5, 0.0, 1.0, -1.0, 1.0),
         # The outliers' rate; and their SD over the typical one, which is never off.
         (0.1, 0.02, 1.0, 0.0, MOST_WILD),
         (1.0, 15.0, 1.5, 5.0, np.inf),

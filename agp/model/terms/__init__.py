@@ -1,7 +1,7 @@
 """The *shared terms* of F, whose kernels are fixed but for one variance each.
 
 The solvers and the sweep treat them all alike, by their place in `State.variances`. The other terms are the
-components, which are in `agp._kernels.terms`.
+components and the polynomial terms, which are in `agp._kernels.terms`.
 """
 
 from typing import Any, Protocol

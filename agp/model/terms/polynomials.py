@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import factorial
 
 from agp._kernels.runtime.simd import LANES
-from agp._kernels.state import ALONE, AXIS, KNOTS, POLYNOMIAL, Rows
+from agp._kernels.state import ALONE, AXIS, KNOTS, POLYNOMIAL, Data, Rows
 from agp._kernels.terms.polynomials import FIRST_DEGREES, SECOND_DEGREES, bases, measure_axes
 from agp.model.points import Points
 
@@ -46,24 +46,21 @@ def with_axes(rows: Rows, n: int) -> Rows:
     return rows
 
 
+def may_curve(data: Data) -> np.ndarray:
+    """A mask of the columns that may be in a polynomial term: those that are numeric and whole.
+
+    A missing cell adds to its row's own variance, which a fixed basis cannot do and a component can.
+    """
+    has_gaps = data.rows.missing_sds.any(axis=1) if len(data.rows.missing_sds) else np.False_
+    return (data.slope_shares > 0) & ~has_gaps
+
+
 def prior_variances(polynomials: np.ndarray) -> np.ndarray:
     """Of each term's coefficients, on a last axis of eight."""
     is_pair = polynomials["second"][..., None] != ALONE
     steps = np.where(is_pair, np.add(FIRST_DEGREES, SECOND_DEGREES), np.arange(LANES))
     shares = polynomials["decay"][..., None] ** steps / factorial(steps)
     return polynomials["variance"][..., None] * shares / shares.sum(axis=-1, keepdims=True)
-
-
-def unseen_variances(polynomials: np.ndarray, rows: Rows, m: int) -> np.ndarray:
-    """(states, m): the variance lost with missing cells, as if each term were a line or a product."""
-    out = np.zeros((len(polynomials), m))
-    if len(rows.missing_sds):
-        known = 1 - np.minimum(rows.missing_sds[:, :m], 1) ** 2
-        known = np.vstack([known, np.ones(m)])  # the last is ALONE's
-        for terms, total in zip(polynomials, out, strict=True):
-            live = terms[terms["variance"] > 0]
-            total += live["variance"] @ (1 - known[live["first"]] * known[live["second"]])
-    return out
 
 
 def _values(distinct: np.ndarray, points: Points) -> np.ndarray:
@@ -116,6 +113,18 @@ class Curves(NamedTuple):
         coefficients = self.coefficients.copy()
         coefficients[live] += prior_variances(self.polynomials[live]) * products[live[0], which]
         return self._replace(coefficients=coefficients)
+
+    def unseen_variances(self, rows: Rows, m: int) -> np.ndarray:
+        """(states, m): the variance lost with new rows' missing cells, as if each term were a line."""
+        out = np.zeros((len(self.polynomials), m))
+        if len(rows.missing_sds):
+            known = 1 - np.minimum(rows.missing_sds[:, :m], 1) ** 2
+            known = np.vstack([known, np.ones(m)])  # the last is ALONE's
+            sizes = np.sum(self.coefficients**2, axis=2)
+            for terms, size, total in zip(self.polynomials, sizes, out, strict=True):
+                live = terms[size > 0]
+                total += size[size > 0] @ (1 - known[live["first"]] * known[live["second"]])
+        return out
 
     def at(self, points: Points) -> np.ndarray:
         """(states, m); with a background, up to a constant in each state."""
