@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from bench.accuracy import answers, calibration, exactness, noise, peers, selection
+from bench.accuracy import answers, calibration, exactness, fits, noise, peers, selection
 
 ALONE = [
     selection.networks,
@@ -25,7 +25,9 @@ def main() -> None:
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--scoreboard", type=Path, help="the folder of the peers' code, cases and figures")
     parser.add_argument("--only", choices=studies, nargs="+")
+    parser.add_argument("--n-iter", type=int, help="a fixed length for the chains, for a quicker study")
     options = parser.parse_args()
+    fits.COMMON["n_iter"] = options.n_iter
     options.out.mkdir(parents=True, exist_ok=True)
     for name in options.only or studies:
         if studies[name] in WITH_SCOREBOARD and not options.scoreboard:

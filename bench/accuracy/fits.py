@@ -11,6 +11,9 @@ from agp import AGPRegressor
 from agp.analysis.checks import shortfall
 from agp.estimators.base import fit_of
 
+# Arguments for every fit, beside its own. The command's --n-iter is put here.
+COMMON: dict[str, Any] = {}
+
 
 class Result(NamedTuple):
     inclusion: np.ndarray
@@ -38,7 +41,9 @@ def _fit(X: np.ndarray, y: np.ndarray, X_new: np.ndarray | None, parameters: dic
 
 def fit_all(jobs: Iterable[tuple[np.ndarray, np.ndarray, np.ndarray | None, dict[str, Any]]]) -> list[Result]:
     """Each job is X, y, the new rows or None, and the estimator's arguments."""
-    return Parallel(-1, max_nbytes=None, batch_size=1)(delayed(_fit)(*job) for job in jobs)
+    return Parallel(-1, max_nbytes=None, batch_size=1)(
+        delayed(_fit)(*arrays, COMMON | own) for *arrays, own in jobs
+    )
 
 
 def covered(interval: np.ndarray, values: np.ndarray) -> np.ndarray:

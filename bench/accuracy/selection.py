@@ -29,7 +29,7 @@ def _chain(replicate: int) -> Problem:
 
 def networks(out: Path) -> str:
     cases = {f"`{name}`": [_papers(name, r) for r in range(REPLICATES)] for name in PAPERS}
-    cases["Five lines and four products, n = p = 500"] = [_chain(r) for r in range(REPLICATES // 2)]
+    cases["Five lines and four products, n = p = 500"] = [_chain(r) for r in range(REPLICATES // 4)]
     rows = []
     for name, problems in cases.items():
         fits = fit_all((X, y, None, {}) for X, y, _, _ in problems)
