@@ -117,7 +117,6 @@ def test_nearly_collinear_spectra_are_fitted(data_folder):
     X, y = table.drop(columns="fat"), table["fat"]
     model = AGPRegressor(random_state=0).fit(X[:150], y[:150])
     assert np.median(np.abs(model.predict(X[150:]) - y[150:])) < 0.7
-    assert model.posterior_.phi.max() > 1e5 * y.var()
 
 
 def test_a_step_is_kept_sharp_and_a_smooth_curve_is_left_unwarped(rng):

@@ -73,6 +73,10 @@ def test_the_draws_convert_to_arvizs_format(model):
 
     noise = model.posterior_.to_arviz()["posterior"]["noise_variance"]
     assert noise.dims == ("chain", "draw")
-    assert array_stats.rhat(noise.to_numpy()) == pytest.approx(
+    np.testing.assert_array_equal(noise, model.posterior_.noise_variance)
+    # A change of units can break a tie at the median, and so move the folded R-hat.
+    standardised = model._fit.draws.states.variances[..., 0]
+    assert array_stats.rhat(standardised) == pytest.approx(
         model.diagnostics_.quantities["r_hat"]["noise variance"]
     )
+    assert model.posterior_.to_arviz()["posterior"]["polynomial_variables"].dims[2:] == ("term", "side")

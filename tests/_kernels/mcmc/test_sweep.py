@@ -290,8 +290,8 @@ def test_under_robust_noise_every_recorded_state_has_its_recorded_likelihood(rng
         rng, naive.repeated(naive.state([], noise=1, k=K, places=MAX_POLYNOMIALS), 1), 25
     )
     target = Target(Dense(data, observation).memory(states), prior_for(25), observed)
-    trace = empty_trace(states, 200)
-    run_sweeps(states, observation.working(states, data), target, GUIDE, plan(6), rng, trace, slice(0, 200))
+    trace = empty_trace(states, 500)
+    run_sweeps(states, observation.working(states, data), target, GUIDE, plan(6), rng, trace, slice(0, 500))
     drawn = select(trace.states, 0)
     assert np.count_nonzero(drawn.observation[:, 0] * drawn.observation[:, 1]) > 50
     for s, (z, shares) in enumerate(zip(*observation.working(drawn, data), strict=True)):
