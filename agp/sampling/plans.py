@@ -16,7 +16,8 @@ _JUMPS, _NEWTON_FROM = 32, 20
 # Both fall as moves get more expensive, to this share: with more rows the membership is in less doubt.
 _LEAST_EFFORT = 0.4
 _NEWTON_MOVES = 3
-# Births, deaths and swaps of polynomial terms. Each costs far less than a move of a component.
+# Births, deaths and swaps of polynomial terms. Each costs far less than a move of a component. There are none
+# in the first search, or dozens of terms would crowd out a component that fits better than they can.
 _POLYNOMIAL_JUMPS = 48
 # F and the rows' classes hold each other back, so where there are classes they are drawn this many times.
 # That falls with the jumps.
@@ -47,7 +48,7 @@ def plan_sweeps(
         steps=steps,
         noise_rounds=round(effort * _ROUNDS) if has_classes else 1,
         noise_repeats=int(np.clip(cost / (_REPEAT_COST * n), 1, _MOST_REPEATS)),
-        polynomial_jumps=_POLYNOMIAL_JUMPS,
+        polynomial_jumps=0 if searching else _POLYNOMIAL_JUMPS,
         jumps=round(effort * _JUMPS),
         chances=np.cumsum(CHANCES),
         newton_from=round(effort * _NEWTON_FROM),

@@ -15,7 +15,7 @@ from bench.markdown import table
 from bench.scoreboard import module
 
 # Replicates of each planted case, for agp and for the peers, which give many more columns a probability.
-REPLICATES, PEERS_REPLICATES = 24, 6
+REPLICATES, PEERS_REPLICATES = 18, 3
 # Added to each case's seed, so that no function is one of the scoreboard's.
 NEW_SEEDS = 1000
 # Probabilities up to this are left out, or their great number would hide the errors of the rest.

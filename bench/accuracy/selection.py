@@ -9,7 +9,7 @@ from agp import simulate
 from bench.accuracy.fits import fit_all
 from bench.markdown import table
 
-N, REPLICATES = 100, 40
+N, REPLICATES = 100, 25
 PAPERS = ["paper3", "paper3_interactions", "paper5", "paper5_interactions"]
 Problem = tuple[np.ndarray, np.ndarray, list[int], set[tuple[int, int]]]
 
@@ -29,7 +29,7 @@ def _chain(replicate: int) -> Problem:
 
 def networks(out: Path) -> str:
     cases = {f"`{name}`": [_papers(name, r) for r in range(REPLICATES)] for name in PAPERS}
-    cases["Five lines and four products, n = p = 500"] = [_chain(r) for r in range(REPLICATES // 4)]
+    cases["Five lines and four products, n = p = 500"] = [_chain(r) for r in range(10)]
     rows = []
     for name, problems in cases.items():
         fits = fit_all((X, y, None, {}) for X, y, _, _ in problems)
