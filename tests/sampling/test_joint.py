@@ -4,6 +4,7 @@ import pytest
 from agp._kernels.state import NOISE, select, variables_in_use
 from agp._kernels.terms.prior import log_prior
 from agp.data.standardise import standardise
+from agp.model import priors
 from agp.model.design import Design
 from agp.model.observation.normal import Normal
 from agp.model.priors import default_prior
@@ -33,7 +34,10 @@ def settings(**changes):
     return Settings(**defaults | changes)
 
 
-def test_walks_accept_20_to_40_percent_after_burn_in(data, rng):
+def test_walks_accept_20_to_40_percent_after_burn_in(data, rng, monkeypatch):
+    """With no polynomial terms, so that the components are live throughout and their walks get tuned."""
+    monkeypatch.setattr(priors, "SINGLES", (1.0, 1e12))
+    monkeypatch.setattr(priors, "PAIRS", 1e12)
     rates = sample(data, Normal(), settings(), rng).acceptance
     assert [rates[move] for move in ["bandwidth", "phi", "ridge", "noise"]] == pytest.approx(
         [0.3] * 4, abs=0.1
