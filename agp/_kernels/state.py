@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agp._kernels.runtime.jit import allocating, inline, kernel
+from agp._kernels.runtime.jit import glue, inline, kernel
 from agp._kernels.runtime.simd import LANES
 
 # The most variables in one component. Measured data has used up to about fifteen.
@@ -100,7 +100,7 @@ def select(states: State, index: Any) -> State:
     return State._make(field[index] for field in states)
 
 
-@allocating
+@glue
 def state_at(states: State, index: Any) -> State:
     """`select`, for kernels."""
     return State(
@@ -152,6 +152,15 @@ def empty_states(shape: tuple[int, ...], n_components: int, n_polynomials: int =
 
 
 @kernel
+def extent(polynomials: np.ndarray) -> int:
+    """The places from this one on are all off. A new term takes the first free place, so most are."""
+    end = len(polynomials)
+    while end and not polynomials[end - 1].variance:
+        end -= 1
+    return end
+
+
+@kernel
 def copy_polynomials(source: np.ndarray, target: np.ndarray) -> None:
     for t in range(len(source)):
         target[t] = source[t]
@@ -159,7 +168,7 @@ def copy_polynomials(source: np.ndarray, target: np.ndarray) -> None:
 
 @kernel
 def copy_terms(source: State, target: State) -> None:
-    """The components and the variances."""
+    """The components, the variances and the polynomial terms."""
     for c in range(len(source.components)):
         old = source.components[c]
         new = target.components[c]
@@ -169,12 +178,12 @@ def copy_terms(source: State, target: State) -> None:
             set_slot(new, slot, np.int64(old.variables[slot]), get_slot(old, slot))
     for which in range(len(source.variances)):
         target.variances[which] = source.variances[which]
+    copy_polynomials(source.polynomials, target.polynomials)
 
 
 @kernel
 def copy_state(source: State, target: State) -> None:
     copy_terms(source, target)
-    copy_polynomials(source.polynomials, target.polynomials)
     for k in range(len(source.observation)):
         target.observation[k] = source.observation[k]
     for i in range(len(source.latents)):

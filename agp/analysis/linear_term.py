@@ -6,6 +6,8 @@ import numpy as np
 
 from agp._kernels.state import Data
 from agp.model.design import matrix
+from agp.model.points import whole_rows
+from agp.model.terms.basis import linear_term
 
 
 class LinearTerm:
@@ -17,13 +19,15 @@ class LinearTerm:
 
     @cached_property
     def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
-        """The linear kernel's falling eigenvalues, and each column's squared products with the vectors."""
-        Z = matrix(self._data.rows, self._n) * np.sqrt(self._data.slope_shares)
-        wide = Z.shape[1] > self._n
-        values, vectors = np.linalg.eigh(Z @ Z.T if wide else Z.T @ Z)
-        values = np.maximum(values[::-1], 0)
-        vectors = np.ascontiguousarray(vectors.T[::-1])
-        return values, (vectors @ Z) ** 2 if wide else values[:, None] * vectors**2
+        """The linear kernel's falling eigenvalues; and their vectors over the rows, or the fewer columns."""
+        data = self._data
+        if len(data.slope_shares) > self._n:
+            products = linear_term(data).kernel(whole_rows(data.rows, self._n))
+        else:
+            Z = matrix(data.rows, self._n) * np.sqrt(data.slope_shares)
+            products = Z.T @ Z
+        values, vectors = np.linalg.eigh(products)
+        return np.maximum(values[::-1], 0), np.ascontiguousarray(vectors.T[::-1])
 
     def effective_noise(self, w: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """The noise that another effect has to stand out from, (draws,).
@@ -36,8 +40,13 @@ class LinearTerm:
         eigenvalues = np.pad(self._spectrum[0], (0, self._n))[: self._n - 1]
         return 1 / np.mean(1 / (noise[:, None] + w[:, None] * eigenvalues), axis=1)
 
-    def slope_variances(self, w: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        """Ridge regression's posterior variances, (draws, p)."""
-        eigenvalues, loadings = self._spectrum
+    def slope_variances(self, w: np.ndarray, noise: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Ridge regression's posterior variances, (draws, columns)."""
+        eigenvalues, vectors = self._spectrum
+        shares = self._data.slope_shares[columns]
+        if len(self._data.slope_shares) > self._n:
+            loadings = (vectors @ matrix(self._data.rows, self._n)[:, columns]) ** 2 * shares
+        else:
+            loadings = eigenvalues[:, None] * vectors[:, columns] ** 2
         w = w[:, None]
-        return w * self._data.slope_shares * (1 - w / (w * eigenvalues + noise[:, None]) @ loadings)
+        return w * shares * (1 - w / (w * eigenvalues + noise[:, None]) @ loadings)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from agp._kernels.state import State, keep_slots
+from agp._kernels.state import keep_slots
 from agp.analysis import paper_scores as paper
 from agp.analysis.copies import Copies, find_copies
-from agp.analysis.strengths import Terms, joined, measure_strengths, watched_rows
+from agp.analysis.linear_term import LinearTerm
+from agp.analysis.strengths import Strengths, Terms, measure_strengths, watched_rows
 from agp.sampling.draws import Draws
 from agp.sampling.mixing import error_of_mean
 
@@ -16,12 +17,6 @@ from agp.sampling.mixing import error_of_mean
 THRESHOLD = 0.5
 # Of the strengths' intervals.
 LEVEL = 0.9
-# F is drawn after one sweep in this many, as neighbouring sweeps are much alike ...
-_THINNING = 4
-# ... or, past the first number of draws, after one in the second, since chains that long are slow ...
-_MANY_DRAWS, _MOST_THINNING = 800, 16
-# ... but at least this often, if the chains are long enough.
-_FEWEST_DRAWS, _AFTER_CTRL_C = 300, 60
 # The paper's components list dozens of negligible kappas. So its strengths leave out those below this,
 # and come from one draw in this many, or from the last number if that is more.
 _NEGLIGIBLE, _PAPER_THINNING, _PAPER_DRAWS = 1e-4, 10, 100
@@ -116,37 +111,34 @@ def _summarise(terms: Terms, shape: tuple[int, int]) -> tuple[np.ndarray, np.nda
     return keys, scores, traces
 
 
-def _score_all(states: State, draws: Draws, rng: np.random.Generator) -> tuple[Selection, Traces]:
+def _score_all(strengths: Strengths, draws: Draws) -> tuple[Selection, Traces]:
     """Scores for every variable, and for every pair that ever shares a term."""
-    variables, pairs, diffuse, fitted, log_likelihood, coefficients = zip(
-        *measure_strengths(states, draws.solver, rng), strict=True
-    )
-    data = draws.solver.data
+    data = draws.design.data
     n_chains = len(draws.log_likelihood)
-    thin = np.concatenate(diffuse)
+    thin = strengths.diffuse
     p = len(data.rows.columns)
-    shape = (n_chains, len(states.variances) // n_chains)
+    shape = (n_chains, len(thin) // n_chains)
 
-    held = joined(variables)
+    held = strengths.variables
     keys, scores, variable_traces = _summarise(held, shape)
     table = np.zeros((p, N_SCORES))
     table[keys] = scores
-    keys, scores, pair_traces = _summarise(joined(pairs), shape)
+    keys, scores, pair_traces = _summarise(strengths.pairs, shape)
     spread = np.array([thin.mean(), *np.quantile(thin, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])])
     selection = Selection(
         table,
         np.column_stack(np.divmod(keys, p)),
         scores,
         spread,
-        np.concatenate(coefficients),
-        find_copies(held, table[:, PROBABILITY], len(states.variances), data),
+        strengths.coefficients,
+        find_copies(held, table[:, PROBABILITY], len(thin), data),
     )
     return selection, Traces(
-        np.concatenate(log_likelihood).reshape(shape),
+        strengths.log_likelihood.reshape(shape),
         dict(
             zip(
                 np.flatnonzero(draws.training.kept)[draws.design.order[watched_rows(data.y)]].tolist(),
-                np.concatenate(fitted).T.reshape(-1, *shape),
+                strengths.fitted.T.reshape(-1, *shape),
                 strict=True,
             )
         ),
@@ -155,12 +147,8 @@ def _score_all(states: State, draws: Draws, rng: np.random.Generator) -> tuple[S
     )
 
 
-def select_terms(draws: Draws, rng: np.random.Generator) -> tuple[Selection, Traces]:
-    size = draws.log_likelihood.size
-    wanted = max(min(size // _THINNING, _MANY_DRAWS), size // _MOST_THINNING, _FEWEST_DRAWS)
-    every, traces = _score_all(
-        draws.spaced(draws.affordable(_AFTER_CTRL_C) if draws.interrupted else wanted), draws, rng
-    )
+def select_terms(draws: Draws, strengths: Strengths) -> tuple[Selection, Traces]:
+    every, traces = _score_all(strengths, draws)
     seen = every.interactions[:, PROBABILITY] > 0
     return every._replace(pairs=every.pairs[seen], interactions=every.interactions[seen]), traces
 
@@ -171,16 +159,17 @@ def select_as_paper(draws: Draws, rng: np.random.Generator) -> tuple[Selection, 
     states = states._replace(
         components=keep_slots(states.components, states.components["kappa"] >= _NEGLIGIBLE)
     )
-    every, traces = _score_all(states, draws, rng)
+    strengths = measure_strengths(states, draws.solver, LinearTerm(draws.design.data), rng)
+    every, traces = _score_all(strengths, draws)
     scores = paper.paper_scores(draws)
     every.variables[:, PROBABILITY] = scores.inclusion_probabilities
 
     upper = sparse.triu(scores.interaction_probabilities, format="csr").tocoo()
     pairs = np.column_stack(upper.coords).astype(int)
     interactions = np.zeros((upper.nnz, N_SCORES))
-    strengths = dict(zip(map(tuple, every.pairs), every.interactions, strict=True))
+    measured = dict(zip(map(tuple, every.pairs), every.interactions, strict=True))
     for pair, row in zip(pairs, interactions, strict=True):
-        row[:] = strengths.get(tuple(pair), 0)
+        row[:] = measured.get(tuple(pair), 0)
     interactions[:, PROBABILITY] = upper.data
     every.variables[:, ERROR] = interactions[:, ERROR] = np.nan  # the scores are no averages over draws
     no_copies = Copies(np.full(len(every.variables), -1), np.zeros(0))

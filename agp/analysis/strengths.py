@@ -4,12 +4,13 @@ Sharing a component does not make two variables interact, so it is the function 
 ANOVA terms, and not the way that the terms happen to represent it.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from agp._kernels.linalg.panels import padded
+from agp._kernels.runtime.threads import in_threads
 from agp._kernels.state import LINEAR, Data, Rows, State, select, variables_in_use
 from agp._kernels.terms.anova import Decomposition, decompose, most_variables
 from agp._kernels.terms.features import unseen_variances
@@ -36,8 +37,9 @@ STRONG_SHARE = 0.05
 # The fewest and the most points that variances are averaged over. A low-rank draw is cheap at more.
 _POINTS, _MOST_POINTS, _MOST_LOW_RANK_POINTS = 100, 250, 2000
 # Bounds on the draws decomposed at once: times the larger of n and p, for memory; times the cost of a
-# factorisation, so that Ctrl-C stays prompt; and alone.
-_BATCH_CELLS, _BATCH_COST, _LARGEST_BATCH = 2**19, 2.1e10, 160
+# factorisation, so that Ctrl-C stays prompt; and alone. The batches come in multiples of the last number, for
+# the cores to share. That cannot follow the number of cores, or the results would.
+_BATCH_CELLS, _BATCH_COST, _BATCH, _FEWEST_BATCHES = 2**20, 1e10, (8, 160), 4
 # The chains are compared on F at the rows that have these quantiles of y.
 _WATCHED = [0.1, 0.3, 0.5, 0.7, 0.9]
 _TINY = np.finfo(float).tiny
@@ -65,6 +67,29 @@ class Strengths(NamedTuple):
     fitted: np.ndarray  # (draws, watched rows): F
     log_likelihood: np.ndarray  # (draws,): of y given F, up to a constant
     coefficients: np.ndarray  # (draws, q): of the fixed terms
+
+
+def concatenated(batches: list[Strengths]) -> Strengths:
+    variables, pairs, *others = zip(*batches, strict=True)
+    firsts = np.cumsum([0, *(len(batch.diffuse) for batch in batches[:-1])])
+    terms = [
+        joined(each._replace(draws=each.draws + first) for each, first in zip(kind, firsts, strict=True))
+        for kind in (variables, pairs)
+    ]
+    return Strengths(terms[0], terms[1], *map(np.concatenate, others))
+
+
+def taken(strengths: Strengths, draws: np.ndarray) -> Strengths:
+    """Some distinct draws, in the given order."""
+    places = np.full(len(strengths.diffuse), -1)
+    places[draws] = np.arange(len(draws))
+
+    def renumbered(terms: Terms) -> Terms:
+        moved = terms._replace(draws=places[terms.draws])
+        return Terms._make(field[moved.draws >= 0] for field in moved)
+
+    variables, pairs, *others = strengths
+    return Strengths(renumbered(variables), renumbered(pairs), *(field[draws] for field in others))
 
 
 def watched_rows(y: np.ndarray) -> np.ndarray:
@@ -130,11 +155,11 @@ def _with_linear_term(
     effects[held] += own
 
     # Any variable counts past the slopes' threshold; one that another term holds, past a lower one.
-    uncertain = SLOPE_THRESHOLD * linear.slope_variances(drawn.variances[some, LINEAR], noise[some])
     slope_unit = np.maximum(noise[some, None] / drawn.noise.shape[1], SMALLEST_UNIT)
-    counted = effects > np.maximum(
-        np.minimum(uncertain, STRONG_SHARE * variance[:, None]), SLOPE_THRESHOLD * slope_unit
-    )
+    counted = effects > SLOPE_THRESHOLD * slope_unit
+    large = np.flatnonzero(counted.any(axis=0))
+    uncertain = SLOPE_THRESHOLD * linear.slope_variances(drawn.variances[some, LINEAR], noise[some], large)
+    counted[:, large] &= effects[:, large] > np.minimum(uncertain, STRONG_SHARE * variance[:, None])
     counted[held] |= np.minimum(effects[held], own) > thresholds[at]
 
     listed = counted.copy()
@@ -159,9 +184,7 @@ def _equivalent_noise(states: State, solver: Solver) -> np.ndarray:
     return 1 / np.mean(1 / each, axis=1)
 
 
-def _measure(
-    states: State, first: int, solver: Solver, linear: LinearTerm, rng: np.random.Generator
-) -> Strengths:
+def _measure(states: State, solver: Solver, linear: LinearTerm, rng: np.random.Generator) -> Strengths:
     y = solver.data.y
     p = len(solver.data.slope_shares)
     drawn = solver.functions(states, rng, TERMS)
@@ -178,7 +201,7 @@ def _measure(
     draw, _ = at = np.nonzero((parts.variables >= 0) & ~has_linear[:, None])
     variables = [
         Terms(
-            first + draw,
+            draw,
             parts.variables[at],
             np.minimum(parts.total_effects[at] / variance[draw], 1),
             counted[at],
@@ -190,7 +213,7 @@ def _measure(
         counted[some] = np.take_along_axis(tables.counted, parts.variables[some], axis=1)
         shares = np.clip(tables.effects / variance[some, None], 0, 1)
         row, j = at = np.nonzero(tables.listed)
-        variables.append(Terms(first + some[row], j, shares[at], tables.counted[at]))
+        variables.append(Terms(some[row], j, shares[at], tables.counted[at]))
         diffuse[some] = np.minimum(np.sum(shares, axis=1, where=~tables.listed), 1)
 
     draw, a, b = np.nonzero(parts.pairs)
@@ -198,20 +221,25 @@ def _measure(
     j = parts.variables[draw, b]
     strengths = parts.pairs[draw, a, b]
     interacts = (strengths > PAIR_THRESHOLD * unit[draw]) & counted[draw, a] & counted[draw, b]
-    pairs = Terms(first + draw, i * p + j, np.minimum(strengths / variance[draw], 1), interacts)
+    pairs = Terms(draw, i * p + j, np.minimum(strengths / variance[draw], 1), interacts)
     fitted = solver.observation.working(states, solver.data).z - drawn.residuals
     fits = solver.observation.noise_at_rows(states, solver.data).log_likelihood(y - fitted)
     return Strengths(joined(variables), pairs, diffuse, fitted[:, watched_rows(y)], fits, drawn.coefficients)
 
 
-def measure_strengths(states: State, solver: Solver, rng: np.random.Generator) -> Iterator[Strengths]:
-    """Draw F once for each state, and measure its terms, a batch at a time."""
-    linear = LinearTerm(solver.data)
-    batch = _BATCH_CELLS / max(solver.data.rows.columns.shape)
-    batch = int(
-        np.clip(
-            batch if solver.max_rank else min(batch, _BATCH_COST / solver.cost(states)), 8, _LARGEST_BATCH
-        )
-    )
-    for start in range(0, len(states.components), batch):
-        yield _measure(select(states, slice(start, start + batch)), start, solver, linear, rng)
+def measure_strengths(
+    states: State, solver: Solver, linear: LinearTerm, rng: np.random.Generator
+) -> Strengths:
+    """Draw F once for each state, and measure its terms. The batches run side by side."""
+    count = len(states.components)
+    size = _BATCH_CELLS / max(solver.data.rows.columns.shape)
+    if not solver.max_rank:
+        size = min(size, _BATCH_COST / solver.cost(states))
+    n_batches = min(_FEWEST_BATCHES * int(np.ceil(count / _FEWEST_BATCHES / np.clip(size, *_BATCH))), count)
+    edges = (np.arange(n_batches + 1) * count // n_batches).tolist()
+
+    def measure(batch: tuple[int, int, np.random.Generator]) -> Strengths:
+        start, stop, own = batch
+        return _measure(select(states, slice(start, stop)), solver, linear, own)
+
+    return concatenated(in_threads(measure, zip(edges, edges[1:], rng.spawn(n_batches), strict=False)))

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agp._kernels.runtime.threads import in_threads
+from agp.data.blocks import column_blocks
 from agp.data.repeats import NO_REPEAT
 from agp.data.wild import find_wild
 
@@ -52,12 +54,15 @@ class Training:
         own = np.where(self.kept, self.kept.cumsum() - 1, -1)
         return np.where(self.repeats == NO_REPEAT, own, own[self.repeats])
 
-    def standardised(self, X: np.ndarray, out: np.ndarray) -> None:
-        """Write Z' for these rows, (p, rows)."""
-        with np.errstate(over="ignore"):
-            np.subtract(X.T, self.x_mean[:, None], out=out)
-            out /= self.x_scale[:, None]
-        np.clip(out, -_FARTHEST, _FARTHEST, out=out)
+    def standardised(self, X: np.ndarray, out: np.ndarray, order: np.ndarray | slice = slice(None)) -> None:
+        """Write Z' for these rows, (p, rows), in the given order."""
+
+        def write(block: slice) -> None:
+            with np.errstate(over="ignore"):
+                Z = (X[order, block] - self.x_mean[block]) / self.x_scale[block]
+            out[block] = np.clip(Z, -_FARTHEST, _FARTHEST, out=Z).T
+
+        in_threads(write, column_blocks(*X.shape))
 
     def in_units(self, values: np.ndarray) -> np.ndarray:
         """Values of the standardised response, in the user's units."""

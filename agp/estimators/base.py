@@ -23,6 +23,7 @@ from agp.data.checks import warn
 from agp.data.frames import as_frame
 from agp.data.source import Source
 from agp.estimators import arguments, inputs
+from agp.estimators.compiling import compile_if_new
 from agp.estimators.fitting import draw_posterior, warm_settings
 from agp.estimators.memory import require_room_to_fit
 from agp.estimators.model_file import write_model
@@ -220,6 +221,8 @@ def fit_from(model: Model, X: Any, y: Any, sample_weight: Any, source: Source) -
     seed = checks.seed_from(model.random_state)
     progress = chain_progress(settings, training.y_scale) if model.verbose else nullcontext(None)
     with model._cores(), progress as report:
+        if settings.method != "paper":
+            compile_if_new()
         found = draw_posterior(training, settings, seed, report, earlier)
     adopt(model, Fit(settings, *found, schema, inputs.response_name(y), seed, source))
     for problem in model.diagnostics_.problems:

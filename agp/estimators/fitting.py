@@ -10,6 +10,7 @@ from agp._kernels.state import MAX_POLYNOMIALS, State, empty_states, select
 from agp.analysis.checks import Checks, check_chains, shortfall
 from agp.analysis.fit import Fit
 from agp.analysis.selection import Selection, select_as_paper, select_terms
+from agp.analysis.thinning import Thinned
 from agp.data.checks import warn
 from agp.data.standardise import Training
 from agp.model.design import Design
@@ -69,12 +70,12 @@ def _start_from(earlier: Fit, adds: bool) -> Start:
     recalled = np.linspace(0, old.log_likelihood.shape[1] - 1, _RECALLED).astype(int)
     states = _in_present_terms(select(old.states, np.s_[:, recalled]))
     if adds:
-        return Start(states, old.carried, old.max_rank)
+        return Start(states, old.carried)
     blank = empty_states(states.components.shape[:2], 0, MAX_POLYNOMIALS)
     if _has_another_prior(earlier):
         states = states._replace(polynomials=blank.polynomials)
     carried = {name: array for name, array in old.carried.items() if name not in old.observation.carried}
-    return Start(states._replace(observation=blank.observation, latents=blank.latents), carried, old.max_rank)
+    return Start(states._replace(observation=blank.observation, latents=blank.latents), carried)
 
 
 class _Analysis:
@@ -87,7 +88,7 @@ class _Analysis:
         self._settings = settings
         self._rng = rng
         self._earlier = earlier
-        self._select = select_as_paper if settings.method == "paper" else select_terms
+        self._thinned = Thinned(rng)
         self._last: tuple[tuple[int, str | None], Results] | None = None
 
     def __call__(self, run: Run) -> Results:
@@ -103,7 +104,10 @@ class _Analysis:
                     states=states, log_likelihood=np.hstack([old.log_likelihood, run.log_likelihood])
                 )
             draws = Draws(self._design, self._settings.observation, *run)
-            selection, traces = self._select(draws, self._rng)
+            if self._settings.method == "paper":
+                selection, traces = select_as_paper(draws, self._rng)
+            else:
+                selection, traces = select_terms(draws, self._thinned(draws))
             self._last = key, (draws, selection, check_chains(draws, selection, traces))
         return self._last[1]
 

@@ -21,7 +21,7 @@ class _CompileNotice(event.Listener):
     def on_start(self, started: event.Event) -> None:
         if not self._said and started.data["dispatcher"].py_func.__module__.startswith("agp."):
             self._said = True
-            self._console.print("Compiling for this machine. That happens once, and takes about a minute.")
+            self._console.print("Compiling for this machine. That happens once, and takes under a minute.")
 
     def on_end(self, ended: event.Event) -> None:
         pass

@@ -68,7 +68,7 @@ class Design:
         numeric = self.training.candidates & (self._level_distances == 0)
         weights = training.weights[self.order] / training.weights.max()
         return Data(
-            with_axes(self._without_axes(training.X[self.order]), len(training.y)),
+            with_axes(self._without_axes(training.X, self.order), len(training.y)),
             training.standardised_y[self.order],
             weights.mean() / weights,
             numeric / max(numeric.sum(), 1),
@@ -82,20 +82,20 @@ class Design:
         return Filler(columns, np.isfinite(training.x_scale) & (self._level_distances == 0))
 
     def rows(self, X: np.ndarray) -> Rows:
-        return self._without_axes(X)._replace(axes=self.data.rows.axes)
+        return self._without_axes(X, slice(None))._replace(axes=self.data.rows.axes)
 
-    def _without_axes(self, X: np.ndarray) -> Rows:
+    def _without_axes(self, X: np.ndarray, order: np.ndarray | slice) -> Rows:
         training = self.training
         m, p = X.shape
         columns = aligned_zeros(p, padded(m))
         missing_sds = np.zeros((0, padded(m)))
-        training.standardised(X, columns[:, :m])
+        training.standardised(X, columns[:, :m], order)
         for j in np.flatnonzero(training.categorical & (self._level_distances == 0)):
-            columns[j, :m][X[:, j] == UNSEEN] = np.nan
+            columns[j, :m][X[order, j] == UNSEEN] = np.nan
         if np.isnan(columns.sum()):
             missing_sds = aligned_zeros(p, padded(m))
             self._filler.fill(columns[:, :m], missing_sds[:, :m])
             missing_sds[~training.candidates] = 0
         columns[~training.candidates] = 0
-        fixed = as_columns(self.covariates.design(X)[0].T)
+        fixed = as_columns(self.covariates.design(X)[0].T[order])
         return Rows(columns, missing_sds, self._level_distances, fixed, np.zeros(0, AXIS))

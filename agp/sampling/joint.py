@@ -15,13 +15,14 @@ from agp.model.priors import default_prior
 from agp.model.terms.polynomials import may_curve
 from agp.sampling import lengths
 from agp.sampling.amplitudes import set_amplitudes
+from agp.sampling.past import Past
 from agp.sampling.plans import plan_sweeps
 from agp.sampling.schedule import CHUNK, Tuner, spans
 from agp.sampling.search import Search
 from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Run, Settings, Start, Status, Watch
 from agp.sampling.starts import scattered_states
 from agp.sampling.work import take_work
-from agp.solvers.choice import MOST_DENSE, choose_solver, make_solver
+from agp.solvers.choice import MOST_ANALYSED_DENSE, Choice
 
 # Sweeps between LARS steps. The drawn f_l have seen the held-out rows, so LARS flatters a component that
 # fits noise; run more often than this, it keeps such ones alive, and the chains mix worse.
@@ -30,6 +31,10 @@ LARS_EVERY = 5 * CHUNK
 _ADAPTATIONS = 4
 # No walk needs a longer step than this, and a Newton step has then long been a whole one.
 _LONGEST_STEP = 10.0
+# A compiled call's sweeps times a move's cost stay under this, so that progress and Ctrl-C stay prompt.
+_LONGEST_CALL = 8e8
+# The solver is chosen by this many draws of each chain.
+_RECALLED = 4
 
 
 class _Phase(NamedTuple):
@@ -73,36 +78,32 @@ class _Chains:
         )
         self.states = scattered_states(settings.n_chains, settings.n_components, self._prior, rng)
         self.tuner = Tuner(MOVES, N_WALKS, _LONGEST_STEP)
-        self._has_classes = False  # whether any row's noise was other than typical, when last learnt
+        self._past = Past()
         self.burnt = 0
         self.drawn = 0
         self._spent = 0.0  # by the busiest chain of each call, for which the others wait
 
-    def move_to(self, n: int, same_solver_as: Start | None = None) -> None:
+    def move_to(self, n: int) -> None:
         """Go on with the first n rows."""
         data = head(self._data, n)
-        max_rank = self._settings.max_rank
         self.states = self._observation.start(self.states, data)
-        if same_solver_as:
-            self.solver = make_solver(data, self._observation, same_solver_as.max_rank and max_rank)
-        else:
-            self.solver = choose_solver(data, self._observation, self.states, max_rank, len(self._data.y))
+        self._choice = Choice(data, self._observation, self._settings.max_rank, len(self._data.y))
+        self.solver, self._cost = self._choice.cheaper(self.states)
         self._search = Search(data, self._rng)
-        self._cost = self.solver.cost(self.states)
         self.trace = empty_trace(self.states, CHUNK)  # scratch, in burn-in
         self.tuner.restart()
+        self._past.fade()
 
     def resume(self, start: Start) -> None:
-        """With no burn-in the draws will join the earlier ones, so the likelihood must stay what it was."""
-        n = len(self._data.y)
+        """The proposals are learnt again from the earlier draws."""
         start.restore(steps=self.tuner.steps, **self._observation.carried)
         earlier = [
             self._observation.start(State._make(field[:, draw].copy() for field in start.states), self._data)
             for draw in range(start.states.variances.shape[1])
         ]
         self.states = earlier[-1]
-        may_change = self._settings.burn_in or (start.max_rank is None and n > MOST_DENSE)
-        self.move_to(n, None if may_change else start)
+        self.move_to(len(self._data.y))
+        self._past.add(start.states, slice(0, len(earlier)))
         for states in earlier:
             self._learn_from(states, burning_in=False)
 
@@ -112,7 +113,6 @@ class _Chains:
         _keep_in_support(states, self._prior_here(searching=False))
         residuals, variances = self.solver.left_out(states)
         self._search.update(states, residuals / variances)
-        self._has_classes = bool(states.latents.any())
         left_out = self._observation.working(states, data).z - residuals
         self._observation.learn(data, left_out.mean(axis=0), burning_in)
         return left_out
@@ -129,6 +129,9 @@ class _Chains:
             noise_is_fixed=self._prior.noise_is_fixed and not searching,
         )
 
+    def _longest_call(self) -> float:
+        return _LONGEST_CALL / self._cost
+
     def _advance(self, at: slice, sweeps_so_far: int, phase: _Phase = _SETTLED) -> np.ndarray:
         states = self.states
         solver = self.solver
@@ -142,16 +145,17 @@ class _Chains:
         )
         plan = plan_sweeps(
             self.tuner.steps,
-            len(target.memory.data.y),
-            len(solver.data.y),
+            self._past.lessons,
+            target.memory,
             self._cost,
-            has_classes=self._has_classes and not phase.holding,
+            holding=phase.holding,
             searching=phase.searching,
             climb=phase.climbing,
         )
         working = self._observation.working(states, solver.data)
         tallies = run_sweeps(states, working, target, self._search.guide, plan, self._rng, self.trace, at)
         self._spent += take_work(target.memory, tallies, len(solver.data.y)).max()
+        self._past.count(tallies)
         return tallies
 
     def burn_in(self, sweeps: int, is_warm: bool) -> None:
@@ -160,7 +164,7 @@ class _Chains:
         is_last = len(self.solver.data.y) == len(self._data.y)
         chunk = int(np.clip(sweeps // _ADAPTATIONS, 1, CHUNK))
         done = self.burnt
-        for span in spans(0, sweeps, chunk, self._cost):
+        for span in spans(0, sweeps, chunk, self._longest_call):
             is_early = 2 * span.start < sweeps
             phase = _Phase(
                 searching=from_nothing and is_early,
@@ -168,12 +172,25 @@ class _Chains:
                 holding=is_early or not is_last,
             )
             if span.start % chunk == 0:
+                self.solver, self._cost = self._choice.cheaper(self.states)
+                if not phase.searching:
+                    self._past.learn()
                 left_out = self._learn_from(self.states, burning_in=True)
                 if phase.holding and (not from_nothing or 4 * span.start >= sweeps):  # once F has had a start
                     self._observation.guess_latents(self.states, self.solver.data, left_out)
-            self.tuner.tune(self._advance(slice(0, span.stop - span.start), self.burnt, phase))
+            scratch = slice(0, span.stop - span.start)
+            self.tuner.tune(self._advance(scratch, self.burnt, phase))
+            if not phase.searching or 4 * span.start >= sweeps:
+                self._past.add(self.trace.states, scratch)
             self.burnt = done + span.stop
             self._watch.report(Status(self.burnt, self._settings.n_iter, self.states.variances[:, NOISE]))
+
+    def _recalled(self) -> State:
+        """A few of the draws so far, from every chain."""
+        if self.drawn < _RECALLED:
+            return self.states
+        chains, draws = np.indices((self._settings.n_chains, _RECALLED)).reshape(2, -1)
+        return select(self.trace.states, (chains, (draws + 1) * self.drawn // _RECALLED - 1))
 
     def _report_draws(self, stop: int, shortfall: float | None) -> None:
         noise = self.states.variances[:, NOISE]
@@ -181,8 +198,11 @@ class _Chains:
 
     def _draw_until(self, stop: int, allowance: float = np.inf, shortfall: float | None = None) -> bool:
         """Says whether the chains got there within the allowance."""
-        for span in spans(self.drawn, stop, LARS_EVERY, self._cost):
+        for span in spans(self.drawn, stop, LARS_EVERY, self._longest_call):
+            if self._past.learn(if_due=span.start > 0):
+                self.solver, self._cost = self._choice.cheaper(self._recalled())
             self.tuner.count(self._advance(span, span.start))
+            self._past.add(self.trace.states, span)
             self.drawn = span.stop
             self._report_draws(stop, shortfall)
             if self._spent > allowance and self.drawn >= lengths.FEWEST_DRAWS:
@@ -194,7 +214,6 @@ class _Chains:
         settings = self._settings
         n = len(self._data.y)
         most = lengths.most_draws(n) if settings.n_iter is None else settings.n_iter - settings.burn_in
-        self._cost = self.solver.cost(self.states)
         self.trace = empty_trace(self.states, most)
         self._spent = 0.0
         if settings.n_iter is not None:
@@ -218,7 +237,7 @@ class _Chains:
             self.trace.log_likelihood[kept],
             self.tuner.acceptance,
             {"steps": self.tuner.steps} | self._observation.carried,
-            self.solver.max_rank,
+            self.solver.max_rank if len(self._data.y) > MOST_ANALYSED_DENSE else None,
             interrupted,
         )
 

@@ -20,6 +20,8 @@ from agp.solvers.dense import Dense
 
 # Iterations of burn-in between updates of the proposals. One iteration is a few moves, not a sweep.
 _SEARCH_EVERY = 2 * CHUNK
+# A compiled call's iterations times a move's cost stay under this, so that progress and Ctrl-C stay prompt.
+_LONGEST_CALL = 3e8
 
 
 def column_ranges(Z: np.ndarray) -> np.ndarray:
@@ -127,7 +129,11 @@ def run_chains(
     done = 0
     interrupted = None
     try:
-        for span in [*spans(0, burn_in, CHUNK, dense_cost(n)), *spans(burn_in, n_iter, CHUNK, dense_cost(n))]:
+        longest = _LONGEST_CALL / dense_cost(n)
+        for span in [
+            *spans(0, burn_in, CHUNK, lambda: longest),
+            *spans(burn_in, n_iter, CHUNK, lambda: longest),
+        ]:
             advance(span)
             done = span.stop
             watch.report(Status(done, n_iter, states.variances[:, NOISE]))

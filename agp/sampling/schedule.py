@@ -1,6 +1,6 @@
 """What the two samplers do alike between compiled calls: cut the run into chunks, and tune the walks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -8,8 +8,6 @@ from agp._kernels.accept import ACCEPTED, TRIED
 
 # Sweeps in a chunk of burn-in. Between chunks Python tunes the proposals, and may run LARS.
 CHUNK = 10
-# A compiled call's sweeps times a move's cost stay under this, so that progress and Ctrl-C stay prompt.
-_LONGEST_CALL = 3e8
 # The walks' steps are tuned towards the middle of the paper's range, 20 to 40% accepted.
 _ACCEPTANCE = 0.3
 # A log step moves by the gain times its surplus of acceptances, over a count that starts at the
@@ -17,11 +15,10 @@ _ACCEPTANCE = 0.3
 _GAIN, _PATIENCE, _GROWTH = 3, 10, 0.3
 
 
-def spans(start: int, stop: int, chunk: int, cost: float) -> Iterator[slice]:
-    """The sweeps of each compiled call. None crosses a multiple of ``chunk``."""
-    longest = max(int(_LONGEST_CALL / cost), 1)
+def spans(start: int, stop: int, chunk: int, longest: Callable[[], float]) -> Iterator[slice]:
+    """The sweeps of each compiled call. None crosses a multiple of ``chunk``, or passes the limit then set."""
     while start < stop:
-        end = min(start + longest, start + chunk - start % chunk, stop)
+        end = min(start + max(int(longest()), 1), start + chunk - start % chunk, stop)
         yield slice(start, end)
         start = end
 

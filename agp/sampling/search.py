@@ -9,8 +9,10 @@ import numpy as np
 from agp._kernels.linalg.panels import as_panels
 from agp._kernels.mcmc.scan import CLIP, Probe, scan
 from agp._kernels.runtime.simd import LANES
+from agp._kernels.runtime.threads import in_threads
 from agp._kernels.state import Data, State, variables_in_use
 from agp._kernels.terms.reversible_jumps import Guide
+from agp.data.blocks import column_blocks
 
 # The shares of proposals that go to any column, to those in use, and to those that score well.
 _ANY, _IN_USE, _PROMISING = 0.2, 0.35, 0.45
@@ -18,8 +20,9 @@ _ANY, _IN_USE, _PROMISING = 0.2, 0.35, 0.45
 _LEADERS, _LARGEST_LEAD = 6, 1.5
 # Each update weighs the past by this, so that a lead lasts for several chunks.
 _MEMORY = 0.6
-# Columns scanned against all the others for pairs, for each chain and update: linear cost in p.
-_SCANNED = 192
+# Columns scanned against all the others for pairs, for each chain and update: linear cost in p. With
+# very many, the scans can reach only a small share of the pairs whatever they cost, and cover this many each.
+_SCANNED, _SCANNED_PAIRS = 192, 2_000_000
 # Pairs kept from one chain's scan, and in all.
 _NEW_PAIRS, _PAIRS = 4, 8
 # A column's neighbours are the few that it correlates with most, if they pass this.
@@ -31,6 +34,17 @@ def _largest(values: np.ndarray, count: int) -> np.ndarray:
     return np.argpartition(-values, count)[:count] if count < len(values) else np.arange(len(values))
 
 
+def _sort_orders(columns: np.ndarray) -> np.ndarray:
+    p, n = columns.shape
+    orders = np.empty((p, n), np.promote_types(np.uint16, np.min_scalar_type(n)))
+
+    def sort(block: slice) -> None:
+        orders[block] = np.argsort(columns[block])
+
+    in_threads(sort, column_blocks(n, p))
+    return orders
+
+
 class Search:
     """Builds the jumps' `Guide`. The chains share it, so what one finds, the others soon try."""
 
@@ -38,7 +52,8 @@ class Search:
         self._columns = data.rows.columns
         self._n = len(data.y)
         p = len(data.rows.columns)
-        self._order = np.argsort(self._columns[:, : self._n], axis=1)
+        self._order = _sort_orders(self._columns[:, : self._n])
+        self._scanned = min(_SCANNED, _SCANNED_PAIRS // p + 1)
         # A column is scored by cosines of its ranks. Eight half-waves are as many as a few hundred rows show.
         angles = np.pi * np.outer((np.arange(self._n) + 0.5) / self._n, np.arange(1, LANES + 1))
         self._cosines = np.sqrt(2) * np.cos(angles)
@@ -73,8 +88,8 @@ class Search:
     def _score(self, alpha: np.ndarray, in_use: np.ndarray) -> np.ndarray:
         """Score each column, alone and times those in use; and note the best pairs in Z' diag(alpha) Z."""
         alpha /= np.linalg.norm(alpha) or 1
-        partners = np.append(in_use, self._queue[:_SCANNED])
-        self._queue = np.roll(self._queue, -_SCANNED)
+        partners = np.append(in_use, self._queue[: self._scanned])
+        self._queue = np.roll(self._queue, -self._scanned)
         unit = np.clip(self._columns[partners, : self._n], -CLIP, CLIP)
         unit -= unit.mean(axis=1, keepdims=True)
         unit *= self._n * alpha / np.sqrt(np.einsum("ji,ji->j", unit, unit).clip(min=1e-9))[:, None]

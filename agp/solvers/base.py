@@ -22,7 +22,7 @@ class Solver(Protocol):
     max_rank: int | None  # None if the solver is exact
 
     def cost(self, states: State) -> float:
-        """Of the most expensive move, in multiplications."""
+        """Of an expensive move from such states, in multiplications."""
 
     def is_cut_short(self, states: State) -> bool:
         """Whether most of these states are beyond its tolerance."""

@@ -1,5 +1,7 @@
 """The choice between the exact solver and the low-rank one. It changes the cost, and not the model."""
 
+from functools import cached_property
+
 from agp._kernels.solvers.dense import dense_cost
 from agp._kernels.state import Data, State
 from agp.model.observation.base import Observation
@@ -10,23 +12,39 @@ from agp.solvers.low_rank import LowRank, low_rank_cost
 
 # Beyond this many rows the dense solver's memory and time are out of proportion, whatever the ranks.
 MOST_DENSE = 2000
-# Up to there, low rank must be this many times as cheap, since ranks grow as the chains go on.
-_MARGIN = 4
+# Up to this many it analyses the draws, whichever solver made them: it is exact, and as quick for that.
+MOST_ANALYSED_DENSE = 350
+# Low rank must be this many times as cheap. The dense solver rejects more early, and has Newton moves.
+_MARGIN = 2
+# It is not even tried where it would lose with one component of this rank, and this rank in all.
+_TYPICAL_RANK, _TYPICAL_TOTAL = 16, 80
 
 
 def make_solver(data: Data, observation: Observation, max_rank: int | None, n_terms: int = N_TERMS) -> Solver:
     return Dense(data, observation, n_terms) if max_rank is None else LowRank(data, observation, max_rank)
 
 
-def choose_solver(
-    data: Data, observation: Observation, states: State, max_rank: int, n_in_the_end: int
-) -> Solver:
-    """For chains that stand at these states, and will come to have ``n_in_the_end`` rows."""
-    affordable = dense_cost(len(data.y)) / _MARGIN
-    if low_rank_cost(len(data.y), 0, 0) < affordable:  # or low rank cannot win, and need not be compiled
-        low_rank = LowRank(data, observation, max_rank)
-        if n_in_the_end > MOST_DENSE or (
-            low_rank.cost(states) < affordable and not low_rank.is_cut_short(states)
-        ):
-            return low_rank
-    return Dense(data, observation)
+class Choice:
+    """Both solvers, for chains that will come to have ``n_in_the_end`` rows."""
+
+    def __init__(self, data: Data, observation: Observation, max_rank: int, n_in_the_end: int) -> None:
+        self._low_rank = LowRank(data, observation, max_rank)
+        n = len(data.y)
+        self._is_forced = n > MOST_ANALYSED_DENSE and n_in_the_end > MOST_DENSE
+        # With more columns than the rank the linear term is approximate, which few rows do not call for.
+        self._may_win = n > MOST_ANALYSED_DENSE or len(data.slope_shares) <= max_rank
+        self._may_win &= _MARGIN * low_rank_cost(n, _TYPICAL_RANK, _TYPICAL_TOTAL) < dense_cost(n)
+
+    @cached_property
+    def _dense(self) -> Dense:
+        return Dense(self._low_rank.data, self._low_rank.observation)
+
+    def cheaper(self, states: State) -> tuple[Solver, float]:
+        """For chains that visit such states; with the cost of a move."""
+        low_rank = self._low_rank
+        n = len(low_rank.data.y)
+        if self._is_forced or self._may_win:
+            cost = low_rank.cost(states)
+            if self._is_forced or (_MARGIN * cost < dense_cost(n) and not low_rank.is_cut_short(states)):
+                return low_rank, cost
+        return self._dense, dense_cost(n)

@@ -6,13 +6,14 @@ import numpy as np
 
 from agp._kernels.linalg.panels import aligned_zeros, as_panels, pack, packed_size, padded
 from agp._kernels.runtime.random import draw_seeds
-from agp._kernels.solvers import dense
+from agp._kernels.solvers import dense, woodbury_memory
 from agp._kernels.solvers.conditional import Given, explain, invert_diagonal, solve_covariances
 from agp._kernels.solvers.dense import dense_cost
-from agp._kernels.solvers.interface import DenseMemory
+from agp._kernels.solvers.interface import Memory
 from agp._kernels.state import FIXED, NOISE, Data, State, amplitudes
 from agp._kernels.terms.features import unseen_variances
 from agp._kernels.terms.separable import Expansions, at_centres
+from agp.model.design import head
 from agp.model.functions import Functions
 from agp.model.observation.base import Observation
 from agp.model.points import Points, whole_rows
@@ -34,7 +35,7 @@ class Dense:
         self._shared = aligned_zeros(n_terms, packed_size(len(data.y)))
         for row, term in zip(self._shared, self._terms, strict=True):
             row[:] = pack(term.kernel(self._own))
-        self._memory: DenseMemory | None = None
+        self._memory: Memory | None = None
 
     def cost(self, states: State) -> float:
         return dense_cost(len(self.data.y))
@@ -42,10 +43,14 @@ class Dense:
     def is_cut_short(self, states: State) -> bool:
         return False
 
-    def memory(self, states: State) -> DenseMemory:
+    def memory(self, states: State) -> Memory:
         if self._memory is None:
             n_chains, k = states.components.shape
-            self._memory = DenseMemory(self.data, dense.allocate(self._shared, n_chains, k, len(self.data.y)))
+            work = dense.allocate(self._shared, n_chains, k, len(self.data.y))
+            whitened, nothing = (
+                woodbury_memory.for_polynomials(data, n_chains) for data in (self.data, head(self.data, 0))
+            )
+            self._memory = Memory(True, self.data, work, whitened, nothing)
         return self._memory
 
     def _given(self, states: State) -> Given:

@@ -3,23 +3,22 @@
 A component's basis is its kernel at a few pivot rows, so a draw of F is again a sum of kernels.
 """
 
-from collections.abc import Iterator
-from functools import cached_property, partial
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import chain
+from typing import TypeVar
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
 
 from agp._kernels.linalg.panels import as_panels, padded
 from agp._kernels.runtime.random import draw_seeds
 from agp._kernels.runtime.simd import LANES
-from agp._kernels.solvers import woodbury_memory
+from agp._kernels.runtime.threads import in_threads
+from agp._kernels.solvers import dense, woodbury_memory
 from agp._kernels.solvers.basis import TOLERANCE, Bases, build_bases
 from agp._kernels.solvers.conditional import cross_grams
-from agp._kernels.solvers.dense import dense_cost
-from agp._kernels.solvers.interface import LowRankMemory
-from agp._kernels.state import FIXED, NOISE, Data, State, select
-from agp._kernels.terms.features import unseen_variances
+from agp._kernels.solvers.interface import Memory
+from agp._kernels.state import FIXED, LINEAR, Data, State, select
 from agp._kernels.terms.polynomials import bases as polynomial_bases
 from agp._kernels.terms.separable import Expansions, at_centres
 from agp.model.design import head, take_rows
@@ -27,54 +26,34 @@ from agp.model.functions import Functions
 from agp.model.observation.base import Observation
 from agp.model.points import Points, whole_rows
 from agp.model.terms import N_TERMS, basis_terms, term_variances
-from agp.model.terms.polynomials import Curves, prior_variances
+from agp.model.terms.polynomials import Curves
 from agp.solvers.base import Moments
-from agp.solvers.dense import Dense
+from agp.solvers.linear_model import AtRows, Model, Part, linear_models, lower_solve, typical_noise
 
-# Proposals are rejected early by the dense likelihood of this many rows.
-FIRST_ROWS = 200
-# Added to a diagonal, relative to it, so that rounding cannot keep a matrix from being factored.
-_JITTER = 1e-13
+# Proposals are rejected early on this share of the rows, or on this many times the root of their number if
+# that is fewer. On under the last number of rows, a look would cost as much as it saves.
+_FIRST_SHARE, _FIRST_ROOTS, _FEWEST_FIRST = 0.2, 12, 96
+# What taking a term out of the factor and putting one in cost, for each entry of it.
+_UPDATE_COST = 15
+# The linear term is switched once for about this many other moves.
+_MOVES_PER_SWITCH = 30
 # The chains' bases are built for a new noise variance once theirs is this many times more, or less.
 _DRIFT = 2.0
 
-_lower_solve = partial(solve_triangular, lower=True, check_finite=False)
+# States are solved in batches of about this many latent values, and in at least so many, for the cores.
+_BATCH_CELLS, _FEWEST_BATCHES = 2**19, 4
+
+_Result = TypeVar("_Result")
 
 
-class _Part(NamedTuple):
-    """One live component in the linear model."""
-
-    component: int
-    columns: np.ndarray  # its places there
-    pivots: np.ndarray  # its rows
-    triangle: np.ndarray  # its basis at those
-
-
-class _Model(NamedTuple):
-    """One state as a linear model. Its columns are the polynomial and shared terms, then the parts."""
-
-    polynomials: np.ndarray  # those that are on, with eight columns each
-    shared: dict[int, slice]  # each term's places
-    parts: list[_Part]
-    scales: np.ndarray  # each coefficient's prior SD
-    factor: np.ndarray  # lower: of the posterior precision of the coefficients over their scales
-    mean: np.ndarray  # their posterior mean
-
-
-class _Rows(NamedTuple):
-    """That model at the training rows."""
-
-    basis: np.ndarray  # (n, columns), over each row's SD
-    z: np.ndarray
-    noise: np.ndarray  # each row's variance
-
-    def residuals(self, coefficients: np.ndarray) -> np.ndarray:
-        return self.z - np.sqrt(self.noise) * (self.basis @ coefficients)
+def first_rows(n: int) -> int:
+    rows = padded(int(min(_FIRST_SHARE * n, _FIRST_ROOTS * np.sqrt(n))))
+    return rows if rows >= _FEWEST_FIRST else 0
 
 
 def low_rank_cost(n: int, largest_rank: int, total_rank: int) -> float:
-    """Of one move, in multiplications: the first rows' factor, a basis, and its products with them all."""
-    return dense_cost(min(n, FIRST_ROWS)) + n * (largest_rank + LANES) * (total_rank + 4 * LANES)
+    """Of one move, in multiplications: a basis, its products with them all, and their factor."""
+    return n * (largest_rank + LANES) * (total_rank + 4 * LANES) + _UPDATE_COST * total_rank**2
 
 
 def _each(states: State) -> Iterator[State]:
@@ -91,7 +70,7 @@ class LowRank:
         self.max_rank: int | None = max_rank
         self._rank = max_rank
         self._terms = basis_terms(data)
-        self._memory: LowRankMemory | None = None
+        self._memory: Memory | None = None
 
     @cached_property
     def _loadings(self) -> list[np.ndarray]:
@@ -99,9 +78,8 @@ class LowRank:
 
     @cached_property
     def _shared(self) -> list[np.ndarray]:
-        """Each shared term's basis, (n, rank), with the rows scaled by their weights."""
-        roots = np.sqrt(self.data.noise_shares)
-        return [(A @ term.own / roots).T for A, term in zip(self._loadings, self._terms, strict=True)]
+        """Each shared term's basis, (rank, n)."""
+        return [A @ term.own for A, term in zip(self._loadings, self._terms, strict=True)]
 
     @cached_property
     def _shared_traces(self) -> np.ndarray:
@@ -109,28 +87,31 @@ class LowRank:
         own = whole_rows(self.data.rows, len(self.data.y))
         return np.array(
             [
-                np.sum(term.diagonal(own) / self.data.noise_shares) - np.sum(basis**2)
-                if basis.shape[1] < len(term.shares)
+                np.sum((term.diagonal(own) - np.sum(basis**2, axis=0)) / self.data.noise_shares)
+                if len(basis) < len(term.shares)
                 else 0.0
                 for term, basis in zip(self._terms, self._shared, strict=True)
             ]
         )
 
     def _typical_noise(self, states: State) -> np.ndarray:
-        """The noise variance that each state's bases must be fine enough for: the rows' harmonic mean."""
-        shares = self.observation.working(states, self.data).noise_shares
-        return states.variances[:, NOISE] / np.mean(self.data.noise_shares / shares, axis=1)
+        return typical_noise(states, self.observation.working(states, self.data), self.data)
 
     def _bases(self, one: State) -> Bases:
         return build_bases(one.components[0], self._typical_noise(one)[0], self.data, self._rank)
 
     def cost(self, states: State) -> float:
         ranks = [np.sum(self._bases(one).pivots >= 0, axis=(1, 2)) for one in _each(states)]
-        others = LANES * np.count_nonzero(states.polynomials["variance"], axis=1)
-        return max(
-            low_rank_cost(len(self.data.y), each.max(initial=0), each.sum() + more)
+        others = LANES * np.count_nonzero(states.polynomials["variance"], axis=1) + len(self.data.rows.fixed)
+        slopes = min(len(self.data.slope_shares), self._rank)
+        others += slopes * (states.variances[:, LINEAR] > 0)
+        n = len(self.data.y)
+        costs = [
+            low_rank_cost(n, each.max(initial=0), each.sum() + more)
+            + low_rank_cost(n, slopes, more + slopes // 2) / _MOVES_PER_SWITCH
             for each, more in zip(ranks, others, strict=True)
-        )
+        ]
+        return float(np.mean(costs))
 
     def is_cut_short(self, states: State) -> bool:
         """A basis runs out of rank, or all together have no room to grow."""
@@ -149,82 +130,81 @@ class LowRank:
 
         return bool(np.mean([short(one) for one in _each(states)]) >= 0.5)
 
-    def memory(self, states: State) -> LowRankMemory:
+    def _allocate(self, n: int, n_chains: int, noise: float) -> woodbury_memory.Memory:
+        """For the first n rows."""
+        roots = np.sqrt(self.data.noise_shares[:n, None])
+        panels = [
+            as_panels(basis.T[:n] / roots).reshape(padded(len(basis)) // LANES, -1) for basis in self._shared
+        ]
+        starts = np.cumsum([0, *map(len, panels)])
+        traces = self._shared_traces * n / len(self.data.y)
+        shared = woodbury_memory.SharedBases(np.concatenate(panels), starts, traces)
+        return woodbury_memory.allocate(head(self.data, n), shared, noise, n_chains, self._rank)
+
+    def memory(self, states: State) -> Memory:
         noise = float(self._typical_noise(states).min())
-        if self._memory is None:
-            panels = [as_panels(basis).reshape(-1, padded(len(basis)) * LANES) for basis in self._shared]
-            starts = np.cumsum([0, *map(len, panels)])
-            shared = woodbury_memory.SharedBases(np.concatenate(panels), starts, self._shared_traces)
-            first = Dense(head(self.data, FIRST_ROWS), self.observation).memory(states)
-            low_rank = woodbury_memory.allocate(self.data, shared, noise, len(states.components), self._rank)
-            self._memory = LowRankMemory(first.data, first.work, low_rank)
-        elif not 1 / _DRIFT < noise / self._memory.low_rank.noise < _DRIFT:
-            self._memory = self._memory._replace(low_rank=self._memory.low_rank._replace(noise=noise))
-        return self._memory
+        memory = self._memory
+        if memory is None:
+            n_chains, k = states.components.shape
+            n = len(self.data.y)
+            nothing = dense.allocate(np.zeros((N_TERMS, 0)), n_chains, k, 0)
+            every, first = (self._allocate(rows, n_chains, noise) for rows in (n, first_rows(n)))
+            memory = Memory(False, self.data, nothing, every, first)
+        elif not 1 / _DRIFT < noise / memory.low_rank.noise < _DRIFT:
+            every, first = (each._replace(noise=noise) for each in (memory.low_rank, memory.first))
+            memory = memory._replace(low_rank=every, first=first)
+        self._memory = memory
+        return memory
 
-    def _solve(self, one: State) -> tuple[_Model, _Rows]:
-        components = one.components[0]
-        n = len(self.data.y)
-        root_shares = np.sqrt(self.data.noise_shares)[:, None]
-        polynomials = one.polynomials[one.polynomials["variance"] > 0]
-        blocks = list(polynomial_bases(polynomials, self.data.rows, n) / root_shares)
-        scales = np.sqrt(prior_variances(polynomials)).ravel().tolist()
-        shared = {}
-        for term, variance in enumerate(term_variances(one.variances)[:N_TERMS, 0]):
-            if variance:
-                blocks.append(self._shared[term])
-                shared[term] = slice(len(scales), len(scales) + blocks[-1].shape[1])
-                scales += [np.sqrt(variance)] * blocks[-1].shape[1]
+    def _solved(
+        self, states: State, use: Callable[[Model, AtRows], _Result], in_turn: bool = False
+    ) -> list[_Result]:
+        """What ``use`` makes of each state's linear model."""
+        count = len(states.components)
+        size = max(min(_BATCH_CELLS // len(self.data.y), count if in_turn else count // _FEWEST_BATCHES), 1)
+        shared = self._shared
 
-        bases = self._bases(one)
-        places = []
-        for c, panels, pivots in zip(
-            np.flatnonzero(components["size"]), bases.panels, bases.pivots, strict=True
-        ):
-            used = np.count_nonzero(pivots[:, 0] >= 0)
-            places.append((int(c), len(scales) + np.flatnonzero(pivots >= 0), pivots[pivots >= 0]))
-            blocks += [panel.reshape(-1, LANES)[:n] for panel in panels[:used]]
-            scales += [np.sqrt(components["phi"][c])] * (used * LANES)
-        basis = np.concatenate(blocks, axis=1)
-        scale = np.array(scales)
-        parts = [_Part(c, at, rows, basis[np.ix_(rows, at)] * root_shares[rows]) for c, at, rows in places]
+        def solve(start: int) -> list[_Result]:
+            some = select(states, slice(start, start + size))
+            working = self.observation.working(some, self.data)
+            return [use(*each) for each in linear_models(some, working, self.data, shared, self._rank)]
 
-        z, noise_shares = (field[0] for field in self.observation.working(one, self.data))
-        noise = one.variances[0, NOISE] * noise_shares + unseen_variances(one, self.data.rows, n)[0]
-        basis *= root_shares / np.sqrt(noise)[:, None]
-        precision = np.outer(scale, scale) * (basis.T @ basis) + np.eye(len(scale))
-        factor = cholesky(precision * (1 + _JITTER * np.eye(len(scale))), lower=True, check_finite=False)
-        whitened = _lower_solve(factor, scale * (z / np.sqrt(noise) @ basis))
-        return _Model(
-            polynomials, shared, parts, scale, factor, _lower_solve(factor, whitened, trans="T")
-        ), _Rows(basis, z, noise)
+        starts = range(0, count, size)
+        return list(chain.from_iterable(map(solve, starts) if in_turn else in_threads(solve, starts)))
 
     def functions(self, states: State, rng: np.random.Generator | None = None, n_terms: int = 0) -> Functions:
         """Draws of the coefficients, or their means."""
+
+        def draw(model: Model, rows: AtRows) -> tuple[Model, np.ndarray, np.ndarray, np.ndarray]:
+            shift = lower_solve(model.factor, rng.standard_normal(len(model.mean)), trans="T") if rng else 0
+            drawn = model.scales * (model.mean + shift)
+            return model._replace(factor=drawn[:0]), drawn, rows.residuals(drawn), rows.noise
+
         count = len(states.components)
         shared = [np.zeros((count, len(term.shares))) for term in self._terms]
-        residuals, noise = np.empty((2, count, len(self.data.y)))
         curves = Curves.from_prior(states.polynomials, None)
-        found: list[tuple[int, _Part, np.ndarray]] = []
-        for s, (model, rows) in enumerate(map(self._solve, _each(states))):
-            shift = _lower_solve(model.factor, rng.standard_normal(len(model.mean)), trans="T") if rng else 0
-            drawn = model.scales * (model.mean + shift)
-            residuals[s] = rows.residuals(drawn)
-            noise[s] = rows.noise
+        found: list[tuple[int, Part, np.ndarray]] = []
+        models, coefficients, residuals, noise = zip(*self._solved(states, draw, bool(rng)), strict=True)
+        for s, (model, drawn) in enumerate(zip(models, coefficients, strict=True)):
             live = states.polynomials["variance"][s] > 0
             curves.coefficients[s, live] = drawn[: live.sum() * LANES].reshape(-1, LANES)
             for term, places in model.shared.items():
                 shared[term][s] = drawn[places] @ self._loadings[term]
             found += [(s, part, drawn[part.columns]) for part in model.parts if len(part.pivots)]
-        expansions = self._expand(states, found, rng, n_terms)
         return Functions(
-            expansions, curves, states.variances[:, :N_TERMS], [*self._terms], shared, residuals, noise
+            self._expand(states, found, rng, n_terms),
+            curves,
+            states.variances[:, :N_TERMS],
+            [*self._terms],
+            shared,
+            np.array(residuals),
+            np.array(noise),
         )
 
     def _expand(
         self,
         states: State,
-        found: list[tuple[int, _Part, np.ndarray]],
+        found: list[tuple[int, Part, np.ndarray]],
         rng: np.random.Generator | None,
         n_terms: int,
     ) -> Expansions:
@@ -243,12 +223,12 @@ class LowRank:
         priors = at_centres(expansions) if rng else np.zeros(centres.shape)
         weights = np.zeros(centres.shape)
         for s, part, drawn in found:
-            rest = drawn - _lower_solve(part.triangle, priors[s, part.component, : len(drawn)])
-            weights[s, part.component, : len(drawn)] = _lower_solve(part.triangle, rest, trans="T")
+            rest = drawn - lower_solve(part.triangle, priors[s, part.component, : len(drawn)])
+            weights[s, part.component, : len(drawn)] = lower_solve(part.triangle, rest, trans="T")
         return expansions._replace(weights=weights)
 
     def moments(self, states: State) -> Moments:
-        models = [(one.components[0], self._solve(one)[0]) for one in _each(states)]
+        models = list(zip(states.components, self._solved(states, lambda model, rows: model), strict=True))
 
         def at(points: Points) -> tuple[np.ndarray, np.ndarray]:
             means, variances = np.stack([self._moments(*each, points) for each in models], axis=1)
@@ -256,9 +236,7 @@ class LowRank:
 
         return at
 
-    def _moments(
-        self, components: np.ndarray, model: _Model, points: Points
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _moments(self, components: np.ndarray, model: Model, points: Points) -> tuple[np.ndarray, np.ndarray]:
         m = points.m
         basis = np.zeros((len(model.scales), m))
         left_out = np.zeros(m)
@@ -273,16 +251,16 @@ class LowRank:
                 centres = np.pad(np.arange(rank), (0, padded(rank) - rank), constant_values=-1)[None]
                 panels = cross_grams(component, take_rows(self.data.rows, part.pivots), centres, points.rows)
                 kernel = panels.reshape(-1, padded(m), LANES).mT.reshape(-1, padded(m))[:rank, :m]
-                basis[part.columns] = _lower_solve(part.triangle, kernel)
+                basis[part.columns] = lower_solve(part.triangle, kernel)
             left_out += component["phi"] * np.maximum(1 - np.sum(basis[part.columns] ** 2, axis=0), 0)
         basis *= model.scales[:, None]
-        return model.mean @ basis, np.sum(_lower_solve(model.factor, basis) ** 2, axis=0) + left_out
+        return model.mean @ basis, np.sum(lower_solve(model.factor, basis) ** 2, axis=0) + left_out
 
     def left_out(self, states: State) -> tuple[np.ndarray, np.ndarray]:
-        residuals, variances = np.empty((2, len(states.components), len(self.data.y)))
-        for s, (model, rows) in enumerate(map(self._solve, _each(states))):
-            leverages = np.sum(_lower_solve(model.factor, (rows.basis * model.scales).T) ** 2, axis=0)
-            rest = np.maximum(1 - leverages, np.finfo(float).eps)
-            residuals[s] = rows.residuals(model.scales * model.mean) / rest
-            variances[s] = rows.noise / rest
+        def leave_out(model: Model, rows: AtRows) -> tuple[np.ndarray, np.ndarray]:
+            whitened = lower_solve(model.factor, np.diag(model.scales)) @ rows.basis
+            rest = np.maximum(1 - np.einsum("ji,ji->i", whitened, whitened), np.finfo(float).eps)
+            return rows.residuals(model.scales * model.mean) / rest, rows.noise / rest
+
+        residuals, variances = np.stack(self._solved(states, leave_out), axis=1)
         return residuals, variances

@@ -16,8 +16,7 @@ import numpy as np
 
 from agp._kernels.accept import accept, draw_threshold
 from agp._kernels.runtime.jit import kernel
-from agp._kernels.solvers import dense
-from agp._kernels.solvers.interface import Solver, commit, finish, penalty
+from agp._kernels.solvers.interface import Solver, begin, commit, finish, look
 from agp._kernels.state import State, copy_terms
 from agp._kernels.terms.prior import Prior, log_prior
 
@@ -65,24 +64,22 @@ def _evaluate(chain: Chain, odds: float, threshold: float) -> tuple[float, float
     proposal = chain.proposal
     solver = chain.solver
     rule = chain.rejection
-    guess = penalty(solver, state) - penalty(solver, proposal)
+    guess = begin(solver, state, proposal)
     low = min(guess + rule.slack, 0.0)
     high = max(guess - rule.slack, 0.0)
     done = 0
-    dense.begin(state, proposal, solver.data, solver.work)
-    for stage in range(len(rule.panels) + 1):
+    for stage in range(len(rule.panels)):
         if low < threshold:
-            return -math.inf, -math.inf
-        end = rule.panels[stage] if stage < len(rule.panels) else solver.work.fits.shape[1] - 1
-        guess = dense.extend(state, proposal, solver.data, solver.work, done, end)
-        done = end
-        if stage < len(rule.panels):
-            guess -= solver.work.fits[dense.CURRENT, end]
-            guess += rule.shares[stage] * min(max(odds, -rule.most), rule.most)
-            low = min(low, guess + rule.slack)
-            high = max(high, guess - rule.slack)
+            break
+        guess = look(solver, state, proposal, done, rule.panels[stage])
+        guess += rule.shares[stage] * min(max(odds, -rule.most), rule.most)
+        done = rule.panels[stage]
+        low = min(low, guess + rule.slack)
+        high = max(high, guess - rule.slack)
+    if low < threshold:
+        return -math.inf, -math.inf
 
-    fit = finish(solver, state, proposal)
+    fit = finish(solver, state, proposal, done)
     ratio = fit - chain.log_densities[LIKELIHOOD] + odds
     if ratio == math.inf:  # the state itself cannot be factored
         return fit, 0.0

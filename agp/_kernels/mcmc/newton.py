@@ -14,7 +14,7 @@ from agp._kernels.accept import draw_threshold
 from agp._kernels.linalg.cholesky import back_solve, factorise, forward_solve
 from agp._kernels.linalg.panels import packed_index, packed_size, padded
 from agp._kernels.mcmc.chain import LIKELIHOOD, PRIOR, Chain, conclude
-from agp._kernels.runtime.jit import allocating, kernel
+from agp._kernels.runtime.jit import allocating, glue, kernel
 from agp._kernels.runtime.random import normal, uniform
 from agp._kernels.runtime.simd import LANES
 from agp._kernels.solvers import dense, gradient
@@ -39,7 +39,7 @@ class Scratch(NamedTuple):
     step: np.ndarray
 
 
-@allocating
+@glue
 def new_scratch(width: int, count: int) -> Scratch:
     most = padded(count)
     panel = width * LANES

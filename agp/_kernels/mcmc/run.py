@@ -8,6 +8,7 @@ import numpy as np
 from agp._kernels.mcmc.chain import LIKELIHOOD, PRIOR, Chain
 from agp._kernels.mcmc.sweep import N_MOVES, OBSERVATION, Plan, sweep
 from agp._kernels.observation.observed import Observed, Step
+from agp._kernels.runtime.jit import allocating, glue
 from agp._kernels.runtime.random import draw_seeds, stream
 from agp._kernels.runtime.tasks import tasks
 from agp._kernels.solvers.interface import Memory, of_chain, rebuild
@@ -42,47 +43,60 @@ def empty_trace(states: State, n_sweeps: int) -> Trace:
     )
 
 
-@tasks
-def _run_chains(
-    c: int,
-    states: State,
-    working: Working,
-    target: Target,
-    guide: Guide,
-    plan: Plan,
-    seeds: np.ndarray,
-    tallies: np.ndarray,
-    out: Trace,
-    at: Span,
-) -> None:
-    state = state_at(states, c)
+class _Job(NamedTuple):
+    """One call's arguments. The arrays have an axis for the chains."""
+
+    states: State
+    working: Working
+    target: Target
+    guide: Guide
+    plan: Plan
+    seeds: np.ndarray
+    tallies: np.ndarray
+    out: Trace
+    at: Span
+
+
+@allocating
+def _run(c: int, chain: Chain, job: _Job) -> None:
+    state = chain.state
+    prior = chain.prior
+    chain.log_densities[LIKELIHOOD] = rebuild(chain.solver, state)
+    chain.log_densities[PRIOR] = log_prior(state, prior)
+    copy_state(state, chain.proposal)
+
+    z = job.working.z[c]
+    noise_shares = job.working.noise_shares[c]
+    fitted = np.empty(len(z))
+    for t in range(job.at[0], job.at[1]):
+        least = math.inf if prior.noise_is_fixed else least_noise(state, prior)
+        step = Step(
+            fitted, least, z, noise_shares, job.plan.noise_repeats, chain.tally[OBSERVATION:], chain.rng
+        )
+        sweep(chain, job.target.observed, step, job.guide, job.plan)
+        copy_state(state, state_at(job.out.states, (c, t)))
+        job.out.log_likelihood[c, t] = chain.log_densities[LIKELIHOOD]
+
+
+@glue
+def _start(c: int, job: _Job) -> None:
+    state = state_at(job.states, c)
     components = np.empty(len(state.components), state.components.dtype)
     polynomials = np.empty(len(state.polynomials), state.polynomials.dtype)
     proposal = State(
         components, np.empty(len(state.variances)), state.observation, state.latents, polynomials
     )
-    solver = of_chain(target.memory, c, working.z[c], working.noise_shares[c])
-    prior = target.prior
-    chain = Chain(state, proposal, np.empty(2), solver, prior, plan.rejection, tallies[c], stream(seeds[c]))
-    chain.log_densities[LIKELIHOOD] = rebuild(solver, state)
-    chain.log_densities[PRIOR] = log_prior(state, prior)
-    copy_state(state, proposal)
+    solver = of_chain(job.target.memory, c, job.working.z[c], job.working.noise_shares[c])
+    rng = stream(job.seeds[c])
+    rejection = job.plan.rejection
+    _run(
+        c, Chain(state, proposal, np.empty(2), solver, job.target.prior, rejection, job.tallies[c], rng), job
+    )
 
-    fitted = np.empty(working.z.shape[1])
-    for t in range(at[0], at[1]):
-        least = math.inf if prior.noise_is_fixed else least_noise(state, prior)
-        step = Step(
-            fitted,
-            least,
-            working.z[c],
-            working.noise_shares[c],
-            plan.noise_repeats,
-            tallies[c, OBSERVATION:],
-            chain.rng,
-        )
-        sweep(chain, target.observed, step, guide, plan)
-        copy_state(state, state_at(out.states, (c, t)))
-        out.log_likelihood[c, t] = chain.log_densities[LIKELIHOOD]
+
+@tasks
+def run_chains(c: int, job: _Job) -> None:
+    _start(c, job)
 
 
 def run_sweeps(
@@ -102,5 +116,5 @@ def run_sweeps(
     count = len(states.components)
     tallies = np.zeros((count, N_MOVES, 2), np.int64)
     span = int(at.start), int(at.stop)
-    _run_chains(count, states, working, target, guide, plan, draw_seeds(rng, count), tallies, out, span)
+    run_chains(count, _Job(states, working, target, guide, plan, draw_seeds(rng, count), tallies, out, span))
     return tallies

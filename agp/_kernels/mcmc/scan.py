@@ -51,7 +51,7 @@ def _to_unit(column: np.ndarray, n: int, out: np.ndarray) -> None:
 def _score_main(order: np.ndarray, cosines: np.ndarray, alpha: np.ndarray, scratch: np.ndarray) -> float:
     total = splat(0.0)
     for i in range(len(order)):
-        total = add_product(total, broadcast(alpha, order[i]), load(cosines, i * LANES))
+        total = add_product(total, broadcast(alpha, np.int64(order[i])), load(cosines, i * LANES))
     store(scratch, 0, total * total)
     best = -np.inf
     running = 0.0

@@ -10,32 +10,34 @@ from typing import NamedTuple
 import numpy as np
 
 from agp._kernels.mcmc import newton
+from agp._kernels.mcmc.blocks import update_blocks
 from agp._kernels.mcmc.chain import LIKELIHOOD, PRIOR, Chain, EarlyRejection, metropolis
 from agp._kernels.mcmc.polynomials import MOVES as POLYNOMIAL_MOVES
-from agp._kernels.mcmc.polynomials import update_polynomials
+from agp._kernels.mcmc.polynomials import Counts, update_polynomials
 from agp._kernels.observation import interface as observation
 from agp._kernels.observation.observed import HOLDS_NOISE, UNCHANGED, Observed, Step
 from agp._kernels.observation.observed import MOVES as OBSERVATION_MOVES
 from agp._kernels.runtime.jit import kernel
-from agp._kernels.runtime.linking import by_first_type
 from agp._kernels.runtime.random import uniform, weighted
 from agp._kernels.solvers.gradient import count_parameters
-from agp._kernels.solvers.interface import Dense, LowRank, draw_fitted, reweigh
+from agp._kernels.solvers.interface import draw_fitted, reweigh
 from agp._kernels.state import NOISE, copy_terms
 from agp._kernels.terms import random_walks, reversible_jumps
+from agp._kernels.terms.block_jumps import Blocks
 from agp._kernels.terms.prior import log_prior
 from agp._kernels.terms.reversible_jumps import Guide
 
 # The kinds of move. The random walks come first, and each has a step size.
 WALKS = ["bandwidth", "phi", "ridge", "warp centre", "warp sharpness", "noise", "linear", "newton"]
 JUMPS = ["birth", "death", "pair birth", "pair death", "swap", "transfer", "warp switch", "linear switch"]
-MOVES = [*WALKS, *JUMPS, "climb", *POLYNOMIAL_MOVES, *OBSERVATION_MOVES]
+MOVES = [*WALKS, *JUMPS, "block", "climb", *POLYNOMIAL_MOVES, *OBSERVATION_MOVES]
 N_WALKS = len(WALKS)
 N_MOVES = len(MOVES)
 BANDWIDTH, AMPLITUDE, RIDGE, CENTRE, SHARPNESS, NOISE_WALK, TERM_WALK, NEWTON = range(N_WALKS)
-BIRTH, DEATH, PAIR_BIRTH, PAIR_DEATH, SWAP, TRANSFER, WARP_SWITCH, TERM_SWITCH, CLIMB, POLYNOMIAL = range(
-    N_WALKS, N_WALKS + len(JUMPS) + 2
+BIRTH, DEATH, PAIR_BIRTH, PAIR_DEATH, SWAP, TRANSFER, WARP_SWITCH, TERM_SWITCH = range(
+    N_WALKS, N_WALKS + len(JUMPS)
 )
+BLOCK, CLIMB, POLYNOMIAL = range(TERM_SWITCH + 1, TERM_SWITCH + 4)
 OBSERVATION = POLYNOMIAL + len(POLYNOMIAL_MOVES)
 
 
@@ -45,8 +47,10 @@ class Plan(NamedTuple):
     steps: np.ndarray  # (N_WALKS,)
     noise_rounds: int  # draws of F, each with an update of the observation model ...
     noise_repeats: int  # ... which goes through its parameters this many times
-    polynomial_jumps: int  # reversible jumps among the polynomial terms ...
-    jumps: int  # ... and among the components
+    polynomials: Counts  # the moves of the polynomial terms
+    blocks: Blocks  # terms that come and go together ...
+    block_jumps: float  # ... and the mean number of jumps of those that include a component
+    jumps: int  # the components' other reversible jumps
     chances: np.ndarray  # the running sum for a birth, a death, a pair's birth, its death, a swap, a transfer
     newton_from: int  # with this many parameters they move at once, and not one by one ...
     newton_moves: int  # ... this many times
@@ -130,7 +134,7 @@ def _move_shared_term(chain: Chain, term: int, move: int, log_ratio: float, free
 
 
 @kernel
-def _one_by_one(solver: Dense | LowRank, chain: Chain, plan: Plan, frees_noise: bool) -> None:
+def _one_by_one(chain: Chain, plan: Plan, frees_noise: bool) -> None:
     variances = chain.proposal.variances
     for c in range(len(chain.proposal.components)):
         if chain.proposal.components[c].size:
@@ -145,16 +149,13 @@ def _one_by_one(solver: Dense | LowRank, chain: Chain, plan: Plan, frees_noise: 
 
 
 @kernel
-def _at_once_if_many(solver: Dense, chain: Chain, plan: Plan, frees_noise: bool) -> None:
-    if plan.newton_from <= count_parameters(chain.state) <= newton.MOST_PARAMETERS:
+def update_continuous(chain: Chain, plan: Plan, frees_noise: bool) -> None:
+    """The kappas, the warps and the variances. Only the dense solver has their gradient."""
+    if chain.solver.is_dense and plan.newton_from <= count_parameters(chain.state) <= newton.MOST_PARAMETERS:
         move = CLIMB if plan.climb else NEWTON
         newton.newton_moves(chain, move, plan.steps[NEWTON], plan.newton_moves, plan.climb, frees_noise)
     else:
-        _one_by_one(solver, chain, plan, frees_noise)
-
-
-# The kappas, the warps and the variances. Only the dense solver has their gradient.
-update_continuous = by_first_type({Dense: _at_once_if_many, LowRank: _one_by_one})
+        _one_by_one(chain, plan, frees_noise)
 
 
 @kernel
@@ -172,7 +173,8 @@ def sweep(chain: Chain, observed: Observed, step: Step, guide: Guide, plan: Plan
         outcome = update_observation(chain, observed, step)
     frees_noise = outcome != HOLDS_NOISE and not chain.prior.noise_is_fixed
     if chain.log_densities[LIKELIHOOD] > -math.inf:
-        update_polynomials(chain.solver, chain, guide, plan.polynomial_jumps, chain.tally[POLYNOMIAL:])
+        update_polynomials(chain, POLYNOMIAL, guide, plan.blocks, plan.polynomials)
+        update_blocks(chain, BLOCK, plan.blocks, plan.block_jumps)
     update_membership(chain, guide, plan)
-    update_continuous(chain.solver, chain, plan, frees_noise)
+    update_continuous(chain, plan, frees_noise)
     switch_shared_terms(chain, frees_noise)

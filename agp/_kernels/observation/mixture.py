@@ -14,7 +14,7 @@ import numpy as np
 
 from agp._kernels.linalg.exp import LOG2_E, half_to_the
 from agp._kernels.runtime.jit import allocating, inline, kernel
-from agp._kernels.runtime.simd import LANES, Vector, add_product, load, minimum, splat, store
+from agp._kernels.runtime.simd import LANES, Vector, add_product, lane_sum, load, minimum, splat, store
 
 # The most features that the spread depends on at once.
 SLOTS = 4
@@ -31,6 +31,8 @@ TYPICAL, OUTLIER, N_CLASSES = 0, len(NODES), len(NODES) + 1
 
 # h is cut to this size, a twentieth to twenty times the typical SD, so that every covariance can be factored.
 LARGEST_SPREAD = 3.0
+# A product of densities is turned into its log once it is this large, long before it could overflow.
+_LARGE = 1e200
 
 
 class Mixture(NamedTuple):
@@ -40,6 +42,7 @@ class Mixture(NamedTuple):
     means: np.ndarray  # (classes,)
     sds: np.ndarray  # (classes,)
     costs: np.ndarray  # (classes,): log2(sd / weight)
+    sharpness: np.ndarray  # (classes,): what turns a gap into the root of its log2 density
     chances: np.ndarray  # (classes, 8): each class's part of the density, over the largest part ...
     totals: np.ndarray  # (8,): ... their sum ...
     log_largest: np.ndarray  # (8,): ... and that largest
@@ -48,10 +51,12 @@ class Mixture(NamedTuple):
 
 @allocating
 def new_mixture() -> Mixture:
-    classes = np.empty((4, N_CLASSES))
+    classes = np.empty((5, N_CLASSES))
     rows = np.empty((3, LANES))
     chances = np.empty((N_CLASSES, LANES))
-    return Mixture(classes[0], classes[1], classes[2], classes[3], chances, rows[0], rows[1], rows[2])
+    return Mixture(
+        classes[0], classes[1], classes[2], classes[3], classes[4], chances, rows[0], rows[1], rows[2]
+    )
 
 
 @kernel
@@ -72,6 +77,7 @@ def set_classes(parameters: np.ndarray, out: Mixture) -> None:
     out.sds[OUTLIER] = parameters[OUTLIER_WIDTH]
     for k in range(N_CLASSES):
         out.costs[k] = math.log2(out.sds[k] / out.weights[k]) if out.weights[k] else math.inf
+        out.sharpness[k] = math.sqrt(LOG2_E / 2) / out.sds[k]
 
 
 @inline
@@ -95,12 +101,13 @@ def weigh(
 ) -> None:
     """The density of eight rows, class by class. ``residuals`` are y - F over sqrt(share), and padded."""
     h = _log_spread(parameters, features, first)
-    narrowing = half_to_the((h + LARGEST_SPREAD) * LOG2_E) * math.exp(LARGEST_SPREAD)  # exp(-h)
-    scaled = load(residuals, first) * narrowing * (1 / math.sqrt(noise))
+    scaled = load(residuals, first) * (1 / math.sqrt(noise))
+    if lane_sum(h * h):
+        scaled = scaled * half_to_the((h + LARGEST_SPREAD) * LOG2_E) * math.exp(LARGEST_SPREAD)  # exp(-h)
     least = splat(math.inf)
     for k in range(N_CLASSES):
         if out.weights[k]:
-            score = (scaled - out.means[k]) * (math.sqrt(LOG2_E / 2) / out.sds[k])
+            score = (scaled - out.means[k]) * out.sharpness[k]
             exponent = add_product(out.costs[k], score, score)
             store(out.chances[k], 0, exponent)
             least = minimum(exponent, least)
@@ -121,11 +128,17 @@ def log_likelihood(
     """Of the first n residuals, less n log(2 pi) / 2."""
     set_classes(parameters, work)
     total = -n * math.log(noise) / 2
+    logs = splat(0.0)
+    product = 1.0
     for first in range(0, n, LANES):
         weigh(parameters, noise, residuals, features, first, work)
-        product = 1.0
-        for lane in range(min(LANES, n - first)):
+        for lane in range(n - first, LANES):  # padding
+            work.totals[lane] = 1.0
+            work.log_largest[lane] = 0.0
+        logs = logs + load(work.log_largest, 0)
+        for lane in range(LANES):
             product *= work.totals[lane]
-            total += work.log_largest[lane]
-        total += math.log(product)
-    return total
+        if product > _LARGE:
+            total += math.log(product)
+            product = 1.0
+    return total + lane_sum(logs) + math.log(product)

@@ -15,6 +15,7 @@ from agp._kernels.observation.mixture import (
     FEATURES,
     N_CLASSES,
     N_PARAMETERS,
+    OUTLIER_RATE,
     OUTLIER_WIDTH,
     SKEW,
     SLOPES,
@@ -38,6 +39,7 @@ from agp._kernels.terms.prior import SMALLEST_NOISE, log_noise_prior
 ODDS, CENTRE, SD, LOW, HIGH = range(5)
 # The moves hold sigma^2 after the parameters.
 _NOISE = N_PARAMETERS
+_FIT, _PRIOR = range(2)
 # Data that fit one tail fit another with log sigma^2 lower by about this many times the rise in tail^2.
 _TAIL_SHEAR = 1.5
 
@@ -45,7 +47,7 @@ _TAIL_SHEAR = 1.5
 class _Chain(NamedTuple):
     current: np.ndarray  # the parameters, and sigma^2
     proposed: np.ndarray  # equal to those, between moves
-    log_density: np.ndarray  # (1,)
+    log_densities: np.ndarray  # (2,): the current _FIT and _PRIOR
     residuals: np.ndarray  # (padded n,): y - F, over sqrt(share)
     observed: Observed
     step: Step
@@ -132,30 +134,39 @@ def walk_noise(parameters: np.ndarray, n: int, rng: np.ndarray) -> float:
 
 
 @kernel
-def _log_density(chain: _Chain) -> float:
-    parameters = chain.proposed
-    observed = chain.observed
-    noise = parameters[_NOISE]
-    prior = log_prior(parameters, observed) + log_noise_prior(noise)
-    if prior == -math.inf or (noise != chain.current[_NOISE] and noise < chain.step.least_noise):
+def _log_prior(chain: _Chain) -> float:
+    noise = chain.proposed[_NOISE]
+    if noise != chain.current[_NOISE] and noise < chain.step.least_noise:
         return -math.inf
-    fit = log_likelihood(
-        parameters, noise, chain.residuals, observed.features, len(observed.y), chain.mixture
-    )
-    return prior + fit
+    return log_prior(chain.proposed, chain.observed) + log_noise_prior(noise)
 
 
 @kernel
-def _metropolis(chain: _Chain, move: int, log_proposal_ratio: float) -> None:
+def _log_likelihood(chain: _Chain) -> float:
+    parameters = chain.proposed
+    features = chain.observed.features
+    n = len(chain.observed.y)
+    return log_likelihood(parameters, parameters[_NOISE], chain.residuals, features, n, chain.mixture)
+
+
+@kernel
+def _metropolis(chain: _Chain, changed: int, move: int, log_proposal_ratio: float) -> None:
     """Unless it is fixed, sigma^2 makes room for a change of tail: a shear, whose Jacobian is one."""
     current = chain.current
     proposed = chain.proposed
     if chain.step.least_noise < math.inf:
         proposed[_NOISE] *= math.exp(_TAIL_SHEAR * (current[TAIL] ** 2 - proposed[TAIL] ** 2))
-    log_density = _log_density(chain)
-    log_ratio = log_density - chain.log_density[0] + log_proposal_ratio
+    prior = _log_prior(chain)
+    fit = chain.log_densities[_FIT]
+    is_idle = (changed == SKEW and not current[TAIL]) or (
+        changed == OUTLIER_WIDTH and not current[OUTLIER_RATE]
+    )
+    if prior > -math.inf and not is_idle:
+        fit = _log_likelihood(chain)
+    log_ratio = (fit - chain.log_densities[_FIT]) + (prior - chain.log_densities[_PRIOR]) + log_proposal_ratio
     if accept(log_ratio, draw_threshold(chain.step.rng), chain.step.tally[move]):
-        chain.log_density[0] = log_density
+        chain.log_densities[_FIT] = fit
+        chain.log_densities[_PRIOR] = prior
         for k in range(len(current)):
             current[k] = proposed[k]
     for k in range(len(current)):
@@ -167,16 +178,15 @@ def _update_parameters(chain: _Chain) -> None:
     parameters = chain.proposed
     observed = chain.observed
     rng = chain.step.rng
-    chain.log_density[0] = _log_density(chain)
     for k in range(FEATURES):
-        _metropolis(chain, SWITCH, switch(parameters, k, observed, rng))
+        _metropolis(chain, k, SWITCH, switch(parameters, k, observed, rng))
         if parameters[k] and k >= SLOPES:
-            _metropolis(chain, SWITCH, swap(parameters, k, observed, rng))
+            _metropolis(chain, k, SWITCH, swap(parameters, k, observed, rng))
         for _ in range(2 if parameters[k] else 0):
-            _metropolis(chain, WALK, walk(parameters, k, observed, rng))
+            _metropolis(chain, k, WALK, walk(parameters, k, observed, rng))
     # Without a tail the classes say next to nothing of sigma^2, and the terms' moves of it are enough.
     for _ in range(2 if parameters[TAIL] and chain.step.least_noise < math.inf else 0):
-        _metropolis(chain, WALK, walk_noise(parameters, len(observed.y), rng))
+        _metropolis(chain, _NOISE, WALK, walk_noise(parameters, len(observed.y), rng))
 
 
 @kernel
@@ -204,7 +214,7 @@ def _update_classes(chain: _Chain, classes: np.ndarray) -> bool:
         if lane == 0:
             weigh(chain.current, noise, chain.residuals, observed.features, i, mixture)
         k = _draw_class(mixture, lane, step.rng)
-        spread = math.exp(mixture.log_spreads[lane])
+        spread = math.exp(mixture.log_spreads[lane]) if mixture.log_spreads[lane] else 1.0
         z = observed.y[i] - math.sqrt(noise * observed.noise_shares[i]) * spread * mixture.means[k]
         share = observed.noise_shares[i] * max((spread * mixture.sds[k]) ** 2, SMALLEST_NOISE / noise)
         changed |= z != step.z[i] or share != step.noise_shares[i]
@@ -225,8 +235,10 @@ def update(state: State, observed: Observed, step: Step) -> int:
     values = np.empty((2, N_PARAMETERS + 1))
     for k in range(N_PARAMETERS + 1):
         values[0, k] = values[1, k] = state.variances[NOISE] if k == _NOISE else state.observation[k]
-    chain = _Chain(values[0], values[1], np.empty(1), residuals, observed, step, new_mixture())
+    chain = _Chain(values[0], values[1], np.empty(2), residuals, observed, step, new_mixture())
 
+    chain.log_densities[_FIT] = _log_likelihood(chain)
+    chain.log_densities[_PRIOR] = _log_prior(chain)
     for _ in range(step.repeats):
         _update_parameters(chain)
     changed = _update_classes(chain, state.latents) or state.variances[NOISE] != chain.current[_NOISE]

@@ -6,7 +6,7 @@ import numpy as np
 
 from agp._kernels.linalg.cholesky import back_solve, factorise, forward_solve, multiply_transposed
 from agp._kernels.linalg.panels import packed_index, packed_size, padded
-from agp._kernels.runtime.jit import entry, kernel
+from agp._kernels.runtime.jit import allocating, entry, kernel
 from agp._kernels.runtime.random import normal, stream
 from agp._kernels.runtime.simd import LANES, load, store
 from agp._kernels.state import Data
@@ -27,11 +27,9 @@ def _factor(matrix: np.ndarray, scale: float, diagonal: float, shares: np.ndarra
     return math.isfinite(factorise(out, len(shares)))
 
 
-@entry
-def backfit(components: np.ndarray, noise: float, data: Data, seed: int, f: np.ndarray) -> None:
-    """One pass over f, (k, n), in place. An f_l whose covariance cannot be factored stays as it is.
-
-    By Matheron's rule, f_l = f0 + sqrt(phi) K (phi K + sigma^2 I)^-1 (r - sqrt(phi) f0 - e), where r is
+@allocating
+def _backfit(components: np.ndarray, noise: float, data: Data, seed: int, f: np.ndarray) -> None:
+    """By Matheron's rule, f_l = f0 + sqrt(phi) K (phi K + sigma^2 I)^-1 (r - sqrt(phi) f0 - e), where r is
     what the others leave of y, and f0 and e are draws of f_l and the noise from the prior.
     """
     rows = data.rows
@@ -67,3 +65,9 @@ def backfit(components: np.ndarray, noise: float, data: Data, seed: int, f: np.n
             for i in range(j):
                 f[c, i] += root_phi * K[packed_index(i, j)] * alpha[j]
                 f[c, j] += root_phi * K[packed_index(i, j)] * alpha[i]
+
+
+@entry
+def backfit(components: np.ndarray, noise: float, data: Data, seed: int, f: np.ndarray) -> None:
+    """One pass over f, (k, n), in place. An f_l whose covariance cannot be factored stays as it is."""
+    _backfit(components, noise, data, seed, f)

@@ -14,6 +14,7 @@ from typing import Any
 
 import numba
 
+from agp._kernels.runtime.libraries import Compiler
 from agp._kernels.runtime.linking import linked
 
 Kernel = Callable[..., Any]
@@ -52,6 +53,11 @@ def _cache_folder() -> str | None:
 _CACHE_FOLDER = _cache_folder()
 
 
+def is_cached(task: Kernel) -> bool | None:
+    """Whether any build of it is on the disk; None if nothing can be kept there."""
+    return None if _CACHE_FOLDER is None else any(Path(_CACHE_FOLDER).glob(f"*/*.{task.__name__}-*.nbc"))
+
+
 def _cached(compile_with: Callable[..., Any], function: Kernel) -> Any:
     if _CACHE_FOLDER is None:
         return compile_with()(function)
@@ -65,8 +71,8 @@ def _cached(compile_with: Callable[..., Any], function: Kernel) -> Any:
 
 
 def entry(function: Kernel) -> Kernel:
-    """A kernel that Python calls. It is cached on disk, with all that it calls."""
-    return _cached(partial(numba.njit, **_FLAGS), function)
+    """`glue` that Python calls. It is cached on disk, with all that it calls."""
+    return _cached(partial(numba.njit, pipeline_class=Compiler, **_FLAGS), function)
 
 
 def parallel_callback(function: Kernel, signature: str) -> Any:
@@ -76,7 +82,12 @@ def parallel_callback(function: Kernel, signature: str) -> Any:
 
 def allocating(function: Kernel) -> Kernel:
     """A kernel that only kernels call, and that may make arrays."""
-    return linked(function, _nrt=True, **_FLAGS)
+    return linked(function, is_glue=False, _nrt=True, **_FLAGS)
+
+
+def glue(function: Kernel) -> Kernel:
+    """An `allocating` kernel that only arranges arrays for others, and is not worth optimising."""
+    return linked(function, is_glue=True, _nrt=True, **_FLAGS)
 
 
 def kernel(function: Kernel) -> Kernel:
@@ -85,9 +96,9 @@ def kernel(function: Kernel) -> Kernel:
     With Numba's runtime off there is no reference counting in the hot loops, and an allocation is a
     compile-time error.
     """
-    return linked(function, _nrt=False, **_FLAGS)
+    return linked(function, is_glue=False, _nrt=False, **_FLAGS)
 
 
 def inline(function: Kernel) -> Kernel:
     """A `kernel` that is always inlined, so that its vectors stay in registers."""
-    return linked(function, _nrt=False, forceinline=True, **_FLAGS)
+    return linked(function, is_glue=False, _nrt=False, forceinline=True, **_FLAGS)

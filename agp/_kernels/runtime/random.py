@@ -54,6 +54,12 @@ def below(count: int, rng: np.ndarray) -> int:
 
 
 @kernel
+def rounded(count: float, rng: np.ndarray) -> int:
+    """Up or down, with this mean."""
+    return int(count + uniform(rng))
+
+
+@kernel
 def normal(rng: np.ndarray) -> float:
     """Standard normal, by the Box-Muller transform."""
     return math.sqrt(-2.0 * math.log(uniform(rng))) * math.cos(2.0 * math.pi * uniform(rng))

@@ -74,8 +74,8 @@ def _fmuladd(builder: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, values[0])
-    return builder.gep(array.data, [values[1]], inbounds=True)
+    data = context.data_model_manager[signature.args[0]].get(builder, values[0], "data")
+    return builder.gep(data, [values[1]], inbounds=True)
 
 
 def _holds_doubles(array: Any) -> bool:

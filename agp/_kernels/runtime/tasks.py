@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from agp._kernels.runtime.jit import Kernel, allocating, entry, parallel_callback
-from agp._kernels.runtime.linking import translate
+from agp._kernels.runtime.linking import prepare_call, translate
 from agp._kernels.runtime.threads import thread_pool
 
 _WORD = cgutils.intp_t
@@ -39,13 +39,12 @@ def _bind(typing: Any, task: Any, arguments: Any) -> Any:
     compiled = translate(task.typing_key, (types.intp, *arguments))
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        packed = cgutils.alloca_once_value(builder, values[1])
+        passed = prepare_call(context, builder, compiled, arguments, cgutils.unpack_tuple(builder, values[1]))
+        packed = cgutils.alloca_once_value(builder, cgutils.make_anonymous_struct(builder, passed))
         function = ir.Function(builder.module, _CALLABLE, builder.module.get_unique_name("task"))
         function.linkage = "internal"
-        function.attributes.add("noinline")
         body = ir.IRBuilder(function.append_basic_block())
         given = cgutils.unpack_tuple(body, body.load(body.inttoptr(function.args[0], packed.type)))
-        context.add_linking_libs([compiled.library])
         status, _ = context.call_internal_no_propagate(
             body, compiled.fndesc, compiled.signature, [function.args[1], *given]
         )

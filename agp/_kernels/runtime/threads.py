@@ -7,15 +7,19 @@ child whose parent has used it. In both cases the tasks run in turn instead, and
 import multiprocessing
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
 
 import numba
 
 from agp._kernels.runtime.blas import one_blas_thread
 
 _threads: ContextVar[int] = ContextVar("threads", default=1)
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
 def _inherited_a_pool() -> bool:
@@ -53,6 +57,11 @@ def cores(n_jobs: int | None) -> Iterator[None]:
         _threads.reset(token)
 
 
+def allowed_threads() -> int:
+    """By `cores`, for this thread's work."""
+    return _threads.get()
+
+
 @contextmanager
 def thread_pool(count: int) -> Iterator[bool]:
     """Take Numba's threads for this many tasks, if `cores` allows it and they are free; and say whether."""
@@ -67,3 +76,24 @@ def thread_pool(count: int) -> Iterator[bool]:
     finally:
         numba.set_num_threads(users)
         _pool.release()
+
+
+def in_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
+    """`map`, on as many threads as `cores` allows, for work that is mostly in NumPy or in kernels.
+
+    Each item has one thread, so the results do not depend on their number.
+    """
+
+    def alone(item: _Item) -> _Result:
+        with one_blas_thread():
+            return function(item)
+
+    items = list(items)
+    threads = min(_threads.get(), len(items))
+    if threads < 2:
+        return [function(item) for item in items]
+    pool = ThreadPoolExecutor(threads, "agp")
+    try:
+        return list(pool.map(alone, items))
+    finally:
+        pool.shutdown(cancel_futures=True)  # after Ctrl-C, only the items in hand are finished

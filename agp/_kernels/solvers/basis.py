@@ -11,7 +11,7 @@ import numpy as np
 
 from agp._kernels.linalg.panels import STRIP, padded
 from agp._kernels.linalg.products import add_times, store_strip, zero_strip
-from agp._kernels.runtime.jit import allocating, kernel
+from agp._kernels.runtime.jit import glue, kernel
 from agp._kernels.runtime.simd import LANES, add_product, lane_sum, load, splat, store
 from agp._kernels.runtime.tasks import tasks
 from agp._kernels.state import MAX_SIZE, Component, Data
@@ -39,7 +39,7 @@ class Scratch(NamedTuple):
     against: np.ndarray  # (most panels * 8, 8): the weights of the earlier panels in the new one
 
 
-@allocating
+@glue
 def new_scratch(width: int, most: int) -> Scratch:
     return Scratch(
         np.empty((1 + MAX_SIZE, width)),

@@ -126,7 +126,9 @@ def _explain(s: int, given: Given, others: Rows, between: np.ndarray, out: np.nd
     factor, solved = _factor(given, s)
     cross = np.empty(len(solved) * LANES)
     panel = np.empty(len(solved) * LANES)
-    features = [(features_of(each, given.data.rows), features_of(each, others)) for each in state.components]
+    features = []
+    for each in state.components:
+        features.append((features_of(each, given.data.rows), features_of(each, others)))
     own = scaled_panels(state.polynomials, given.data.rows, n)
     new = scaled_panels(state.polynomials, others, others.columns.shape[1])
     scratch = np.empty(len(own) * SQUARE)
@@ -150,7 +152,7 @@ def _explain(s: int, given: Given, others: Rows, between: np.ndarray, out: np.nd
                 )
                 for i in range(0, n * LANES, LANES):
                     store(cross, i, add_product(load(cross, i), state.components[c].phi, load(panel, i)))
-        add_covariances(own, n, new, first, scratch, cross)
+        add_covariances(own, n, new, first, 1.0, scratch, cross)
         forward_solve_panel(factor, n, cross)
         mean = explained = splat(0.0)
         for i in range(n):

@@ -19,10 +19,11 @@ from agp._kernels.linalg.cholesky import (
 )
 from agp._kernels.linalg.exp import half_to_the
 from agp._kernels.linalg.panels import aligned_zeros, packed_index, packed_size, padded
-from agp._kernels.runtime.jit import allocating, inline, kernel
+from agp._kernels.runtime.jit import allocating, glue, inline, kernel
 from agp._kernels.runtime.random import normal
 from agp._kernels.runtime.simd import LANES, add_product, load, store, subtract_product
-from agp._kernels.state import FIXED, MAX_SIZE, NOISE, Data, State, amplitude, same_kernel
+from agp._kernels.state import FIXED, MAX_SIZE, NOISE, POLYNOMIAL, Data, State, amplitude, same_kernel
+from agp._kernels.terms import polynomial_moves
 from agp._kernels.terms.features import features_of, gather
 from agp._kernels.terms.gram import gram, own_exponent_panel
 from agp._kernels.terms.polynomials import add_gram
@@ -66,21 +67,20 @@ def allocate(shared: np.ndarray, n_chains: int, k: int, n: int) -> Workspace:
     )
 
 
-@allocating
+@glue
 def of_chain(workspaces: Workspace, c: int) -> Workspace:
-    shared, grams, places, targets, changed, features, signal, factor, solved, fits, spent = workspaces
     return Workspace(
-        shared,
-        grams[c],
-        places[c],
-        targets[c],
-        changed[c],
-        features[c],
-        signal[c],
-        factor[c],
-        solved[c],
-        fits[c],
-        spent[c],
+        workspaces.shared,
+        workspaces.grams[c],
+        workspaces.places[c],
+        workspaces.targets[c],
+        workspaces.changed[c],
+        workspaces.features[c],
+        workspaces.signal[c],
+        workspaces.factor[c],
+        workspaces.solved[c],
+        workspaces.fits[c],
+        workspaces.spent[c],
     )
 
 
@@ -109,6 +109,12 @@ def _add_multiple(total: np.ndarray, b: float, new: np.ndarray, start: int, out:
     """out = total + b new, likewise."""
     for i in range(start, len(out), LANES):
         store(out, i, add_product(load(total, i), b, load(new, i)))
+
+
+@kernel
+def copy(source: np.ndarray, out: np.ndarray) -> None:
+    for i in range(0, len(out), LANES):
+        store(out, i, load(source, i))
 
 
 @kernel
@@ -224,7 +230,7 @@ def commit(state: State, proposal: State, data: Data, work: Workspace) -> None:
 
 @kernel
 def _sum_shared(state: State, shared: np.ndarray, out: np.ndarray) -> None:
-    _add_multiple(shared[FIXED], 0.0, shared[FIXED], 0, out)
+    copy(shared[FIXED], out)
     for term in range(FIXED + 1, len(state.variances)):
         if state.variances[term]:
             _add_multiple(out, state.variances[term], shared[term], 0, out)
@@ -237,6 +243,27 @@ def sum_smooth(state: State, work: Workspace) -> None:
     for c in range(len(state.components)):
         if state.components[c].size:
             _add_multiple(work.signal, state.components[c].phi, work.grams[work.places[c]], 0, work.signal)
+
+
+@kernel
+def add_polynomials(polynomials: np.ndarray, times: float, data: Data, work: Workspace) -> None:
+    """Add so many times their covariance to the signal."""
+    add_gram(polynomials, data.rows, len(data.y), times, work.signal)
+    live = polynomial_moves.count(polynomials, polynomial_moves.ANY_ORDER)
+    spend(work, live * LANES * len(data.y) ** 2 / 2)
+
+
+@allocating
+def exchange_polynomials(state: State, proposal: State, data: Data, work: Workspace) -> None:
+    """Give the signal the proposal's polynomial terms. No two draws of a term have the same variance."""
+    changed = np.empty((2, len(state.polynomials)), POLYNOMIAL)
+    for t in range(len(state.polynomials)):
+        changed[0, t] = state.polynomials[t]
+        changed[1, t] = proposal.polynomials[t]
+        if changed[0, t].variance == changed[1, t].variance:
+            changed[0, t].variance = changed[1, t].variance = 0.0
+    add_polynomials(changed[0], -1.0, data, work)
+    add_polynomials(changed[1], 1.0, data, work)
 
 
 @kernel
@@ -256,14 +283,14 @@ def rebuild(state: State, data: Data, work: Workspace) -> float:
             gather(component, data.rows, work.features[c])
             gram(component, data.rows.level_distances, work.features[c], work.grams[work.places[c]])
     sum_smooth(state, work)
-    add_gram(state.polynomials, data.rows, len(data.y), work.signal)
+    add_polynomials(state.polynomials, 1.0, data, work)
     return reweigh(state, data, work)
 
 
 @kernel
 def _factor_signal(n: int, work: Workspace) -> bool:
     for jitter in _JITTERS:
-        _add_multiple(work.signal, 0.0, work.signal, 0, work.factor)
+        copy(work.signal, work.factor)
         for i in range(n):
             work.factor[packed_index(i, i)] *= 1 + jitter
         spend(work, dense_cost(n))
@@ -315,6 +342,6 @@ def covariance_factor(state: State, data: Data, shared: np.ndarray) -> tuple[np.
                 out = factor[packed_index(0, first) :]
                 for i in range(0, (first + LANES) * LANES, LANES):
                     store(out, i, add_product(load(out, i), component.phi, half_to_the(load(panel, i))))
-    add_gram(state.polynomials, data.rows, len(data.y), factor)
+    add_gram(state.polynomials, data.rows, len(data.y), 1.0, factor)
     log_density(factor, state.variances[NOISE], data, solved)
     return factor, solved

@@ -1,7 +1,6 @@
 """What the sweep asks of a solver, and each solver's answer.
 
-Both hold a dense workspace. For the low-rank solver it covers only the first rows, which serve to reject
-proposals early.
+Both have the same fields, so the two share one compiled sweep, and a chain can change between them.
 """
 
 import math
@@ -9,138 +8,123 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agp._kernels.runtime.jit import allocating, kernel
-from agp._kernels.runtime.linking import by_first_type
+from agp._kernels.runtime.jit import glue, kernel
 from agp._kernels.solvers import dense, woodbury, woodbury_memory
 from agp._kernels.state import Data, State, drop_weakest
 
 
-class DenseMemory(NamedTuple):
-    """Every chain's."""
+class Memory(NamedTuple):
+    """Every chain's. The fields are those of a `Solver`."""
 
+    is_dense: bool
     data: Data
-    work: dense.Workspace
-
-
-class LowRankMemory(NamedTuple):
-    data: Data  # the first rows
     work: dense.Workspace
     low_rank: woodbury_memory.Memory
+    first: woodbury_memory.Memory
 
 
-class Dense(NamedTuple):
+class Solver(NamedTuple):
     """One chain's. The data's response and noise shares are the chain's own z and d / sigma^2."""
 
+    is_dense: bool
     data: Data
-    work: dense.Workspace
+    work: dense.Workspace  # the low-rank solver's is empty
+    low_rank: woodbury_memory.Workspace  # the dense solver's is for `mcmc.polynomials`
+    first: woodbury_memory.Workspace  # of the rows, if any, on which the low-rank solver rejects early
 
 
-class LowRank(NamedTuple):
-    data: Data
-    work: dense.Workspace
-    low_rank: woodbury_memory.Workspace
-
-
-Memory = DenseMemory | LowRankMemory
-Solver = Dense | LowRank
-
-
-@allocating
-def _open_dense(memory: DenseMemory, c: int, z: np.ndarray, noise_shares: np.ndarray) -> Dense:
-    data = Data(memory.data.rows, z, noise_shares, memory.data.slope_shares)
-    return Dense(data, dense.of_chain(memory.work, c))
-
-
-@allocating
-def _open_low_rank(memory: LowRankMemory, c: int, z: np.ndarray, noise_shares: np.ndarray) -> LowRank:
-    n = len(memory.data.y)
-    data = Data(memory.data.rows, z[:n], noise_shares[:n], memory.data.slope_shares)
+@glue
+def of_chain(memory: Memory, c: int, z: np.ndarray, noise_shares: np.ndarray) -> Solver:
     k = memory.work.targets.shape[1]
+    data = Data(memory.data.rows, z, noise_shares, memory.data.slope_shares)
     work = dense.of_chain(memory.work, c)
-    return LowRank(
-        data, work, woodbury_memory.of_chain(memory.low_rank, c, k, z, noise_shares, z[:0], work.spent)
-    )
+    whitener = z[:0]
+    n = len(memory.first.data.y)
+    first = woodbury_memory.of_chain(memory.first, c, k, z[:n], noise_shares[:n], whitener, work.spent)
+    if memory.is_dense:
+        z = work.solved[: len(z)]
+        noise_shares = memory.low_rank.data.noise_shares
+        whitener = work.factor
+    low_rank = woodbury_memory.of_chain(memory.low_rank, c, k, z, noise_shares, whitener, work.spent)
+    return Solver(memory.is_dense, data, work, low_rank, first)
 
 
 @kernel
-def _rebuild_dense(solver: Dense, state: State) -> float:
-    return dense.rebuild(state, solver.data, solver.work)
+def _has_first(solver: Solver) -> bool:
+    return len(solver.first.data.y) > 0
 
 
 @kernel
-def _rebuild_low_rank(solver: LowRank, state: State) -> float:
+def rebuild(solver: Solver, state: State) -> float:
+    """Go to a state, clearing any rounding drift. Returns its log likelihood."""
+    if solver.is_dense:
+        return dense.rebuild(state, solver.data, solver.work)
     # LARS, more rows or a lower max_rank can leave a state over the budget, from where no move leads.
-    fit = woodbury.rebuild(state, solver.low_rank)
-    while fit == -math.inf and drop_weakest(state.components):
+    while True:
         fit = woodbury.rebuild(state, solver.low_rank)
-    dense.rebuild(state, solver.data, solver.work)
-    return fit
+        first = woodbury.rebuild(state, solver.first) if _has_first(solver) else 0.0
+        if fit + first > -math.inf or not drop_weakest(state.components):
+            return fit
 
 
 @kernel
-def _reweigh_dense(solver: Dense, state: State) -> float:
-    return dense.reweigh(state, solver.data, solver.work)
-
-
-@kernel
-def _reweigh_low_rank(solver: LowRank, state: State) -> float:
-    dense.reweigh(state, solver.data, solver.work)
+def reweigh(solver: Solver, state: State) -> float:
+    """The same after a change to z, d or sigma^2 alone."""
+    if solver.is_dense:
+        return dense.reweigh(state, solver.data, solver.work)
+    if _has_first(solver):
+        woodbury.reweigh(state, solver.first)
     return woodbury.reweigh(state, solver.low_rank)
 
 
 @kernel
-def _no_penalty(solver: Dense, state: State) -> float:
-    return 0.0
+def begin(solver: Solver, state: State, proposal: State) -> float:
+    """Take up a proposal. Returns the part of its rise in log likelihood that needs no look at any row."""
+    if solver.is_dense:
+        dense.begin(state, proposal, solver.data, solver.work)
+        return 0.0
+    return woodbury.shared_penalty(state, solver.low_rank) - woodbury.shared_penalty(
+        proposal, solver.low_rank
+    )
 
 
 @kernel
-def _low_rank_penalty(solver: LowRank, state: State) -> float:
-    return woodbury.shared_penalty(state, solver.low_rank)
+def look(solver: Solver, state: State, proposal: State, start: int, end: int) -> float:
+    """Go on from panel ``start`` to ``end``. Returns the proposal's rise on the rows so far.
+
+    The low-rank solver can stop only at the end of its first rows.
+    """
+    if solver.is_dense:
+        fit = dense.extend(state, proposal, solver.data, solver.work, start, end)
+        return fit - solver.work.fits[dense.CURRENT, end]
+    return woodbury.evaluate(state, proposal, solver.first) - solver.first.current.fit[0]
 
 
 @kernel
-def _finish_dense(solver: Dense, state: State, proposal: State) -> float:
-    return solver.work.fits[dense.PROPOSED, -1]
-
-
-@kernel
-def _finish_low_rank(solver: LowRank, state: State, proposal: State) -> float:
+def finish(solver: Solver, state: State, proposal: State, start: int) -> float:
+    """Go on from that panel to the last. Returns the proposal's log likelihood."""
+    if solver.is_dense:
+        return dense.extend(state, proposal, solver.data, solver.work, start, solver.work.fits.shape[1] - 1)
+    if not start and _has_first(solver) and woodbury.evaluate(state, proposal, solver.first) == -math.inf:
+        return -math.inf
     return woodbury.evaluate(state, proposal, solver.low_rank)
 
 
 @kernel
-def _commit_dense(solver: Dense, state: State, proposal: State) -> None:
-    dense.commit(state, proposal, solver.data, solver.work)
-
-
-@kernel
-def _commit_low_rank(solver: LowRank, state: State, proposal: State) -> None:
-    dense.commit(state, proposal, solver.data, solver.work)
+def commit(solver: Solver, state: State, proposal: State) -> None:
+    """Move to the proposal that was finished last."""
+    if solver.is_dense:
+        dense.commit(state, proposal, solver.data, solver.work)
+        return
+    if _has_first(solver):
+        woodbury.commit(solver.first)
     woodbury.commit(solver.low_rank)
 
 
 @kernel
-def _draw_dense(solver: Dense, state: State, rng: np.ndarray, out: np.ndarray) -> bool:
-    return dense.draw_fitted(state, solver.data, solver.work, rng, out)
-
-
-@kernel
-def _draw_low_rank(solver: LowRank, state: State, rng: np.ndarray, out: np.ndarray) -> bool:
+def draw_fitted(solver: Solver, state: State, rng: np.ndarray, out: np.ndarray) -> bool:
+    """A Gaussian draw of F at the rows, given z. Says whether it could be made."""
+    if solver.is_dense:
+        return dense.draw_fitted(state, solver.data, solver.work, rng, out)
     woodbury.draw_fitted(state, solver.low_rank, rng, out)
     return True
-
-
-# (memory, chain, z, noise shares): one chain's solver.
-of_chain = by_first_type({DenseMemory: _open_dense, LowRankMemory: _open_low_rank})
-# (solver, state): go to a state, clearing any rounding drift. Returns its log likelihood.
-rebuild = by_first_type({Dense: _rebuild_dense, LowRank: _rebuild_low_rank})
-# (solver, state): the same after a change to z, d or sigma^2 alone.
-reweigh = by_first_type({Dense: _reweigh_dense, LowRank: _reweigh_low_rank})
-# (solver, state): the part of minus the log likelihood that is known without a look at any row.
-penalty = by_first_type({Dense: _no_penalty, LowRank: _low_rank_penalty})
-# (solver, state, proposal): the log likelihood of a proposal that the dense workspace has been through.
-finish = by_first_type({Dense: _finish_dense, LowRank: _finish_low_rank})
-# (solver, state, proposal): move to the proposal that was evaluated last.
-commit = by_first_type({Dense: _commit_dense, LowRank: _commit_low_rank})
-# (solver, state, rng, out): a Gaussian draw of F at the rows, given z. Says whether it could be made.
-draw_fitted = by_first_type({Dense: _draw_dense, LowRank: _draw_low_rank})

@@ -89,13 +89,14 @@ def _evaluate(proposal: State, work: Workspace, afresh: bool) -> float:
     fit = -deviance / 2 - shared_penalty(proposal, work)
     for c in range(len(proposal.components)):
         fit -= _penalty(term_variance(proposal, c), new.traces[c], work.noise)
-    return fit if abs(fit) < math.inf else -math.inf
+    new.fit[0] = fit if abs(fit) < math.inf else -math.inf
+    return new.fit[0]
 
 
 @kernel
 def evaluate(state: State, proposal: State, work: Workspace) -> float:
     """The log likelihood of a proposal, or -inf. The workspace stays at the current state."""
-    for term in range(count_terms(state)):
+    for term in range(max(count_terms(state), count_terms(proposal))):
         work.fates[term] = fate_of(state, proposal, term, work.noise) if work.current.used[0] else NEW
     return _evaluate(proposal, work, False)
 
@@ -118,6 +119,7 @@ def commit(work: Workspace) -> None:
     old = work.current
     new = work.proposed
     old.used[0] = new.used[0]
+    old.fit[0] = new.fit[0]
     for b in range(new.used[0]):
         old.panels[b] = new.panels[b]
         old.terms[b] = new.terms[b]
@@ -130,18 +132,23 @@ def commit(work: Workspace) -> None:
 
 @kernel
 def _set_weights(state: State, work: Workspace) -> None:
-    z, noise_shares, unseen, weights, sums = work.response
+    z = work.response.z
+    unseen = work.response.unseen
+    sums = work.response.sums
     for i in range(len(z)):
         unseen[i] = 0.0
     if len(work.data.rows.missing_sds):
         add_unseen(state.components, work.data.rows, unseen)
     sums[0] = sums[1] = 0.0
-    for i in range(len(z)):
-        unseen[i] /= state.variances[NOISE]
-        share = noise_shares[i] + unseen[i]
-        weights[i] = work.data.noise_shares[i] / share
-        sums[0] += z[i] * z[i] / share
-        sums[1] += math.log(share)
+    for first in range(0, len(z), LANES):
+        product = 1.0  # one log serves eight rows
+        for i in range(first, min(first + LANES, len(z))):
+            unseen[i] /= state.variances[NOISE]
+            precision = 1 / (work.response.noise_shares[i] + unseen[i])
+            work.response.weights[i] = work.data.noise_shares[i] * precision
+            sums[0] += z[i] * z[i] * precision
+            product *= precision
+        sums[1] -= math.log(product)
 
 
 @kernel
@@ -155,6 +162,7 @@ def reweigh(state: State, work: Workspace) -> float:
         commit(work)
     else:
         work.current.used[0] = 0  # its factor is out of date
+        work.current.fit[0] = fit
         _list_free(work)
     return fit
 
@@ -183,7 +191,7 @@ def draw_fitted(state: State, work: Workspace, rng: np.ndarray, out: np.ndarray)
             total = add_product(
                 total, load(work.pool[layout.panels[b]], i * LANES), load(work.vector, b * LANES)
             )
-        out[i] = lane_sum(total) * math.sqrt(work.data.noise_shares[i])
+        out[i] = lane_sum(total) / work.row_scales[i]
         if response.unseen[i]:  # part of what the bases leave is then the row's own F
             own = response.unseen[i] / (response.unseen[i] + response.noise_shares[i])
             out[i] += own * (response.z[i] - out[i]) + math.sqrt(

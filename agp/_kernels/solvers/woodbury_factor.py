@@ -1,23 +1,30 @@
 """From a state's factor of M to a proposal's: terms leave by rank updates, and enter as a border."""
 
-import math
-
 import numpy as np
 
 from agp._kernels.linalg.cholesky import factorise_panel, forward_solve_panel, rank_update
 from agp._kernels.linalg.panels import STRIP, packed_index
 from agp._kernels.linalg.products import add_cross, load_strip, store_strip
-from agp._kernels.runtime.jit import kernel
+from agp._kernels.runtime.jit import inline, kernel
 from agp._kernels.runtime.simd import LANES, add_product, load, splat, store
 from agp._kernels.solvers.basis import allowance, build
 from agp._kernels.solvers.woodbury_memory import BLOCK, Layout, Workspace
-from agp._kernels.state import FIXED, MAX_POLYNOMIALS, NOISE, Polynomial, State, amplitude, same_kernel
+from agp._kernels.state import (
+    FIXED,
+    MAX_POLYNOMIALS,
+    NOISE,
+    Polynomial,
+    State,
+    amplitude,
+    extent,
+    same_kernel,
+)
 from agp._kernels.terms.polynomials import SQUARE, fill_panel, lane_variances
 
 # Whether a term keeps its place in the factor, only its basis, or nothing.
 STAYS, RESCALED, NEW = range(3)
 # What one row of a polynomial term's basis costs, in multiplications; and one value of a component's kernel.
-_BASIS_COST, _KERNEL_COST = 200.0, 40.0
+_BASIS_COST, _KERNEL_COST = 120.0, 40.0
 
 
 @kernel
@@ -28,7 +35,7 @@ def _polynomial_place(state: State, term: int) -> int:
 
 @kernel
 def count_terms(state: State) -> int:
-    return len(state.components) + len(state.variances) + len(state.polynomials)
+    return len(state.components) + len(state.variances) + extent(state.polynomials)
 
 
 @kernel
@@ -79,6 +86,12 @@ def _append(layout: Layout, panel: int, term: int) -> None:
     layout.used[0] += 1
 
 
+@inline
+def _copy_square(source: np.ndarray, start: int, target: np.ndarray, at: int) -> None:
+    for i in range(0, SQUARE, LANES):
+        store(target, at + i, load(source, start + i))
+
+
 @kernel
 def remove_terms(work: Workspace) -> None:
     """Start the proposal's factor as that of the terms that stay."""
@@ -89,10 +102,10 @@ def remove_terms(work: Workspace) -> None:
     for b in range(old.used[0]):
         if work.fates[old.terms[b]] == STAYS:
             at = packed_index(0, new.used[0] * LANES)
-            for i in range((b + 1) * LANES):
-                if work.fates[old.terms[i // LANES]] == STAYS:
-                    store(new.factor, at, load(old.factor, packed_index(i, b * LANES)))
-                    at += LANES
+            for a in range(b + 1):
+                if work.fates[old.terms[a]] == STAYS:
+                    _copy_square(old.factor, packed_index(a * LANES, b * LANES), new.factor, at)
+                    at += SQUARE
             _append(new, old.panels[b], old.terms[b])
 
     # What the removed rows held of the later columns must go back into the rows that are left.
@@ -103,9 +116,9 @@ def remove_terms(work: Workspace) -> None:
             continue
         at = first * LANES
         for b in range(a + 1, old.used[0]):
-            for i in range(a * LANES, (a + 1) * LANES if work.fates[old.terms[b]] == STAYS else 0):
-                store(rows, at, load(old.factor, packed_index(i, b * LANES)))
-                at += LANES
+            if work.fates[old.terms[b]] == STAYS:
+                _copy_square(old.factor, packed_index(a * LANES, b * LANES), rows, at)
+                at += SQUARE
         rank_update(new.factor, first, new.used[0] * LANES, rows)
         work.spent[0] += 2.0 * LANES * (new.used[0] * LANES - first) ** 2
 
@@ -120,7 +133,7 @@ def _build_polynomial(polynomial: Polynomial, work: Workspace, out: np.ndarray) 
         work.spent[0] += LANES * n * n / 2
         return
     for i in range(n):
-        store(out, i * LANES, load(out, i * LANES) * (1 / math.sqrt(work.data.noise_shares[i])))
+        store(out, i * LANES, load(out, i * LANES) * work.row_scales[i])
 
 
 @kernel
@@ -190,7 +203,7 @@ def cross(work: Workspace, first_new: int) -> None:
         depth = min(BLOCK, n - start)
         at = start * LANES
         for i in range(depth):
-            scaled_z[i] = response.z[start + i] / math.sqrt(work.data.noise_shares[start + i])
+            scaled_z[i] = response.z[start + i] * work.row_scales[start + i]
         for b in range(first_new, len(panels)):
             right = work.pool[panels[b]]
             total = splat(0.0)
@@ -219,10 +232,8 @@ def border(proposal: State, work: Workspace, start: int) -> None:
     new = work.proposed
     for b in range(start, new.used[0]):
         out = new.factor[packed_index(0, b * LANES) :]
-        for i in range((b + 1) * LANES):
-            store(
-                out, i * LANES, load(work.crosses[new.panels[i // LANES], new.panels[b]], i % LANES * LANES)
-            )
+        for a in range(b + 1):
+            _copy_square(work.crosses[new.panels[a], new.panels[b]], 0, out, a * SQUARE)
         panel_variances(proposal, new.terms[b], work.vector)
         for lane in range(LANES):
             out[b * SQUARE + lane * LANES + lane] += proposal.variances[NOISE] / work.vector[lane]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agp._kernels.linalg.panels import aligned_zeros, packed_size, padded
-from agp._kernels.runtime.jit import allocating
+from agp._kernels.runtime.jit import glue
 from agp._kernels.runtime.simd import LANES
 from agp._kernels.solvers.basis import Scratch, new_scratch
 from agp._kernels.state import MAX_POLYNOMIALS, Data
@@ -29,6 +29,7 @@ class Memory(NamedTuple):
     """Every chain's large arrays, which are touched only as far as they get used."""
 
     data: Data
+    row_scales: np.ndarray  # (n,): the roots of the rows' weights
     shared: SharedBases
     noise: float  # the variance that the bases are built for
     most: int  # panels in one component's basis
@@ -57,10 +58,12 @@ class Layout(NamedTuple):
     terms: np.ndarray  # ... and its term
     traces: np.ndarray  # (terms,): what each basis leaves out
     factor: np.ndarray
+    fit: np.ndarray  # (1,): the log likelihood
 
 
 class Workspace(NamedTuple):
     data: Data
+    row_scales: np.ndarray
     shared: SharedBases
     noise: float
     most: int
@@ -84,19 +87,25 @@ def allocate(data: Data, shared: SharedBases, noise: float, n_chains: int, max_r
     size = TOTAL_RANKS * most + len(shared.panels) + MAX_POLYNOMIALS
     panels = 2 * size + most  # a basis is built before it is known to fit
     pool = aligned_zeros(n_chains, panels, padded(len(data.y)) * LANES)
-    return Memory(data, shared, noise, most, pool, aligned_zeros(n_chains, panels, panels, SQUARE))
+    crosses = aligned_zeros(n_chains, panels, panels, SQUARE)
+    return Memory(data, 1 / np.sqrt(data.noise_shares), shared, noise, most, pool, crosses)
 
 
-@allocating
+def for_polynomials(data: Data, n_chains: int) -> Memory:
+    """For those terms alone, with unit noise."""
+    nothing = SharedBases(np.zeros((0, 0)), np.zeros(2, np.int64), np.zeros(1))
+    return allocate(data._replace(noise_shares=np.ones(len(data.y))), nothing, 1.0, n_chains, 0)
+
+
+@glue
 def _new_layout(size: int, n_terms: int) -> Layout:
     panels = np.empty(size, np.int64)
     terms = np.empty(size, np.int64)
-    return Layout(
-        np.empty(1, np.int64), panels, terms, np.empty(n_terms), np.empty(packed_size(size * LANES))
-    )
+    factor = np.empty(packed_size(size * LANES))
+    return Layout(np.empty(1, np.int64), panels, terms, np.empty(n_terms), factor, np.empty(1))
 
 
-@allocating
+@glue
 def of_chain(
     memory: Memory,
     c: int,
@@ -111,6 +120,7 @@ def of_chain(
     n_terms = k + len(memory.shared.traces) + MAX_POLYNOMIALS
     return Workspace(
         memory.data,
+        memory.row_scales,
         memory.shared,
         memory.noise,
         memory.most,
@@ -128,19 +138,3 @@ def of_chain(
         whitener,
         spent,
     )
-
-
-@allocating
-def whitened(data: Data, factor: np.ndarray, solved: np.ndarray, spent: np.ndarray) -> Workspace:
-    """For the polynomial terms alone, with unit noise, given the factor U of the rest of C, and U'^-1 z."""
-    n = len(data.y)
-    panels = 2 * MAX_POLYNOMIALS
-    ones = np.empty(n)
-    for i in range(n):
-        ones[i] = 1.0
-    nothing = SharedBases(np.empty((0, 0)), np.empty(2, np.int64), np.empty(1))
-    nothing.starts[0] = nothing.starts[1] = 0
-    pool = np.empty((1, panels, len(solved) * LANES))
-    rows = Data(data.rows, solved[:n], ones, data.slope_shares)
-    memory = Memory(rows, nothing, 1.0, 0, pool, np.empty((1, panels, panels, SQUARE)))
-    return of_chain(memory, 0, 0, rows.y, ones, factor, spent)

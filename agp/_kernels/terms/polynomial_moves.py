@@ -20,6 +20,8 @@ _LISTED, _KNOWN = 0.15, 0.75
 # The step of a log variance. One term says little of its own variance, whatever the data, so it needs no
 # tuning.
 _STEP = 1.7
+# A new term's shape comes from urns like the prior's, in which each choice starts with this weight.
+_SHAPE_WEIGHT = 0.7
 ANY_ORDER = 0
 
 
@@ -59,6 +61,53 @@ def _set_variables(term: Polynomial, i: int, j: int) -> None:
 
 
 @kernel
+def free_place(polynomials: np.ndarray) -> int:
+    """The first; -1 if there is none."""
+    for t in range(len(polynomials)):
+        if not polynomials[t].variance:
+            return t
+    return -1
+
+
+@kernel
+def ranked_odds(polynomials: np.ndarray) -> float:
+    """That a new term is in the ranks, given these."""
+    ranks = values = _SHAPE_WEIGHT
+    for t in range(len(polynomials)):
+        if polynomials[t].variance:
+            ranks += polynomials[t].ranked
+            values += 1 - polynomials[t].ranked
+    return ranks / values
+
+
+@kernel
+def draw_ranked(odds: float, rng: np.ndarray) -> bool:
+    return uniform(rng) * (1 + odds) < odds
+
+
+@kernel
+def log_ranked(term: Polynomial, odds: float) -> float:
+    return math.log((odds if term.ranked else 1.0) / (1 + odds))
+
+
+@kernel
+def _draw_decay(others: np.ndarray, order: int, rng: np.ndarray) -> float:
+    known = count(others, order)
+    if uniform(rng) * (known + _SHAPE_WEIGHT * len(DECAYS)) < known:
+        return others[_choose(others, order, rng)].decay
+    return DECAYS[below(len(DECAYS), rng)]
+
+
+@kernel
+def _decay_chance(term: Polynomial, others: np.ndarray) -> float:
+    same = _SHAPE_WEIGHT
+    for t in range(len(others)):
+        other = others[t]
+        same += other.variance > 0 and order_of(other) == order_of(term) and other.decay == term.decay
+    return same / (count(others, order_of(term)) + _SHAPE_WEIGHT * len(DECAYS))
+
+
+@kernel
 def _draw_end(polynomials: np.ndarray, guide: Guide, rng: np.ndarray) -> int:
     """One variable of a new pair."""
     t = _choose(polynomials, 1, rng) if uniform(rng) < _KNOWN else -1
@@ -74,8 +123,8 @@ def _end_chance(polynomials: np.ndarray, guide: Guide, j: int) -> float:
 
 
 @kernel
-def _log_birth(term: Polynomial, law: tuple[float, float], others: np.ndarray, guide: Guide) -> float:
-    """The log density of proposing this term, given its order."""
+def _log_birth(term: Polynomial, others: np.ndarray, guide: Guide) -> float:
+    """The log chance of proposing the variables and the shape of a term that is off, given its order."""
     i = np.int64(term.first)
     j = np.int64(term.second)
     chance = guide.weights[i]
@@ -84,12 +133,12 @@ def _log_birth(term: Polynomial, law: tuple[float, float], others: np.ndarray, g
         chance *= 1 - _LISTED if len(guide.pairs) else 1.0
         for pair in range(len(guide.pairs)):
             chance += _LISTED / len(guide.pairs) * (guide.pairs[pair, 0] == i and guide.pairs[pair, 1] == j)
-    return math.log(chance / (2 * len(DECAYS))) + log_normal_density(term.variance, law)
+    return math.log(chance * _decay_chance(term, others)) + log_ranked(term, ranked_odds(others))
 
 
 @kernel
 def birth(polynomials: np.ndarray, order: int, prior: Prior, guide: Guide, rng: np.ndarray) -> float:
-    """Add a term, of any shape, whose variance comes from the prior given the others."""
+    """Add a term, whose shape and variance are much as the prior has them, given the others."""
     if order == 1:
         i = weighted(guide.cumulative, rng)
         j = ALONE
@@ -100,20 +149,19 @@ def birth(polynomials: np.ndarray, order: int, prior: Prior, guide: Guide, rng: 
     else:
         i = _draw_end(polynomials, guide, rng)
         j = _draw_end(polynomials, guide, rng)
-    free = 0
-    while free < len(polynomials) and polynomials[free].variance:
-        free += 1
-    if i == j or free == len(polynomials):
+    free = free_place(polynomials)
+    if i == j or free < 0:
         return -math.inf
     term = polynomials[free]
     _set_variables(term, i, j)
     if _copies(polynomials, np.int64(term.first), np.int64(term.second)):
         return -math.inf
     law = next_variance(polynomials, order, prior)
+    term.decay = _draw_decay(polynomials, order, rng)
+    term.ranked = draw_ranked(ranked_odds(polynomials), rng)
+    forth = _log_birth(term, polynomials, guide)
     term.variance = draw_log_normal(law, rng)
-    term.decay = DECAYS[below(len(DECAYS), rng)]
-    term.ranked = uniform(rng) < 0.5
-    return -math.log(count(polynomials, order)) - _log_birth(term, law, polynomials, guide)
+    return -math.log(count(polynomials, order)) - forth - log_normal_density(term.variance, law)
 
 
 @kernel
@@ -127,10 +175,7 @@ def death(polynomials: np.ndarray, order: int, prior: Prior, guide: Guide, rng: 
     variance = term.variance
     term.variance = 0.0
     law = next_variance(polynomials, order, prior)
-    term.variance = variance
-    back = _log_birth(term, law, polynomials, guide)
-    term.variance = 0.0
-    return back - forth
+    return _log_birth(term, polynomials, guide) + log_normal_density(variance, law) - forth
 
 
 @kernel

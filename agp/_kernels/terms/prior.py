@@ -10,7 +10,7 @@ import numpy as np
 
 from agp._kernels.runtime.jit import kernel
 from agp._kernels.runtime.random import log_normal_density
-from agp._kernels.state import ALONE, NOISE, Component, State, amplitude, find_slot, order_of
+from agp._kernels.state import ALONE, NOISE, Component, State, amplitude, extent, find_slot, order_of
 
 # sigma^2 is kept off zero, and every other variance below this many times it, so that every state can be
 # factored.
@@ -73,15 +73,14 @@ def _holders(polynomials: np.ndarray, j: int) -> tuple[int, bool]:
 
 
 @kernel
-def _count_variables(state: State) -> tuple[int, int]:
+def _count_variables(components: np.ndarray, polynomials: np.ndarray) -> tuple[int, int]:
     """Those in use; and those of them that only pairs' polynomial terms hold."""
-    components = state.components
     count = only_in_pairs = 0
-    for t in range(len(state.polynomials)):
-        term = state.polynomials[t]
+    for t in range(len(polynomials)):
+        term = polynomials[t]
         for side in range(order_of(term) if term.variance else 0):
             j = np.int64(term.second if side else term.first)
-            first, has_own = _holders(state.polynomials, j)
+            first, has_own = _holders(polynomials, j)
             if first == t and not _in_a_component(components, j):
                 count += 1
                 only_in_pairs += not has_own
@@ -95,10 +94,11 @@ def _count_variables(state: State) -> tuple[int, int]:
 
 
 @kernel
-def _log_membership(state: State, singles: int, pairs: int, prior: Prior) -> float:
+def _log_membership(
+    components: np.ndarray, polynomials: np.ndarray, singles: int, pairs: int, prior: Prior
+) -> float:
     """The log probability of which variables are in which terms, summed over the candidates' number."""
-    components = state.components
-    n_variables, only_in_pairs = _count_variables(state)
+    n_variables, only_in_pairs = _count_variables(components, polynomials)
     live = 0
     for c in range(len(components)):
         live += components[c].size > 0
@@ -244,12 +244,14 @@ def log_prior(state: State, prior: Prior) -> float:
     for c in range(len(state.components)):
         if state.components[c].size:
             total += _log_component(state.components[c], prior)
-    for t in range(len(state.polynomials)):
-        each = state.polynomials[t]
+    polynomials = state.polynomials[: extent(state.polynomials)]
+    for t in range(len(polynomials)):
+        each = polynomials[t]
         for side in range(order_of(each) if each.variance else 0):
             if not prior.may_curve[each.second if side else each.first]:
                 return -math.inf
-    singles, log_singles = _log_order(state.polynomials, 1, prior)
-    pairs, log_pairs = _log_order(state.polynomials, 2, prior)
-    total += log_singles + log_pairs + _log_shapes(state.polynomials, prior.shape_weight)
-    return total + _log_membership(state, singles, pairs, prior) + _log_warps(state.components, prior)
+    singles, log_singles = _log_order(polynomials, 1, prior)
+    pairs, log_pairs = _log_order(polynomials, 2, prior)
+    total += log_singles + log_pairs + _log_shapes(polynomials, prior.shape_weight)
+    total += _log_membership(state.components, polynomials, singles, pairs, prior)
+    return total + _log_warps(state.components, prior)

@@ -64,7 +64,7 @@ def _log_new_kappa(kappa: float, floor: float) -> float:
 
 
 @kernel
-def _count(components: np.ndarray, live: bool) -> int:
+def count_components(components: np.ndarray, live: bool) -> int:
     count = 0
     for c in range(len(components)):
         count += (components[c].size > 0) == live
@@ -72,9 +72,9 @@ def _count(components: np.ndarray, live: bool) -> int:
 
 
 @kernel
-def _choose(components: np.ndarray, live: bool, rng: np.ndarray) -> int:
+def choose_component(components: np.ndarray, live: bool, rng: np.ndarray) -> int:
     """One of the live, or of the empty, components at random; -1 if there is none."""
-    skip = below(_count(components, live), rng)
+    skip = below(count_components(components, live), rng)
     for c in range(len(components)):
         if (components[c].size > 0) == live:
             if skip == 0:
@@ -86,20 +86,20 @@ def _choose(components: np.ndarray, live: bool, rng: np.ndarray) -> int:
 @kernel
 def _log_leaving(components: np.ndarray, source: Component) -> float:
     """The log chance of choosing a given live component, and then a given variable in it."""
-    return -math.log(_count(components, True) * source.size)
+    return -math.log(count_components(components, True) * source.size)
 
 
 @kernel
 def _log_arriving(components: np.ndarray, target: Component) -> float:
     """The log chance of choosing a given component to receive a variable."""
     live = target.size > 0
-    return math.log((1 - _OPEN if live else _OPEN) / _count(components, live))
+    return math.log((1 - _OPEN if live else _OPEN) / count_components(components, live))
 
 
 @kernel
 def birth(components: np.ndarray, noise: float, floor: float, guide: Guide, rng: np.ndarray) -> float:
     """Add a variable to a component, opening it if it was empty."""
-    c = _choose(components, uniform(rng) > _OPEN, rng)
+    c = choose_component(components, uniform(rng) > _OPEN, rng)
     j = weighted(guide.cumulative, rng)
     if c < 0 or components[c].size == MAX_SIZE or find_slot(components[c], j) >= 0:
         return -math.inf
@@ -118,7 +118,7 @@ def birth(components: np.ndarray, noise: float, floor: float, guide: Guide, rng:
 @kernel
 def death(components: np.ndarray, noise: float, floor: float, guide: Guide, rng: np.ndarray) -> float:
     """Take a variable out of a component: the reverse of `birth`."""
-    c = _choose(components, True, rng)
+    c = choose_component(components, True, rng)
     if c < 0:
         return -math.inf
     source = components[c]
@@ -144,31 +144,31 @@ def _log_new_pair(component: Component, noise: float, guide: Guide) -> float:
 @kernel
 def pair_birth(components: np.ndarray, noise: float, guide: Guide, rng: np.ndarray) -> float:
     """Open a component with two variables at once, to find an interaction that has no main effect."""
-    c = _choose(components, False, rng)
+    c = choose_component(components, False, rng)
     if c < 0 or len(guide.pairs) == 0:
         return -math.inf
     target = components[c]
     pair = below(len(guide.pairs), rng)
-    n_empty = _count(components, False)
+    n_empty = count_components(components, False)
     for side in range(2):
         add_variable(target, guide.pairs[pair, side], unwarped(draw_log_normal(_PAIR_KAPPA, rng)))
     target.phi = draw_log_normal(_new_phi(target, noise), rng)
-    return math.log(n_empty / _count(components, True)) - _log_new_pair(target, noise, guide)
+    return math.log(n_empty / count_components(components, True)) - _log_new_pair(target, noise, guide)
 
 
 @kernel
 def pair_death(components: np.ndarray, noise: float, guide: Guide, rng: np.ndarray) -> float:
     """Close a component that holds one of the guide's pairs: the reverse of `pair_birth`."""
-    c = _choose(components, True, rng)
+    c = choose_component(components, True, rng)
     if c < 0 or components[c].size != 2 or components[c].sharpness[0] + components[c].sharpness[1] > 0:
         return -math.inf
     source = components[c]
-    n_live = _count(components, True)
+    n_live = count_components(components, True)
     for pair in range(len(guide.pairs)):
         if guide.pairs[pair, 0] == source.variables[0] and guide.pairs[pair, 1] == source.variables[1]:
             back = _log_new_pair(source, noise, guide)
             source.size = 0
-            return back + math.log(n_live / _count(components, False))
+            return back + math.log(n_live / count_components(components, False))
     return -math.inf
 
 
@@ -211,7 +211,7 @@ def choose_stand_in(old: int, guide: Guide, rng: np.ndarray) -> tuple[int, float
 @kernel
 def swap(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
     """Replace a variable by another, in one component or in all."""
-    c = _choose(components, True, rng)
+    c = choose_component(components, True, rng)
     if c < 0:
         return -math.inf
     old = np.int64(components[c].variables[below(components[c].size, rng)])
@@ -228,8 +228,8 @@ def swap(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
 @kernel
 def transfer(components: np.ndarray, rng: np.ndarray) -> float:
     """Hand a variable to another component. This splits components, and merges them."""
-    a = _choose(components, True, rng)
-    b = _choose(components, uniform(rng) > _OPEN, rng)
+    a = choose_component(components, True, rng)
+    b = choose_component(components, uniform(rng) > _OPEN, rng)
     if a < 0 or b < 0:
         return -math.inf
     source = components[a]
@@ -254,7 +254,7 @@ def transfer(components: np.ndarray, rng: np.ndarray) -> float:
 @kernel
 def switch_warp(components: np.ndarray, rng: np.ndarray) -> float:
     """Give one variable a warp from the prior, or take its warp away."""
-    c = _choose(components, True, rng)
+    c = choose_component(components, True, rng)
     if c < 0:
         return -math.inf
     component = components[c]

@@ -190,7 +190,7 @@ class Robust:
         return _law(states, np.ones(len(X)), cache(partial(self._features.at, X=X, means=means)))
 
     def noise_at_rows(self, states: State, data: Data) -> NoiseLaw:
-        return _law(states, data.noise_shares, lambda feature: self._features.table[feature, : len(data.y)])
+        return _law(states, data.noise_shares, lambda feature: self._features.at_rows(feature)[: len(data.y)])
 
     def working(self, states: State, data: Data) -> Working:
         law = self.noise_at_rows(states, data)

@@ -6,9 +6,10 @@ A feature runs evenly from -sqrt 3 to sqrt 3 over the training rows, and no furt
 from functools import cached_property
 
 import numpy as np
-from scipy.stats import rankdata
 
 from agp._kernels.linalg.panels import aligned_zeros, padded
+from agp._kernels.runtime.threads import in_threads
+from agp.data.blocks import column_blocks
 from agp.model.design import Design
 
 # How far a feature rises from its lower quartile to its upper, or from the other levels to its own.
@@ -18,8 +19,6 @@ QUARTILE_RISE = np.sqrt(3)
 _BLUR = 0.25
 # The quantiles of the fitted means that a mean is ranked against.
 _KNOTS = (np.arange(32) + 0.5) / 32
-# Columns ranked at once, which bounds the memory.
-_BLOCK = 2048
 # A rarer level has no feature, which bounds their number.
 _RAREST = 0.02
 NO_LEVEL = -1
@@ -29,12 +28,28 @@ def _centred(share_below: np.ndarray) -> np.ndarray:
     return np.sqrt(12) * (share_below - 0.5)
 
 
+def _ranks(values: np.ndarray) -> np.ndarray:
+    """Along the last axis, from a half. Ties have their mean."""
+    order = np.argsort(values)
+    ordered = np.take_along_axis(values, order, axis=-1)
+    places = np.arange(values.shape[-1], dtype=float)
+    is_tied = ordered[..., 1:] == ordered[..., :-1]
+    if is_tied.any():
+        edge = np.zeros((*values.shape[:-1], 1), bool)
+        first = np.maximum.accumulate(np.where(np.append(edge, is_tied, -1), 0, places), axis=-1)
+        last = np.where(np.append(is_tied, edge, -1), np.inf, places)
+        places = (first + np.minimum.accumulate(last[..., ::-1], axis=-1)[..., ::-1]) / 2
+    ranks = np.empty(values.shape)
+    np.put_along_axis(ranks, order, places + 0.5, axis=-1)
+    return ranks
+
+
 def rank_scores(values: np.ndarray) -> np.ndarray:
     """Along the last axis. A missing value scores zero."""
     missing = np.isnan(values)
-    ranks = rankdata(np.where(missing, np.inf, values), axis=-1)
+    ranks = _ranks(np.ascontiguousarray(np.where(missing, np.inf, values)))
     known = np.maximum(np.sum(~missing, axis=-1, keepdims=True), 1)
-    return np.where(missing, 0, _centred((ranks - 0.5) / known))
+    return np.where(missing, 0, _centred(ranks / known))
 
 
 class Features:
@@ -44,15 +59,18 @@ class Features:
         training = design.training
         self._X = training.X
         self._order = design.order
-        levels = {j: [NO_LEVEL] for j in np.flatnonzero(np.isfinite(training.x_scale)).tolist()}
-        for j in levels.keys() & np.flatnonzero(training.categorical).tolist():
+        varies = np.isfinite(training.x_scale)
+        levels = {}
+        for j in np.flatnonzero(varies & training.categorical).tolist():
             shares = np.bincount(self._X[:, j].astype(int)) / len(self._X)
-            levels[j] = [1] if len(shares) == 2 else np.flatnonzero(shares >= _RAREST).tolist()
-        self.columns = np.array([j for j, own in levels.items() for _ in own], int)
-        self.levels = np.array([level for own in levels.values() for level in own], int)
-        self.shares = (
-            1 / np.bincount(self.columns)[self.columns] / max(len(levels), 1)
-        )  # alike for every column
+            levels[j] = np.flatnonzero(shares >= _RAREST) if len(shares) != 2 else [1]
+        counts = varies.astype(int)
+        counts[list(levels)] = [len(own) for own in levels.values()]
+        self.columns = np.repeat(np.arange(len(counts)), counts)
+        self.levels = np.full(len(self.columns), NO_LEVEL)
+        self.levels[training.categorical[self.columns]] = [level for own in levels.values() for level in own]
+        self.shares = 1 / counts[self.columns] / max(varies.sum(), 1)  # alike for every column
+        self._known: dict[int, np.ndarray] = {}
         self.mean = len(self.columns)
         self.fitted = np.zeros(len(self._X))  # F at the rows, in the design's order, as burn-in last found it
 
@@ -75,22 +93,33 @@ class Features:
         below = (own.searchsorted(new) + own.searchsorted(new, "right")) / (2 * len(own))
         return np.where(np.isnan(new), 0, _centred(below))
 
+    def _at_rows(self, features: np.ndarray) -> np.ndarray:
+        return rank_scores(self._values(self._X, features))[:, self._order]
+
+    def at_rows(self, feature: int) -> np.ndarray:
+        """At the training rows, in the design's order."""
+        if feature not in self._known:
+            is_mean = feature == self.mean
+            self._known[feature] = (
+                self.of_means(self.fitted) if is_mean else self._at_rows(np.array([feature]))[0]
+            )
+        return self._known[feature]
+
     @cached_property
     def table(self) -> np.ndarray:
-        """(features, padded n), at the training rows in the design's order; `follow` sets the last row."""
+        """All of those, (features, padded n), for the sampler."""
         n = len(self._X)
         table = aligned_zeros(self.mean + 1, padded(n))
-        for start in range(0, self.mean, _BLOCK):
-            block = np.arange(start, min(start + _BLOCK, self.mean))
-            table[block, :n] = rank_scores(self._values(self._X, block))[:, self._order]
-        self._set_mean(table)
-        return table
 
-    def _set_mean(self, table: np.ndarray) -> None:
-        table[self.mean, : len(self.fitted)] = self.of_means(self.fitted)
+        def fill(block: slice) -> None:
+            table[block, :n] = self._at_rows(np.arange(block.start, block.stop))
+
+        in_threads(fill, column_blocks(n, self.mean))
+        table[self.mean, :n] = self.at_rows(self.mean)
+        return table
 
     def follow(self, fitted: np.ndarray) -> None:
         """Take these as the fitted means of the first rows. As a fair sample, they set the ranks."""
-        self.fitted[:] = np.resize(fitted, len(self.fitted))
-        self._set_mean(self.table)
-        self.table[self.mean, len(fitted) :] = 0
+        n = len(self.fitted)
+        self.fitted[:] = np.resize(fitted, n)
+        self._known[self.mean] = self.table[self.mean, :n] = np.resize(self.of_means(fitted), n)

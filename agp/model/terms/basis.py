@@ -11,6 +11,8 @@ from agp.model.points import Points
 
 # Principal components come from this many rows for each of them.
 _ROWS_PER_DIRECTION = 4
+# A kernel is summed over this many columns at a time, so that it needs no copy of them all.
+_BLOCK = 2048
 
 
 class BasisTerm:
@@ -26,7 +28,12 @@ class BasisTerm:
         return self._columns(points.rows)[:, : points.m]
 
     def kernel(self, points: Points) -> np.ndarray:
-        return (self.own.T * self.shares) @ self.columns_at(points)
+        others = self.columns_at(points)
+        total = np.zeros((self.own.shape[1], points.m))
+        for start in range(0, len(self.shares), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            total += self.own[block].T @ (self.shares[block, None] * others[block])
+        return total
 
     def diagonal(self, points: Points) -> np.ndarray:
         columns = self.columns_at(points)

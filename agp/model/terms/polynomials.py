@@ -6,34 +6,38 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import factorial
 
 from agp._kernels.runtime.simd import LANES
+from agp._kernels.runtime.threads import in_threads
 from agp._kernels.state import ALONE, AXIS, KNOTS, POLYNOMIAL, Data, Rows
 from agp._kernels.terms.polynomials import FIRST_DEGREES, SECOND_DEGREES, bases, measure_axes
+from agp.data.blocks import column_blocks
 from agp.model.points import Points
 
 # A column's ranks depart from its values only by as much as they exceed this many times the squared error
 # that chance gives the ranks of an evenly spread sample, which is 2 / 3n on a scale from -1 to 1.
 _CHANCE = 4.0
+_FACTORIALS = np.cumprod([1, *range(1, LANES)])
 
 
-def with_axes(rows: Rows, n: int) -> Rows:
-    """The rows, with axes that are set by the first n.
+def _set_axes(columns: np.ndarray, axes: np.ndarray) -> None:
+    """The exact ranks of a sample are rough, and would make a smooth function look so.
 
-    The exact ranks of a sample are rough, and would make a smooth function look so. They are therefore read
-    off straight lines between a few quantiles, and shrunk towards the values.
+    They are therefore read off straight lines between a few quantiles, and shrunk towards the values.
     """
-    ordered = np.sort(rows.columns[:, :n])
-    knots = ordered[:, np.linspace(0, n - 1, KNOTS).round().astype(int)]
+    n = columns.shape[1]
+    ordered = np.sort(columns)
+    places = np.linspace(0, n - 1, KNOTS).round().astype(int)
+    knots = ordered[:, places]
     span = knots[:, -1] - knots[:, 0]
-    axes = np.zeros(len(knots), AXIS)
     axes["knots"] = knots
     axes["middle"] = knots[:, 0] + span / 2
     axes["stretch"] = 2 / np.where(span > 0, span, np.inf)
 
-    both = zip(ordered, knots, strict=True)
-    ranks = np.array([row.searchsorted(at) + row.searchsorted(at, "right") for row, at in both]) / n - 1
+    twice_below = np.tile(2 * places + 1, (len(knots), 1))
+    for j in np.flatnonzero(np.any(ordered[:, 1:] == ordered[:, :-1], axis=1)):  # which have ties
+        twice_below[j] = ordered[j].searchsorted(knots[j]) + ordered[j].searchsorted(knots[j], "right")
+    ranks = twice_below / n - 1
     values = (knots - axes["middle"][:, None]) * axes["stretch"][:, None]
     chance = _CHANCE * 2 / (3 * n)
     doubt = chance / np.maximum(np.mean((ranks - values) ** 2, axis=1, keepdims=True), chance)
@@ -41,6 +45,12 @@ def with_axes(rows: Rows, n: int) -> Rows:
     widths = np.diff(knots)
     axes["lowest"] = heights[:, 0]
     axes["slopes"] = np.diff(heights) / np.where(widths > 0, widths, np.inf)
+
+
+def with_axes(rows: Rows, n: int) -> Rows:
+    """The rows, with axes that are set by the first n."""
+    axes = np.zeros(len(rows.columns), AXIS)
+    in_threads(lambda block: _set_axes(rows.columns[block, :n], axes[block]), column_blocks(n, len(axes)))
     rows = rows._replace(axes=axes)
     measure_axes(rows, n)
     return rows
@@ -59,7 +69,7 @@ def prior_variances(polynomials: np.ndarray) -> np.ndarray:
     """Of each term's coefficients, on a last axis of eight."""
     is_pair = polynomials["second"][..., None] != ALONE
     steps = np.where(is_pair, np.add(FIRST_DEGREES, SECOND_DEGREES), np.arange(LANES))
-    shares = polynomials["decay"][..., None] ** steps / factorial(steps)
+    shares = polynomials["decay"][..., None] ** steps / _FACTORIALS[steps]
     return polynomials["variance"][..., None] * shares / shares.sum(axis=-1, keepdims=True)
 
 
@@ -83,6 +93,15 @@ def _values(distinct: np.ndarray, points: Points) -> np.ndarray:
     return out
 
 
+def distinct_bases(polynomials: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...], np.ndarray]:
+    """The bases that any state uses; the states and places of the live terms; and each one's basis."""
+    live = np.nonzero(polynomials["variance"])
+    terms = polynomials[live]
+    keys = (terms["first"].astype(np.int64) << 32) + 2 * terms["second"] + terms["ranked"]
+    _, examples, which = np.unique(keys, return_index=True, return_inverse=True)
+    return terms[examples], live, which
+
+
 class Curves(NamedTuple):
     """A draw of the polynomial terms, or their mean, for each of some states."""
 
@@ -98,17 +117,9 @@ class Curves(NamedTuple):
             coefficients[live] = rng.normal(0, np.sqrt(prior_variances(polynomials[live])))
         return cls(polynomials, coefficients)
 
-    def _distinct(self) -> tuple[np.ndarray, tuple[np.ndarray, ...], np.ndarray]:
-        """The bases that any state uses; the states and places of the live terms; and each one's basis."""
-        live = np.nonzero(self.polynomials["variance"])
-        terms = self.polynomials[live]
-        keys = (terms["first"].astype(np.int64) << 32) + 2 * terms["second"] + terms["ranked"]
-        _, examples, which = np.unique(keys, return_index=True, return_inverse=True)
-        return terms[examples], live, which
-
     def conditioned(self, rows: Rows, alpha: np.ndarray) -> "Curves":
         """The draws, plus the terms' covariance with the rows times alpha, which is (states, n)."""
-        distinct, live, which = self._distinct()
+        distinct, live, which = distinct_bases(self.polynomials)
         products = np.tensordot(alpha, bases(distinct, rows, alpha.shape[1]), (1, 1))
         coefficients = self.coefficients.copy()
         coefficients[live] += prior_variances(self.polynomials[live]) * products[live[0], which]
@@ -128,7 +139,7 @@ class Curves(NamedTuple):
 
     def at(self, points: Points) -> np.ndarray:
         """(states, m); with a background, up to a constant in each state."""
-        distinct, live, which = self._distinct()
+        distinct, live, which = distinct_bases(self.polynomials)
         weights = np.zeros((len(self.polynomials), len(distinct), LANES))
         np.add.at(weights, (live[0], which), self.coefficients[live])
         return np.tensordot(weights, _values(distinct, points), ((1, 2), (0, 2)))

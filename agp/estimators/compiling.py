@@ -1,0 +1,101 @@
+"""The first fit on a machine compiles the sweep, while a second process compiles all the other kernels.
+
+Numba compiles one function at a time in a process. The two meet in its disk cache.
+"""
+
+import gc
+import os
+import subprocess
+import sys
+from contextlib import suppress
+from functools import cache
+
+import numba
+import numpy as np
+
+from agp._kernels.mcmc.run import run_chains
+from agp._kernels.runtime.jit import is_cached
+from agp._kernels.runtime.threads import allowed_threads, cores
+from agp._kernels.state import State
+from agp.analysis.prediction import Predictor
+from agp.analysis.thinning import Thinned
+from agp.data.standardise import standardise
+from agp.model.design import Design
+from agp.model.observation.normal import Normal
+from agp.model.priors import default_prior
+from agp.sampling.draws import Draws
+from agp.sampling.methods import sample
+from agp.sampling.search import Search
+from agp.sampling.settings import Settings
+from agp.sampling.starts import scattered_states
+
+_ROWS, _COLUMNS, _CHAINS, _RANK = 16, 3, 2, 8
+# The second process has half as much to do. It is given this many seconds more, and then stopped.
+_PATIENCE = 15
+
+
+def _small_design(rng: np.random.Generator) -> Design:
+    return Design(standardise(rng.random((_ROWS, _COLUMNS)), rng.random(_ROWS)))
+
+
+def _compile_sweep(rng: np.random.Generator) -> None:
+    settings = Settings(
+        "joint", 1, _CHAINS, n_iter=1, burn_in=0, lars=False, noise_variance=None, max_rank=_RANK
+    )
+    with cores(1):
+        sample(_small_design(rng).data, Normal(), settings, rng)
+
+
+def _compile_others(rng: np.random.Generator) -> None:
+    design = _small_design(rng)
+    starts = scattered_states(_CHAINS, 1, default_prior(_ROWS, np.ones(_COLUMNS, bool), 1), rng)
+    states = State._make(field[:, None] for field in starts)
+    for max_rank in [None, _RANK]:
+        draws = Draws(design, "normal", states, np.zeros((_CHAINS, 1)), max_rank=max_rank)
+        Search(design.data, rng).update(starts, draws.solver.left_out(starts)[0])
+        Thinned(rng)(draws)
+        Predictor(draws).mean(design.training.X)
+        Predictor(draws).mean_and_sd(design.training.X)
+
+
+@cache
+def _compile_side_by_side() -> None:
+    """If the second process fails, this one compiles each kernel when it is needed."""
+    environment = {
+        "PYTHONPATH": os.pathsep.join(map(str, sys.path)),
+        "NUMBA_CACHE_DIR": numba.config.CACHE_DIR,
+    }
+    try:
+        helper = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            env=os.environ | environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+    except OSError:
+        return
+    collects = gc.isenabled()
+    gc.disable()  # the compiler makes millions of objects, and going through them costs a tenth of its time
+    try:
+        _compile_sweep(np.random.default_rng(0))
+        with suppress(subprocess.TimeoutExpired):
+            helper.wait(_PATIENCE)
+    finally:
+        if collects:
+            gc.enable()
+        helper.kill()
+        helper.wait()
+
+
+def compile_if_new() -> None:
+    """For the default sampler, within `cores`. In a frozen program, the executable is not Python."""
+    is_python = sys.executable and not hasattr(sys, "frozen")
+    if allowed_threads() > 1 and is_python and is_cached(run_chains) is False:
+        _compile_side_by_side()
+
+
+if __name__ == "__main__":
+    gc.disable()
+    with cores(None):
+        _compile_others(np.random.default_rng(0))
