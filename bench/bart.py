@@ -6,6 +6,8 @@ from typing import Self
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 
+N_CHAINS = 2
+
 
 class SparseBART(RegressorMixin, BaseEstimator):
     """bartz with its Dirichlet prior on the columns: 50 trees, and two chains of 2,000 + 1,000.
@@ -20,7 +22,7 @@ class SparseBART(RegressorMixin, BaseEstimator):
         import bartz
 
         warnings.filterwarnings("ignore", "`Bart` would like to shard")
-        lengths = {"num_trees": 50, "num_chains": 2, "n_burn": 2000, "n_save": 1000}
+        lengths = {"num_trees": 50, "num_chains": N_CHAINS, "n_burn": 2000, "n_save": 1000}
         self.model_ = bartz.Bart(
             np.float32(X).T,
             np.float32(y),
@@ -36,5 +38,12 @@ class SparseBART(RegressorMixin, BaseEstimator):
     def get_support(self) -> np.ndarray:
         return self.inclusion_probabilities_ > 0.5
 
+    def draws(self, X: np.ndarray) -> np.ndarray:
+        """Of F, (draws, rows), chain after chain."""
+        return np.asarray(self.model_.predict(np.float32(X).T, kind="mean_samples"))
+
+    def noise_draws(self) -> np.ndarray:
+        return np.asarray(self.model_.get_error_sdev())
+
     def predict(self, X: np.ndarray) -> np.ndarray:
-        return np.asarray(self.model_.predict(np.float32(X).T, kind="mean_samples")).mean(axis=0)
+        return self.draws(X).mean(axis=0)

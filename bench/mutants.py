@@ -29,6 +29,7 @@ _TEST = "tests/_kernels/mcmc/test_sweep.py::test_sweeps_keep_the_joint_distribut
 _ROBUST = "observation/robust.py"
 _WOODBURY = "solvers/woodbury.py"
 _POLYNOMIALS = "terms/polynomial_moves.py"
+_BLOCKS = "terms/block_jumps.py"
 MUTANTS = [
     Mutant(
         "A polynomial birth's way back",
@@ -36,6 +37,10 @@ MUTANTS = [
         "return -math.log(count(polynomials, order)) - ",
         "return -",
     ),
+    Mutant(
+        "A block's chances", _BLOCKS, "log_ratio += math.log(back / ", "log_ratio += 0 * math.log(back / "
+    ),
+    Mutant("A new component's place in a block", _BLOCKS, "log_ratio += math.log(empty_forth)", "pass"),
     Mutant("A switch's odds", _ROBUST, "math.log(law[ODDS]) + ", ""),
     Mutant("A new value's proposal density", _ROBUST, "log_ratio -= _log_law(parameters[k], law)", "pass"),
     Mutant(
@@ -62,7 +67,7 @@ MUTANTS = [
     Mutant(
         "The coefficients' draw", _WOODBURY, "+= math.sqrt(noise) * normal(rng)", "+= 0.0", "robust-low-rank"
     ),
-    Mutant("The determinant of d", _WOODBURY, "sums[1] += math.log(share)", "pass", "robust-low-rank"),
+    Mutant("The determinant of d", _WOODBURY, "sums[1] -= math.log(product)", "pass", "robust-low-rank"),
     Mutant(
         "New products for a new d", _WOODBURY, "0 if afresh else first_new", "first_new", "robust-low-rank"
     ),

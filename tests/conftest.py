@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 from agp import AGPRegressor
+from agp.sampling import joint
+from agp.solvers import choice
 
 
 @pytest.fixture
@@ -64,6 +66,13 @@ def untidy_model(untidy):
     """Shared between tests: leave it as it is."""
     with pytest.warns(UserWarning, match="'id' of X is different in every row"):
         return AGPRegressor(covariates=["age"], n_iter=500, random_state=0).fit(*untidy)
+
+
+@pytest.fixture
+def always_low_rank(monkeypatch):
+    monkeypatch.setattr(choice, "MOST_DENSE", 0)
+    for module in choice, joint:
+        monkeypatch.setattr(module, "MOST_ANALYSED_DENSE", 0)
 
 
 @pytest.fixture

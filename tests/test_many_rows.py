@@ -9,19 +9,12 @@ from sklearn.exceptions import ConvergenceWarning
 
 from agp import AGPRegressor, load, simulate
 from agp.sampling import joint
-from agp.solvers.low_rank import LowRank
+from agp.solvers import choice
 from tests.estimators.test_fitting import interrupt
 
 
-@pytest.fixture
-def always_low_rank(monkeypatch):
-    def choose(data, observation, states, max_rank, n_in_the_end):
-        return LowRank(data, observation, max_rank)
-
-    monkeypatch.setattr(joint, "choose_solver", choose)
-
-
-def test_selection_and_predictions_are_the_dense_solvers(request):
+def test_selection_and_predictions_are_the_dense_solvers(request, monkeypatch):
+    monkeypatch.setattr(choice, "_MARGIN", np.inf)
     problem = simulate("paper5_interactions", 450, 20, random_state=0)
     X, y, new = problem.X[:250], problem.y[:250], problem.X[250:]
     exact = AGPRegressor(n_iter=1500, random_state=0).fit(X, y)

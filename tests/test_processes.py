@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -67,6 +68,36 @@ def test_a_second_process_compiles_nothing(on_two_cores):
         print(len(recorder.buffer))
     """
     assert python(FIT, code, NUMBA_NUM_THREADS=2) == ["0"]
+
+
+def test_the_two_halves_of_the_first_compilation_cover_every_kernel_of_a_fit(on_two_cores):
+    code = """
+        from numba.core.dispatcher import Dispatcher
+        from agp._kernels.runtime.threads import cores
+        from agp.estimators import compiling
+
+        with cores(None):
+            compiling._compile_sweep(rng), compiling._compile_others(rng)
+        load = Dispatcher.compile
+        Dispatcher.compile = lambda self, types: print(self.py_func.__qualname__) or load(self, types)
+        digest()
+        X = rng.normal(size=(2100, 3))
+        AGPRegressor(n_iter=12).fit(X, X[:, 0]).predict_interval(X[:5])
+    """
+    assert python(FIT, code, NUMBA_NUM_THREADS=2) == []
+
+
+@pytest.mark.parametrize("program", [sys.executable, "no-such-program"])
+def test_a_first_fit_is_the_same_whether_or_not_its_second_process_starts(on_two_cores, program):
+    code = f"""
+        import gc, sys, psutil
+        from agp.estimators import compiling
+
+        sys.executable, compiling.is_cached = {program!r}, lambda task: False
+        print(digest(), compiling._compile_side_by_side.cache_info().misses)
+        print(gc.isenabled(), psutil.Process().children())
+    """
+    assert python(FIT, code, NUMBA_NUM_THREADS=2) == [on_two_cores[0], "1", "True", "[]"]
 
 
 @pytest.mark.parametrize("layer", ["workqueue", "default"])

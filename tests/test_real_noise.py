@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from agp import AGPRegressor, load
-from agp.sampling import joint
-from agp.solvers.low_rank import LowRank
+from agp.solvers import choice
 from bench.accuracy.noise import NOISES
 
 
@@ -30,9 +29,9 @@ def outliers(model):
 @pytest.fixture(params=["dense", "low rank"])
 def solver(request, monkeypatch):
     if request.param == "low rank":
-        monkeypatch.setattr(
-            joint, "choose_solver", lambda data, observation, *_: LowRank(data, observation, 64)
-        )
+        request.getfixturevalue("always_low_rank")
+    else:
+        monkeypatch.setattr(choice, "_MARGIN", np.inf)
 
 
 def test_repeated_rows_are_reported_and_bring_no_new_evidence(rng):

@@ -36,10 +36,11 @@ STRONG_SHARE = 0.05
 
 # The fewest and the most points that variances are averaged over. A low-rank draw is cheap at more.
 _POINTS, _MOST_POINTS, _MOST_LOW_RANK_POINTS = 100, 250, 2000
-# Bounds on the draws decomposed at once: times the larger of n and p, for memory; times the cost of a
-# factorisation, so that Ctrl-C stays prompt; and alone. The batches come in multiples of the last number, for
-# the cores to share. That cannot follow the number of cores, or the results would.
-_BATCH_CELLS, _BATCH_COST, _BATCH, _FEWEST_BATCHES = 2**20, 1e10, (8, 160), 4
+# Bounds on the draws decomposed at once: times n, and times p, for memory; times the cost of a factorisation,
+# so that Ctrl-C stays prompt; and alone.
+_BATCH_ROWS, _BATCH_COLUMNS, _BATCH_COST, _BATCH = 2**19, 2**21, 1e10, (8, 160)
+# The batches come in multiples of this, for the cores to share. If it followed them, so would the results.
+_FEWEST_BATCHES = 4
 # The chains are compared on F at the rows that have these quantiles of y.
 _WATCHED = [0.1, 0.3, 0.5, 0.7, 0.9]
 _TINY = np.finfo(float).tiny
@@ -232,7 +233,7 @@ def measure_strengths(
 ) -> Strengths:
     """Draw F once for each state, and measure its terms. The batches run side by side."""
     count = len(states.components)
-    size = _BATCH_CELLS / max(solver.data.rows.columns.shape)
+    size = min(_BATCH_ROWS / len(solver.data.y), _BATCH_COLUMNS / len(solver.data.slope_shares))
     if not solver.max_rank:
         size = min(size, _BATCH_COST / solver.cost(states))
     n_batches = min(_FEWEST_BATCHES * int(np.ceil(count / _FEWEST_BATCHES / np.clip(size, *_BATCH))), count)

@@ -6,11 +6,12 @@ from pathlib import Path
 
 from agp._kernels.linalg.panels import packed_size
 from agp._kernels.runtime.simd import LANES
-from agp._kernels.solvers.woodbury_memory import TOTAL_RANKS
+from agp._kernels.solvers.woodbury_memory import NEW_POLYNOMIALS, TOTAL_RANKS
 from agp._kernels.state import COMPONENT, MAX_POLYNOMIALS, POLYNOMIAL
 from agp.sampling.lengths import most_draws
 from agp.sampling.settings import Settings
 from agp.solvers.choice import MOST_DENSE
+from agp.solvers.low_rank import first_rows
 
 # Arrays the size of X: the model's copy, the standardised one, the search's order, the ranks that the noise's
 # size may follow, and one in passing.
@@ -58,6 +59,10 @@ def require_room_to_fit(n: int, p: int, settings: Settings) -> None:
     elif n <= MOST_DENSE:
         needs["Lower n_chains or n_components."] = 8.0 * (chains * (2 * k + 2) + 12) * packed_size(n)
     else:
-        columns = (2 * TOTAL_RANKS + 1) * rank + 3 * min(p, rank) + 2 * LANES * MAX_POLYNOMIALS
-        needs["Lower max_rank or n_chains, or use fewer rows."] = 8.0 * chains * columns * (n + columns)
+        columns = (
+            (2 * TOTAL_RANKS + 1) * rank + 3 * min(p, rank) + LANES * (MAX_POLYNOMIALS + NEW_POLYNOMIALS)
+        )
+        needs["Lower max_rank or n_chains, or use fewer rows."] = (
+            8.0 * chains * columns * (n + first_rows(n) + 2 * columns)
+        )
     require_memory(needs, f"A fit of {n:,} rows and {p:,} columns")

@@ -23,7 +23,7 @@ FEWEST_DRAWS, _MOST_DRAWS, _MOST_WITH_MANY_ROWS, _LATENTS = 24, 10_000, 1000, 3e
 # The draws before the first check; and the least and the most that their number grows by until the next.
 FIRST_CHECK, _GROWTH = 400, (1.3, 1.8)
 # Burn-in starts on at most this many rows, and doubles them.
-_FIRST_ROWS = 250
+FIRST_ROWS = 250
 # The share of it that is on all the rows, at least.
 _LAST_STAGE = 0.15
 
@@ -57,7 +57,7 @@ def next_check(count: int, shortfall: float) -> int:
 
 def stages(n: int, burn_in: int) -> list[tuple[int, int]]:
     """The rows and the sweeps of each stage of burn-in. Most of the search is done where it is cheap."""
-    halvings = max(int(np.ceil(np.log2(n / _FIRST_ROWS))), 0)
+    halvings = max(int(np.ceil(np.log2(n / FIRST_ROWS))), 0)
     sizes = -(-n // 2 ** np.arange(halvings, -1, -1))
     shares = np.maximum(0.5 ** np.arange(len(sizes)), _LAST_STAGE / 2)
     shares[-1] = max(shares[-1], _LAST_STAGE * shares.sum())

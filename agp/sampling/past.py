@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agp._kernels.accept import ACCEPTED, TRIED
-from agp._kernels.mcmc import polynomials
-from agp._kernels.mcmc.sweep import BLOCK, POLYNOMIAL
-from agp._kernels.state import State, empty_states
+from agp._kernels.mcmc.sweep import MOVES
+from agp._kernels.state import COMPONENT, POLYNOMIAL, State, empty_states
 from agp._kernels.terms.block_jumps import Blocks
 from agp.sampling.blocks import learn_blocks
 
@@ -20,7 +19,7 @@ _GROWTH = 1.5
 _STILL_OF_USE = 0.25
 # The rows of a tally for the two kinds of block. Their rates count as if one of this many more tries had been
 # accepted.
-_BLOCK_MOVES, _PRIOR_TRIES = [POLYNOMIAL + polynomials.BLOCK, BLOCK], 40
+_BLOCK_MOVES, _PRIOR_TRIES = [MOVES.index("polynomial block"), MOVES.index("block")], 40
 
 
 class Lessons(NamedTuple):
@@ -31,7 +30,7 @@ class Lessons(NamedTuple):
 
 
 class _Sweep(NamedTuple):
-    """Every chain's."""
+    """Every chain's. The terms are bytes, which NumPy copies many times as fast as records."""
 
     components: np.ndarray
     polynomials: np.ndarray
@@ -51,8 +50,12 @@ class Past:
         """These sweeps of (chains, sweeps)."""
         for t in range(at.start, at.stop):
             if self._sweeps % self._stride == 0:
-                terms = states.components[:, t].copy(), states.polynomials[:, t].copy()
-                self._kept.append(_Sweep(*terms, np.count_nonzero(states.latents[:, t], axis=1) > 0))
+                components, terms = (
+                    field[:, t].view(np.uint8).copy() for field in (states.components, states.polynomials)
+                )
+                self._kept.append(
+                    _Sweep(components, terms, np.count_nonzero(states.latents[:, t], axis=1) > 0)
+                )
             self._sweeps += 1
             if len(self._kept) * len(states.components) > _MOST_KEPT and len(self._kept) > 1:
                 del self._kept[1::2]
@@ -71,10 +74,11 @@ class Past:
         """Says whether it did."""
         if not self._kept or (if_due and self._sweeps <= _GROWTH * self._learnt_at):
             return False
-        components, terms, has_classes = (
-            np.concatenate(field, dtype=field[0].dtype) for field in zip(*self._kept, strict=True)
+        components, terms, has_classes = map(np.concatenate, zip(*self._kept, strict=True))
+        components = components.view(COMPONENT)
+        states = empty_states((len(components),), 0)._replace(
+            components=components, polynomials=terms.view(POLYNOMIAL)
         )
-        states = empty_states((len(components),), 0)._replace(components=components, polynomials=terms)
         self.lessons = Lessons(
             learn_blocks(states),
             (self._tally[:, ACCEPTED] + 1) / (self._tally[:, TRIED] + _PRIOR_TRIES),

@@ -16,7 +16,7 @@ _GAIN, _PATIENCE, _GROWTH = 3, 10, 0.3
 
 
 def spans(start: int, stop: int, chunk: int, longest: Callable[[], float]) -> Iterator[slice]:
-    """The sweeps of each compiled call. None crosses a multiple of ``chunk``, or passes the limit then set."""
+    """The sweeps of each compiled call. None crosses a multiple of ``chunk``, or passes the limit."""
     while start < stop:
         end = min(start + max(int(longest()), 1), start + chunk - start % chunk, stop)
         yield slice(start, end)

@@ -2,6 +2,8 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from agp._kernels.solvers.dense import dense_cost
 from agp._kernels.state import Data, State
 from agp.model.observation.base import Observation
@@ -12,10 +14,13 @@ from agp.solvers.low_rank import LowRank, low_rank_cost
 
 # Beyond this many rows the dense solver's memory and time are out of proportion, whatever the ranks.
 MOST_DENSE = 2000
-# Up to this many it analyses the draws, whichever solver made them: it is exact, and as quick for that.
+# Up to this many rows it analyses the draws, whichever solver made them: it is exact, and as quick for that.
 MOST_ANALYSED_DENSE = 350
 # Low rank must be this many times as cheap. The dense solver rejects more early, and has Newton moves.
 _MARGIN = 2
+# With missing cells, or more columns than the rank, its error has no bound. It must then be this many times as
+# cheap, and is not used on few rows.
+_WIDE_MARGIN = 5
 # It is not even tried where it would lose with one component of this rank, and this rank in all.
 _TYPICAL_RANK, _TYPICAL_TOTAL = 16, 80
 
@@ -31,9 +36,8 @@ class Choice:
         self._low_rank = LowRank(data, observation, max_rank)
         n = len(data.y)
         self._is_forced = n > MOST_ANALYSED_DENSE and n_in_the_end > MOST_DENSE
-        # With more columns than the rank the linear term is approximate, which few rows do not call for.
-        self._may_win = n > MOST_ANALYSED_DENSE or len(data.slope_shares) <= max_rank
-        self._may_win &= _MARGIN * low_rank_cost(n, _TYPICAL_RANK, _TYPICAL_TOTAL) < dense_cost(n)
+        is_bounded = len(data.slope_shares) <= max_rank and not len(data.rows.missing_sds)
+        self._margin = _MARGIN if is_bounded else _WIDE_MARGIN if n > MOST_ANALYSED_DENSE else np.inf
 
     @cached_property
     def _dense(self) -> Dense:
@@ -43,8 +47,9 @@ class Choice:
         """For chains that visit such states; with the cost of a move."""
         low_rank = self._low_rank
         n = len(low_rank.data.y)
-        if self._is_forced or self._may_win:
+        affordable = dense_cost(n) / self._margin
+        if self._is_forced or low_rank_cost(n, _TYPICAL_RANK, _TYPICAL_TOTAL) < affordable:
             cost = low_rank.cost(states)
-            if self._is_forced or (_MARGIN * cost < dense_cost(n) and not low_rank.is_cut_short(states)):
+            if self._is_forced or (cost < affordable and not low_rank.is_cut_short(states)):
                 return low_rank, cost
         return self._dense, dense_cost(n)

@@ -47,9 +47,8 @@ class Dense:
         if self._memory is None:
             n_chains, k = states.components.shape
             work = dense.allocate(self._shared, n_chains, k, len(self.data.y))
-            whitened, nothing = (
-                woodbury_memory.for_polynomials(data, n_chains) for data in (self.data, head(self.data, 0))
-            )
+            whitened = woodbury_memory.for_polynomials(self.data, n_chains)
+            nothing = whitened._replace(data=head(self.data, 0))  # with no rows, it is never used
             self._memory = Memory(True, self.data, work, whitened, nothing)
         return self._memory
 

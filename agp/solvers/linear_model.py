@@ -81,7 +81,7 @@ def _component_blocks(
 def linear_models(
     states: State, working: Working, data: Data, shared_bases: list[np.ndarray], max_rank: int
 ) -> Iterator[tuple[Model, AtRows]]:
-    """Each state's. ``shared_bases`` are (rank, n)."""
+    """Each state's, whose basis at the rows lasts only until the next. ``shared_bases`` are (rank, n)."""
     n = len(data.y)
     noises = states.variances[:, NOISE, None] * working.noise_shares + unseen_variances(states, data.rows, n)
     typical = typical_noise(states, working, data)
@@ -89,6 +89,7 @@ def linear_models(
     curves = np.ascontiguousarray(polynomial_bases(distinct, data.rows, n).mT)
     curve_scales = np.sqrt(prior_variances(states.polynomials[live]))
     shared_variances = term_variances(states.variances)[:N_TERMS].T
+    room = np.empty((0, n))
     for s, (components, z, noise) in enumerate(zip(states.components, working.z, noises, strict=True)):
         own = live[0] == s
         blocks = [curves[at] for at in which[own]]
@@ -106,7 +107,9 @@ def linear_models(
             scales += their_scales
 
         weights = 1 / np.sqrt(noise)
-        basis = np.empty((len(scales), n))
+        if len(room) < len(scales):
+            room = np.empty((len(scales), n))
+        basis = room[: len(scales)]
         start = 0
         for block in blocks:
             np.multiply(block, weights, out=basis[start : start + len(block)])

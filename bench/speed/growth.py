@@ -1,84 +1,93 @@
-"""How time and memory grow with the rows, the columns and the cores; and the first compilation."""
+"""How time and memory grow with the rows, the columns and the cores."""
 
 import multiprocessing
-import os
 import resource
-import subprocess
-import sys
-import tempfile
-import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
-from bench.markdown import table
-from bench.speed.peers import FIVE_PAIRS
-from bench.speed.timing import Timing, agp, compile_agp, simulated, timed
+from agp.sampling.lengths import FIRST_ROWS
+from agp.solvers.choice import MOST_ANALYSED_DENSE, MOST_DENSE
+from bench.speed.record import Row
+from bench.speed.timing import FIVE_PAIRS, Timing, agp, compile_agp, simulated
 
-ROWS = [(n, 100) for n in [100, 300, 1000, 3000, 10_000]]
+ROWS = [(n, 20) for n in [100, 300, 1000, 3000, 10_000, 100_000]]
 COLUMNS = [(200, p) for p in [100, 1000, 10_000, 100_000]]
-LARGEST = (100_000, 20)
+# Data sets of each size; and of the size with the most rows.
+SETS, SETS_OF_MOST = 3, 2
+# A fixed length, for where the time of a sweep matters and not the luck of settling.
+FIXED = {"n_iter": 600, "burn_in": 200}
+_STATUS = Path("/proc/self/status")
 
 
-def _alone(n: int, p: int) -> tuple[Timing, float]:
-    """With the process's peak in GB, which includes the data and the new rows."""
+def _alone(n: int, p: int, seed: int) -> tuple[Timing, float]:
+    """With the process's peak in GB, less the data. Only Linux can forget the peak of simulating them."""
     compile_agp()
-    timing = timed(agp, simulated(FIVE_PAIRS, n, p))
-    status = Path("/proc/self/status")  # on Linux, the other figure includes the parent's peak
-    if status.exists():
-        return timing, int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
-    return timing, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+    split = simulated(FIVE_PAIRS, n, p, seed)
+    if _STATUS.exists():
+        Path("/proc/self/clear_refs").write_text("5")
+    timing = agp(split)
+    if _STATUS.exists():
+        peak = 1024 * int(_STATUS.read_text().partition("VmHWM:")[2].split()[0])
+    else:
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return timing, (peak - split.X.nbytes - split.X_test.nbytes) / 1e9
 
 
-def growth(picture: Path) -> str:
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        found = {size: pool.apply(_alone, size) for size in [*ROWS, *COLUMNS, LARGEST]}
+def _draw(seconds: dict[tuple[int, int], float], picture: Path) -> None:
     figure = Figure((7.5, 2.9), layout="constrained")
     for side, (ax, sizes) in enumerate(zip(figure.subplots(1, 2, sharey=True), [ROWS, COLUMNS], strict=True)):
-        ax.loglog(
-            [size[side] for size in sizes], [found[size][0].seconds for size in sizes], "o-", color="#0072B2"
-        )
-        ax.set(xlabel=["Rows, at p = 100", "Columns, at n = 200"][side], ylabel=["Seconds", ""][side])
-        ax.set_yticks([0.5, 1, 2, 5, 10, 20], ["0.5", "1", "2", "5", "10", "20"])
+        ax.loglog([size[side] for size in sizes], [seconds[size] for size in sizes], "o-", color="#0072B2")
+        ax.set(xlabel=["Rows, at p = 20", "Columns, at n = 200"][side], ylabel=["Seconds", ""][side])
+        ticks = [1, 2, 5, 10, 20, 50]
+        ax.set_yticks(ticks, map(str, ticks))
         ax.set_yticks([], minor=True)
     figure.savefig(picture, dpi=100)
-    rows = [
-        [
-            f"{n:,}",
-            f"{p:,}",
-            f"{t.seconds:.1f} s",
-            f"{peak:.2f} GB",
-            f"{t.rmse:.3g}",
-            "yes" if t.exact else "no",
-            f"{t.ess:.0f}",
-        ]
-        for (n, p), (t, peak) in found.items()
-    ]
-    return table(["n", "p", "Time", "Peak memory", "RMSE", "Exact variables", "Smallest ESS"], rows)
 
 
-def cores() -> str:
-    rows = []
-    for n, p, count in [(100, 100, 5), (100, 10_000, 2), (3000, 100, 1)]:
+def growth(picture: Path) -> Iterator[Row]:
+    seconds = {}
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        for n, p in [*ROWS, *COLUMNS]:
+            seeds = range(SETS_OF_MOST if (n, p) == ROWS[-1] else SETS)
+            fits, peaks = zip(*(pool.apply(_alone, (n, p, seed)) for seed in seeds), strict=True)
+            seconds[n, p] = np.mean([fit.seconds for fit in fits])
+            cells = {
+                "Size": f"n = {n:,}, p = {p:,}",
+                "Time": f"{seconds[n, p]:.1f} s",
+                "Peak memory": f"{max(peaks):.2f} GB",
+                "RMSE": f"{np.sqrt(np.mean([fit.rmse**2 for fit in fits])):.3g}",
+                "Settled": f"{sum(fit.settled for fit in fits)} of {len(fits)}",
+            }
+            yield Row(cells)
+    _draw(seconds, picture)
+
+
+def steps() -> Iterator[Row]:
+    """At each number of rows past which a fit does something else."""
+    for n in [FIRST_ROWS, MOST_ANALYSED_DENSE, MOST_DENSE]:
+        more = [simulated(FIVE_PAIRS, n + 1, 20, seed) for seed in range(SETS)]
+        fewer = [split._replace(X=split.X[:n], y=split.y[:n]) for split in more]
+        sides = [[agp(split, **FIXED) for split in splits] for splits in (fewer, more)]
+        cells = {
+            "Rows": f"{n:,} / {n + 1:,}",
+            "Seconds": " / ".join(f"{np.mean([fit.seconds for fit in side]):.1f}" for side in sides),
+            "RMSE": " / ".join(f"{np.sqrt(np.mean([fit.rmse**2 for fit in side])):.4f}" for side in sides),
+        }
+        yield Row(cells)
+
+
+def cores() -> Iterator[Row]:
+    for n, p, chains, count in [(100, 100, 2, 5), (100, 10_000, 2, 3), (3000, 100, 2, 2), (3000, 100, 1, 1)]:
         splits = [simulated(FIVE_PAIRS, n, p, seed) for seed in range(count)]
-        one, two = (sum(timed(_on(jobs), split).seconds for split in splits) / count for jobs in (1, 2))
-        rows.append([f"{n:,}", f"{p:,}", f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}"])
-    return table(["n", "p", "One core", "Two", "Times as fast"], rows)
-
-
-def _on(jobs: int) -> Callable[..., tuple]:
-    return lambda split: agp(split, n_jobs=jobs)
-
-
-def compiling() -> tuple[float, float]:
-    """The seconds that an empty cache adds to a process's first fit; and then to its first of many rows."""
-
-    def run(n: int, cache: str) -> float:
-        code = f"from bench.speed.timing import brief_fit; brief_fit({n})"
-        start = time.perf_counter()
-        subprocess.run([sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
-        return time.perf_counter() - start
-
-    with tempfile.TemporaryDirectory() as cache:
-        return run(100, cache) - run(100, cache), run(2100, cache) - run(2100, cache)
+        times = [[agp(split, n_chains=chains, n_jobs=jobs).seconds for jobs in (1, 2)] for split in splits]
+        one, two = np.mean(times, axis=0)
+        cells = {
+            "Case": f"n = {n:,}, p = {p:,}" + ", one chain" * (chains == 1),
+            "One core": f"{one:.1f} s",
+            "Two": f"{two:.1f} s",
+            "Times as fast": f"{one / two:.2f}",
+        }
+        yield Row(cells)

@@ -4,12 +4,13 @@ import json
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
-from bench.markdown import table
+from bench.speed.record import Row
 
 
-def kernels() -> str:
+def kernels() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         tests, out = Path(__file__).with_name("test_kernels.py"), Path(folder, "kernels.json")
         subprocess.run([sys.executable, "-m", "pytest", "-q", tests, f"--benchmark-json={out}"], check=True)
@@ -20,7 +21,7 @@ def kernels() -> str:
     }
     rates = {each["group"]: each["extra_info"]["operations"] / seconds[each["group"], None] for each in found}
     seconds["A whole move, n = 100", "a bare `dpotrf`"] = seconds["Cholesky factor, n = 100", "`dpotrf`"]
-    gemm, rows = rates.pop("GEMM"), []
+    gemm = rates["GEMM"]
     for kernel, rate in rates.items():
         ours = seconds[kernel, None]
         ratios = [
@@ -28,6 +29,10 @@ def kernels() -> str:
             for (name, rival), theirs in seconds.items()
             if name == kernel and rival
         ]
-        rows.append([kernel, f"{1e6 * ours:,.{int(ours < 1e-4)}f} µs", f"{rate / gemm:.0%}", "".join(ratios)])
-    text = table(["Kernel", "Time", "Share of GEMM", "Times as fast"], rows)
-    return f"{text}\n\nBLAS's GEMM ran at {gemm / 1e9:.0f} Gflop/s."
+        cells = {
+            "Kernel": "BLAS's GEMM, n = 1,000" if kernel == "GEMM" else kernel,
+            "Time": f"{1e6 * ours:,.{int(ours < 1e-4)}f} µs",
+            "Share of GEMM": f"{rate / gemm:.0%}",
+            "Times as fast": "".join(ratios),
+        }
+        yield Row(cells)

@@ -13,7 +13,7 @@ from agp._kernels.linalg.cholesky import factorise
 from agp._kernels.linalg.panels import aligned_zeros, as_columns, as_panels, pack, packed_size
 from agp._kernels.mcmc import chain, sweep
 from agp._kernels.mcmc.scan import Probe, scan
-from agp._kernels.solvers import dense, interface, woodbury, woodbury_memory
+from agp._kernels.solvers import interface, woodbury, woodbury_memory
 from agp._kernels.terms.features import features_of
 from agp._kernels.terms.gram import gram
 from agp._kernels.terms.prior import log_prior
@@ -64,7 +64,8 @@ def test_move(benchmark):
     """With no early rejection, so that every move builds, factors and solves."""
     label(benchmark, "A whole move, n = 100", 100**3 / 3 + 100**2 / 2 * (ENTRY + 6), calls=MOVES)
     data, state = naive.data(rows(100, 100), rows(100)[:, 0]), naive.state(TERMS, 0.1, k=10)
-    work = dense.of_chain(Dense(data, Normal()).memory(naive.repeated(state, 1)).work, 0)
+    memory = Dense(data, Normal()).memory(naive.repeated(state, 1))
+    solver = naive.expose(interface.of_chain)(memory, 0, data.y, data.noise_shares)
     rejection, tally = (
         chain.EarlyRejection(np.zeros(0, int), np.zeros(0), 0.0, 0.0),
         np.zeros((sweep.N_MOVES, 2), int),
@@ -74,7 +75,7 @@ def test_move(benchmark):
         state,
         naive.state(TERMS, 0.1, k=10),
         np.zeros(2),
-        interface.Dense(data, work),
+        solver,
         prior,
         rejection,
         tally,
@@ -133,7 +134,8 @@ def test_low_rank_move(benchmark):
     proposal.components["kappa"][0, 0] *= 1.1
     data = naive.data(rows(n, 6), rows(n)[:, 0])
     memory = LowRank(data, Normal(), 256).memory(naive.repeated(state, 1)).low_rank
-    work = naive.expose(woodbury_memory.of_chain)(memory, 0, len(TERMS), data.y, data.noise_shares)
+    arguments = memory, 0, len(TERMS), data.y, data.noise_shares, np.zeros(0), np.zeros(1)
+    work = naive.expose(woodbury_memory.of_chain)(*arguments)
     naive.expose(woodbury.rebuild)(state, work)
     evaluate = naive.expose(woodbury.evaluate)
     first = evaluate(state, proposal, work)

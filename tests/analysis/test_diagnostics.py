@@ -11,6 +11,7 @@ from agp._kernels.state import State
 from agp.analysis.checks import FITTED, NOISE_VARIANCE, PAIR, VARIABLE, check_chains
 from agp.analysis.diagnostics import diagnostics
 from agp.analysis.selection import ERROR, select_terms
+from agp.analysis.thinning import Thinned
 from agp.data.standardise import standardise
 from agp.estimators.base import fit_of
 from agp.model.design import Design
@@ -27,7 +28,7 @@ def test_chains_that_fit_alike_with_different_variables_disagree(rng, model):
     draws = Draws(
         Design(training), "normal", State(*map(np.stack, zip(*chains, strict=True))), np.zeros((2, 200))
     )
-    selection, traces = select_terms(draws, rng)
+    selection, traces = select_terms(draws, Thinned(rng)(draws))
     (problem,) = diagnostics(
         check_chains(draws, selection, traces), draws, selection, fit_of(model).settings, ["left", "right"]
     ).problems

@@ -12,6 +12,7 @@ from agp.analysis.selection import (
     within_false_discovery_rate,
 )
 from agp.analysis.strengths import Terms
+from agp.analysis.thinning import Thinned
 from agp.data.standardise import standardise
 from agp.model.design import Design
 from agp.sampling.draws import Draws
@@ -22,7 +23,7 @@ def selection_at(state, X, y):
     """The selection from a posterior that is all at one state."""
     training = standardise(X, y)
     draws = Draws(Design(training), "normal", naive.repeated(state, 1, 200), np.zeros((1, 200)))
-    return select_terms(draws, np.random.default_rng(0))[0]
+    return select_terms(draws, Thinned(np.random.default_rng(0))(draws))[0]
 
 
 def test_sparse_scores_match_dense_ones(rng):

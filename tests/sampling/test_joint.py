@@ -44,7 +44,7 @@ def test_walks_accept_20_to_40_percent_after_burn_in(data, rng, monkeypatch):
     )
 
 
-def test_proposals_adapt_in_burn_in_and_never_afterwards(data, rng, monkeypatch):
+def test_the_guide_and_the_steps_adapt_in_burn_in_and_never_afterwards(data, rng, monkeypatch):
     seen, run_sweeps = [], joint.run_sweeps
 
     def spy(states, working, target, guide, plan, rng, trace, at):

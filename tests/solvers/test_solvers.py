@@ -105,9 +105,23 @@ def test_leaving_out_on_the_dense_solver_spans_panels(rng):
 
 @pytest.mark.parametrize(
     ("n", "kappa", "expected"),
-    [(300, 0.01, Dense), (900, 0.01, LowRank), (900, 2, Dense), (2100, 2, LowRank)],
+    [
+        (100, 0.01, Dense),
+        (300, 0.003, LowRank),
+        (300, 0.5, Dense),
+        (900, 0.01, LowRank),
+        (900, 2, Dense),
+        (2100, 2, LowRank),
+    ],
 )
 def test_the_solver_is_chosen_by_the_rows_and_the_ranks(rng, n, kappa, expected):
     states = naive.repeated(naive.state([(1, dict.fromkeys(range(4), kappa))], noise=0.1), 2)
     data = naive.data(rng.normal(size=(n, 4)), np.zeros(n))
-    assert type(choice.choose_solver(data, Normal(), states, 256, n)) is expected
+    assert type(choice.Choice(data, Normal(), 256, n).cheaper(states)[0]) is expected
+
+
+def test_missing_cells_keep_few_rows_on_the_exact_solver(rng):
+    states, data = naive.repeated(naive.state([], noise=0.1), 2), naive.awkward_data(rng, 340)
+    whole = data._replace(rows=data.rows._replace(missing_sds=data.rows.missing_sds[:0]))
+    chosen = [type(choice.Choice(each, Normal(), 256, 340).cheaper(states)[0]) for each in (data, whole)]
+    assert chosen == [Dense, LowRank]

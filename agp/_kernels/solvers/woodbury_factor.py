@@ -151,7 +151,7 @@ def add_terms(proposal: State, work: Workspace) -> int:
         if work.fates[term] != NEW or not term_variance(proposal, term):
             continue
         free = work.free[new.used[0] - first_new :]
-        room = len(new.panels) - new.used[0]
+        room = min(len(new.panels) - new.used[0], len(free) - old.used[0] - work.most)
         if term < k:
             count, new.traces[term] = build(
                 proposal.components[term],

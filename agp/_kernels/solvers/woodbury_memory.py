@@ -13,6 +13,8 @@ from agp._kernels.terms.polynomials import SQUARE
 
 # The components together may have this many times the rank that one may. Beyond it a state has no likelihood.
 TOTAL_RANKS = 4
+# However full a state is, a proposal has room for this many new polynomial terms.
+NEW_POLYNOMIALS = 16
 # Rows whose products are summed at once, so that they stay in the cache.
 BLOCK = 256
 
@@ -32,7 +34,8 @@ class Memory(NamedTuple):
     row_scales: np.ndarray  # (n,): the roots of the rows' weights
     shared: SharedBases
     noise: float  # the variance that the bases are built for
-    most: int  # panels in one component's basis
+    most: int  # panels in one component's basis ...
+    size: int  # ... and in a state
     pool: np.ndarray  # (chains, panels, padded n * 8): the state's and the proposal's
     crosses: np.ndarray  # (chains, panels, panels, 64): their products with one another
 
@@ -85,10 +88,11 @@ class Workspace(NamedTuple):
 def allocate(data: Data, shared: SharedBases, noise: float, n_chains: int, max_rank: int) -> Memory:
     most = padded(max_rank) // LANES
     size = TOTAL_RANKS * most + len(shared.panels) + MAX_POLYNOMIALS
-    panels = 2 * size + most  # a basis is built before it is known to fit
+    # The state's; the proposal's new ones; and one more basis, which is built before it is known to fit.
+    panels = size + (size - MAX_POLYNOMIALS + NEW_POLYNOMIALS) + most
     pool = aligned_zeros(n_chains, panels, padded(len(data.y)) * LANES)
     crosses = aligned_zeros(n_chains, panels, panels, SQUARE)
-    return Memory(data, 1 / np.sqrt(data.noise_shares), shared, noise, most, pool, crosses)
+    return Memory(data, 1 / np.sqrt(data.noise_shares), shared, noise, most, size, pool, crosses)
 
 
 def for_polynomials(data: Data, n_chains: int) -> Memory:
@@ -116,7 +120,7 @@ def of_chain(
     spent: np.ndarray,
 ) -> Workspace:
     panels = memory.pool.shape[1]
-    size = (panels - memory.most) // 2
+    size = memory.size
     n_terms = k + len(memory.shared.traces) + MAX_POLYNOMIALS
     return Workspace(
         memory.data,

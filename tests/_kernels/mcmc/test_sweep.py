@@ -6,6 +6,7 @@ the kernels' ratios, one at a time, and checks that these tests notice.
 """
 
 import itertools
+from functools import cache
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ import pytest
 from agp._kernels.accept import ACCEPTED
 from agp._kernels.mcmc import sweep
 from agp._kernels.mcmc.chain import EarlyRejection
+from agp._kernels.mcmc.polynomials import Counts
 from agp._kernels.mcmc.run import Target, empty_trace, run_sweeps
 from agp._kernels.observation.robust import ODDS
 from agp._kernels.runtime.threads import cores
@@ -26,6 +28,7 @@ from agp.model.design import Design
 from agp.model.observation.normal import Normal
 from agp.model.observation.robust import Robust
 from agp.sampling import plans
+from agp.sampling.blocks import learn_blocks
 from agp.solvers import low_rank
 from agp.solvers.dense import Dense
 from bench.prior_draws import K, P, draw_noise_parameters, draw_prior, noise_classes, noise_spreads
@@ -40,6 +43,11 @@ def fuller_states(monkeypatch):
     """Most of the default prior's states are empty, and would put few moves to the test."""
     for name, value in {"NOTHING": 1.5, "MORE_COMPONENTS": 0.8, "ONLY_IN_PAIRS": 0.4, "PAIRS": 0.5}.items():
         monkeypatch.setattr(priors, name, value)
+
+
+@pytest.fixture(autouse=True)
+def early_rejection_on_few_rows(monkeypatch):
+    monkeypatch.setattr(low_rank, "first_rows", lambda n: 8)
 
 
 def prior_for(n, p=P):
@@ -126,31 +134,80 @@ def statistics(states):
     )
 
 
+@cache
+def blocks():
+    """Learnt from states in which a component often stands for some pairs' terms, so that they are rivals."""
+    rng = np.random.default_rng(1)
+    states = draw_prior(rng, 600, 2 * P)
+    for s in range(0, 400, 2):
+        kappas = dict(zip([0, 1, 2][: 1 + s % 3], rng.lognormal(-5, 1, 3), strict=False))
+        states.components[s] = naive.components(
+            [(rng.lognormal(-1), kappas), (1.0, {3: 0.01})][: 1 + (s % 8 == 0)], K
+        )
+        states.components["sharpness"][s, 0, 0] = (s % 10 == 0) * rng.lognormal(1.4, 1.5)
+        states.polynomials[s] = 0
+        curves = [(rng.lognormal(-3), held, rng.choice(DECAYS), s % 4 == 0) for held in [[0], [1], [0, 1]]]
+        states.polynomials[s + 1] = naive.polynomials(curves[: 1 + s % 3], MAX_POLYNOMIALS)
+        states.components["size"][s + 1] = 0
+    return learn_blocks(states)
+
+
 def plan(newton_from, checkpoint=1):
     """Its early rejection has no slack and trusts the first eight rows, so that any fault in it shows."""
     rejection = EarlyRejection(np.array([checkpoint]), np.array([0.7]), 4.0, 0.0)
     return sweep.Plan(
-        np.full(sweep.N_WALKS, 1.5), 2, 2, 12, 32, np.cumsum(plans.CHANCES), newton_from, 2, False, rejection
+        steps=np.full(sweep.N_WALKS, 1.5),
+        noise_rounds=2,
+        noise_repeats=2,
+        polynomials=Counts(jumps=12, blocks=6.5, reshapes=1.5),
+        blocks=blocks(),
+        block_jumps=12.5,
+        jumps=24,
+        chances=np.cumsum(plans.CHANCES),
+        newton_from=newton_from,
+        newton_moves=2,
+        climb=False,
+        rejection=rejection,
     )
 
 
-def run(states, data, n_sweeps, rng, how=None, **changes):
+def run(states, data, n_sweeps, rng, how=None, solver=None, **changes):
     prior = prior_for(2 * P)._replace(as_noise=np.array([0, 0.3]), **changes)
-    target = Target(Dense(data, Normal()).memory(states), prior, Normal().for_kernels(data))
+    target = Target((solver or Dense(data, Normal())).memory(states), prior, Normal().for_kernels(data))
     trace, working = empty_trace(states, n_sweeps), Normal().working(states, data)
     with cores(None):
         tally = run_sweeps(states, working, target, GUIDE, how or plan(6), rng, trace, slice(0, n_sweeps))
     return trace, tally
 
 
+def accepted_with_no_rows(states, n_sweeps, rng, how):
+    """Each move's count. The chains run a hundred at a time, as each has its own workspace."""
+    nothing = naive.data(np.zeros((0, P)), [])
+    batches = (select(states, np.s_[start : start + 100]) for start in range(0, len(states.variances), 100))
+    solver = Dense(nothing, Normal())
+    return sum(
+        run(batch, nothing, n_sweeps, rng, how, solver)[1][:, :, ACCEPTED].sum(axis=0) for batch in batches
+    )
+
+
 def test_without_a_likelihood_the_moves_return_the_prior(rng):
-    states, nothing = draw_prior(rng, 24_000, 2 * P), naive.data(np.zeros((0, P)), [])
+    states = draw_prior(rng, 24_000, 2 * P)
     before = statistics(states)
     # A state with a warp has six parameters or more, so only the second plan walks on warps.
     hows = [plan(newton_from, checkpoint=0) for newton_from in [6, ONE_BY_ONE] * 2]
-    accepted = sum(run(states, nothing, 4, rng, how)[1][:, :, ACCEPTED].sum(axis=0) for how in hows)
+    accepted = sum(accepted_with_no_rows(states, 4, rng, how) for how in hows)
     of_terms = np.delete(accepted[: sweep.OBSERVATION], sweep.CLIMB)
     assert np.all(of_terms > 500), "every move of the terms must have been put to the test"
+    naive.assert_mean(statistics(states) - before, 0)
+
+
+def test_block_jumps_alone_return_the_prior(rng):
+    """Beside the other moves, a fault in them would be mended too soon to show."""
+    states = draw_prior(rng, 24_000, 2 * P)
+    before = statistics(states)
+    how = plan(ONE_BY_ONE, checkpoint=0)._replace(jumps=0, polynomials=Counts(0, 20.0, 0.0), block_jumps=60.0)
+    accepted = accepted_with_no_rows(states, 3, rng, how)
+    assert all(accepted[sweep.MOVES.index(move)] > 5000 for move in ["block", "polynomial block"])
     naive.assert_mean(statistics(states) - before, 0)
 
 
@@ -203,7 +260,9 @@ def changes_over_sweeps(rng, count, n, p, newton_from, noise_model, solver, spoi
         memory = Dense(data, observation).memory(first)
     else:  # with coarse bases, so that the likelihood is far from the dense one
         memory = low_rank.LowRank(data, observation, 64).memory(first)
-        memory = memory._replace(low_rank=memory.low_rank._replace(noise=3.0))
+        memory = memory._replace(
+            low_rank=memory.low_rank._replace(noise=3.0), first=memory.first._replace(noise=3.0)
+        )
     target = spoil(Target(memory, prior_for(n, p), observed))
 
     before, gains, trace = statistics(states), [], empty_trace(first, 6)
@@ -235,10 +294,7 @@ def changes_over_sweeps(rng, count, n, p, newton_from, noise_model, solver, spoi
         pytest.param(19, P, ONE_BY_ONE, "robust", "low rank", id="robust-low-rank"),
     ],
 )
-def test_sweeps_keep_the_joint_distribution_of_states_and_data(
-    rng, monkeypatch, n, p, newton_from, noise_model, solver
-):
-    monkeypatch.setattr(low_rank, "FIRST_ROWS", 16)
+def test_sweeps_keep_the_joint_distribution_of_states_and_data(rng, n, p, newton_from, noise_model, solver):
     naive.assert_mean(changes_over_sweeps(rng, 10_000, n, p, newton_from, noise_model, solver), 0)
 
 

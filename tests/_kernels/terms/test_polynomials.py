@@ -20,7 +20,7 @@ def test_bases_and_their_gram_matrix_match_legendres_polynomials(rng, n):
     np.testing.assert_allclose(polynomials.bases(TERMS, rows, n), bases, atol=1e-9)
     np.testing.assert_allclose(prior_variances(TERMS), variances)
     packed = np.zeros(packed_size(n))
-    add_gram(TERMS, rows, n, packed)
+    add_gram(TERMS, rows, n, 1.0, packed)
     expected = np.triu(naive.polynomial_kernel(TERMS, rows, n, rows, n))
     np.testing.assert_allclose(naive.unpack(packed, n), expected, atol=1e-9)
 
