@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from agp.estimators.regressor import AGPRegressor, load
     from agp.sweep.run import run_sweep
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["AGPRegressor", "Scenario", "load", "plot", "run_sweep", "simulate"]
 
 _HOMES = {

@@ -71,7 +71,11 @@ def plan_sweeps(
 ) -> Plan:
     n = len(memory.data.y)
     effort = np.clip((dense_cost(100) / cost) ** 0.25, _LEAST_EFFORT, 1) * min(_MANY_ROWS / n, 1) ** _FALL
-    blocks = effort * np.array(_BLOCKS) * np.clip(lessons.block_rates / _USEFUL, _LEAST_SHARE, 1)
+    # The dense solver moves the polynomial terms without a factorisation, so they get cheaper by comparison.
+    for_polynomials = effort**-0.5 if memory.is_dense else effort
+    blocks = np.multiply([for_polynomials, effort], _BLOCKS) * np.clip(
+        lessons.block_rates / _USEFUL, _LEAST_SHARE, 1
+    )
     blocks *= lessons.blocks.cumulative.any(axis=1) & (not searching)
     jumps = _JUMPS if searching else min(_IDLE_JUMPS + _JUMPS_PER_SLOT * lessons.slots, _JUMPS)
     return Plan(
@@ -79,9 +83,9 @@ def plan_sweeps(
         noise_rounds=1 if holding else 1 + round(effort * lessons.with_classes * (_ROUNDS - 1)),
         noise_repeats=int(np.clip(cost / (_REPEAT_COST * n), 1, _MOST_REPEATS)),
         polynomials=Counts(
-            0 if searching else round(effort * _POLYNOMIAL_JUMPS),
+            0 if searching else round(for_polynomials * _POLYNOMIAL_JUMPS),
             float(blocks[POLYNOMIAL_ONLY]),
-            float(effort * _RESHAPES),
+            float(for_polynomials * _RESHAPES),
         ),
         blocks=lessons.blocks,
         block_jumps=float(blocks[WITH_COMPONENTS]),
