@@ -67,7 +67,13 @@ MUTANTS = [
     Mutant(
         "The coefficients' draw", _WOODBURY, "+= math.sqrt(noise) * normal(rng)", "+= 0.0", "robust-low-rank"
     ),
-    Mutant("The determinant of d", _WOODBURY, "sums[1] -= math.log(product)", "pass", "robust-low-rank"),
+    Mutant(
+        "The determinant of d",
+        _WOODBURY,
+        "sums[1] += math.log(product) + math.log(share)",
+        "pass",
+        "robust-low-rank",
+    ),
     Mutant(
         "New products for a new d", _WOODBURY, "0 if afresh else first_new", "first_new", "robust-low-rank"
     ),

@@ -87,7 +87,7 @@ def test_the_two_halves_of_the_first_compilation_cover_every_kernel_of_a_fit(on_
     assert python(FIT, code, NUMBA_NUM_THREADS=2) == []
 
 
-@pytest.mark.parametrize("program", [sys.executable, "no-such-program"])
+@pytest.mark.parametrize("program", [sys.executable, "python-that-is-not-there"])
 def test_a_first_fit_is_the_same_whether_or_not_its_second_process_starts(on_two_cores, program):
     code = f"""
         import gc, sys, psutil

@@ -39,6 +39,8 @@ _POINTS, _MOST_POINTS, _MOST_LOW_RANK_POINTS = 100, 250, 2000
 # Bounds on the draws decomposed at once: times n, and times p, for memory; times the cost of a factorisation,
 # so that Ctrl-C stays prompt; and alone.
 _BATCH_ROWS, _BATCH_COLUMNS, _BATCH_COST, _BATCH = 2**19, 2**21, 1e10, (8, 160)
+# What the arrays of such a batch come to, at most.
+_BATCH_BYTES = 1e8
 # The batches come in multiples of this, for the cores to share. If it followed them, so would the results.
 _FEWEST_BATCHES = 4
 # The chains are compared on F at the rows that have these quantiles of y.
@@ -243,4 +245,5 @@ def measure_strengths(
         start, stop, own = batch
         return _measure(select(states, slice(start, stop)), solver, linear, own)
 
-    return concatenated(in_threads(measure, zip(edges, edges[1:], rng.spawn(n_batches), strict=False)))
+    batches = zip(edges, edges[1:], rng.spawn(n_batches), strict=False)
+    return concatenated(in_threads(measure, batches, solver.bytes_to_analyse + _BATCH_BYTES))

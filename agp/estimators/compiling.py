@@ -9,6 +9,7 @@ import subprocess
 import sys
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -89,8 +90,8 @@ def _compile_side_by_side() -> None:
 
 
 def compile_if_new() -> None:
-    """For the default sampler, within `cores`. In a frozen program, the executable is not Python."""
-    is_python = sys.executable and not hasattr(sys, "frozen")
+    """For the default sampler, within `cores`. Where Python is embedded, the executable is its host."""
+    is_python = Path(sys.executable or "").name.lower().startswith("python")
     if allowed_threads() > 1 and is_python and is_cached(run_chains) is False:
         _compile_side_by_side()
 

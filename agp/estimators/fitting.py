@@ -70,12 +70,12 @@ def _start_from(earlier: Fit, adds: bool) -> Start:
     recalled = np.linspace(0, old.log_likelihood.shape[1] - 1, _RECALLED).astype(int)
     states = _in_present_terms(select(old.states, np.s_[:, recalled]))
     if adds:
-        return Start(states, old.carried)
+        return Start(states, old.carried, old.max_rank)
     blank = empty_states(states.components.shape[:2], 0, MAX_POLYNOMIALS)
     if _has_another_prior(earlier):
         states = states._replace(polynomials=blank.polynomials)
     carried = {name: array for name, array in old.carried.items() if name not in old.observation.carried}
-    return Start(states._replace(observation=blank.observation, latents=blank.latents), carried)
+    return Start(states._replace(observation=blank.observation, latents=blank.latents), carried, old.max_rank)
 
 
 class _Analysis:

@@ -103,6 +103,9 @@ class _Chains:
         ]
         self.states = earlier[-1]
         self.move_to(len(self._data.y))
+        if not self._settings.burn_in:
+            self._choice.keep_to(start.max_rank)
+            self.solver, self._cost = self._choice.cheaper(self.states)
         self._past.add(start.states, slice(0, len(earlier)))
         for states in earlier:
             self._learn_from(states, burning_in=False)
@@ -215,6 +218,7 @@ class _Chains:
         n = len(self._data.y)
         most = lengths.most_draws(n) if settings.n_iter is None else settings.n_iter - settings.burn_in
         self.trace = empty_trace(self.states, most)
+        self._choice.keep_to(self.solver.max_rank)
         self._spent = 0.0
         if settings.n_iter is not None:
             self._draw_until(most)

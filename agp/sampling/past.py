@@ -10,8 +10,9 @@ from agp._kernels.state import COMPONENT, POLYNOMIAL, State, empty_states
 from agp._kernels.terms.block_jumps import Blocks
 from agp.sampling.blocks import learn_blocks
 
-# Between half this many states and this many are kept, over all the chains.
-_MOST_KEPT = 400
+# Between half this many states and this many are kept, over all the chains; or, if the chains are very
+# many, up to the second number of sweeps.
+_MOST_KEPT, _FEWEST_SWEEPS = 400, 8
 # The lessons are drawn again once the past is this many times as long. So the chains adapt ever more rarely,
 # which leaves them valid (Chimisov, Latuszynski and Roberts, 2018).
 _GROWTH = 1.5
@@ -57,7 +58,7 @@ class Past:
                     _Sweep(components, terms, np.count_nonzero(states.latents[:, t], axis=1) > 0)
                 )
             self._sweeps += 1
-            if len(self._kept) * len(states.components) > _MOST_KEPT and len(self._kept) > 1:
+            if len(self._kept) * len(states.components) > _MOST_KEPT and len(self._kept) > _FEWEST_SWEEPS:
                 del self._kept[1::2]
                 self._stride *= 2
 

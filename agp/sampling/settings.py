@@ -62,6 +62,7 @@ class Start(NamedTuple):
 
     states: State  # (chains, some draws); the chains go on from the last
     carried: dict[str, np.ndarray]
+    max_rank: int | None
 
     def restore(self, **arrays: np.ndarray) -> None:
         """Fill each array from the one that was carried under its name, if that still fits."""

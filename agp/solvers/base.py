@@ -20,6 +20,7 @@ class Solver(Protocol):
     data: Data
     observation: Observation
     max_rank: int | None  # None if the solver is exact
+    bytes_to_analyse: float  # one state, roughly
 
     def cost(self, states: State) -> float:
         """Of an expensive move from such states, in multiplications."""

@@ -30,6 +30,7 @@ class Dense:
     def __init__(self, data: Data, observation: Observation, n_terms: int = N_TERMS) -> None:
         self.data = data
         self.observation = observation
+        self.bytes_to_analyse = 8.0 * packed_size(len(data.y))
         self._terms = shared_terms(data, n_terms)
         self._own = whole_rows(data.rows, len(data.y))
         self._shared = aligned_zeros(n_terms, packed_size(len(data.y)))

@@ -43,6 +43,9 @@ _DRIFT = 2.0
 # States are solved in batches of about this many latent values, and in at least so many, for the cores.
 _BATCH_CELLS, _FEWEST_BATCHES = 2**19, 4
 
+# Analysing a state takes about this many copies of a basis of the highest rank.
+_COPIES = 3
+
 _Result = TypeVar("_Result")
 
 
@@ -56,7 +59,7 @@ def low_rank_cost(n: int, largest_rank: int, total_rank: int) -> float:
     return n * (largest_rank + LANES) * (total_rank + 4 * LANES) + _UPDATE_COST * total_rank**2
 
 
-def _each(states: State) -> Iterator[State]:
+def each_state(states: State) -> Iterator[State]:
     """One at a time, but still on an axis."""
     return (select(states, np.s_[s : s + 1]) for s in range(len(states.components)))
 
@@ -69,6 +72,7 @@ class LowRank:
         self.observation = observation
         self.max_rank: int | None = max_rank
         self._rank = max_rank
+        self.bytes_to_analyse = 8.0 * _COPIES * max_rank * len(data.y)
         self._terms = basis_terms(data)
         self._memory: Memory | None = None
 
@@ -101,7 +105,7 @@ class LowRank:
         return build_bases(one.components[0], self._typical_noise(one)[0], self.data, self._rank)
 
     def cost(self, states: State) -> float:
-        ranks = [np.sum(self._bases(one).pivots >= 0, axis=(1, 2)) for one in _each(states)]
+        ranks = [np.sum(self._bases(one).pivots >= 0, axis=(1, 2)) for one in each_state(states)]
         others = LANES * np.count_nonzero(states.polynomials["variance"], axis=1) + len(self.data.rows.fixed)
         slopes = min(len(self.data.slope_shares), self._rank)
         others += slopes * (states.variances[:, LINEAR] > 0)
@@ -128,7 +132,7 @@ class LowRank:
             )
             return is_full or any(left_out > TOLERANCE * self._typical_noise(one))
 
-        return bool(np.mean([short(one) for one in _each(states)]) >= 0.5)
+        return bool(np.mean([short(one) for one in each_state(states)]) >= 0.5)
 
     def _allocate(self, n: int, n_chains: int, noise: float) -> woodbury_memory.Memory:
         """For the first n rows."""
@@ -170,7 +174,11 @@ class LowRank:
             return [use(*each) for each in linear_models(some, working, self.data, shared, self._rank)]
 
         starts = range(0, count, size)
-        return list(chain.from_iterable(map(solve, starts) if in_turn else in_threads(solve, starts)))
+        return list(
+            chain.from_iterable(
+                map(solve, starts) if in_turn else in_threads(solve, starts, self.bytes_to_analyse)
+            )
+        )
 
     def functions(self, states: State, rng: np.random.Generator | None = None, n_terms: int = 0) -> Functions:
         """Draws of the coefficients, or their means."""

@@ -2,6 +2,7 @@
 
 import argparse
 import datetime
+import math
 import os
 import platform
 import statistics
@@ -66,7 +67,7 @@ def main() -> None:
             record.add(name, row)
             print(name, *row.cells.values(), sep=" | ", flush=True)
     means = {
-        f"{name}_mean": statistics.geometric_mean(record.ratios(name) or [1])
+        f"{name}_mean": statistics.geometric_mean(record.ratios(name) or [math.nan])
         for name in ["measured", "softbart"]
     }
     tables = {name: record.table(name) for name in parts}

@@ -125,3 +125,12 @@ def test_missing_cells_keep_few_rows_on_the_exact_solver(rng):
     whole = data._replace(rows=data.rows._replace(missing_sds=data.rows.missing_sds[:0]))
     chosen = [type(choice.Choice(each, Normal(), 256, 340).cheaper(states)[0]) for each in (data, whole)]
     assert chosen == [Dense, LowRank]
+
+
+@pytest.mark.parametrize(("has_gaps", "expected"), [(False, LowRank), (True, Dense)])
+def test_draws_change_solver_only_where_the_two_are_sure_to_agree(rng, has_gaps, expected):
+    data = naive.awkward_data(rng, 900) if has_gaps else naive.data(rng.normal(size=(900, 3)), np.zeros(900))
+    both, states = choice.Choice(data, Normal(), 256, 900), naive.repeated(naive.state([], noise=0.1), 2)
+    assert type(both.cheaper(states)[0]) is LowRank
+    both.keep_to(None)
+    assert type(both.cheaper(states)[0]) is expected

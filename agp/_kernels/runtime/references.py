@@ -36,8 +36,8 @@ def whole(kind: Any) -> Any:
     """The type, with every reference in it replaced by its tuple."""
     if isinstance(kind, Reference):
         return kind.target
-    if isinstance(kind, types.BaseNamedTuple):
-        return types.BaseTuple.from_types([whole(field) for field in kind.types], kind.instance_class)
+    if isinstance(kind, types.BaseTuple):
+        return types.BaseTuple.from_types(list(map(whole, kind.types)), getattr(kind, "instance_class", None))
     return types.unliteral(kind)
 
 
@@ -51,7 +51,7 @@ def load_whole(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     """The value of the type `whole` gives. It owns what ``value`` owns, and borrows the rest."""
     if isinstance(kind, Reference):
         return builder.load(value)
-    if not isinstance(kind, types.BaseNamedTuple):
+    if not isinstance(kind, types.BaseTuple):
         return context.cast(builder, value, kind, whole(kind))
     fields = zip(kind.types, cgutils.unpack_tuple(builder, value, len(kind)), strict=True)
     return context.make_tuple(builder, whole(kind), [load_whole(context, builder, *each) for each in fields])
@@ -59,9 +59,10 @@ def load_whole(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 
 def pass_on(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     """The value of the type `as_passed` gives."""
-    if isinstance(kind, types.BaseNamedTuple):
-        return cgutils.alloca_once_value(builder, load_whole(context, builder, kind, value))
-    return value
+    if not isinstance(kind, types.BaseTuple):
+        return value
+    value = load_whole(context, builder, kind, value)
+    return cgutils.alloca_once_value(builder, value) if isinstance(kind, types.BaseNamedTuple) else value
 
 
 @templates.infer_getattr

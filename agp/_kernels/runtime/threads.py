@@ -18,6 +18,8 @@ import numba
 from agp._kernels.runtime.blas import one_blas_thread
 
 _threads: ContextVar[int] = ContextVar("threads", default=1)
+# What the threads of `in_threads` may hold between them, if they are more than two.
+_MOST_BYTES = 2e9
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -78,10 +80,13 @@ def thread_pool(count: int) -> Iterator[bool]:
         _pool.release()
 
 
-def in_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
+def in_threads(
+    function: Callable[[_Item], _Result], items: Iterable[_Item], bytes_each: float = 1
+) -> list[_Result]:
     """`map`, on as many threads as `cores` allows, for work that is mostly in NumPy or in kernels.
 
-    Each item has one thread, so the results do not depend on their number.
+    Each item has one thread, so the results do not depend on their number. Items that need much memory
+    get fewer threads.
     """
 
     def alone(item: _Item) -> _Result:
@@ -89,8 +94,8 @@ def in_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> 
             return function(item)
 
     items = list(items)
-    threads = min(_threads.get(), len(items))
-    if threads < 2:
+    threads = min(_threads.get(), len(items), max(int(_MOST_BYTES / bytes_each), 2))
+    if threads < 2 or not threading.main_thread().is_alive():  # after which Python starts no pool
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(threads, "agp")
     try:

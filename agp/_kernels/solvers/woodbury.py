@@ -37,6 +37,8 @@ from agp._kernels.terms.features import add_unseen
 
 # What copying the factor and solving by it cost, in multiplications for each entry of M.
 _FACTOR_PASSES = 3.0
+# One log serves many rows, as long as their product stays within this factor of one.
+_SAFE = 1e250
 
 
 @kernel
@@ -140,15 +142,17 @@ def _set_weights(state: State, work: Workspace) -> None:
     if len(work.data.rows.missing_sds):
         add_unseen(state.components, work.data.rows, unseen)
     sums[0] = sums[1] = 0.0
-    for first in range(0, len(z), LANES):
-        product = 1.0  # one log serves eight rows
-        for i in range(first, min(first + LANES, len(z))):
-            unseen[i] /= state.variances[NOISE]
-            precision = 1 / (work.response.noise_shares[i] + unseen[i])
-            work.response.weights[i] = work.data.noise_shares[i] * precision
-            sums[0] += z[i] * z[i] * precision
-            product *= precision
-        sums[1] -= math.log(product)
+    product = 1.0
+    for i in range(len(z)):
+        unseen[i] /= state.variances[NOISE]
+        share = work.response.noise_shares[i] + unseen[i]
+        work.response.weights[i] = work.data.noise_shares[i] / share
+        sums[0] += z[i] * z[i] / share
+        if 1 / _SAFE < product * share < _SAFE and i + 1 < len(z):
+            product *= share
+        else:
+            sums[1] += math.log(product) + math.log(share)
+            product = 1.0
 
 
 @kernel

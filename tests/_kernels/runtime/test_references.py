@@ -29,10 +29,16 @@ def swapped(outer):
 
 
 @allocating
+def both(outer):
+    return outer.inner, outer.other
+
+
+@allocating
 def twice_swapped(outer):
     """The first result is gone by the time that the second is read."""
     scale(outer.other)
-    return swapped(swapped(Outer(outer.flag, outer.other, outer.inner)))
+    other, inner = both(Outer(outer.flag, outer.other, outer.inner))
+    return swapped(swapped(Outer(outer.flag, other, inner)))
 
 
 def test_tuples_that_are_passed_by_address_act_as_values_and_leak_nothing():

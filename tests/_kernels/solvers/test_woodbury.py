@@ -104,3 +104,10 @@ def test_a_linear_term_of_more_columns_than_the_rank_keeps_their_principal_compo
     independent = naive.data(rng.normal(size=(100, 40)), y)
     assert rebuild(state, workspace(independent, 0.5, 8)) < naive.log_density(state, independent)
     assert LowRank(independent, Normal(), 8).is_cut_short(naive.repeated(state, 1))
+
+
+def test_weights_of_any_size_leave_the_likelihood_finite_and_right(rng):
+    data = naive.data(rng.normal(size=(40, 2)), rng.normal(size=40))
+    data.noise_shares[4:] = 10 ** rng.uniform(30, 200, 36)
+    state = naive.state([], 0.5, k=4, curves=[(0.7, [0], 0.4, 1)])
+    assert rebuild(state, workspace(data, 0.5, 8)) == pytest.approx(naive.log_density(state, data))
