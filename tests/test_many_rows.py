@@ -80,7 +80,7 @@ def test_chains_over_the_total_budget_shed_components_and_say_so(rng, always_low
     X = rng.integers(8, size=(200, 8))  # as levels, which only components can hold
     y = np.sin(6 * X).sum(axis=1) + rng.normal(0, 0.1, 200)
     model = AGPRegressor(
-        categorical_features=range(8), n_iter=150, burn_in=140, warm_start=True, random_state=0
+        categorical_features=range(8), max_rank=32, n_iter=150, burn_in=140, warm_start=True, random_state=0
     ).fit(X, y)
     with pytest.warns(ConvergenceWarning, match="Raise max_rank"):
         model.set_params(max_rank=8, n_iter=20, burn_in=0).fit(X, y)

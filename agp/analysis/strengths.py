@@ -38,7 +38,7 @@ STRONG_SHARE = 0.05
 _POINTS, _MOST_POINTS, _MOST_LOW_RANK_POINTS = 100, 250, 2000
 # Bounds on the draws decomposed at once: times n, and times p, for memory; times the cost of a factorisation,
 # so that Ctrl-C stays prompt; and alone.
-_BATCH_ROWS, _BATCH_COLUMNS, _BATCH_COST, _BATCH = 2**19, 2**21, 1e10, (8, 160)
+_BATCH_ROWS, _BATCH_COLUMNS, _BATCH_COST, _BATCH = 2**19, 2**20, 1e10, (8, 160)
 # What the arrays of such a batch come to, at most.
 _BATCH_BYTES = 1e8
 # The batches come in multiples of this, for the cores to share. If it followed them, so would the results.

@@ -65,7 +65,7 @@ def public(out: Path, folder: Path) -> str:
 
 
 def settling(out: Path, folder: Path) -> str:
-    """Whole tables, each fitted with two seeds, and timed beside sparse BART. Run nothing else meanwhile."""
+    """Whole tables, each fitted with two seeds."""
     agreement, cases = module(folder, "agreement"), module(folder, "cases")
     tables = {f"`{name}`": make() for name, make in agreement.CASES.items()}
     for n in [300, 1000, 10_000]:
@@ -73,11 +73,9 @@ def settling(out: Path, folder: Path) -> str:
         tables[f"`five_pairs`, n = {n:,}"] = pd.DataFrame(split.X), pd.Series(split.y), None
     rows = []
     for name, (X, y, covariates) in tables.items():
-        found = agreement.agreement(X, y, covariates, peer=True)
-        figures = "{r_hat:.2f} {ess:.0f} {variables:.2f} {pairs:.2f} {seconds:.1f} {over_bart:.1f}".format(
-            **found
-        )
+        found = agreement.agreement(X, y, covariates)
+        figures = "{r_hat:.2f} {ess:.0f} {variables:.2f} {pairs:.2f}".format(**found)
         rows.append([name, f"{len(y):,}", "yes" if agreement.settled(found) else "**no**", *figures.split()])
         print(*rows[-1], file=sys.stderr, flush=True)
     header = ["Table", "Rows", "Settled", "R-hat", "ESS", "Gap, variables", "Gap, pairs"]
-    return table([*header, "Seconds", "Times sparse BART's"], rows)
+    return table(header, rows)

@@ -41,7 +41,7 @@ def _draw(seconds: dict[tuple[int, int], float], picture: Path) -> None:
     for side, (ax, sizes) in enumerate(zip(figure.subplots(1, 2, sharey=True), [ROWS, COLUMNS], strict=True)):
         ax.loglog([size[side] for size in sizes], [seconds[size] for size in sizes], "o-", color="#0072B2")
         ax.set(xlabel=["Rows, at p = 20", "Columns, at n = 200"][side], ylabel=["Seconds", ""][side])
-        ticks = [1, 2, 5, 10, 20, 50]
+        ticks = [1, 2, 5, 10, 20, 50, 100, 200]
         ax.set_yticks(ticks, map(str, ticks))
         ax.set_yticks([], minor=True)
     figure.savefig(picture, dpi=100)

@@ -194,8 +194,8 @@ def test_without_a_likelihood_the_moves_return_the_prior(rng):
     states = draw_prior(rng, 24_000, 2 * P)
     before = statistics(states)
     # A state with a warp has six parameters or more, so only the second plan walks on warps.
-    hows = [plan(newton_from, checkpoint=0) for newton_from in [6, ONE_BY_ONE] * 2]
-    accepted = sum(accepted_with_no_rows(states, 4, rng, how) for how in hows)
+    hows = [plan(newton_from, checkpoint=0) for newton_from in [6, ONE_BY_ONE]]
+    accepted = sum(accepted_with_no_rows(states, 8, rng, how._replace(block_jumps=3.0)) for how in hows)
     of_terms = np.delete(accepted[: sweep.OBSERVATION], sweep.CLIMB)
     assert np.all(of_terms > 500), "every move of the terms must have been put to the test"
     naive.assert_mean(statistics(states) - before, 0)
