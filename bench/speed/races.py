@@ -23,8 +23,8 @@ PACKAGED = {
     "concrete": ("modeldata", "concrete", "compressive_strength", []),
 }
 # agp runs on this many of a planted case's data sets, and a peer in R on the first. BKMR takes minutes, and
-# the cube of the rows, so it runs on one case of each table.
-PLANTED_SETS, FOR_BKMR = 3, ["friedman", "mixture", "tracts", "genes"]
+# the cube of the rows, so it runs on few. On the 200 columns of `genes` it stops with an error.
+PLANTED_SETS, FOR_BKMR = 3, ["friedman", "mixture", "tracts"]
 
 
 def _both(ours: float, theirs: float, form: str) -> str:
