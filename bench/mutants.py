@@ -22,13 +22,14 @@ class Mutant(NamedTuple):
     file: str  # below agp/_kernels
     old: str
     new: str
-    case: str = "robust-one-by-one"
+    case: str = "robust-one-by-one"  # a part of the name of the test that should fail
 
 
-_TEST = "tests/_kernels/mcmc/test_sweep.py::test_sweeps_keep_the_joint_distribution_of_states_and_data"
+_TESTS = "tests/_kernels/mcmc/test_sweep.py"
 _ROBUST = "observation/robust.py"
 _WOODBURY = "solvers/woodbury.py"
 _POLYNOMIALS = "terms/polynomial_moves.py"
+_ALONE = "test_block_jumps_alone_return_the_prior"
 _BLOCKS = "terms/block_jumps.py"
 MUTANTS = [
     Mutant(
@@ -40,7 +41,9 @@ MUTANTS = [
     Mutant(
         "A block's chances", _BLOCKS, "log_ratio += math.log(back / ", "log_ratio += 0 * math.log(back / "
     ),
-    Mutant("A new component's place in a block", _BLOCKS, "log_ratio += math.log(empty_forth)", "pass"),
+    Mutant(
+        "A new component's place in a block", _BLOCKS, "log_ratio += math.log(empty_forth)", "pass", _ALONE
+    ),
     Mutant("A switch's odds", _ROBUST, "math.log(law[ODDS]) + ", ""),
     Mutant("A new value's proposal density", _ROBUST, "log_ratio -= _log_law(parameters[k], law)", "pass"),
     Mutant(
@@ -90,9 +93,11 @@ def is_caught(mutant: Mutant) -> bool:
         if (text := path.read_text()).count(mutant.old) != 1:
             raise ValueError(f"{mutant.file} does not have {mutant.old!r} exactly once.")
         path.write_text(text.replace(mutant.old, mutant.new))
-        test = f"{_TEST}[{mutant.case}]"
         run = subprocess.run(
-            [sys.executable, "-m", "pytest", "-q", test], cwd=folder, capture_output=True, text=True
+            [sys.executable, "-m", "pytest", "-q", _TESTS, "-k", mutant.case],
+            cwd=folder,
+            capture_output=True,
+            text=True,
         )
     return "AssertionError: mean" in run.stdout  # and not some other failure
 
