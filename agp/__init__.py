@@ -6,15 +6,29 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from agp import plot
     from agp.data.scenarios import Scenario, simulate
-    from agp.estimators.regressor import AGPRegressor, load
+    from agp.estimators.classifier import AGPClassifier
+    from agp.estimators.loading import load
+    from agp.estimators.regressor import AGPRegressor
+    from agp.estimators.survival import AGPSurvival
     from agp.sweep.run import run_sweep
 
-__version__ = "0.4.0"
-__all__ = ["AGPRegressor", "Scenario", "load", "plot", "run_sweep", "simulate"]
+__version__ = "0.5.0"
+__all__ = [
+    "AGPClassifier",
+    "AGPRegressor",
+    "AGPSurvival",
+    "Scenario",
+    "load",
+    "plot",
+    "run_sweep",
+    "simulate",
+]
 
 _HOMES = {
     "AGPRegressor": "estimators.regressor",
-    "load": "estimators.regressor",
+    "AGPClassifier": "estimators.classifier",
+    "AGPSurvival": "estimators.survival",
+    "load": "estimators.loading",
     "Scenario": "data.scenarios",
     "simulate": "data.scenarios",
     "run_sweep": "sweep.run",

@@ -86,6 +86,20 @@ class Rows(NamedTuple):
     axes: np.ndarray  # (p,) of AXIS, from the training rows
 
 
+class Absorbed(NamedTuple):
+    """The factor whose random intercepts a chain's solver integrates out. The others' are taken from z."""
+
+    factor: np.ndarray  # (1,)
+    variance: np.ndarray  # (1,): of its intercepts
+    levels: np.ndarray  # (padded n,): each row's, as floats for the vector code
+    sums: np.ndarray  # (most levels of any factor,): scratch; empty if there are no intercepts
+
+
+def room_for_levels(count: int) -> Absorbed:
+    """Outside a chain, it says only how much room the chain's own will need."""
+    return Absorbed(np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros(count))
+
+
 class Data(NamedTuple):
     """The standardised training data. To a solver, the response is z, and the noise shares are d's."""
 
@@ -93,6 +107,7 @@ class Data(NamedTuple):
     y: np.ndarray  # (n,)
     noise_shares: np.ndarray  # (n,): each row's noise variance, over sigma^2
     slope_shares: np.ndarray  # (p,): each slope's variance in the linear term, over w; zero if it has none
+    absorbed: Absorbed = room_for_levels(0)
 
 
 def select(states: State, index: Any) -> State:
@@ -188,6 +203,17 @@ def copy_state(source: State, target: State) -> None:
         target.observation[k] = source.observation[k]
     for i in range(len(source.latents)):
         target.latents[i] = source.latents[i]
+
+
+@kernel
+def scale_terms(state: State, factor: float) -> None:
+    """Multiply the variance of every term but the covariates'."""
+    for c in range(len(state.components)):
+        state.components[c].phi *= factor
+    for which in range(NOISE + 1, len(state.variances)):
+        state.variances[which] *= factor
+    for t in range(len(state.polynomials)):
+        state.polynomials[t].variance *= factor
 
 
 @kernel

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from agp._kernels.linalg.panels import aligned_zeros, padded
-from agp._kernels.state import used_slots
+from agp.analysis.probabilities import Population
 from agp.data.checks import find_column, find_columns, known, warn
+from agp.data.families import BINARY
 from agp.data.frames import DATE, NUMBER, as_dates, level_name, require
 from agp.data.schema import Schema
 from agp.model.functions import Functions
@@ -41,16 +42,25 @@ class Effects:
         self._m = min(len(draws.training.y), _LOW_RANK_BACKGROUND if draws.max_rank else _BACKGROUND)
 
     @cached_property
-    def _functions(self) -> Functions:
+    def _drawn(self) -> tuple[Functions, Population | None]:
+        """The draws of F; and for a binary response, the rows that its probability is averaged over."""
         states = self._draws.spaced(max(self._draws.affordable(_DRAWS), _FEWEST_DRAWS))
         drawn = self._draws.solver.functions(states, np.random.default_rng(0), _TERMS)
-        return drawn._replace(residuals=drawn.residuals[:, :0].copy(), noise=drawn.noise[:, :0].copy())
+        is_binary = self._training.outcome.family == BINARY
+        population = Population(self._draws, states, drawn.residuals) if is_binary else None
+        return drawn._replace(
+            residuals=drawn.residuals[:, :0].copy(), noise=drawn.noise[:, :0].copy()
+        ), population
 
     def _column(self, variable: Any) -> int:
         j = find_column(variable, self._schema.names, "The effect")
         if self._training.covariates[j]:
             raise ValueError(
                 f"{self._schema.names[j]!r} is a covariate. Its coefficient is in summary().covariates."
+            )
+        if self._training.grouping[j]:
+            raise ValueError(
+                f"{self._schema.names[j]!r} has random intercepts. Their SD is in summary().random_intercepts."
             )
         if not self._training.candidates[j]:
             raise ValueError(f"{self._schema.names[j]!r} was left out of the fit, so it has no effect.")
@@ -77,7 +87,6 @@ class Effects:
         """(draws, points), up to a constant in each draw, with the columns set to each row of values."""
         training = self._training
         own = self._draws.design.data.rows
-        drawn = self._functions
         m = len(values)
         moved = np.isin(np.arange(len(own.columns)), columns)
         Z, missing_sds = (
@@ -93,21 +102,29 @@ class Effects:
             self._m,
             moved,
         )
+        return training.y_scale * self._drawn[0].holding(moved).at(points)
 
-        components = drawn.expansions.components.copy()  # one that holds none of the columns adds a constant
-        components["size"] *= np.any(used_slots(components) & moved[components["variables"]], axis=-1)
-        return training.y_scale * drawn._replace(
-            expansions=drawn.expansions._replace(components=components)
-        ).at(points)
-
-    def _estimates(self, draws: np.ndarray, level: float) -> dict[str, np.ndarray]:
+    def _estimates(self, draws: np.ndarray, level: float, are_logs: bool) -> dict[str, np.ndarray]:
         bands = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="median_unbiased")
-        return dict(zip(_ESTIMATES, [draws.mean(axis=0), *bands], strict=True))
+        found = np.array([draws.mean(axis=0), *bands])
+        return dict(
+            zip(_ESTIMATES, self._training.family.inverse_link(found) if are_logs else found, strict=True)
+        )
+
+    def _centred(self, columns: list[int], values: np.ndarray) -> np.ndarray:
+        """Against the mean over the columns' own values."""
+        rng = np.random.default_rng(0)
+        shares = (np.arange(self._m) + 0.5) / self._m
+        typical = [
+            rng.permutation(np.quantile(self._known(j), shares, method="inverted_cdf")) for j in columns
+        ]
+        found = self._at(columns, np.vstack([values, np.column_stack(typical)]))
+        return found[:, : len(values)] - found[:, len(values) :].mean(axis=1, keepdims=True)
 
     def dependence(
-        self, variables: Sequence[Any], quantiles: Sequence[float] | None, level: float
+        self, variables: Sequence[Any], quantiles: Sequence[float] | None, level: float, latent: bool
     ) -> pd.DataFrame:
-        """Of one variable or two, against its mean over their own values. The second may be at quantiles."""
+        """Of one variable or two. The second may be at quantiles."""
         columns = [self._column(variable) for variable in variables]
         if len(set(columns)) < len(columns):
             raise ValueError(f"A pair needs two variables, not {self._schema.names[columns[0]]!r} twice.")
@@ -116,16 +133,14 @@ class Effects:
             grids[1] = np.unique(np.quantile(self._known(columns[1]), quantiles, method="inverted_cdf"))
         values = np.array(list(itertools.product(*grids[::-1])))[:, ::-1]
 
-        rng = np.random.default_rng(0)
-        shares = (np.arange(self._m) + 0.5) / self._m
-        typical = [
-            rng.permutation(np.quantile(self._known(j), shares, method="inverted_cdf")) for j in columns
-        ]
-        found = self._at(columns, np.vstack([values, np.column_stack(typical)]))
-        centred = found[:, : len(values)] - found[:, len(values) :].mean(axis=1, keepdims=True)
+        drawn, population = self._drawn
+        if population and not latent:
+            estimates = self._estimates(population.probabilities(drawn, columns, values), level, False)
+        else:
+            estimates = self._estimates(self._centred(columns, values), level, not latent)
         names = [name + "_" * (name in _ESTIMATES) for name in (self._schema.names[j] for j in columns)]
         labels = {name: self._shown(j, each) for name, j, each in zip(names, columns, values.T, strict=True)}
-        return pd.DataFrame(labels | self._estimates(centred, level))
+        return pd.DataFrame(labels | estimates)
 
     def _value(self, j: int, value: Any) -> float:
         name = self._schema.names[j]
@@ -145,7 +160,9 @@ class Effects:
             map(self._column, find_columns(variables, self._schema.names, "The joint effect"))
         )
 
-    def joint(self, variables: Any, start: float, ends: Sequence[float], level: float) -> pd.DataFrame:
+    def joint(
+        self, variables: Any, start: float, ends: Sequence[float], level: float, latent: bool
+    ) -> pd.DataFrame:
         """Of moving several variables at once. A mapping may give any of them its own two values."""
         moves = self._moves(variables)
         values = []
@@ -170,7 +187,11 @@ class Effects:
                 if len(set(values[-1])) == 1 < len({start, *ends}):
                     advice = f"A dict can give it two values: {{{name!r}: (from, to)}}."
                     warn(f"{name!r} is the same at those quantiles, so it does not move. {advice}")
-        found = self._at(columns, np.array(values, float).T)
-        return pd.DataFrame(
-            {"start": start, "end": ends} | self._estimates(found[:, 1:] - found[:, :1], level)
-        )
+        settings = np.array(values, float).T
+        drawn, population = self._drawn
+        if population and not latent:
+            found = population.probabilities(drawn, columns, settings)
+        else:
+            found = self._at(columns, settings)
+        changes = self._estimates(found[:, 1:] - found[:, :1], level, not (latent or population))
+        return pd.DataFrame({"start": start, "end": ends} | changes)

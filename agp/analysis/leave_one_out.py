@@ -8,10 +8,9 @@ as Ionides (2008) advises.
 import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
-from scipy.stats import norm
 
-from agp._kernels.state import NOISE
-from agp.analysis.mixtures import add_noise, mixture_interval
+from agp.data.families import SURVIVAL
+from agp.model.observation.base import Normals
 from agp.sampling.draws import Draws
 
 # States with few rows, and with many.
@@ -19,52 +18,54 @@ _STATES, _FEWEST_STATES = 200, 50
 # A row is unreliable when its weights leave less than this share of the states in play.
 _RELIABLE = 0.1
 # Rows whose mixtures are held at once.
-_BLOCK = 1024
+_BLOCK = 256
 
 
 def leave_one_out(draws: Draws, level: float) -> pd.DataFrame:
     """A repeated row is left out with its copies, and they share its result."""
     training = draws.training
     data = draws.design.data
-    states = draws.spaced(max(draws.affordable(_STATES), _FEWEST_STATES))
+    states = draws.mixture(_STATES, _FEWEST_STATES)
     count = len(states.variances)
-    residuals, variances = draws.solver.left_out(states)
-    z, noise_shares = draws.observation.working(states, data)
-    fitted = z - residuals
-    fitted_variances = np.maximum(variances - states.variances[:, NOISE, None] * noise_shares, 0)
-    law = draws.observation.noise_at_rows(states, data)
+    left_out = draws.observation.left_out(states, data, *draws.solver.left_out(states))
+    whole_law = draws.observation.law_at_rows(states, data)
 
     found = np.empty((5, len(data.y)))
     for start in range(0, len(data.y), _BLOCK):
-        at = np.s_[:, start : start + _BLOCK]
-        state, means, sds, shares = add_noise(
-            fitted[at], fitted_variances[at], law._replace(scales=law.scales[at])
-        )
-        parts = np.log(shares) + norm.logpdf(data.y[at[1]], means, sds)
-        log_densities = np.logaddexp.reduceat(parts, np.searchsorted(state, np.arange(count)))
+        block = slice(start, start + _BLOCK)
+        law = whole_law.at(block)
+        fitted = Normals(left_out.means[:, block], left_out.variances[:, block])
+        log_densities = law.log_densities(data.y[block], fitted)
         raw = -log_densities - logsumexp(-log_densities, axis=0)
         log_weights = np.minimum(raw, -np.log(count) / 2)
         log_weights -= logsumexp(log_weights, axis=0)
         weights = np.exp(log_weights)
-        found[at] = [
-            np.sum(weights * fitted[at], axis=0),
-            *mixture_interval(means, sds, weights[state] * shares, level),
+        found[:, block] = [
+            np.sum(weights * law.moments(fitted).means, axis=0),
+            *law.interval(fitted, weights, level),
             logsumexp(log_weights + log_densities, axis=0),
             1 / np.exp(2 * raw).sum(axis=0),
         ]
 
     rows = np.flatnonzero(training.places >= 0)
     places = training.places[rows]
-    prediction, lower, upper, log_density, in_play = found[:, np.argsort(draws.design.order)[places]]
-    return pd.DataFrame(
-        {
-            "observed": training.y[places],
-            "prediction": training.in_units(prediction),
-            "lower": training.in_units(lower),
-            "upper": training.in_units(upper),
-            "residual": training.y[places] - training.in_units(prediction),
-            "log_density": log_density - np.log(training.y_scale),
-            "reliable": in_play >= _RELIABLE * count,
-        },
-        index=rows,
-    )
+    found = found[:, np.argsort(draws.design.order)[places]]
+    prediction, lower, upper = training.as_observed(found[:3])
+    log_density, in_play = found[3:]
+    observed = training.y[places]
+    censoring = training.outcome.censoring
+    if training.family.has_noise:  # a density, but for a censored row, is in the response's own units
+        units = training.y_scale * (observed if training.outcome.family == SURVIVAL else 1)
+        log_density -= training.outcome.is_exact(len(data.y))[places] * np.log(units)
+    columns = {
+        "observed": observed,
+        "prediction": prediction,
+        "lower": lower,
+        "upper": upper,
+        "residual": observed - prediction,
+        "log_density": log_density,
+        "reliable": in_play >= _RELIABLE * count,
+    }
+    if len(censoring) or training.outcome.family == SURVIVAL:
+        columns["censoring"] = censoring[places].astype(int) if len(censoring) else np.zeros(len(rows), int)
+    return pd.DataFrame(columns, index=rows)

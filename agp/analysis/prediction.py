@@ -4,12 +4,15 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
+from scipy.special import ndtr, ndtri
 
 from agp._kernels.solvers.conditional import project
 from agp._kernels.state import State, select
 from agp._kernels.terms.features import unseen_variances
-from agp.analysis.mixtures import add_noise, mixture_interval
 from agp.model.functions import MANY_TERMS, Functions
+from agp.model.observation.base import Law, NewRows, Normals
+from agp.model.observation.mixtures import NoiseLaw, mixture_interval
 from agp.model.points import Points, whole_rows
 from agp.sampling.draws import Draws
 from agp.solvers.base import Moments
@@ -21,10 +24,15 @@ _MIXTURE, _SMALLEST_MIXTURE = 100, 40
 _FEWEST_ROWS, _MOST_ROWS = 64, 1024
 # A block of rows, or of drawn functions, is held to about this many numbers.
 _CELLS = 2**22
+# A survival curve is found at this many log times. Its probit is nearly straight between them.
+_KNOTS = 48
 
 
 class Predictor:
-    """Takes rows, and gives results, in the user's units. What it derives from the draws, it keeps."""
+    """Takes rows, and gives results, in the user's units. What it derives from the draws, it keeps.
+
+    Its fitted values are F plus any random intercepts.
+    """
 
     def __init__(self, draws: Draws) -> None:
         self._draws = draws
@@ -33,7 +41,7 @@ class Predictor:
 
     @cached_property
     def _states(self) -> State:
-        return self._draws.spaced(max(self._draws.affordable(_MIXTURE), _SMALLEST_MIXTURE))
+        return self._draws.mixture(_MIXTURE, _SMALLEST_MIXTURE)
 
     @cached_property
     def _means(self) -> Functions:
@@ -43,9 +51,9 @@ class Predictor:
     def _moments(self) -> Moments:
         return self._draws.solver.moments(self._states)
 
-    def _blocks(self, X: np.ndarray) -> Iterator[np.ndarray]:
+    def _blocks(self, X: np.ndarray) -> Iterator[slice]:
         size = int(np.clip(_CELLS // X.shape[1], _FEWEST_ROWS, _MOST_ROWS))
-        return (X[start : start + size] for start in range(0, len(X), size))
+        return (slice(start, start + size) for start in range(0, len(X), size))
 
     def _points(self, X: np.ndarray) -> Points:
         return whole_rows(self._design.rows(X), len(X))
@@ -58,42 +66,85 @@ class Predictor:
             else 0.0
         )
 
-    def _mixture(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """F's mean and variance under each draw, (draws, rows), on the standardised scale."""
+    def _mixture(self, X: np.ndarray) -> Normals:
+        """The fitted values under each draw, (draws, rows), on the standardised scale."""
         points = self._points(X)
         means, variances = self._moments(points)
         if len(points.rows.missing_sds):
             variances += self._means.curves.unseen_variances(points.rows, len(X))
-        return means, variances + self._guessed_variance(X)
+        intercepts = self._draws.observation.intercepts_at(self._states, X)
+        return Normals(means + intercepts.means, variances + self._guessed_variance(X) + intercepts.variances)
 
-    def mean(self, X: np.ndarray) -> np.ndarray:
-        parts = [
-            np.mean(
-                project(self._means.expansions, points.rows)[:, : points.m] + self._means.others_at(points),
-                axis=0,
+    def _laws(self, X: np.ndarray, exposure: np.ndarray | None) -> Iterator[tuple[Normals, Law]]:
+        """For each block of rows, those fitted values, and the law of y given them."""
+        exposure = np.ones(len(X)) if exposure is None else exposure
+        for rows in self._blocks(X):
+            fitted = self._mixture(X[rows])
+            new = NewRows(X[rows], fitted.means.mean(axis=0), exposure[rows])
+            yield fitted, self._draws.observation.law_at(self._states, new)
+
+    def latent_mean(self, X: np.ndarray) -> np.ndarray:
+        """Of the fitted values. It needs no variances, and so is quick."""
+        parts = []
+        for rows in self._blocks(X):
+            points = self._points(X[rows])
+            means = project(self._means.expansions, points.rows)[:, : points.m] + self._means.others_at(
+                points
             )
-            for points in map(self._points, self._blocks(X))
-        ]
+            intercepts = self._draws.observation.intercepts_at(self._states, X[rows])
+            parts.append(np.mean(means + intercepts.means, axis=0))
         return self._training.in_units(np.concatenate(parts))
 
-    def mean_and_sd(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        mixtures = map(self._mixture, self._blocks(X))
+    def mean(self, X: np.ndarray, exposure: np.ndarray | None = None) -> np.ndarray:
+        """Of y; or of log y, for survival times."""
+        return self.latent_mean(X) if self._training.family.has_noise else self.mean_and_sd(X, exposure)[0]
+
+    def mean_and_sd(self, X: np.ndarray, exposure: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """That mean, and its SD."""
+        mixtures = (law.moments(fitted) for fitted, law in self._laws(X, exposure))
         mean, variance = np.hstack([(m.mean(axis=0), m.var(axis=0) + v.mean(axis=0)) for m, v in mixtures])
+        if not self._training.family.has_noise:
+            return mean, np.sqrt(variance)
         return self._training.in_units(mean), self._training.y_scale * np.sqrt(variance)
 
-    def interval(self, X: np.ndarray, level: float, *, noise: bool) -> np.ndarray:
-        parts = []
-        for block in self._blocks(X):
-            means, variances = self._mixture(block)
-            if noise:
-                law = self._draws.observation.noise_at(self._states, block, means.mean(axis=0))
-                parts.append(mixture_interval(*add_noise(means, variances, law)[1:], level))
-            else:
-                parts.append(mixture_interval(means, np.sqrt(variances), np.ones((len(means), 1)), level))
-        return self._training.in_units(np.hstack(parts).T)
+    def interval(
+        self, X: np.ndarray, level: float, *, noise: bool, exposure: np.ndarray | None = None
+    ) -> np.ndarray:
+        alike = np.ones((len(self._states.variances), 1))
+        parts = [
+            law.interval(fitted, alike, level)
+            if noise
+            else law.expected(mixture_interval(fitted.means, np.sqrt(fitted.variances), alike, level))
+            for fitted, law in self._laws(X, exposure)
+        ]
+        return self._training.as_observed(np.hstack(parts).T)
 
-    def sample(self, X: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Draws of F, (rows, count), each from its own draw of the parameters."""
+    def survival(self, X: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The chance that each row outlives each of some rising times, (rows, times)."""
+        wanted = (np.log(times) - self._training.y_mean) / self._training.y_scale
+        knots = np.union1d(np.linspace(wanted[0], wanted[-1], _KNOTS), wanted[:: -(-len(wanted) // _KNOTS)])
+        parts = []
+        for fitted, law in self._laws(X, None):
+            assert isinstance(law, NoiseLaw)  # a log time is F plus noise
+            parts.append(law.chances_above(fitted, knots))
+        probits = ndtri(np.vstack(parts).clip(np.finfo(float).tiny, 1 - np.finfo(float).eps))
+        return ndtr(make_interp_spline(knots, probits, k=min(len(knots) - 1, 1), axis=1)(wanted))
+
+    def _draw_intercepts(self, states: State, X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The rows of a new level share one draw."""
+        observation = self._draws.observation
+        drawn = observation.intercepts_at(states, X).means
+        each = zip(X[:, self._training.grouping].T, observation.intercept_variances(states).T, strict=True)
+        for levels, variances in each:
+            distinct, which = np.unique(levels, return_inverse=True)
+            new = (distinct < 0) * rng.normal(0, np.sqrt(variances)[:, None], (len(variances), len(distinct)))
+            drawn = drawn + new[:, which]
+        return drawn
+
+    def sample(
+        self, X: np.ndarray, count: int, rng: np.random.Generator, exposure: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Draws of y's mean, (rows, count), each from its own draw of the parameters."""
         points = self._points(X)
         out = np.empty((count, len(X)))
         n, p = self._training.X.shape
@@ -106,5 +157,7 @@ class Predictor:
             values = drawn.at(points)
             unseen = unseen_variances(states, points.rows, len(X))
             unseen += drawn.curves.unseen_variances(points.rows, len(X))
-            out[start : start + batch] = values + np.sqrt(unseen) * rng.standard_normal(values.shape)
-        return self._training.in_units(out.T)
+            values += np.sqrt(unseen) * rng.standard_normal(values.shape)
+            out[start : start + batch] = values + self._draw_intercepts(states, X, rng)
+        new = NewRows(X, out.mean(axis=0), np.ones(len(X)) if exposure is None else exposure)
+        return self._training.as_observed(self._draws.observation.law_at(self._states, new).expected(out).T)

@@ -14,6 +14,7 @@ from agp._kernels.runtime.threads import in_threads
 from agp._kernels.state import LINEAR, Data, Rows, State, select, variables_in_use
 from agp._kernels.terms.anova import Decomposition, decompose, most_variables
 from agp._kernels.terms.features import unseen_variances
+from agp.analysis.clustering import design_effects
 from agp.analysis.linear_term import LinearTerm
 from agp.model.functions import TERMS, Functions
 from agp.solvers.base import Solver
@@ -142,6 +143,7 @@ def _with_linear_term(
     some: np.ndarray,
     thresholds: np.ndarray,
     noise: np.ndarray,
+    clustering: np.ndarray,
     linear: LinearTerm,
 ) -> _Tables:
     """For the draws that have that term, in which every column is in play."""
@@ -159,7 +161,7 @@ def _with_linear_term(
 
     # Any variable counts past the slopes' threshold; one that another term holds, past a lower one.
     slope_unit = np.maximum(noise[some, None] / drawn.noise.shape[1], SMALLEST_UNIT)
-    counted = effects > SLOPE_THRESHOLD * slope_unit
+    counted = effects > SLOPE_THRESHOLD * slope_unit * clustering
     large = np.flatnonzero(counted.any(axis=0))
     uncertain = SLOPE_THRESHOLD * linear.slope_variances(drawn.variances[some, LINEAR], noise[some], large)
     counted[:, large] &= effects[:, large] > np.minimum(uncertain, STRONG_SHARE * variance[:, None])
@@ -180,10 +182,11 @@ def _inflation(variables: np.ndarray, data: Data) -> np.ndarray:
     return np.linalg.inv(correlations).diagonal(axis1=1, axis2=2)
 
 
-def _equivalent_noise(states: State, solver: Solver) -> np.ndarray:
+def _equivalent_noise(states: State, solver: Solver, fitted: np.ndarray) -> np.ndarray:
     """The variance of the normal noise that would leave the rows as much information, (draws,)."""
     data = solver.data
-    each = 1 / solver.observation.information(states, data) + unseen_variances(states, data.rows, len(data.y))
+    each = 1 / solver.observation.information(states, data, fitted)
+    each += unseen_variances(states, data.rows, len(data.y))
     return 1 / np.mean(1 / each, axis=1)
 
 
@@ -192,11 +195,18 @@ def _measure(states: State, solver: Solver, linear: LinearTerm, rng: np.random.G
     p = len(solver.data.slope_shares)
     drawn = solver.functions(states, rng, TERMS)
     parts = _decompose(states, drawn, solver, rng)
-    noise = _equivalent_noise(states, solver)
+    observation = solver.observation
+    fitted = observation.working(states, solver.data).z - drawn.residuals
+    with_intercepts = fitted + observation.intercepts(states, solver.data)
+    noise = _equivalent_noise(states, solver, with_intercepts)
+    clustering = design_effects(observation, states, solver.data, noise)
+    own_clustering = np.take_along_axis(clustering, parts.variables, axis=1)
     unit = np.maximum(linear.effective_noise(states.variances[:, LINEAR], noise) / len(y), SMALLEST_UNIT)
     variance = np.maximum(parts.variance, _TINY)
     diffuse = np.zeros(len(unit))
-    thresholds = VARIABLE_THRESHOLD * unit[:, None] * _inflation(parts.variables, solver.data)
+    thresholds = (
+        VARIABLE_THRESHOLD * unit[:, None] * _inflation(parts.variables, solver.data) * own_clustering
+    )
     counted = parts.total_effects > thresholds
     has_linear = states.variances[:, LINEAR] > 0
 
@@ -211,7 +221,7 @@ def _measure(states: State, solver: Solver, linear: LinearTerm, rng: np.random.G
         )
     ]
     if len(some := np.flatnonzero(has_linear)):
-        tables = _with_linear_term(drawn, parts, some, thresholds, noise, linear)
+        tables = _with_linear_term(drawn, parts, some, thresholds, noise, clustering[some], linear)
         variance[some] = np.maximum(tables.variance, _TINY)
         counted[some] = np.take_along_axis(tables.counted, parts.variables[some], axis=1)
         shares = np.clip(tables.effects / variance[some, None], 0, 1)
@@ -223,10 +233,10 @@ def _measure(states: State, solver: Solver, linear: LinearTerm, rng: np.random.G
     i = parts.variables[draw, a]
     j = parts.variables[draw, b]
     strengths = parts.pairs[draw, a, b]
-    interacts = (strengths > PAIR_THRESHOLD * unit[draw]) & counted[draw, a] & counted[draw, b]
+    pair_unit = unit[draw] * np.minimum(own_clustering[draw, a], own_clustering[draw, b])
+    interacts = (strengths > PAIR_THRESHOLD * pair_unit) & counted[draw, a] & counted[draw, b]
     pairs = Terms(draw, i * p + j, np.minimum(strengths / variance[draw], 1), interacts)
-    fitted = solver.observation.working(states, solver.data).z - drawn.residuals
-    fits = solver.observation.noise_at_rows(states, solver.data).log_likelihood(y - fitted)
+    fits = observation.law_at_rows(states, solver.data).log_likelihood(y, with_intercepts)
     return Strengths(joined(variables), pairs, diffuse, fitted[:, watched_rows(y)], fits, drawn.coefficients)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from agp.data.standardise import UNSEEN, Training
 
 # The prior SD of a standardised covariate's coefficient, which is next to flat. The response is centred
-# and scaled, so 1 is ample for the constant.
-_VAGUE = 10.0
+# and scaled, so 1 is ample for the constant; but not where its mean is a poor guide to that of F.
+_VAGUE, _VAGUE_CONSTANT = 10.0, 3.0
 # Stand-ins for a level's number: a numeric covariate's value, and whether that is missing.
 VALUE, IS_MISSING = -2, -3
 
@@ -31,6 +31,7 @@ class Covariates:
     """A categorical one has a term for each level but its first. A missing value has a term too."""
 
     def __init__(self, training: Training) -> None:
+        self._constant = 1.0 if training.is_plain else _VAGUE_CONSTANT
         self.terms: list[Term] = []
         for j in np.flatnonzero(training.covariates).tolist():
             x = training.X[:, j]
@@ -43,7 +44,7 @@ class Covariates:
     def design(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The constant and the terms, (1 + terms, rows); and a mask of the entries that had to be guessed."""
         terms = [(_raw(X[:, j], level) - mean) / scale for j, level, mean, scale in self.terms]
-        design = np.array([np.ones(len(X)), *terms])
+        design = np.array([np.full(len(X), self._constant), *terms])
         return np.nan_to_num(design), np.isnan(design)
 
     def guessed_variance(self, guessed: np.ndarray, coefficients: np.ndarray) -> np.ndarray:

@@ -53,14 +53,17 @@ def _few_combinations(X: np.ndarray, n: int) -> bool:
     return log_chance > -np.log(n)
 
 
-def find_repeats(X: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """For each row, the earlier one that it is a copy of, or `NO_REPEAT`."""
+def find_repeats(X: np.ndarray, y: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """For each row, the earlier one that it is a copy of, or `NO_REPEAT`.
+
+    ``others`` has what else a copy must share, such as its weight.
+    """
     n = len(y)
     none = np.full(n, NO_REPEAT)
     if not 1 < len(np.unique(y)) < n:
         return none
     groups = _first_alike(X)
-    first = _first_alike(np.column_stack([groups, y, weights]))
+    first = _first_alike(np.column_stack([groups, y, others]))
     repeats = first != np.arange(n)
     if not repeats.any():
         return none

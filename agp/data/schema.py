@@ -31,6 +31,7 @@ class Schema:
     dates: list[int] = field(default_factory=list)
     identifiers: list[int] = field(default_factory=list)
     ordered: list[int] = field(default_factory=list)  # the columns whose levels are in their dtype's order
+    grouping: list[int] = field(default_factory=list)  # those whose levels have random intercepts
 
     @property
     def is_named(self) -> bool:
@@ -96,9 +97,21 @@ def _loosely(level: str) -> str:
     return re.sub(r"[ t]00:00:00$", "", text)
 
 
-def _warn_of_levels(levels: list[str | None], n: int, where: str) -> None:
-    if len(levels) > max(n / 2, _MANY_LEVELS):
-        warn(f"{where} has {len(levels)} levels in {n} rows. If it is an identifier, leave it out.")
+def _check_grouping(levels: list[str | None], codes: np.ndarray, rows: np.ndarray, where: str) -> None:
+    if None in levels:
+        row = rows[codes == levels.index(None)][0]
+        raise ValueError(
+            f"{where} is missing in row {row} (counting from 0), and a random intercept needs every row's level. "
+            "Give such rows levels of their own, or leave them out."
+        )
+    if len(levels) in (1, len(codes)):
+        raise ValueError(
+            f"{where} is {'the same' if len(levels) == 1 else 'different'} in every row, so its random intercepts "
+            "cannot be told from the rest of the model. Leave it out."
+        )
+
+
+def _warn_of_spellings(levels: list[str | None], where: str) -> None:
     seen: dict[str, str] = {}
     for level in filter(None, levels):
         other = seen.setdefault(_loosely(level), level)
@@ -124,6 +137,8 @@ def learn(
             schema.dates.extend([j] * (kind == DATE))
         if values is None:
             levels, codes = _learn_levels(column[kept], in_order=j in covariates)
+            if j in schema.grouping:
+                _check_grouping(levels, codes, np.flatnonzero(kept), schema.where(j))
             known = np.array([level is not None for level in levels])
             if known.sum() == known[codes].sum() >= _FEWEST_IDENTIFIED:
                 schema.identifiers.append(j)
@@ -132,7 +147,12 @@ def learn(
                 schema.levels[j] = levels
                 X[kept, j] = codes
                 schema.ordered.extend([j] * _is_ordered(column))
-                _warn_of_levels(levels, len(codes), schema.where(j))
+                if len(levels) > max(len(codes) / 2, _MANY_LEVELS) and j not in schema.grouping:
+                    warn(
+                        f"{schema.where(j)} has {len(levels)} levels in {len(codes)} rows. If it is an identifier, "
+                        "leave it out."
+                    )
+                _warn_of_spellings(levels, schema.where(j))
         else:
             X[:, j] = values
     return X
@@ -144,21 +164,29 @@ def _is_respelt(level: str, known: str) -> bool:
     return _loosely(level) == _loosely(known)
 
 
-def _number_levels(column: pd.Series, levels: list[str | None], where: str) -> np.ndarray:
+def _number_levels(column: pd.Series, levels: list[str | None], where: str, groups: bool) -> np.ndarray:
+    """The new levels of a column that ``groups`` the rows are no surprise, and each has a number of its own."""
     numbers = {level: float(at) for at, level in enumerate(levels)}
+    by_spelling: dict[str, list[str]] = {}
+    for known in filter(None, levels):
+        by_spelling.setdefault(_loosely(known), []).append(known)
     unseen = []
 
     def number(level: str | None) -> float:
         if level in numbers:
             return numbers[level]
-        alike = [known for known in levels if known and level and _is_respelt(level, known)]
+        alike = (
+            [known for known in by_spelling.get(_loosely(level), []) if _is_respelt(level, known)]
+            if level
+            else []
+        )
         if len(alike) == 1:
             return numbers[alike[0]]
         unseen.append(level)
-        return UNSEEN
+        return UNSEEN * (len(unseen) if groups else 1)
 
     values = name_levels(column, number)
-    if unseen:
+    if unseen and not groups:
         what = "a gap" if unseen[0] is None else f"the level {unseen[0]!r}"
         more = f" and {len(unseen) - 1} more" if len(unseen) > 1 else ""
         warn(f"{where} has {what}{more} that the fit never saw. Its rows are less certain.")
@@ -170,7 +198,9 @@ def encode(frame: pd.DataFrame, schema: Schema) -> np.ndarray:
     X, others = _plain_block(frame, [*schema.levels, *schema.dates, *schema.identifiers])
     for j in others:
         if j in schema.levels:
-            X[:, j] = _number_levels(frame.iloc[:, j], schema.levels[j], schema.where(j))
+            X[:, j] = _number_levels(
+                frame.iloc[:, j], schema.levels[j], schema.where(j), j in schema.grouping
+            )
         elif j not in schema.identifiers:
             X[:, j] = require(DATE if j in schema.dates else NUMBER, frame.iloc[:, j], schema.where(j))
     return X

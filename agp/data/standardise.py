@@ -6,6 +6,7 @@ import numpy as np
 
 from agp._kernels.runtime.threads import in_threads
 from agp.data.blocks import column_blocks
+from agp.data.families import FAMILIES, SURVIVAL, Family, Outcome, censored_mean_and_sd, link_scaling
 from agp.data.repeats import NO_REPEAT
 from agp.data.wild import find_wild
 
@@ -30,8 +31,30 @@ class Training:
     covariates: np.ndarray  # (p,): a mask
     x_mean: np.ndarray  # (p,)
     x_scale: np.ndarray  # (p,): infinite for a constant column, which then reads as zero in new rows too
-    y_mean: float
+    y_mean: float  # these two turn F into the user's units: those of y or log y, or log odds, or a log rate
     y_scale: float
+    outcome: Outcome
+    grouping: (
+        np.ndarray
+    )  # (p,): a mask of the columns whose levels have random intercepts; they read as constant
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.outcome.family]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether every y is seen, and is F plus noise that is the row's own."""
+        return self.family.has_noise and not (len(self.outcome.censoring) or self.grouping.any())
+
+    @property
+    def selectable(self) -> np.ndarray:
+        """A mask of the columns that have no other role."""
+        return ~self.covariates & ~self.grouping
+
+    @property
+    def linked_y(self) -> np.ndarray:
+        return _linked(self.y, self.outcome)
 
     @property
     def candidates(self) -> np.ndarray:
@@ -45,8 +68,11 @@ class Training:
 
     @property
     def standardised_y(self) -> np.ndarray:
+        """Classes and counts stay as they are."""
+        if not self.family.has_noise:
+            return self.y
         with np.errstate(over="ignore"):
-            return np.clip((self.y - self.y_mean) / self.y_scale, -_WILDEST, _WILDEST)
+            return np.clip((self.linked_y - self.y_mean) / self.y_scale, -_WILDEST, _WILDEST)
 
     @property
     def places(self) -> np.ndarray:
@@ -65,8 +91,19 @@ class Training:
         in_threads(write, column_blocks(*X.shape))
 
     def in_units(self, values: np.ndarray) -> np.ndarray:
-        """Values of the standardised response, in the user's units."""
+        """Values of F."""
         return self.y_mean + self.y_scale * values
+
+    def as_observed(self, values: np.ndarray) -> np.ndarray:
+        """The reverse of `standardised_y`."""
+        if not self.family.has_noise:
+            return values
+        with np.errstate(over="ignore"):
+            return self.family.inverse_link(self.in_units(values))
+
+
+def _linked(y: np.ndarray, outcome: Outcome) -> np.ndarray:
+    return np.log(y) if outcome.family == SURVIVAL else y
 
 
 def _mean_and_sd(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -87,6 +124,20 @@ def _mean_and_sd(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return mean / unit, np.where(varies, sd, 0) / unit
 
 
+def _response_scaling(X: np.ndarray, y: np.ndarray, outcome: Outcome, robust: bool) -> tuple[float, float]:
+    if not FAMILIES[outcome.family].has_noise:
+        return link_scaling(y, outcome)
+    linked = _linked(y, outcome)
+    tame = ~find_wild(X, linked) if robust else np.ones(len(y), bool)
+    mean, sd = map(float, _mean_and_sd(linked[tame]))
+    if sd == 0:
+        raise ValueError(f"The response is {y[0]:g} in every row, so there is nothing to explain.")
+    if not len(outcome.censoring):
+        return mean, sd
+    shift, stretch = censored_mean_and_sd((linked[tame] - mean) / sd, outcome.censoring[tame])
+    return float(mean + sd * shift), float(sd * stretch)
+
+
 def standardise(
     X: np.ndarray,
     y: np.ndarray,
@@ -95,6 +146,8 @@ def standardise(
     covariates: np.ndarray | None = None,
     repeats: np.ndarray | None = None,
     robust: bool = False,
+    outcome: Outcome | None = None,
+    grouping: np.ndarray | None = None,
 ) -> Training:
     """Copy the rows that have any weight and are no repeats, with the means and SDs that standardise them.
 
@@ -106,10 +159,9 @@ def standardise(
     X = np.ascontiguousarray(np.asarray(X, float)[kept])
     y = np.asarray(y, float)[kept]
     x_mean, x_sd = _mean_and_sd(X)
-    y_mean, y_sd = _mean_and_sd(y[~find_wild(X, y)] if robust else y)
+    outcome = (outcome or Outcome()).take(kept)
     none = np.zeros(X.shape[1], bool)
-    if y_sd == 0:
-        raise ValueError(f"The response is {y[0]:g} in every row, so there is nothing to explain.")
+    grouping = none if grouping is None else grouping
     return Training(
         X,
         y,
@@ -119,7 +171,8 @@ def standardise(
         none if categorical is None else categorical,
         none if covariates is None else covariates,
         x_mean,
-        np.where(x_sd > 0, x_sd, np.inf),
-        float(y_mean),
-        float(y_sd),
+        np.where((x_sd > 0) & ~grouping, x_sd, np.inf),
+        *_response_scaling(X, y, outcome, robust),
+        outcome,
+        grouping,
     )

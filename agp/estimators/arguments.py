@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 
 from agp.data.checks import count, is_number
+from agp.data.families import CONTINUOUS, FAMILIES
 from agp.data.schema import Schema
-from agp.model.observation import OBSERVATIONS
 from agp.sampling.methods import METHODS, Method
 from agp.sampling.settings import Settings
 
 # A noise variance this many times y's own can only be a mistake of units.
 _LARGEST_NOISE = 1e6
+# For an estimator that has no such argument.
+_DEFAULTS = {"method": "joint", "noise_model": "auto", "noise_variance": None}
 
 
-def _one_of(name: str, value: Any, *options: str) -> None:
+def one_of(name: str, value: Any, *options: str) -> None:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be {' or '.join(map(repr, options))}, not {value!r}.")
 
@@ -25,6 +27,11 @@ def share(name: str, value: Any, example: float) -> float:
     if not is_number(value, Real) or not 0 < value < 1:
         raise ValueError(f"{name} must be between 0 and 1, such as {example}, not {value!r}.")
     return float(value)
+
+
+def is_latent(scale: Any) -> bool:
+    one_of("scale", scale, "response", "latent")
+    return scale == "latent"
 
 
 def quantiles(name: str, values: Any) -> list[float]:
@@ -71,7 +78,12 @@ def _standardised_noise(noise: Any, unit: float | None) -> float | None:
     )
 
 
-def _noise_model(parameters: dict[str, Any]) -> str:
+def _observation(parameters: dict[str, Any]) -> str:
+    if not FAMILIES[family := parameters["family"]].has_noise:
+        for name in ["noise_model", "noise_variance"]:
+            if parameters[name] != _DEFAULTS[name]:
+                raise ValueError(f"A {family} response has no noise, so {name} must be {_DEFAULTS[name]!r}.")
+        return family
     if parameters["noise_model"] != "auto":
         return parameters["noise_model"]
     return "robust" if parameters["noise_variance"] is None and parameters["method"] != "paper" else "normal"
@@ -79,18 +91,23 @@ def _noise_model(parameters: dict[str, Any]) -> str:
 
 def sampler_settings(parameters: dict[str, Any], unit: float | None = None) -> Settings:
     """Check the estimator's parameters, and turn them into the sampler's. With no data yet, only check."""
-    _one_of("method", parameters["method"], *METHODS)
-    _one_of("phi", parameters["phi"], "lars", "bayes")
+    parameters = _DEFAULTS | parameters
+    one_of("family", parameters["family"], *FAMILIES)
+    one_of("method", parameters["method"], *METHODS)
+    one_of("phi", parameters["phi"], "lars", "bayes")
     if parameters["method"] == "paper" and parameters["phi"] != "lars":
         raise ValueError("phi must be 'lars' when method is 'paper', which never samples it.")
-    _one_of("noise_model", parameters["noise_model"], "auto", *OBSERVATIONS)
+    one_of("noise_model", parameters["noise_model"], "auto", "normal", "robust")
     if parameters["method"] == "paper" and parameters["noise_model"] == "robust":
         raise ValueError("noise_model cannot be 'robust' when method is 'paper', whose noise is normal.")
     for name in ["warm_start", "verbose"]:
         if not isinstance(parameters[name], Integral | np.bool_):
             raise ValueError(f"{name} must be True or False, not {parameters[name]!r}.")
-    if parameters["method"] == "paper" and parameters["covariates"] is not None:
-        raise ValueError("covariates must be None when method is 'paper', which has no place for them.")
+    for name in ["covariates", "random_intercepts"]:
+        if parameters["method"] == "paper" and parameters[name] is not None:
+            raise ValueError(f"{name} must be None when method is 'paper', which has no place for them.")
+    if parameters["method"] == "paper" and parameters["family"] != CONTINUOUS:
+        raise ValueError(f"method='paper' cannot take a {parameters['family']} response. Use method='joint'.")
     method = METHODS[parameters["method"]]
     n_chains = parameters["n_chains"]
     n_iter, burn_in = _chain_lengths(parameters["n_iter"], parameters["burn_in"], method)
@@ -103,5 +120,5 @@ def sampler_settings(parameters: dict[str, Any], unit: float | None = None) -> S
         lars=parameters["phi"] == "lars",
         noise_variance=_standardised_noise(parameters["noise_variance"], unit),
         max_rank=count("max_rank", parameters["max_rank"], 8),
-        observation=_noise_model(parameters),
+        observation=_observation(parameters),
     )

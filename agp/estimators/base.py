@@ -1,7 +1,7 @@
 """What every estimator does alike: fitting, selection, effects, the summary and saving."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,33 +12,45 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from agp._kernels.runtime.threads import cores
 from agp.analysis.fit import Fit
+from agp.analysis.leave_one_out import leave_one_out
 from agp.analysis.paper_scores import PaperScores, paper_scores
 from agp.analysis.selection import PROBABILITY, Selection
 from agp.data import checks
 from agp.data.checks import warn
+from agp.data.families import BINARY, SURVIVAL
 from agp.data.frames import as_frame
 from agp.data.source import Source
+from agp.data.words import plural
 from agp.estimators import arguments, inputs
 from agp.estimators.compiling import compile_if_new
 from agp.estimators.fitting import draw_posterior, warm_settings
 from agp.estimators.memory import require_room_to_fit
 from agp.estimators.model_file import write_model
 from agp.estimators.progress import chain_progress
+from agp.estimators.responses import Given, response_name
 from agp.reporting.layout import printable
 from agp.reporting.summary import Summary
 from agp.sampling.posterior import Posterior
 
 Column = str | int
+Columns = Iterable[Column] | Column | None
+RandomState = int | np.random.Generator | np.random.RandomState | None
 
 
 class AGPBase(BaseEstimator):
     """A face adds its arguments, `fit` and its predictions. Other code reads it through `fit_of`."""
 
     _fit: Fit
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
 
     def get_support(self, indices: bool = False, *, fdr: float | None = None) -> np.ndarray:
         """The selected columns, as a mask or as indices.
@@ -62,6 +74,7 @@ class AGPBase(BaseEstimator):
         *,
         quantiles: Sequence[float] | None = None,
         level: float = 0.9,
+        scale: str = "response",
     ) -> pd.DataFrame:
         """How F changes with a variable, or with two, when it is averaged over the rest of the training rows.
 
@@ -74,11 +87,15 @@ class AGPBase(BaseEstimator):
             ... or, with these, the first one's curve at those quantiles of the second, or at its levels.
         level : float, default=0.9
             Of the credible band.
+        scale : {"response", "latent"}, default="response"
+            On the latent scale, the effect is F less its mean: in y's units, or in log odds, log rate or log
+            time. On the response's, a binary one has its mean probability, a count a rate ratio, and a
+            survival time a time ratio; the ratios are against the geometric mean.
 
         Returns
         -------
         pandas.DataFrame
-            The variables' values; and ``effect``, ``lower`` and ``upper`` in y's units, zero being the mean.
+            The variables' values; and ``effect``, ``lower`` and ``upper``.
         """
         check_is_fitted(self)
         if quantiles is not None and other is None:
@@ -87,8 +104,9 @@ class AGPBase(BaseEstimator):
             )
         shares = None if quantiles is None else arguments.quantiles("quantiles", quantiles)
         variables = [variable] if other is None else [variable, other]
+        band = arguments.share("level", level, 0.9)
         with self._cores():
-            return self._fit.effects.dependence(variables, shares, arguments.share("level", level, 0.9))
+            return self._fit.effects.dependence(variables, shares, band, arguments.is_latent(scale))
 
     def joint_effect(
         self,
@@ -97,6 +115,7 @@ class AGPBase(BaseEstimator):
         end: float | Sequence[float] = 0.75,
         *,
         level: float = 0.9,
+        scale: str = "response",
     ) -> pd.DataFrame:
         """The change in F when several variables all move from one of their quantiles to another.
 
@@ -107,18 +126,42 @@ class AGPBase(BaseEstimator):
             categorical one must, or to None for the quantiles.
         start, end : float
             The quantiles. A list of ends gives a row for each.
+        scale : {"response", "latent"}, default="response"
+            As in `effect`. On the response's scale, the change is a difference in y or in its probability, or
+            a rate ratio or a time ratio.
 
         Returns
         -------
         pandas.DataFrame
-            ``start`` and ``end``, or NaN if no quantile is used; and ``effect``, ``lower`` and ``upper``,
-            in y's units.
+            ``start`` and ``end``, or NaN if no quantile is used; and ``effect``, ``lower`` and ``upper``.
         """
         check_is_fitted(self)
         (first,) = arguments.quantiles("start", [start])
         ends = arguments.quantiles("end", end)
+        band = arguments.share("level", level, 0.9)
         with self._cores():
-            return self._fit.effects.joint(variables, first, ends, arguments.share("level", level, 0.9))
+            return self._fit.effects.joint(variables, first, ends, band, arguments.is_latent(scale))
+
+    def leave_one_out(self, level: float = 0.9) -> pd.DataFrame:
+        """Each training row, predicted from the others without refitting.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By the row's position: ``observed``, ``prediction``, ``lower``, ``upper``, ``residual``,
+            ``log_density`` and ``reliable``. A warning counts the rows that sway the fit too much for this.
+            A binary response is observed as 0 or 1, and predicted by its probability; a survival time by its
+            geometric mean. Survival times and censored responses also have ``censoring``.
+        """
+        check_is_fitted(self)
+        with self._cores():
+            rows = leave_one_out(self._fit.draws, arguments.share("level", level, 0.9))
+        if count := int((~rows["reliable"]).sum()):
+            warn(
+                f"Leave-one-out is unreliable, and may flatter the fit, for {plural(count, 'row')} that "
+                "the fit leans on: see the column 'reliable'. Cross-validation has no such limit."
+            )
+        return rows
 
     def paper_scores(self) -> PaperScores:
         """This fit, judged by the paper's rule: 2-means within each component, and then a count of them.
@@ -191,6 +234,10 @@ def adopt(model: Model, fit: Fit) -> Model:
         "diagnostics_": fit.diagnostics,
         "n_features_in_": p,
     }
+    if fit.training.outcome.family == BINARY:
+        attributes["classes_"] = np.array(fit.training.outcome.classes)
+    if fit.training.outcome.family == SURVIVAL:
+        attributes["unique_times_"] = np.unique(fit.training.y)
     model.__dict__.update(attributes)  # all at once, so that Ctrl-C cannot leave half of them
     if fit.schema.is_named:
         model.feature_names_in_ = np.array(fit.names, object)
@@ -199,32 +246,32 @@ def adopt(model: Model, fit: Fit) -> Model:
     return model
 
 
-def fit_from(model: Model, X: Any, y: Any, sample_weight: Any, source: Source) -> Model:
+def fit_from(model: Model, X: Any, given: Given, source: Source) -> Model:
     """`fit`, for rows that may have come from a file."""
-    parameters = model.get_params(deep=False)
+    parameters = model.get_params(deep=False) | {"family": given.family}
     earlier = getattr(model, "_fit", None) if model.warm_start else None
     settings = arguments.sampler_settings(parameters)
     if len(shape := list(getattr(X, "shape", []))) == 2:  # before X is copied
         require_room_to_fit(shape[0], shape[1], settings)
-    training, schema = inputs.read_training(
-        X, y, sample_weight, model.categorical_features, model.covariates, settings, source
-    )
+    training, schema = inputs.read_training(model, X, given, settings, source)
     settings = arguments.sampler_settings(parameters, training.noise_unit)
     require_room_to_fit(len(training.y), len(schema.names), settings)
     if settings.method == "paper":
         arguments.require_plain_data(training.X, schema)
+        if len(training.outcome.censoring):
+            raise ValueError("method='paper' cannot take censored rows. Use the default, method='joint'.")
     if earlier:
         inputs.check_columns(model, earlier.schema, X, as_frame(X))
         inputs.warn_of_changed_kinds(earlier.schema, schema)
         settings = warm_settings(earlier, training, settings)
 
     seed = checks.seed_from(model.random_state)
-    progress = chain_progress(settings, training.y_scale) if model.verbose else nullcontext(None)
+    progress = chain_progress(settings, training) if model.verbose else nullcontext(None)
     with model._cores(), progress as report:
         if settings.method != "paper":
             compile_if_new()
         found = draw_posterior(training, settings, seed, report, earlier)
-    adopt(model, Fit(settings, *found, schema, inputs.response_name(y), seed, source))
+    adopt(model, Fit(settings, *found, schema, response_name(given), seed, source))
     for problem in model.diagnostics_.problems:
         warn(printable(problem), ConvergenceWarning)
     return model

@@ -14,7 +14,7 @@ from agp.analysis.thinning import Thinned
 from agp.data.checks import warn
 from agp.data.standardise import Training
 from agp.model.design import Design
-from agp.model.observation import OBSERVATIONS
+from agp.model.observation import make_observation
 from agp.model.terms import N_TERMS
 from agp.sampling.draws import Draws
 from agp.sampling.lengths import noise_shortfall
@@ -37,10 +37,11 @@ def _only_adds_draws(earlier: Fit, training: Training, settings: Settings) -> bo
     old = earlier.draws.training
     before = earlier.settings
     same_model = replace(before, n_iter=settings.n_iter, burn_in=settings.burn_in) == settings
-    names = ["X", "y", "weights", "categorical", "covariates"]
+    names = ["X", "y", "weights", "categorical", "covariates", "grouping"]
     same_data = all(
         np.array_equal(getattr(old, name), getattr(training, name), equal_nan=True) for name in names
     )
+    same_data &= all(map(np.array_equal, old.outcome, training.outcome))
     same_model &= not _has_another_prior(earlier)
     return same_model and same_data and earlier.draws.interrupted != IN_BURN_IN
 
@@ -134,7 +135,7 @@ def draw_posterior(
         kept = earlier.draws if adds else None
     analyse = _Analysis(design, settings, rng.spawn(1)[0], kept)
     watch = Watch(report or Watch().report, analyse.shortfall)
-    run = sample(design.data, OBSERVATIONS[settings.observation](design), settings, rng, watch, start)
+    run = sample(design.data, make_observation(settings.observation, design), settings, rng, watch, start)
     try:
         return analyse(run)
     except KeyboardInterrupt:  # a brief analysis then, so that the draws are not lost

@@ -8,16 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_array, column_or_1d, validate_data
+from sklearn.utils.validation import check_array, validate_data
 
 from agp.data.checks import find_columns, warn
 from agp.data.covariates import Covariates
-from agp.data.frames import as_frame, as_vector
+from agp.data.families import CONTINUOUS
+from agp.data.frames import as_frame
+from agp.data.identifiers import repeated_identifiers
 from agp.data.repeats import NO_REPEAT, find_repeats
 from agp.data.schema import Schema, default_names, encode, learn
 from agp.data.source import Source
 from agp.data.standardise import Training, standardise
 from agp.data.validate import refuse, warn_of_far_values
+from agp.estimators.responses import Given, Response, read_response, response_name, warn_of_a_better_family
 from agp.reporting.notes import describe_repeats
 from agp.sampling.settings import Settings
 
@@ -43,47 +46,30 @@ def _matrix(X: Any) -> np.ndarray:
     return check_array(X, input_name="X", **_NUMBERS)
 
 
-def _vector(values: Any, name: str, n: int) -> np.ndarray:
-    if isinstance(values, str):
-        raise ValueError(f"{name} must hold the values, as frame[{values!r}] does, and not a name.")
-    values = check_array(as_vector(values, name), ensure_2d=False, input_name=name, **_NUMBERS)
-    if name == "y":
-        values = column_or_1d(values, warn=True)
-    if values.shape != (n,):
-        raise ValueError(f"X has {n} rows, but {name} has {' x '.join(map(str, values.shape))} values.")
-    return values
-
-
-def _weights(sample_weight: Any, n: int) -> np.ndarray:
-    if sample_weight is None or (np.isscalar(sample_weight) and not isinstance(sample_weight, str)):
-        sample_weight = np.full(n, 1.0 if sample_weight is None else sample_weight)
-    weights = _vector(sample_weight, "sample_weight", n)
-    refuse(
-        ~((weights >= 0) & (weights < np.inf)),
-        weights,
-        "sample_weight",
-        "Weights are finite, and at least zero.",
+def _roles(estimator: BaseEstimator, schema: Schema) -> tuple[list[int], list[int]]:
+    """The columns that must be read as levels, and the covariates. The schema gets the grouping ones."""
+    declared, fixed, grouping = (
+        find_columns(getattr(estimator, name), schema.names, name)
+        for name in ["categorical_features", "covariates", "random_intercepts"]
     )
-    if np.count_nonzero(weights) < min(n, 2):
-        raise ValueError(
-            f"sample_weight is zero in all but {np.count_nonzero(weights)} sample(s), and a fit needs two."
-        )
-    return weights
+    for j in set(fixed) & set(grouping):
+        raise ValueError(f"{schema.where(j)} is in both covariates and random_intercepts. Choose one.")
+    schema.grouping.extend(grouping)
+    return sorted({*declared, *grouping}), fixed
 
 
-def response_name(y: Any) -> str:
-    name = y.columns[0] if hasattr(y, "columns") else getattr(y, "name", None)
-    return name if isinstance(name, str) and name else "y"
+def _repeats(table: np.ndarray, response: Response) -> np.ndarray:
+    kept = response.weights > 0
+    outcome = response.outcome
+    others = np.column_stack([response.weights, *filter(len, [outcome.censoring, outcome.exposure])])
+    found = find_repeats(table if kept.all() else table[kept], response.y[kept], others[kept])
+    repeats = np.full(len(kept), NO_REPEAT)
+    repeats[kept] = np.where(found == NO_REPEAT, NO_REPEAT, np.flatnonzero(kept)[found])
+    return repeats
 
 
 def read_training(
-    X: Any,
-    y: Any,
-    sample_weight: Any,
-    categorical_features: Any,
-    covariates: Any,
-    settings: Settings,
-    source: Source,
+    estimator: BaseEstimator, X: Any, given: Given, settings: Settings, source: Source
 ) -> tuple[Training, Schema]:
     frame = as_frame(X)
     table = _matrix(X) if frame is None else frame
@@ -97,32 +83,27 @@ def read_training(
     if len(set(schema.names)) < p:
         repeated = pd.Index(schema.names)[pd.Index(schema.names).duplicated()][0]
         raise ValueError(f"X has several columns named {repeated!r}. Give each a name of its own.")
-    if y is None:
-        raise ValueError("AGPRegressor requires y to be passed, but the target y is None.")
-    response = _vector(y, "y", n)
-    weights = _weights(sample_weight, n)
+    y, weights, outcome = response = read_response(given, n, type(estimator).__name__)
     kept = weights > 0
-    refuse(kept & ~np.isfinite(response), response, "y", "Leave out the rows that have no response.")
 
-    declared = find_columns(categorical_features, schema.names, "categorical_features")
-    fixed = find_columns(covariates, schema.names, "covariates")
+    declared, fixed = _roles(estimator, schema)
     if frame is not None or declared:
         table = learn(pd.DataFrame(table, copy=False), schema, declared, fixed, kept)
     refuse(np.isinf(table) & kept[:, None], table, "X", _NOT_INFINITE, labels)
 
-    each = np.arange(p)
-    repeats = np.full(n, NO_REPEAT)
-    if settings.method != "paper":  # whose results stay those of the published method
-        found = find_repeats(table if kept.all() else table[kept], response[kept], weights[kept])
-        repeats[kept] = np.where(found == NO_REPEAT, NO_REPEAT, np.flatnonzero(kept)[found])
-    categorical = np.isin(each, list(schema.levels))
+    # The paper's results stay those of the published method.
+    repeats = np.full(n, NO_REPEAT) if settings.method == "paper" else _repeats(table, response)
+    categorical, covariates, grouping = (
+        np.isin(np.arange(p), columns) for columns in [list(schema.levels), fixed, schema.grouping]
+    )
     is_robust = settings.observation == "robust"
-    training = standardise(table, response, weights, categorical, np.isin(each, fixed), repeats, is_robust)
+    training = standardise(table, y, weights, categorical, covariates, repeats, is_robust, outcome, grouping)
     for sentence in describe_repeats(repeats, source):
         warn(sentence)
-    _warn_of_far_values(training, table, response, labels, response_name(y), source)
-    _warn_of_doubtful_data(training)
-    _warn_of_reordered_rows(X=X, y=y, sample_weight=sample_weight)
+    _warn_of_far_values(training, table, y, labels, response_name(given), source)
+    warn_of_a_better_family(training)
+    _warn_of_doubtful_columns(training, schema)
+    _warn_of_reordered_rows(X=X, **given._asdict())
     return training, schema
 
 
@@ -143,19 +124,22 @@ def _warn_of_far_values(
     scales = np.where(training.categorical | training.covariates, np.inf, training.x_scale)
     X = X if kept.all() else np.where(kept[:, None], X, np.nan)
     warn_of_far_values(X, scales, labels, "That can hide the column's effect", source)
+    if training.outcome.family != CONTINUOUS:
+        return
     spread = training.standardised_y.std()  # more than one if the scale leaves out wild values
-    effect = (
-        "That can hide every effect" if np.isclose(spread, 1) else "The fit can only take it for an outlier"
-    )
+    is_wild = spread > 1 and not np.isclose(spread, 1)
+    effect = "The fit can only take it for an outlier" if is_wild else "That can hide every effect"
     scales = np.array([training.y_scale]) * spread
     warn_of_far_values(np.where(kept, y, np.nan)[:, None], scales, [target], effect, source)
 
 
-def _warn_of_doubtful_data(training: Training) -> None:
-    if len(training.y) > 2 and len(np.unique(training.y)) == 2:
+def _warn_of_doubtful_columns(training: Training, schema: Schema) -> None:
+    for j in repeated_identifiers(training, schema)[:1]:
+        name = schema.names[j] if schema.is_named else j
         warn(
-            "The response has only two values. This is a regression model: its predictions are means, which "
-            "may fall outside those values, and its intervals assume normal noise."
+            f"{schema.where(j)} looks like the identifier of subjects that were measured several times. Rows "
+            "that are wrongly taken as independent give false variables. If it is one, name it: "
+            f"random_intercepts=[{name!r}], or --random-intercept."
         )
     fixed = Covariates(training).design(training.X)[0]
     if np.linalg.matrix_rank(fixed, tol=_COLLINEAR * np.sqrt(len(training.y))) < len(fixed):

@@ -30,6 +30,7 @@ from agp.analysis.checks import PAIR, VARIABLE, Checks
 from agp.analysis.copies import Copies
 from agp.analysis.fit import Fit
 from agp.analysis.selection import N_SCORES, Selection
+from agp.data.families import BINARY, CONTINUOUS, COUNT, FAMILIES, SURVIVAL, Outcome
 from agp.data.files.output import replacing
 from agp.data.repeats import NO_REPEAT
 from agp.data.schema import Schema
@@ -42,7 +43,7 @@ from agp.sampling.draws import Draws
 from agp.sampling.settings import Settings
 from agp.solvers.choice import MOST_DENSE
 
-FORMAT, VERSION = "agp model", 3
+FORMAT, VERSION = "agp model", 4
 _HEADER = "model.json"
 # The fields of a polynomial term, and their kinds.
 _POLYNOMIAL_FIELDS = {"first": "i", "second": "i", "ranked": "i", "decay": "f", "variance": "f"}
@@ -52,6 +53,8 @@ _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "X": ("f", ("rows", "columns")),
     "y": ("f", ("rows",)),
     "weights": ("f", ("rows",)),
+    "censoring": ("f", ("censored rows",)),
+    "exposure": ("f", ("exposed rows",)),
     "kept": ("i", ("given",)),
     "repeats": ("i", ("given",)),
     "lines": ("i", ("lines",)),
@@ -87,11 +90,13 @@ def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
     training = fit.training
     components, variances, observation, latents, polynomials = fit.draws.states
     is_on = polynomials["variance"] > 0
-    classes = latents.astype(np.int8)
+    classes = latents.clip(0, np.iinfo(np.int8).max).astype(np.int8)
     return {
         "X": training.X,
         "y": training.y,
         "weights": training.weights,
+        "censoring": training.outcome.censoring,
+        "exposure": training.outcome.exposure,
         "kept": training.kept.astype(np.int8),
         "repeats": training.repeats,
         "lines": np.zeros(0, int) if fit.source.lines is None else fit.source.lines,
@@ -143,6 +148,13 @@ def _from_version_2(arrays: dict[str, np.ndarray]) -> None:
         arrays[f"polynomial_{name}"] = np.zeros(0, kind)
 
 
+def _from_version_3(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    """Add what version 4 has. The response was continuous and never censored, with no random intercepts."""
+    header["response"] = {"family": CONTINUOUS, "classes": [], "exposure": None}
+    header["columns"]["grouping"] = []
+    arrays["censoring"] = arrays["exposure"] = np.zeros(0)
+
+
 def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
     return {
         name.removesuffix(".npy"): np.lib.format.read_array(
@@ -178,7 +190,7 @@ def _checked(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     _require(np.all((second == ALONE) | in_order), "column in polynomial_second")
     for name in ["variables", "pairs", "polynomial_first"]:
         _require(np.all((arrays[name] >= 0) & (arrays[name] < lengths["columns"])), f"column in {name}")
-    for name in ["x_scale", "weights", "kappa", "polynomial_decay", "polynomial_variance"]:
+    for name in ["x_scale", "weights", "exposure", "kappa", "polynomial_decay", "polynomial_variance"]:
         _require(np.all(arrays[name] > 0), f"value in {name}")
     for name in ["phi", "sharpness", "variances"]:
         _require(np.all(arrays[name] >= 0), f"value in {name}")
@@ -190,6 +202,7 @@ def _checked(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     originals = arrays["repeats"][arrays["repeats"] != NO_REPEAT]
     _require(np.isin(originals, np.flatnonzero(arrays["kept"])).all(), "row in repeats")
     _require(lengths["lines"] in (0, lengths["given"]), "shape of lines")
+    _require({lengths["censored rows"], lengths["exposed rows"]} <= {0, lengths["rows"]}, "number of rows")
     _require(arrays["y_scaling"][1] > 0, "value in y_scaling")
     named = arrays["checked"][np.isin(arrays["checked"][:, 0], [VARIABLE, PAIR]), 1:]
     _require(np.all((named >= 0) & (named < lengths["columns"])), "column in checked")
@@ -209,13 +222,30 @@ def _to_schema(columns: dict[str, Any], X: np.ndarray) -> Schema:
         [int(j) for j in columns["dates"]],
         [int(j) for j in columns["identifiers"]],
         [int(j) for j in columns["ordered"]],
+        [int(j) for j in columns["grouping"]],
     )
+    _require(set(schema.grouping) <= schema.levels.keys(), "column in grouping")
     _require(len(schema.names) == len(schema.labels or schema.names) == p, "number of names")
     _require(
         all(0 <= j < p for j in [*schema.levels, *schema.dates, *schema.identifiers]), "column in the header"
     )
     _require(all(np.isin(X[:, j], range(len(levels))).all() for j, levels in schema.levels.items()), "level")
     return schema
+
+
+def _to_outcome(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Outcome:
+    response = header["response"]
+    family = response["family"]
+    y = arrays["y"]
+    sides = arrays["censoring"]
+    has_noise = FAMILIES[family].has_noise
+    _require(header["sampler"]["observation"] in (["normal", "robust"] if has_noise else [family]), "sampler")
+    _require(np.isin(sides, [-1, 0, 1]).all() and (has_noise or not len(sides)), "value in censoring")
+    _require(len(response["classes"]) == 2 * (family == BINARY), "number of classes")
+    is_valid = {BINARY: np.isin(y, [0, 1]), COUNT: (y >= 0) & y.any(), SURVIVAL: y > 0}.get(family, True)
+    _require(np.all(is_valid), "value in y")
+    name = response["exposure"] and str(response["exposure"])
+    return Outcome(family, sides, arrays["exposure"], tuple(response["classes"]), name)
 
 
 def _to_states(arrays: dict[str, np.ndarray]) -> State:
@@ -250,6 +280,8 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         arrays["x_mean"],
         arrays["x_scale"],
         *arrays["y_scaling"].tolist(),
+        outcome=_to_outcome(header, arrays),
+        grouping=np.isin(np.arange(len(schema.names)), schema.grouping),
     )
     design = Design(training)
     max_rank = header["max_rank"]
@@ -299,6 +331,7 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
 
 
 def write_model(path: Path, fit: Fit, parameters: dict[str, Any]) -> None:
+    outcome = fit.training.outcome
     header = {
         "format": FORMAT,
         "version": VERSION,
@@ -308,6 +341,7 @@ def write_model(path: Path, fit: Fit, parameters: dict[str, Any]) -> None:
         "remarks": fit.source.remarks,
         "conventions": fit.source.conventions,
         "target": fit.target,
+        "response": {"family": outcome.family, "classes": outcome.classes, "exposure": outcome.exposure_name},
         "seed": fit.seed,
         "sampler": asdict(fit.settings),
         "max_rank": fit.draws.max_rank,
@@ -319,7 +353,7 @@ def write_model(path: Path, fit: Fit, parameters: dict[str, Any]) -> None:
     }
     # A bare ZipInfo has a fixed date, so the same fit gives the same bytes.
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1))
+        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1, default=str))
         for name, array in _to_arrays(fit).items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.ascontiguousarray(array), allow_pickle=False)
@@ -342,6 +376,8 @@ def read_model(path: Path) -> tuple[Fit, dict[str, Any]]:
                     _from_version_1(header, arrays)
                 if header["version"] <= 2:
                     _from_version_2(arrays)
+                if header["version"] <= 3:
+                    _from_version_3(header, arrays)
                 return _to_fit(header, _checked(arrays)), dict(header["parameters"])
     except MemoryError as error:
         raise ValueError(f"{path} is too large to open, or is damaged. {error}") from error

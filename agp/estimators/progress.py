@@ -7,6 +7,7 @@ from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+from agp.data.standardise import Training
 from agp.reporting.layout import rounded
 from agp.sampling.settings import Report, Settings, Status
 
@@ -35,7 +36,7 @@ def announce_compiling(console: Console | None = None) -> Iterator[None]:
 
 
 @contextmanager
-def chain_progress(settings: Settings, y_scale: float) -> Iterator[Report]:
+def chain_progress(settings: Settings, training: Training) -> Iterator[Report]:
     """Gives the sampler's ``report``. Where standard error is no terminal, only the last state is shown."""
     columns = TextColumn("{task.description}"), BarColumn(16), MofNCompleteColumn()
     progress = Progress(
@@ -51,11 +52,12 @@ def chain_progress(settings: Settings, y_scale: float) -> Iterator[Report]:
     ]
 
     def report(now: Status) -> None:
-        stage = ", burn-in" * (now.done < settings.burn_in)
+        stage = ["burn-in"] * (now.done < settings.burn_in)
         if now.shortfall is not None:
-            stage = f", {int(100 / now.shortfall)}% settled"
+            stage = [f"{int(100 / now.shortfall)}% settled"]
         for bar, noise in zip(bars, now.noise, strict=True):
-            status = f"noise SD {rounded(y_scale * noise**0.5)}{stage}"
+            size = [f"noise SD {rounded(training.y_scale * noise**0.5)}"] * training.family.has_noise
+            status = ", ".join([*size, *stage])
             progress.update(bar, completed=now.done, total=now.planned, status=status)
 
     with progress, announce_compiling(progress.console):

@@ -1,27 +1,18 @@
-"""The scikit-learn estimator."""
+"""The scikit-learn estimator for continuous responses and counts."""
 
-import os
-from collections.abc import Iterable
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
-from agp.analysis.leave_one_out import leave_one_out
 from agp.data import checks
-from agp.data.checks import warn
+from agp.data.families import CONTINUOUS, COUNT
 from agp.data.source import Source
-from agp.data.words import plural
 from agp.estimators import arguments
-from agp.estimators.base import AGPBase, Column, adopt, fit_from
-from agp.estimators.model_file import read_model
-
-Columns = Iterable[Column] | Column | None
+from agp.estimators.base import AGPBase, Columns, RandomState, fit_from
+from agp.estimators.responses import Given, read_exposure
 
 
 class AGPRegressor(RegressorMixin, AGPBase):
@@ -35,6 +26,8 @@ class AGPRegressor(RegressorMixin, AGPBase):
     ----------
     n_components : int, default=10
         The most components in the sum. Those that are not needed stay empty, and cost next to nothing.
+    family : {"continuous", "count"}, default="continuous"
+        A count is negative binomial, with its dispersion sampled, and the function is the log of its rate.
     method : {"joint", "paper"}, default="joint"
         The sampler. "joint" integrates the functions out, and judges each move by the whole model.
         "paper" is the published algorithm, and reports `paper_scores` as its probabilities. It is
@@ -62,6 +55,9 @@ class AGPRegressor(RegressorMixin, AGPBase):
         their coefficients.
     categorical_features : list of names or positions, or a mask, optional
         Columns whose numbers are codes for levels. Text and categorical columns need no mention.
+    random_intercepts : list of names or positions, or a mask, optional
+        Columns of X, such as a subject or a site, whose every level has an intercept of its own. They may be
+        nested or crossed, and are never selected. `summary` has each one's SD.
     max_rank : int, default=256
         With many rows each component is approximated, by at most this rank, rounded up to a multiple of 8.
         A warning says if it is too low.
@@ -87,7 +83,8 @@ class AGPRegressor(RegressorMixin, AGPBase):
     posterior_ : Posterior
         The draws, with chain and draw axes: ``variables``, ``kappa``, ``phi``, ``noise_variance``,
         ``linear_variance``, ``rough_variance``, ``log_likelihood``, ``warp_centre``, ``warp_sharpness``,
-        ``polynomial_variables`` and ``polynomial_variance``. Its ``to_arviz()`` converts them.
+        ``polynomial_variables``, ``polynomial_variance``, ``intercept_variance`` and ``dispersion``. Its
+        ``to_arviz()`` converts them.
     diagnostics_ : Diagnostics
         ``quantities`` (R-hat and effective sample sizes), ``acceptance`` and ``problems``.
     n_features_in_ : int
@@ -114,6 +111,7 @@ class AGPRegressor(RegressorMixin, AGPBase):
         self,
         n_components: int = 10,
         *,
+        family: str = CONTINUOUS,
         method: str = "joint",
         phi: str = "lars",
         n_iter: int | None = None,
@@ -123,13 +121,15 @@ class AGPRegressor(RegressorMixin, AGPBase):
         noise_variance: float | None = None,
         covariates: Columns = None,
         categorical_features: Columns = None,
+        random_intercepts: Columns = None,
         max_rank: int = 256,
         warm_start: bool = False,
         n_jobs: int | None = None,
         verbose: bool = False,
-        random_state: int | np.random.Generator | np.random.RandomState | None = None,
+        random_state: RandomState = None,
     ) -> None:
         self.n_components = n_components
+        self.family = family
         self.method = method
         self.phi = phi
         self.n_iter = n_iter
@@ -139,6 +139,7 @@ class AGPRegressor(RegressorMixin, AGPBase):
         self.noise_variance = noise_variance
         self.covariates = covariates
         self.categorical_features = categorical_features
+        self.random_intercepts = random_intercepts
         self.max_rank = max_rank
         self.warm_start = warm_start
         self.n_jobs = n_jobs
@@ -148,9 +149,18 @@ class AGPRegressor(RegressorMixin, AGPBase):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self.method != "paper"
+        tags.target_tags.positive_only = self.family == COUNT
         return tags
 
-    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        exposure: ArrayLike | None = None,
+        censoring: ArrayLike | None = None,
+    ) -> Self:
         """Sample the posterior, and score every variable and pair. Ctrl-C keeps the draws so far.
 
         Parameters
@@ -160,68 +170,55 @@ class AGPRegressor(RegressorMixin, AGPBase):
             exactly, response included, count once if chance cannot explain them.
         y : array of shape (n_samples,)
         sample_weight : array of shape (n_samples,), optional
-            Precisions: a row's noise variance goes as one over its weight. A zero leaves the row out.
+            Precisions: a row's noise variance goes as one over its weight. A zero leaves the row out. Counts
+            have no noise to weigh, and take none.
+        exposure : array of shape (n_samples,), optional
+            For counts: the time, area or population that each was counted over, which multiplies its mean.
+        censoring : array of shape (n_samples,), optional
+            -1 where the response is at most y, as under a limit of detection; 1 where it is at least y; and 0
+            where it is y. Predictions are of the response as it would be without the limits.
 
         Warns
         -----
         sklearn.exceptions.ConvergenceWarning
             If the fit has not settled or was interrupted, or more components or a higher rank are needed.
         """
-        return fit_from(self, X, y, sample_weight, Source())
+        arguments.one_of("family", self.family, CONTINUOUS, COUNT)
+        return fit_from(self, X, Given(self.family, y, sample_weight, exposure, censoring), Source())
 
-    def predict(self, X: ArrayLike, return_std: bool = False) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
-        """The posterior mean of F(x) for each row; with `return_std`, also its SD, without the noise."""
-        rows = self._new_rows(X)
+    def predict(
+        self, X: ArrayLike, return_std: bool = False, *, exposure: ArrayLike | None = None
+    ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
+        """The posterior mean of each row's mean response; with `return_std`, also its SD, without the noise.
+
+        A count is predicted over its `exposure`, or over one unit.
+        """
+        rows, exposures = self._exposed_rows(X, exposure)
+        predictor = self._fit.predictor
         with self._cores():
-            return self._fit.predictor.mean_and_sd(rows) if return_std else self._fit.predictor.mean(rows)
+            return predictor.mean_and_sd(rows, exposures) if return_std else predictor.mean(rows, exposures)
 
-    def predict_interval(self, X: ArrayLike, level: float = 0.9, noise: bool = True) -> np.ndarray:
-        """Equal-tailed intervals, (n_samples, 2), for a new observation; with ``noise=False``, for F(x)."""
-        rows = self._new_rows(X)
+    def predict_interval(
+        self, X: ArrayLike, level: float = 0.9, noise: bool = True, *, exposure: ArrayLike | None = None
+    ) -> np.ndarray:
+        """Equal-tailed intervals, (n_samples, 2), for a new observation; with ``noise=False``, for its mean.
+
+        Those for a new count are whole numbers, and hold at least the level.
+        """
+        rows, exposures = self._exposed_rows(X, exposure)
+        share = arguments.share("level", level, 0.9)
         with self._cores():
-            return self._fit.predictor.interval(rows, arguments.share("level", level, 0.9), noise=bool(noise))
+            return self._fit.predictor.interval(rows, share, noise=bool(noise), exposure=exposures)
 
-    def sample_y(self, X: ArrayLike, n_samples: int = 1, random_state: Any = 0) -> np.ndarray:
-        """Joint posterior draws of F, without noise: a row for each row of X, and a column for each draw."""
-        rows = self._new_rows(X)
+    def sample_y(
+        self, X: ArrayLike, n_samples: int = 1, random_state: Any = 0, *, exposure: ArrayLike | None = None
+    ) -> np.ndarray:
+        """Joint posterior draws of the mean response: a row for each row of X, and a column for each draw."""
+        rows, exposures = self._exposed_rows(X, exposure)
         rng = np.random.default_rng(checks.seed_from(random_state))
         with self._cores():
-            return self._fit.predictor.sample(rows, checks.count("n_samples", n_samples, 1), rng)
+            return self._fit.predictor.sample(rows, checks.count("n_samples", n_samples, 1), rng, exposures)
 
-    def leave_one_out(self, level: float = 0.9) -> pd.DataFrame:
-        """Each training row, predicted from the others without refitting.
-
-        Returns
-        -------
-        pandas.DataFrame
-            By the row's position: ``observed``, ``prediction``, ``lower``, ``upper``, ``residual``,
-            ``log_density`` and ``reliable``. A warning counts the rows that sway the fit too much for this.
-        """
-        check_is_fitted(self)
-        with self._cores():
-            rows = leave_one_out(self._fit.draws, arguments.share("level", level, 0.9))
-        if count := int((~rows["reliable"]).sum()):
-            warn(
-                f"Leave-one-out is unreliable, and may flatter the fit, for {plural(count, 'row')} that "
-                "the fit leans on: see the column 'reliable'. Cross-validation has no such limit."
-            )
-        return rows
-
-
-def load(path: str | os.PathLike[str]) -> AGPRegressor:
-    """Read a model that `AGPRegressor.save` or ``agp fit --out`` wrote. It predicts exactly as it did.
-
-    Examples
-    --------
-    >>> import pathlib, tempfile
-    >>> from agp import AGPRegressor, load
-    >>> X, y = [[0], [1], [2], [3], [4], [5]], [0.1, 0.9, 4.2, 8.8, 16.1, 25.0]
-    >>> model = AGPRegressor(random_state=0).fit(X, y)
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     model.save(pathlib.Path(folder, "fit.agp"))
-    ...     loaded = load(pathlib.Path(folder, "fit.agp"))
-    >>> bool(loaded.predict([[2.5]]) == model.predict([[2.5]]))
-    True
-    """
-    fit, parameters = read_model(Path(path))
-    return adopt(AGPRegressor().set_params(**parameters), fit)
+    def _exposed_rows(self, X: ArrayLike, exposure: ArrayLike | None) -> tuple[np.ndarray, np.ndarray | None]:
+        rows = self._new_rows(X)
+        return rows, read_exposure(exposure, self._fit.training.outcome.family, np.ones(len(rows), bool))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from agp._kernels.linalg.panels import aligned_zeros, as_columns, padded
-from agp._kernels.state import AXIS, Data, Rows
+from agp._kernels.state import AXIS, Data, Rows, room_for_levels
 from agp.data.covariates import Covariates
 from agp.data.missing import Filler
 from agp.data.standardise import UNSEEN, Training
@@ -29,7 +29,9 @@ def head(data: Data, n: int) -> Data:
     """The first n rows. They are in random order, so this is a fair sample."""
     if n >= len(data.y):
         return data
-    return Data(take_rows(data.rows, np.arange(n)), data.y[:n], data.noise_shares[:n], data.slope_shares)
+    return data._replace(
+        rows=take_rows(data.rows, np.arange(n)), y=data.y[:n], noise_shares=data.noise_shares[:n]
+    )
 
 
 def take_columns(data: Data, index: np.ndarray) -> Data:
@@ -72,7 +74,13 @@ class Design:
             training.standardised_y[self.order],
             weights.mean() / weights,
             numeric / max(numeric.sum(), 1),
+            room_for_levels(self.levels.max(initial=-1) + 1),
         )
+
+    @cached_property
+    def levels(self) -> np.ndarray:
+        """(factors, n): each row's level of each column that has random intercepts."""
+        return self.training.X[:, self.training.grouping][self.order].T.astype(np.int64, order="C")
 
     @cached_property
     def _filler(self) -> Filler:
@@ -90,7 +98,7 @@ class Design:
         columns = aligned_zeros(p, padded(m))
         missing_sds = np.zeros((0, padded(m)))
         training.standardised(X, columns[:, :m], order)
-        for j in np.flatnonzero(training.categorical & (self._level_distances == 0)):
+        for j in np.flatnonzero(training.categorical & ~training.grouping & (self._level_distances == 0)):
             columns[j, :m][X[order, j] == UNSEEN] = np.nan
         if np.isnan(columns.sum()):
             missing_sds = aligned_zeros(p, padded(m))

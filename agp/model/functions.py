@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agp._kernels.state import FIXED, LINEAR
+from agp._kernels.state import FIXED, LINEAR, used_slots
 from agp._kernels.terms.separable import Expansions, at_points
 from agp.model.points import Points
 from agp.model.terms import SharedTerm, term_variances
@@ -35,6 +35,12 @@ class Functions(NamedTuple):
     def slopes(self) -> np.ndarray:
         """(states, p): of the linear term."""
         return self.shared[LINEAR]
+
+    def holding(self, moved: np.ndarray) -> "Functions":
+        """Without the components that hold none of a mask's columns, and so do not change with them."""
+        components = self.expansions.components.copy()
+        components["size"] *= np.any(used_slots(components) & moved[components["variables"]], axis=-1)
+        return self._replace(expansions=self.expansions._replace(components=components))
 
     def components_at(self, points: Points) -> np.ndarray:
         """(states, k, m)."""

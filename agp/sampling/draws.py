@@ -9,13 +9,14 @@ import numpy as np
 from agp._kernels.state import State, select
 from agp.data.standardise import Training
 from agp.model.design import Design
-from agp.model.observation import OBSERVATIONS
+from agp.model.observation import make_observation
 from agp.model.observation.base import Observation
 from agp.sampling.mixing import FEWEST_COMPARED
 from agp.solvers.base import Solver
 from agp.solvers.choice import make_solver
 
 _FEW_ROWS = 200
+_MORE_STATES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class Draws:
 
     @cached_property
     def observation(self) -> Observation:
-        observation = OBSERVATIONS[self.observation_model](self.design)
+        observation = make_observation(self.observation_model, self.design)
         for name, array in observation.carried.items():
             array[...] = self.carried[name]
         return observation
@@ -55,6 +56,12 @@ class Draws:
     def affordable(self, count: int) -> int:
         """How many states to analyse, where ``count`` would be taken with few rows: down to a fifth."""
         return int(count * np.clip((_FEW_ROWS / len(self.training.y)) ** 1.5, 0.2, 1))
+
+    def mixture(self, count: int, fewest: int) -> State:
+        """States whose laws of F are to be mixed. Given latent values those are narrow, so it takes more."""
+        return self.spaced(
+            max(self.affordable(count), fewest) * (1 if self.training.is_plain else _MORE_STATES)
+        )
 
     def spaced(self, count: int) -> State:
         """About ``count`` states, evenly spaced along every chain, on one axis; or all, if fewer."""

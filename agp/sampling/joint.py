@@ -6,7 +6,7 @@ import numpy as np
 
 from agp._kernels.mcmc.run import Target, empty_trace, run_sweeps
 from agp._kernels.mcmc.sweep import MOVES, N_WALKS
-from agp._kernels.observation.interface import GAUSSIAN
+from agp._kernels.observation.observed import GAUSSIAN, ROBUST
 from agp._kernels.state import ALONE, LINEAR, NOISE, Data, State, select
 from agp._kernels.terms.prior import LARGEST_RATIO, Prior
 from agp.model.design import head
@@ -42,7 +42,7 @@ class _Phase(NamedTuple):
 
     searching: bool = False  # for the first variables; see `_Chains._prior_here`
     climbing: bool = False  # to the mode, on new rows
-    holding: bool = False  # z and d, until F is fitted to all the rows, lest its misfit pass for odd noise
+    holding: bool = False  # the noise's shape, until F is fitted to all the rows, lest its misfit pass for it
 
 
 _SETTLED = _Phase()
@@ -106,7 +106,7 @@ class _Chains:
         if not self._settings.burn_in:
             self._choice.keep_to(start.max_rank)
             self.solver, self._cost = self._choice.cheaper(self.states)
-        self._past.add(start.states, slice(0, len(earlier)))
+        self._remember(start.states, slice(0, len(earlier)))
         for states in earlier:
             self._learn_from(states, burning_in=False)
 
@@ -114,11 +114,13 @@ class _Chains:
         """Returns F at each row as the other rows predict it, (chains, n)."""
         data = self.solver.data
         _keep_in_support(states, self._prior_here(searching=False))
-        residuals, variances = self.solver.left_out(states)
-        self._search.update(states, residuals / variances)
-        left_out = self._observation.working(states, data).z - residuals
-        self._observation.learn(data, left_out.mean(axis=0), burning_in)
-        return left_out
+        left_out = self._observation.left_out(states, data, *self.solver.left_out(states))
+        self._search.update(states, self._observation.unexplained(states, data, left_out))
+        self._observation.learn(data, left_out.means.mean(axis=0), burning_in)
+        return left_out.means
+
+    def _remember(self, states: State, at: slice) -> None:
+        self._past.add(states, self._observation.classes(states), at)
 
     def _prior_here(self, searching: bool) -> Prior:
         """While ``searching`` the shared terms are off, and the noise is sampled even if it is known.
@@ -143,13 +145,13 @@ class _Chains:
             set_amplitudes(states, solver, self._rng)
         _keep_in_support(states, prior)
         observed = self._observation.for_kernels(solver.data)
-        target = Target(
-            solver.memory(states), prior, observed._replace(model=GAUSSIAN) if phase.holding else observed
-        )
+        if phase.holding and observed.model == ROBUST:
+            observed = observed._replace(model=GAUSSIAN)
+        target = Target(solver.memory(states), prior, observed)
         plan = plan_sweeps(
             self.tuner.steps,
             self._past.lessons,
-            target.memory,
+            target,
             self._cost,
             holding=phase.holding,
             searching=phase.searching,
@@ -184,7 +186,7 @@ class _Chains:
             scratch = slice(0, span.stop - span.start)
             self.tuner.tune(self._advance(scratch, self.burnt, phase))
             if not phase.searching or 4 * span.start >= sweeps:
-                self._past.add(self.trace.states, scratch)
+                self._remember(self.trace.states, scratch)
             self.burnt = done + span.stop
             self._watch.report(Status(self.burnt, self._settings.n_iter, self.states.variances[:, NOISE]))
 
@@ -205,7 +207,7 @@ class _Chains:
             if self._past.learn(if_due=span.start > 0):
                 self.solver, self._cost = self._choice.cheaper(self._recalled())
             self.tuner.count(self._advance(span, span.start))
-            self._past.add(self.trace.states, span)
+            self._remember(self.trace.states, span)
             self.drawn = span.stop
             self._report_draws(stop, shortfall)
             if self._spent > allowance and self.drawn >= lengths.FEWEST_DRAWS:

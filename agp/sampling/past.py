@@ -47,16 +47,14 @@ class Past:
         self._tally = np.zeros((len(_BLOCK_MOVES), 2))
         self.lessons = Lessons(learn_blocks(empty_states((0,), 0)), np.ones(len(_BLOCK_MOVES)), np.inf, 0.0)
 
-    def add(self, states: State, at: slice) -> None:
-        """These sweeps of (chains, sweeps)."""
+    def add(self, states: State, classes: np.ndarray, at: slice) -> None:
+        """These sweeps of (chains, sweeps), with their rows' classes of noise."""
         for t in range(at.start, at.stop):
             if self._sweeps % self._stride == 0:
                 components, terms = (
                     field[:, t].view(np.uint8).copy() for field in (states.components, states.polynomials)
                 )
-                self._kept.append(
-                    _Sweep(components, terms, np.count_nonzero(states.latents[:, t], axis=1) > 0)
-                )
+                self._kept.append(_Sweep(components, terms, np.count_nonzero(classes[:, t], axis=1) > 0))
             self._sweeps += 1
             if len(self._kept) * len(states.components) > _MOST_KEPT and len(self._kept) > _FEWEST_SWEEPS:
                 del self._kept[1::2]

@@ -4,7 +4,9 @@ import numpy as np
 
 from agp._kernels.mcmc.chain import EarlyRejection
 from agp._kernels.mcmc.polynomials import Counts
+from agp._kernels.mcmc.run import Target
 from agp._kernels.mcmc.sweep import Plan
+from agp._kernels.observation.observed import BINARY, COUNT, Observed
 from agp._kernels.runtime.simd import LANES
 from agp._kernels.solvers.dense import dense_cost
 from agp._kernels.solvers.interface import Memory
@@ -35,6 +37,8 @@ _USEFUL, _LEAST_SHARE = 0.02, 0.05
 # F and the rows' classes hold each other back, so where there are classes they are drawn this many times.
 # That falls with the jumps.
 _ROUNDS = 4
+# So do F and the latent values of a binary response or a count, and those of censored rows by their share.
+_LOGISTIC_ROUNDS = 4
 # The noise's parameters are gone through once for each of this many multiplications that a move of the terms
 # costs per row, up to the second number of times.
 _REPEAT_COST, _MOST_REPEATS = 2000, 10
@@ -59,16 +63,24 @@ def _early_rejection(memory: Memory, searching: bool) -> EarlyRejection:
     return EarlyRejection(panels, np.sqrt(panels * LANES / n), _MOST_ODDS, slack)
 
 
+def _hidden_rounds(observed: Observed) -> int:
+    if observed.model in (BINARY, COUNT):
+        return _LOGISTIC_ROUNDS
+    censored = np.count_nonzero(observed.sides) / len(observed.y)
+    return max(1 + round(censored * (_LOGISTIC_ROUNDS - 1)), len(observed.levels))
+
+
 def plan_sweeps(
     steps: np.ndarray,
     lessons: Lessons,
-    memory: Memory,
+    target: Target,
     cost: float,
     *,
     holding: bool,
     searching: bool,
     climb: bool,
 ) -> Plan:
+    memory = target.memory
     n = len(memory.data.y)
     effort = np.clip((dense_cost(100) / cost) ** 0.25, _LEAST_EFFORT, 1) * min(_MANY_ROWS / n, 1) ** _FALL
     # The dense solver moves the polynomial terms without a factorisation, so they get cheaper by comparison.
@@ -78,9 +90,10 @@ def plan_sweeps(
     )
     blocks *= lessons.blocks.cumulative.any(axis=1) & (not searching)
     jumps = _JUMPS if searching else min(_IDLE_JUMPS + _JUMPS_PER_SLOT * lessons.slots, _JUMPS)
+    rounds = 1 if holding else 1 + round(effort * lessons.with_classes * (_ROUNDS - 1))
     return Plan(
         steps=steps,
-        noise_rounds=1 if holding else 1 + round(effort * lessons.with_classes * (_ROUNDS - 1)),
+        noise_rounds=max(rounds, _hidden_rounds(target.observed)),
         noise_repeats=int(np.clip(cost / (_REPEAT_COST * n), 1, _MOST_REPEATS)),
         polynomials=Counts(
             0 if searching else round(for_polynomials * _POLYNOMIAL_JUMPS),

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from agp._kernels.state import ALONE, LINEAR, NOISE, amplitudes, used_slots
+from agp.data.families import COUNT
+from agp.model.observation.count import dispersions
 from agp.model.terms import ROUGH
 from agp.sampling.draws import Draws
 
@@ -13,12 +15,14 @@ class Posterior:
     """The state of every chain after each sweep past burn-in.
 
     Every array starts with the axes (chain, draw). Components and polynomial terms have no fixed meaning
-    from one draw to the next, so summarise only quantities that ignore their order.
+    from one draw to the next, so summarise only quantities that ignore their order. Where the response has a
+    link, "y's units" below are those of F: log odds, log rate or log time.
     """
 
     def __init__(self, draws: Draws) -> None:
         self._training = draws.training
         self._states = draws.states
+        self._intercept_variances = draws.observation.intercept_variances(draws.states)
         self._log_likelihood = draws.log_likelihood
 
     @property
@@ -62,7 +66,8 @@ class Posterior:
     def noise_variance(self) -> np.ndarray:
         """(chain, draw): sigma^2, in y's units, for a row of weight one.
 
-        Under robust noise it is the squared scale of a typical row.
+        Under robust noise it is the squared scale of a typical row. A binary response or a count has no noise,
+        and this is then the harmonic mean variance of the sampler's working response.
         """
         return self._states.variances[..., NOISE] * self._training.noise_unit**2
 
@@ -77,11 +82,22 @@ class Posterior:
         return self._states.variances[..., ROUGH:].sum(axis=-1) * self._training.y_scale**2
 
     @property
+    def intercept_variance(self) -> np.ndarray:
+        """(chain, draw, factor): that of each column's random intercepts, in the columns' order."""
+        return self._intercept_variances * self._training.y_scale**2
+
+    @property
+    def dispersion(self) -> np.ndarray:
+        """(chain, draw): r, where a count of mean m has variance m + m^2 / r. NaN for other responses."""
+        is_count = self._training.outcome.family == COUNT
+        return dispersions(self._states).copy() if is_count else np.full(self._log_likelihood.shape, np.nan)
+
+    @property
     def log_likelihood(self) -> np.ndarray:
         """(chain, draw): the log marginal density of y, in its own units.
 
-        Under robust noise it is given each row's class. The paper's sampler scores each component alone, and
-        gives the mean of those.
+        Under robust noise it is given each row's class; and where there are other latent values, it is that of
+        the working response. The paper's sampler scores each component alone, and gives the mean of those.
         """
         return self._log_likelihood - len(self._training.y) * np.log(self._training.y_scale)
 
@@ -91,10 +107,16 @@ class Posterior:
 
         def axes(name: str) -> tuple[str, ...]:
             own = ("term", "side") if name.startswith("polynomial") else ("component", "slot")
-            return ("chain", "draw", *own)[: arrays[name].ndim]
+            return ("chain", "draw", *(["factor"] if name == "intercept_variance" else own))[
+                : arrays[name].ndim
+            ]
 
         names = [name for name, member in vars(Posterior).items() if isinstance(member, property)]
         arrays = {name: getattr(self, name) for name in names}
+        if self._training.outcome.family != COUNT:
+            del arrays["dispersion"]
+        if not self._training.grouping.any():
+            del arrays["intercept_variance"]
         # ArviZ keeps the name log_likelihood for that of each row.
         arrays["log_marginal_likelihood"] = arrays.pop("log_likelihood")
         posterior = xarray.Dataset({name: (axes(name), array) for name, array in arrays.items()})

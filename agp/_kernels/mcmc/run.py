@@ -7,6 +7,8 @@ import numpy as np
 
 from agp._kernels.mcmc.chain import LIKELIHOOD, PRIOR, Chain
 from agp._kernels.mcmc.sweep import N_MOVES, OBSERVATION, Plan, sweep
+from agp._kernels.observation import intercepts
+from agp._kernels.observation.interface import hides_fitted
 from agp._kernels.observation.observed import Observed, Step
 from agp._kernels.runtime.jit import allocating, glue
 from agp._kernels.runtime.random import draw_seeds, stream
@@ -61,19 +63,22 @@ class _Job(NamedTuple):
 def _run(c: int, chain: Chain, job: _Job) -> None:
     state = chain.state
     prior = chain.prior
+    observed = job.target.observed
+    z = job.working.z[c]
+    noise_shares = job.working.noise_shares[c]
+    if len(observed.levels):
+        intercepts.absorb(state, observed, z, chain.solver.data.absorbed, chain.rng)
     chain.log_densities[LIKELIHOOD] = rebuild(chain.solver, state)
     chain.log_densities[PRIOR] = log_prior(state, prior)
     copy_state(state, chain.proposal)
 
-    z = job.working.z[c]
-    noise_shares = job.working.noise_shares[c]
     fitted = np.empty(len(z))
+    fixed = np.empty(len(chain.solver.data.rows.fixed) if hides_fitted(observed) else 0)
+    tally = chain.tally[OBSERVATION:]
     for t in range(job.at[0], job.at[1]):
         least = math.inf if prior.noise_is_fixed else least_noise(state, prior)
-        step = Step(
-            fitted, least, z, noise_shares, job.plan.noise_repeats, chain.tally[OBSERVATION:], chain.rng
-        )
-        sweep(chain, job.target.observed, step, job.guide, job.plan)
+        step = Step(fitted, fixed, least, z, noise_shares, job.plan.noise_repeats, tally, chain.rng)
+        sweep(chain, observed, step, job.guide, job.plan)
         copy_state(state, state_at(job.out.states, (c, t)))
         job.out.log_likelihood[c, t] = chain.log_densities[LIKELIHOOD]
 

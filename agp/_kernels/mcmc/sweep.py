@@ -14,9 +14,11 @@ from agp._kernels.mcmc.blocks import update_blocks
 from agp._kernels.mcmc.chain import LIKELIHOOD, PRIOR, Chain, EarlyRejection, metropolis
 from agp._kernels.mcmc.polynomials import MOVES as POLYNOMIAL_MOVES
 from agp._kernels.mcmc.polynomials import Counts, update_polynomials
+from agp._kernels.mcmc.stretch import stretch
+from agp._kernels.observation import intercepts
 from agp._kernels.observation import interface as observation
-from agp._kernels.observation.observed import HOLDS_NOISE, UNCHANGED, Observed, Step
 from agp._kernels.observation.observed import MOVES as OBSERVATION_MOVES
+from agp._kernels.observation.observed import Observed, Step
 from agp._kernels.runtime.jit import kernel
 from agp._kernels.runtime.random import uniform, weighted
 from agp._kernels.solvers.gradient import count_parameters
@@ -59,21 +61,28 @@ class Plan(NamedTuple):
 
 
 @kernel
-def update_observation(chain: Chain, observed: Observed, step: Step) -> int:
-    """Draw F, and redraw z and d. Returns the outcome."""
+def update_observation(chain: Chain, observed: Observed, step: Step) -> None:
+    """Draw F and any random intercepts, and redraw z and d."""
     state = chain.state
-    outcome = UNCHANGED
+    absorbed = chain.solver.data.absorbed
+    has_intercepts = len(observed.levels) > 0
     if (
-        observed.model != observation.GAUSSIAN
-        and chain.log_densities[LIKELIHOOD] > -math.inf
-        and draw_fitted(chain.solver, state, chain.rng, step.fitted)
+        not (has_intercepts or observation.has_latents(observed))
+        or chain.log_densities[LIKELIHOOD] == -math.inf
+        or not draw_fitted(chain.solver, state, chain.rng, step.fitted, step.fixed)
     ):
-        outcome = observation.update(state, observed, step)
-    if outcome != UNCHANGED:
+        return
+    if has_intercepts:
+        intercepts.update(state, observed, step, absorbed, not observation.holds_noise(state, observed))
+    if observation.hides_fitted(observed):
+        stretch(chain, observed, step)
+    if observation.update(state, observed, step) or has_intercepts:
+        if has_intercepts:
+            intercepts.subtract(state, observed, step.z)
+            intercepts.absorb(state, observed, step.z, absorbed, chain.rng)
         copy_terms(state, chain.proposal)
         chain.log_densities[LIKELIHOOD] = reweigh(chain.solver, state)
         chain.log_densities[PRIOR] = log_prior(state, chain.prior)
-    return outcome
 
 
 @kernel
@@ -168,13 +177,16 @@ def switch_shared_terms(chain: Chain, frees_noise: bool) -> None:
 
 @kernel
 def sweep(chain: Chain, observed: Observed, step: Step, guide: Guide, plan: Plan) -> None:
-    outcome = UNCHANGED
-    for _ in range(plan.noise_rounds):
-        outcome = update_observation(chain, observed, step)
-    frees_noise = outcome != HOLDS_NOISE and not chain.prior.noise_is_fixed
+    has_intercepts = len(observed.levels) > 0
+    for _ in range(plan.noise_rounds - has_intercepts):
+        update_observation(chain, observed, step)
+    is_held = chain.prior.noise_is_fixed or has_intercepts or observation.holds_noise(chain.state, observed)
+    frees_noise = not is_held
     if chain.log_densities[LIKELIHOOD] > -math.inf:
         update_polynomials(chain, POLYNOMIAL, guide, plan.blocks, plan.polynomials)
         update_blocks(chain, BLOCK, plan.blocks, plan.block_jumps)
     update_membership(chain, guide, plan)
     update_continuous(chain, plan, frees_noise)
     switch_shared_terms(chain, frees_noise)
+    if has_intercepts:  # the absorbed ones are out of date, and the state is about to be kept
+        update_observation(chain, observed, step)

@@ -27,7 +27,7 @@ from agp._kernels.observation.mixture import (
     set_classes,
     weigh,
 )
-from agp._kernels.observation.observed import HOLDS_NOISE, REDRAWN, SWITCH, UNCHANGED, WALK, Observed, Step
+from agp._kernels.observation.observed import SWITCH, WALK, Observed, Step
 from agp._kernels.runtime.jit import allocating, kernel
 from agp._kernels.runtime.random import normal, stride, uniform, weighted
 from agp._kernels.runtime.simd import LANES
@@ -225,7 +225,8 @@ def _update_classes(chain: _Chain, classes: np.ndarray) -> bool:
 
 
 @allocating
-def update(state: State, observed: Observed, step: Step) -> int:
+def update(state: State, observed: Observed, step: Step) -> bool:
+    """Says whether z, d or sigma^2 has changed."""
     n = len(observed.y)
     residuals = np.empty(padded(n))
     for i in range(len(residuals)):
@@ -246,6 +247,10 @@ def update(state: State, observed: Observed, step: Step) -> int:
     state.variances[NOISE] = chain.current[_NOISE]
     for k in range(N_PARAMETERS):
         state.observation[k] = chain.current[k]
-    if chain.current[TAIL] and chain.current[SKEW]:
-        return HOLDS_NOISE
-    return REDRAWN if changed else UNCHANGED
+    return changed
+
+
+@kernel
+def holds_noise(parameters: np.ndarray) -> bool:
+    """Under skew, z depends on sigma^2."""
+    return parameters[TAIL] != 0 and parameters[SKEW] != 0

@@ -13,6 +13,8 @@ from agp._kernels.runtime.jit import allocating, kernel
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _HUMP = 0.95
+# Given m observations, a log variance has an SD of sqrt(2 / m), and the best step is this over sqrt m.
+_LONGEST_STRIDE = 3.5
 
 
 def draw_seeds(rng: np.random.Generator, count: int) -> np.ndarray:
@@ -101,3 +103,49 @@ def weighted(cumulative: np.ndarray, rng: np.ndarray) -> int:
         else:
             high = middle
     return low
+
+
+@kernel
+def blind_stride(count: int, rng: np.ndarray) -> float:
+    """A step for the log of a variance, which needs no tuning.
+
+    Its length is random, between what a vague prior and what so many observations can resolve.
+    """
+    return _LONGEST_STRIDE * (1 + count) ** (-(1 + uniform(rng)) / 4) * stride(rng)
+
+
+@kernel
+def gamma(shape: float, rng: np.ndarray) -> float:
+    """With scale one, by Marsaglia and Tsang's (2000) method."""
+    if shape == 1:
+        return -math.log(uniform(rng))
+    boost = uniform(rng) ** (1 / shape) if shape < 1 else 1.0
+    d = shape + (shape < 1) - 1 / 3
+    while True:
+        x = normal(rng)
+        v = (1 + x / math.sqrt(9 * d)) ** 3
+        if v > 0 and not math.log(uniform(rng)) >= x * x / 2 + d * (1 - v + math.log(v)):
+            return boost * d * v
+
+
+@kernel
+def inverse_gaussian(mean: float, variance: float, rng: np.ndarray) -> float:
+    """By Michael, Schucany and Haas's (1976) method."""
+    half = variance * (normal(rng) / mean) ** 2 / 2
+    ratio = 1 + half + math.sqrt(half * (2 + half))
+    return mean / ratio if uniform(rng) * (1 + ratio) < ratio else mean * ratio
+
+
+@kernel
+def normal_above(limit: float, rng: np.ndarray) -> float:
+    """Standard normal, given that it is above a limit. In the tail, by Robert's (1995) method."""
+    rate = (limit + math.sqrt(limit * limit + 4)) / 2
+    while True:
+        if limit < 0:
+            x = normal(rng)
+            if x > limit:
+                return x
+        else:
+            x = limit - math.log(uniform(rng)) / rate
+            if not math.log(uniform(rng)) >= -((x - rate) ** 2) / 2:  # so that NaN ends the loop too
+                return x

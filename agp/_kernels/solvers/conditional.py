@@ -29,7 +29,8 @@ class Given(NamedTuple):
 @allocating
 def _factor(given: Given, s: int) -> tuple[np.ndarray, np.ndarray]:
     """The factor U of one state's C, and U'^-1 z."""
-    data = Data(given.data.rows, given.working.z[s], given.working.noise_shares[s], given.data.slope_shares)
+    own = given.data
+    data = Data(own.rows, given.working.z[s], given.working.noise_shares[s], own.slope_shares, own.absorbed)
     return covariance_factor(state_at(given.states, s), data, given.shared)
 
 

@@ -21,8 +21,18 @@ from agp._kernels.linalg.exp import half_to_the
 from agp._kernels.linalg.panels import aligned_zeros, packed_index, packed_size, padded
 from agp._kernels.runtime.jit import allocating, glue, inline, kernel
 from agp._kernels.runtime.random import normal
-from agp._kernels.runtime.simd import LANES, add_product, load, store, subtract_product
-from agp._kernels.state import FIXED, MAX_SIZE, NOISE, POLYNOMIAL, Data, State, amplitude, same_kernel
+from agp._kernels.runtime.simd import LANES, add_product, broadcast, load, minimum, store, subtract_product
+from agp._kernels.state import (
+    FIXED,
+    MAX_SIZE,
+    NOISE,
+    POLYNOMIAL,
+    Absorbed,
+    Data,
+    State,
+    amplitude,
+    same_kernel,
+)
 from agp._kernels.terms import polynomial_moves
 from agp._kernels.terms.features import features_of, gather
 from agp._kernels.terms.gram import gram, own_exponent_panel
@@ -130,6 +140,17 @@ def _add_panel(matrix: np.ndarray, first: int, noise: float, data: Data, solved:
 
 
 @kernel
+def _add_intercepts(matrix: np.ndarray, first: int, absorbed: Absorbed) -> None:
+    """Add to a panel their variance, wherever two rows have the same level."""
+    panel = matrix[packed_index(0, first) :]
+    own = load(absorbed.levels, first)
+    for i in range(first + LANES):
+        gaps = own - broadcast(absorbed.levels, i)
+        is_same = 1.0 - minimum(gaps * gaps, 1.0)
+        store(panel, i * LANES, add_product(load(panel, i * LANES), absorbed.variance[0], is_same))
+
+
+@kernel
 def log_density(signal: np.ndarray, noise: float, data: Data, solved: np.ndarray) -> float:
     """log N(y; 0, C), or -inf if C cannot be factored. Overwrites C less the noise with C's factor."""
     total = 0.0
@@ -203,6 +224,8 @@ def extend(state: State, proposal: State, data: Data, work: Workspace, start: in
     for panel in range(start, end):
         first = panel * LANES
         _move_signal(state, proposal, data, work, first, work.factor[: packed_index(0, first + LANES)])
+        if len(data.absorbed.sums):
+            _add_intercepts(work.factor, first, data.absorbed)
         gain = _add_panel(work.factor, first, proposal.variances[NOISE], data, work.solved)
         work.fits[PROPOSED, panel + 1] = work.fits[PROPOSED, panel] + gain
     return work.fits[PROPOSED, end]
@@ -267,6 +290,12 @@ def exchange_polynomials(state: State, proposal: State, data: Data, work: Worksp
 
 
 @kernel
+def rescale(work: Workspace, factor: float) -> None:
+    """Multiply all of the signal but the covariates' part."""
+    _exchange(work.shared[FIXED], factor, work.shared[FIXED], factor, work.signal, 0, work.signal)
+
+
+@kernel
 def reweigh(state: State, data: Data, work: Workspace) -> float:
     """The state's log likelihood, after a change to the response or the noise alone."""
     fit = evaluate(state, state, data, work)
@@ -288,11 +317,13 @@ def rebuild(state: State, data: Data, work: Workspace) -> float:
 
 
 @kernel
-def _factor_signal(n: int, work: Workspace) -> bool:
+def _factor_signal(n: int, without_fixed: bool, work: Workspace) -> bool:
     for jitter in _JITTERS:
         copy(work.signal, work.factor)
         for i in range(n):
             work.factor[packed_index(i, i)] *= 1 + jitter
+        if without_fixed:
+            _add_multiple(work.factor, -1.0, work.shared[FIXED], 0, work.factor)
         spend(work, dense_cost(n))
         if math.isfinite(factorise(work.factor, n)):
             return True
@@ -300,29 +331,54 @@ def _factor_signal(n: int, work: Workspace) -> bool:
 
 
 @kernel
-def draw_fitted(state: State, data: Data, work: Workspace, rng: np.ndarray, out: np.ndarray) -> bool:
+def _subtract_intercepts(absorbed: Absorbed, out: np.ndarray) -> None:
+    """Those that are in the scratch."""
+    for i in range(len(out)):
+        out[i] -= absorbed.sums[int(absorbed.levels[i])]
+
+
+@kernel
+def draw_fitted(
+    state: State, data: Data, work: Workspace, rng: np.ndarray, out: np.ndarray, fixed: np.ndarray
+) -> bool:
     """A draw of F at the rows, by Matheron's rule. Says whether the covariances could be factored.
 
-    With f and e drawn from the priors of F and of the noise, it is z - e - diag(d) C^-1 (z - f - e).
+    With f and e drawn from the priors of F and of the noise, it is z - e - cov(e) C^-1 (z - f - e). The
+    absorbed intercepts count as noise.
     """
     n = len(data.y)
+    absorbed = data.absorbed
     vector = work.features[0, 0]  # which only a proposal needs
-    if not _factor_signal(n, work):
+    if not _factor_signal(n, len(fixed) > 0, work):
         return False
     for i in range(n):
         vector[i] = normal(rng)
     multiply_transposed(work.factor, n, vector, out)
+    for j in range(len(fixed)):
+        fixed[j] = normal(rng)
+        for i in range(n):
+            out[i] += fixed[j] * data.rows.fixed[j, i]
     if evaluate(state, state, data, work) == -math.inf:
         return False
 
+    for level in range(len(absorbed.sums)):
+        absorbed.sums[level] = math.sqrt(absorbed.variance[0]) * normal(rng)
     for i in range(n):
         without_noise = data.y[i] - math.sqrt(state.variances[NOISE] * data.noise_shares[i]) * normal(rng)
         vector[i] = without_noise - out[i]
         out[i] = without_noise
+    if len(absorbed.sums):
+        _subtract_intercepts(absorbed, vector[:n])
     forward_solve(work.factor, n, vector)
     back_solve(work.factor, n, vector)
     for i in range(n):
         out[i] -= state.variances[NOISE] * data.noise_shares[i] * vector[i]
+        for j in range(len(fixed)):
+            fixed[j] += data.rows.fixed[j, i] * vector[i]
+        if len(absorbed.sums):
+            absorbed.sums[int(absorbed.levels[i])] += absorbed.variance[0] * vector[i]
+    if len(absorbed.sums):
+        _subtract_intercepts(absorbed, out)
     return True
 
 

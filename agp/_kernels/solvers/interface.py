@@ -10,7 +10,7 @@ import numpy as np
 
 from agp._kernels.runtime.jit import glue, kernel
 from agp._kernels.solvers import dense, woodbury, woodbury_memory
-from agp._kernels.state import Data, State, drop_weakest
+from agp._kernels.state import Absorbed, Data, State, drop_weakest
 
 
 class Memory(NamedTuple):
@@ -36,16 +36,23 @@ class Solver(NamedTuple):
 @glue
 def of_chain(memory: Memory, c: int, z: np.ndarray, noise_shares: np.ndarray) -> Solver:
     k = memory.work.targets.shape[1]
-    data = Data(memory.data.rows, z, noise_shares, memory.data.slope_shares)
+    sums = np.empty(len(memory.data.absorbed.sums))
+    levels = np.empty(memory.data.rows.columns.shape[1] if len(sums) else 0)
+    absorbed = Absorbed(np.empty(1, np.int64), np.empty(1), levels, sums)
+    data = Data(memory.data.rows, z, noise_shares, memory.data.slope_shares, absorbed)
     work = dense.of_chain(memory.work, c)
     whitener = z[:0]
     n = len(memory.first.data.y)
-    first = woodbury_memory.of_chain(memory.first, c, k, z[:n], noise_shares[:n], whitener, work.spent)
+    first = woodbury_memory.of_chain(
+        memory.first, c, k, z[:n], noise_shares[:n], absorbed, whitener, work.spent
+    )
     if memory.is_dense:
         z = work.solved[: len(z)]
         noise_shares = memory.low_rank.data.noise_shares
         whitener = work.factor
-    low_rank = woodbury_memory.of_chain(memory.low_rank, c, k, z, noise_shares, whitener, work.spent)
+    low_rank = woodbury_memory.of_chain(
+        memory.low_rank, c, k, z, noise_shares, absorbed, whitener, work.spent
+    )
     return Solver(memory.is_dense, data, work, low_rank, first)
 
 
@@ -122,9 +129,25 @@ def commit(solver: Solver, state: State, proposal: State) -> None:
 
 
 @kernel
-def draw_fitted(solver: Solver, state: State, rng: np.ndarray, out: np.ndarray) -> bool:
-    """A Gaussian draw of F at the rows, given z. Says whether it could be made."""
+def draw_fitted(solver: Solver, state: State, rng: np.ndarray, out: np.ndarray, fixed: np.ndarray) -> bool:
+    """A Gaussian draw of F at the rows, given z. Says whether it could be made.
+
+    Unless it is empty, ``fixed`` gets that draw's coefficients of the constant and the covariates.
+    """
     if solver.is_dense:
-        return dense.draw_fitted(state, solver.data, solver.work, rng, out)
-    woodbury.draw_fitted(state, solver.low_rank, rng, out)
+        return dense.draw_fitted(state, solver.data, solver.work, rng, out, fixed)
+    woodbury.draw_fitted(state, solver.low_rank, rng, out, fixed)
     return True
+
+
+@kernel
+def log_rescaling_ratio(solver: Solver, state: State, proposal: State) -> float:
+    """The solver's own part in the acceptance ratio of a move that scales F with the terms' variances."""
+    return 0.0 if solver.is_dense else woodbury.log_rescaling_ratio(state, proposal, solver.low_rank)
+
+
+@kernel
+def rescale(solver: Solver, factor: float) -> None:
+    """Follow `scale_terms`. A call of `reweigh` must come next."""
+    if solver.is_dense:
+        dense.rescale(solver.work, factor)

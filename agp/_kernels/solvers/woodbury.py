@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from agp._kernels.linalg.cholesky import back_solve, forward_solve
-from agp._kernels.linalg.panels import packed_index
+from agp._kernels.linalg.panels import packed_index, padded
 from agp._kernels.runtime.jit import kernel
 from agp._kernels.runtime.random import normal
 from agp._kernels.runtime.simd import LANES, add_product, lane_sum, load, splat, store
@@ -52,6 +52,19 @@ def shared_penalty(state: State, work: Workspace) -> float:
     total = 0.0
     for term in range(FIXED + 1, len(state.variances)):
         total += _penalty(state.variances[term], work.shared.traces[term], work.noise)
+    return total
+
+
+@kernel
+def log_rescaling_ratio(state: State, proposal: State, work: Workspace) -> float:
+    """The fall in the penalties; or -inf if a basis would change, for F must stay in their span."""
+    total = shared_penalty(state, work) - shared_penalty(proposal, work)
+    for c in range(len(state.components)):
+        if state.components[c].size:
+            if fate_of(state, proposal, c, work.noise) == NEW:
+                return -math.inf
+            total += _penalty(term_variance(state, c), work.current.traces[c], work.noise)
+            total -= _penalty(term_variance(proposal, c), work.current.traces[c], work.noise)
     return total
 
 
@@ -133,6 +146,27 @@ def commit(work: Workspace) -> None:
 
 
 @kernel
+def _absorb(noise: float, work: Workspace) -> None:
+    """Give each level its row: see `Response`."""
+    response = work.response
+    weights = response.weights
+    scaled_z = response.scaled_z
+    n = len(response.z)
+    ratio = response.absorbed.variance[0] / noise
+    for i in range(n, len(weights)):
+        weights[i] = scaled_z[i] = 0.0
+    for i in range(n):
+        own = padded(n) + int(response.absorbed.levels[i])
+        weights[own] += weights[i] * work.row_scales[i] ** 2
+        scaled_z[own] += weights[i] * work.row_scales[i] * scaled_z[i]
+    for i in range(padded(n), len(weights)):
+        growth = 1 + ratio * weights[i]
+        weights[i] = -ratio / growth
+        response.sums[0] += weights[i] * scaled_z[i] ** 2
+        response.sums[1] += math.log(growth)
+
+
+@kernel
 def _set_weights(state: State, work: Workspace) -> None:
     z = work.response.z
     unseen = work.response.unseen
@@ -147,12 +181,15 @@ def _set_weights(state: State, work: Workspace) -> None:
         unseen[i] /= state.variances[NOISE]
         share = work.response.noise_shares[i] + unseen[i]
         work.response.weights[i] = work.data.noise_shares[i] / share
+        work.response.scaled_z[i] = z[i] * work.row_scales[i]
         sums[0] += z[i] * z[i] / share
         if 1 / _SAFE < product * share < _SAFE and i + 1 < len(z):
             product *= share
         else:
             sums[1] += math.log(product) + math.log(share)
             product = 1.0
+    if len(work.response.weights) > len(z):
+        _absorb(state.variances[NOISE], work)
 
 
 @kernel
@@ -180,7 +217,7 @@ def rebuild(state: State, work: Workspace) -> float:
 
 
 @kernel
-def draw_fitted(state: State, work: Workspace, rng: np.ndarray, out: np.ndarray) -> None:
+def draw_fitted(state: State, work: Workspace, rng: np.ndarray, out: np.ndarray, fixed: np.ndarray) -> None:
     """A draw of F at the rows. The coefficients are N(M^-1 L'Wz, sigma^2 M^-1)."""
     layout = work.current
     response = work.response
@@ -189,6 +226,11 @@ def draw_fitted(state: State, work: Workspace, rng: np.ndarray, out: np.ndarray)
     for i in range(layout.used[0] * LANES):
         work.vector[i] += math.sqrt(noise) * normal(rng)
     back_solve(layout.factor, layout.used[0] * LANES, work.vector)
+    first = 0
+    while layout.terms[first] != len(state.components) + FIXED:
+        first += 1
+    for j in range(len(fixed)):
+        fixed[j] = work.vector[first * LANES + j]
     for i in range(len(out)):
         total = splat(0.0)
         for b in range(layout.used[0]):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agp._kernels.linalg.cholesky import factorise_panel, forward_solve_panel, rank_update
-from agp._kernels.linalg.panels import STRIP, packed_index
+from agp._kernels.linalg.panels import STRIP, packed_index, padded
 from agp._kernels.linalg.products import add_cross, load_strip, store_strip
 from agp._kernels.runtime.jit import inline, kernel
 from agp._kernels.runtime.simd import LANES, add_product, load, splat, store
@@ -173,7 +173,7 @@ def add_terms(proposal: State, work: Workspace) -> int:
             start = work.shared.starts[term - k]
             count = work.shared.starts[term - k + 1] - start
             for place in range(min(count, room)):
-                for at in range(0, work.pool.shape[1], LANES):
+                for at in range(0, work.shared.panels.shape[1], LANES):
                     store(work.pool[free[place]], at, load(work.shared.panels[start + place], at))
         if count > room:
             return -1
@@ -186,15 +186,29 @@ def add_terms(proposal: State, work: Workspace) -> int:
 
 
 @kernel
+def _sum_levels(panel: np.ndarray, work: Workspace) -> None:
+    """Fill a panel's rows for the absorbed levels."""
+    response = work.response
+    first = padded(len(response.z))
+    for i in range(first, len(response.weights)):
+        store(panel, i * LANES, 0.0)
+    for i in range(len(response.z)):
+        at = (first + int(response.absorbed.levels[i])) * LANES
+        weight = response.weights[i] * work.row_scales[i]
+        store(panel, at, add_product(load(panel, at), weight, load(panel, i * LANES)))
+
+
+@kernel
 def cross(work: Workspace, first_new: int) -> None:
     """The new panels' weighted products with z, and with all the proposal's panels."""
     panels = work.proposed.panels[: work.proposed.used[0]]
     response = work.response
-    n = len(response.z)
-    scaled_z = work.vector[BLOCK * LANES :]
+    n = len(response.weights)
     weighted = work.vector  # a block of one panel
     for b in range(first_new, len(panels)):
         work.spent[0] += (b + 2.0) * SQUARE * n
+        if n > len(response.z):
+            _sum_levels(work.pool[panels[b]], work)
         store(work.projections, panels[b] * LANES, 0.0)
         for a in range(b + 1):
             for at in range(0, SQUARE, LANES):
@@ -202,15 +216,13 @@ def cross(work: Workspace, first_new: int) -> None:
     for start in range(0, n if first_new < len(panels) else 0, BLOCK):
         depth = min(BLOCK, n - start)
         at = start * LANES
-        for i in range(depth):
-            scaled_z[i] = response.z[start + i] * work.row_scales[start + i]
         for b in range(first_new, len(panels)):
             right = work.pool[panels[b]]
             total = splat(0.0)
             for i in range(depth):
                 row = load(right, at + i * LANES) * response.weights[start + i]
                 store(weighted, i * LANES, row)
-                total = add_product(total, scaled_z[i], row)
+                total = add_product(total, response.scaled_z[start + i], row)
             store(work.projections, panels[b] * LANES, load(work.projections, panels[b] * LANES) + total)
             for a in range(b + 1):
                 left = work.pool[panels[a]]

@@ -171,8 +171,14 @@ def _log_shapes(polynomials: np.ndarray, weight: float) -> float:
 
 
 @kernel
+def log_half_t(variance: float) -> float:
+    """Of a log variance whose root is half-t, with 3 degrees of freedom."""
+    return math.log(_HALF_T3 * math.sqrt(variance) / (1 + variance / 3) ** 2)
+
+
+@kernel
 def _log_component(component: Component, prior: Prior) -> float:
-    total = math.log(_HALF_T3 * math.sqrt(component.phi) / (1 + component.phi / 3) ** 2)  # half-t
+    total = log_half_t(component.phi)
     product = 1.0
     for slot in range(component.size):
         kappa = component.kappa[slot]

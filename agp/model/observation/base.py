@@ -1,31 +1,48 @@
 """What an observation model does. Given its latent values, the response is z ~ N(F, diag(d))."""
 
+from abc import ABC, abstractmethod
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from agp._kernels.observation.observed import Observed
-from agp._kernels.state import Data, State, Working
+from agp._kernels.state import NOISE, Data, State, Working
 
 
-class NoiseLaw(NamedTuple):
-    """The law of y - F at some rows, for some states: a mixture of normals, times each row's scale."""
+class Normals(NamedTuple):
+    """A normal law for each state and row."""
 
-    weights: np.ndarray  # (states, classes)
-    means: np.ndarray  # (states, classes)
-    sds: np.ndarray  # (states, classes)
-    scales: np.ndarray  # (states, rows)
+    means: np.ndarray
+    variances: np.ndarray
 
-    def log_likelihood(self, residuals: np.ndarray) -> np.ndarray:
-        """Of each state's y - F, (states, rows), up to a constant."""
-        scaled = residuals / self.scales
-        densities = np.full(scaled.shape, np.finfo(float).tiny)
-        for weights, means, sds in zip(self.weights.T, self.means.T, self.sds.T, strict=True):
-            on = np.flatnonzero(weights)[:, None]
-            densities[on[:, 0]] += (
-                weights[on] / sds[on] * np.exp(-(((scaled[on[:, 0]] - means[on]) / sds[on]) ** 2) / 2)
-            )
-        return np.log(densities / self.scales).sum(axis=1)
+
+class NewRows(NamedTuple):
+    """What the law of their y may depend on. They have the training rows' mean weight."""
+
+    X: np.ndarray
+    means: np.ndarray  # roughly, their fitted values
+    exposure: np.ndarray
+
+
+class Law(Protocol):
+    """The law of y given F, at some rows and for some states. y is in the units of `Data.y`."""
+
+    def at(self, rows: slice) -> "Law": ...
+
+    def expected(self, fitted: np.ndarray) -> np.ndarray:
+        """y's mean given F. It rises with F."""
+
+    def moments(self, fitted: Normals) -> Normals:
+        """The mean and the variance of that."""
+
+    def log_likelihood(self, y: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+        """Of each state, up to a constant."""
+
+    def log_densities(self, y: np.ndarray, fitted: Normals) -> np.ndarray:
+        """Of each state's rows, with F integrated out."""
+
+    def interval(self, fitted: Normals, weights: np.ndarray, level: float) -> np.ndarray:
+        """(2, rows), for a new y, under a mixture of the states."""
 
 
 class Spread(NamedTuple):
@@ -49,34 +66,76 @@ class NoiseFindings(NamedTuple):
     tied_at: float | None = None  # a response so common that none of those was looked for
 
 
-class Observation(Protocol):
-    """``data`` has the first of the training rows, or all; and ``states`` has one leading axis."""
+class Observation(ABC):
+    """``data`` has the first of the training rows, or all; and ``states`` has one leading axis.
 
-    # What burn-in has fixed of the model, beside the states. A model file holds it, and fills it in again.
-    carried: dict[str, np.ndarray]
+    Wherever a method takes or gives fitted values, they are F plus any random intercepts.
+    """
 
+    latents_per_row = 0
+
+    def __init__(self) -> None:
+        # What burn-in has fixed of the model, beside the states. A model file holds it, and fills it in again.
+        self.carried: dict[str, np.ndarray] = {}
+
+    @abstractmethod
     def start(self, states: State, data: Data) -> State:
         """The states, with parameters and with latent values for these rows, wherever they lack them."""
 
-    def guess_latents(self, states: State, data: Data, left_out: np.ndarray) -> None:
-        """Set them in place while burn-in holds z and d. ``left_out`` is as for `learn`, by state."""
-
+    @abstractmethod
     def check(self, states: State, n: int) -> bool:
         """Whether states from a file, with any leading axes, are this model's."""
 
+    @abstractmethod
     def for_kernels(self, data: Data) -> Observed: ...
 
-    def learn(self, data: Data, left_out: np.ndarray, burning_in: bool) -> None:
-        """Adapt the proposals, and in burn-in `carried` too, to F as the other rows predict it."""
+    @abstractmethod
+    def working(self, states: State, data: Data) -> Working:
+        """z is net of any random intercepts."""
 
-    def working(self, states: State, data: Data) -> Working: ...
-
-    def information(self, states: State, data: Data) -> np.ndarray:
+    @abstractmethod
+    def information(self, states: State, data: Data, fitted: np.ndarray) -> np.ndarray:
         """Each row's Fisher information on its F, with the latent values integrated out: (states, n)."""
 
-    def noise_at_rows(self, states: State, data: Data) -> NoiseLaw: ...
+    @abstractmethod
+    def law_at_rows(self, states: State, data: Data) -> Law: ...
 
-    def noise_at(self, states: State, X: np.ndarray, means: np.ndarray) -> NoiseLaw:
-        """For new rows of mean weight, where F is about ``means``."""
+    @abstractmethod
+    def law_at(self, states: State, new: NewRows) -> Law: ...
 
-    def findings(self, states: State, data: Data) -> NoiseFindings: ...
+    def left_out(self, states: State, data: Data, residuals: np.ndarray, variances: np.ndarray) -> Normals:
+        """The fitted values as the other rows predict them, from the solver's `left_out`."""
+        z, noise_shares = self.working(states, data)
+        return Normals(
+            z - residuals, np.maximum(variances - states.variances[:, NOISE, None] * noise_shares, 0)
+        )
+
+    def unexplained(self, states: State, data: Data, left_out: Normals) -> np.ndarray:
+        """The slope of each row's log density in its fitted value, which guides the search for variables."""
+        z, noise_shares = self.working(states, data)
+        return (z - left_out.means) / (left_out.variances + states.variances[:, NOISE, None] * noise_shares)
+
+    def learn(self, data: Data, left_out: np.ndarray, burning_in: bool) -> None:  # noqa: B027
+        """Adapt the proposals, and in burn-in `carried` too, to the mean of those predictions."""
+
+    def guess_latents(self, states: State, data: Data, left_out: np.ndarray) -> None:  # noqa: B027
+        """Set the rows' classes of noise in place, while burn-in holds them."""
+
+    def classes(self, states: State) -> np.ndarray:
+        """Each row's class of noise, with any leading axes; or none."""
+        return states.latents[..., :0]
+
+    def findings(self, states: State, data: Data) -> NoiseFindings:
+        return NoiseFindings(np.zeros(len(data.y)), [])
+
+    def intercepts(self, states: State, data: Data) -> np.ndarray | float:
+        """The sum of each row's random intercepts."""
+        return 0.0
+
+    def intercepts_at(self, states: State, X: np.ndarray) -> Normals:
+        """The same at new rows, whose levels may be new."""
+        return Normals(*np.zeros((2, 1, 1)))
+
+    def intercept_variances(self, states: State) -> np.ndarray:
+        """Each factor's tau^2, on a last axis."""
+        return states.observation[..., :0]

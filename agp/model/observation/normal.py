@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from agp._kernels.observation.interface import GAUSSIAN
-from agp._kernels.observation.observed import Observed
+from agp._kernels.observation.observed import GAUSSIAN, Observed
 from agp._kernels.state import NOISE, Data, State, Working
-from agp.model.observation.base import NoiseFindings, NoiseLaw
+from agp.model.observation.base import NewRows, Observation
+from agp.model.observation.mixtures import NoiseLaw
 
 
 def _law(variances: np.ndarray) -> NoiseLaw:
@@ -13,37 +13,25 @@ def _law(variances: np.ndarray) -> NoiseLaw:
     return NoiseLaw(one, 0 * one, one, np.sqrt(variances))
 
 
-class Normal:
-    def __init__(self) -> None:
-        self.carried: dict[str, np.ndarray] = {}
-
+class Normal(Observation):
     def start(self, states: State, data: Data) -> State:
         return states
-
-    def guess_latents(self, states: State, data: Data, left_out: np.ndarray) -> None:
-        pass
 
     def check(self, states: State, n: int) -> bool:
         return states.observation.size == states.latents.size == 0
 
     def for_kernels(self, data: Data) -> Observed:
-        return Observed(GAUSSIAN, data.y, data.noise_shares, *np.zeros((2, 0, 0)), *np.zeros((2, 0)))
-
-    def learn(self, data: Data, left_out: np.ndarray, burning_in: bool) -> None:
-        pass
+        return Observed(GAUSSIAN, data.y, data.noise_shares)
 
     def working(self, states: State, data: Data) -> Working:
         shape = len(states.variances), 1
         return Working(np.tile(data.y, shape), np.tile(data.noise_shares, shape))
 
-    def information(self, states: State, data: Data) -> np.ndarray:
+    def information(self, states: State, data: Data, fitted: np.ndarray) -> np.ndarray:
         return 1 / (states.variances[:, NOISE, None] * data.noise_shares)
 
-    def noise_at_rows(self, states: State, data: Data) -> NoiseLaw:
+    def law_at_rows(self, states: State, data: Data) -> NoiseLaw:
         return _law(states.variances[:, NOISE, None] * data.noise_shares)
 
-    def noise_at(self, states: State, X: np.ndarray, means: np.ndarray) -> NoiseLaw:
-        return _law(states.variances[:, NOISE, None] * np.ones(len(X)))
-
-    def findings(self, states: State, data: Data) -> NoiseFindings:
-        return NoiseFindings(np.zeros(len(data.y)), [])
+    def law_at(self, states: State, new: NewRows) -> NoiseLaw:
+        return _law(states.variances[:, NOISE, None] * np.ones(len(new.X)))

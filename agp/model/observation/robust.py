@@ -9,7 +9,6 @@ from functools import cache, partial
 import numpy as np
 from scipy.special import ndtri
 
-from agp._kernels.observation.interface import GAUSSIAN, ROBUST
 from agp._kernels.observation.mixture import (
     FEATURES,
     LARGEST_SPREAD,
@@ -26,13 +25,14 @@ from agp._kernels.observation.mixture import (
     TAIL,
     TYPICAL,
 )
-from agp._kernels.observation.observed import Observed
+from agp._kernels.observation.observed import GAUSSIAN, ROBUST, Observed
 from agp._kernels.observation.robust import CENTRE, HIGH, LOW
 from agp._kernels.state import NOISE, Data, State, Working
 from agp._kernels.terms.prior import SMALLEST_NOISE
 from agp.data.wild import MOST_WILD, find_wild
 from agp.model.design import Design
-from agp.model.observation.base import NoiseFindings, NoiseLaw, Spread
+from agp.model.observation.base import NewRows, NoiseFindings, Observation, Spread
+from agp.model.observation.mixtures import NoiseLaw
 from agp.model.observation.spread import NO_LEVEL, QUARTILE_RISE, Features, rank_scores
 
 # Each parameter's odds of being on, its median (zero for a normal law), its SD or that of its log, and its
@@ -110,13 +110,16 @@ def _cover_outliers(states: State, sizes: np.ndarray) -> None:
     states.observation[:, OUTLIER_WIDTH] = np.maximum(largest, LAWS[OUTLIER_WIDTH, CENTRE])
 
 
-class Robust:
+class Robust(Observation):
+    latents_per_row = 1
+
     def __init__(self, design: Design) -> None:
         self._design = design
         self._features = Features(design)
         self._odds = np.append(COLUMN_ODDS * self._features.shares, MEAN_ODDS)
         self._proposals = self._odds
-        y = design.training.y
+        training = design.training
+        y = training.y[training.outcome.is_exact(len(training.y))]
         values, counts = np.unique(y, return_counts=True)
         self._is_tied = counts.max() > max(_MOST_TIED * len(y), 2)
         self._commonest = float(values[counts.argmax()])
@@ -128,7 +131,7 @@ class Robust:
         if known == len(data.y):
             return states
         training = self._design.training
-        wild = find_wild(training.X, training.y)[self._design.order[: len(data.y)]]
+        wild = find_wild(training.X, training.linked_y)[self._design.order[: len(data.y)]]
         latents = np.tile(np.where(wild, OUTLIER, TYPICAL).astype(np.float32), (count, 1))
         latents[:, :known] = states.latents
         parameters = states.observation.copy() if known else np.zeros((count, N_PARAMETERS))
@@ -186,22 +189,25 @@ class Robust:
             1 + np.exp(np.minimum(log_gains, np.log(self._odds.sum() / self._odds)))
         )
 
-    def noise_at(self, states: State, X: np.ndarray, means: np.ndarray) -> NoiseLaw:
-        return _law(states, np.ones(len(X)), cache(partial(self._features.at, X=X, means=means)))
+    def classes(self, states: State) -> np.ndarray:
+        return states.latents
 
-    def noise_at_rows(self, states: State, data: Data) -> NoiseLaw:
+    def law_at(self, states: State, new: NewRows) -> NoiseLaw:
+        return _law(states, np.ones(len(new.X)), cache(partial(self._features.at, X=new.X, means=new.means)))
+
+    def law_at_rows(self, states: State, data: Data) -> NoiseLaw:
         return _law(states, data.noise_shares, lambda feature: self._features.at_rows(feature)[: len(data.y)])
 
     def working(self, states: State, data: Data) -> Working:
-        law = self.noise_at_rows(states, data)
+        law = self.law_at_rows(states, data)
         means, sds = (
             np.take_along_axis(part, states.latents.astype(int), axis=1) for part in (law.means, law.sds)
         )
         variances = np.maximum((law.scales * sds) ** 2, SMALLEST_NOISE * data.noise_shares)
         return Working(data.y - law.scales * means, variances / states.variances[:, NOISE, None])
 
-    def information(self, states: State, data: Data) -> np.ndarray:
-        law = self.noise_at_rows(states, data)
+    def information(self, states: State, data: Data, fitted: np.ndarray) -> np.ndarray:
+        law = self.law_at_rows(states, data)
         return fisher_information(law.weights, law.means, law.sds)[:, None] / law.scales**2
 
     def _find_spreads(self, parameters: np.ndarray) -> list[Spread]:

@@ -1,0 +1,57 @@
+"""Columns that look like the identifier of a subject who was measured several times."""
+
+import re
+
+import numpy as np
+from scipy.special import fdtrc
+
+from agp.data.schema import Schema
+from agp.data.standardise import Training
+
+# A name that ends in one of these words is sign enough, if the column has the first number of levels. With
+# another name it needs the second number, and a response that differs between them.
+_NAME = re.compile(
+    r"(?i:(^|[\W_])(id|subject|subj|patient|participant|person|animal|cluster)[\W_]?(id|no|nr|number)?)$|[a-z]I[Dd]$"
+)
+_FEWEST_NAMED, _FEWEST = 5, 15
+# The mean number of rows that a level must have.
+_REPEATED = 1.5
+# The chance of a false suggestion, over all the columns.
+_UNLIKELY = 0.01
+# Numbers are a measurement, and not codes, if neighbouring ones' mean responses correlate by this much; or if
+# the rows crowd at some of them, so that the levels' sizes have this coefficient of variation.
+_SMOOTH, _UNEVEN = 0.4, 0.6
+
+
+def _chance_of_clustering(levels: np.ndarray, y: np.ndarray, are_numbers: bool) -> float:
+    """The p-value of a one-way analysis of variance; or one, for what looks like a measurement."""
+    sizes = np.bincount(levels)
+    means = np.bincount(levels, y) / sizes - y.mean()
+    between = sizes @ means**2
+    within = max(len(y) * y.var() - between, np.finfo(float).tiny)
+    is_smooth = means[1:] @ means[:-1] > _SMOOTH * (means @ means)
+    if are_numbers and (is_smooth or sizes.std() > _UNEVEN * sizes.mean()):
+        return 1.0
+    freedom = len(sizes) - 1, len(y) - len(sizes)
+    with np.errstate(over="ignore"):
+        return float(fdtrc(*freedom, between / within * freedom[1] / freedom[0]))
+
+
+def repeated_identifiers(training: Training, schema: Schema) -> list[int]:
+    """Among the columns that can be selected."""
+    X = training.X
+    may_be_codes = training.candidates & (X[0] == np.round(X[0])) & (X[-1] == np.round(X[-1]))
+    may_be_codes[may_be_codes] = np.ptp(X[:, may_be_codes] / 2, axis=0) >= (_FEWEST_NAMED - 1) / 2
+    columns = np.flatnonzero(may_be_codes).tolist()
+    ranks = np.unique(training.y, return_inverse=True)[1].astype(float)
+    found = []
+    for j in columns:
+        values, levels = np.unique(X[:, j], return_inverse=True)
+        if len(values) * _REPEATED > len(X) or np.any(values != np.round(values)) or j in schema.dates:
+            continue
+        if (len(values) >= _FEWEST_NAMED and _NAME.search(schema.names[j])) or (
+            len(values) >= _FEWEST
+            and len(columns) * _chance_of_clustering(levels, ranks, j not in schema.levels) < _UNLIKELY
+        ):
+            found.append(j)
+    return found

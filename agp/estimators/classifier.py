@@ -1,0 +1,124 @@
+"""The scikit-learn estimator for a yes-or-no response."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import logit
+from sklearn.base import ClassifierMixin
+from sklearn.utils import Tags
+
+from agp.data.families import BINARY
+from agp.data.source import Source
+from agp.estimators import arguments
+from agp.estimators.base import AGPBase, Columns, RandomState, fit_from
+from agp.estimators.responses import Given, refuse_weights
+
+
+class AGPClassifier(ClassifierMixin, AGPBase):
+    """Sparse additive Gaussian process classification of two classes, with variable and interaction selection.
+
+    The function is that of `AGPRegressor`, and is the log odds of the second class.
+
+    Parameters
+    ----------
+    n_components, phi, n_iter, burn_in, n_chains, covariates, categorical_features, random_intercepts
+        As for `AGPRegressor`. A covariate's coefficient is a log odds ratio.
+    max_rank, warm_start, n_jobs, verbose, random_state
+        Likewise.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (2,)
+        The labels, sorted. The other attributes are those of `AGPRegressor`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from agp import AGPClassifier
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(150, 10))
+    >>> y = np.where(3 * X[:, 0] + rng.logistic(size=150) > 0, "ill", "healthy")
+    >>> model = AGPClassifier(random_state=0).fit(X, y)
+    >>> model.get_support(indices=True)
+    array([0])
+    >>> model.predict(2 * np.eye(10)[:1]).tolist()
+    ['ill']
+    """
+
+    classes_: np.ndarray
+
+    def __init__(
+        self,
+        n_components: int = 10,
+        *,
+        phi: str = "lars",
+        n_iter: int | None = None,
+        burn_in: int | None = None,
+        n_chains: int | None = None,
+        covariates: Columns = None,
+        categorical_features: Columns = None,
+        random_intercepts: Columns = None,
+        max_rank: int = 256,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+        random_state: RandomState = None,
+    ) -> None:
+        self.n_components = n_components
+        self.phi = phi
+        self.n_iter = n_iter
+        self.burn_in = burn_in
+        self.n_chains = n_chains
+        self.covariates = covariates
+        self.categorical_features = categorical_features
+        self.random_intercepts = random_intercepts
+        self.max_rank = max_rank
+        self.warm_start = warm_start
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
+
+    def fit(self, X: ArrayLike, y: ArrayLike, **refused: Any) -> Self:
+        """Sample the posterior, and score every variable and pair. Ctrl-C keeps the draws so far.
+
+        Parameters
+        ----------
+        X : array, or pandas or polars frame, of shape (n_samples, n_features)
+        y : array of shape (n_samples,)
+            Two labels of any type. For more, use `sklearn.multiclass.OneVsRestClassifier`.
+        **refused
+            A `sample_weight` is refused, with the reason. Were it named here, scikit-learn would pass one.
+        """
+        if refused.pop("sample_weight", None) is not None:
+            refuse_weights(BINARY)
+        for name in refused:
+            raise TypeError(f"AGPClassifier.fit() got an unexpected keyword argument {name!r}")
+        return fit_from(self, X, Given(BINARY, y), Source())
+
+    def predict_proba(self, X: ArrayLike) -> np.ndarray:
+        """The posterior probability of each class, (n_samples, 2), in the order of `classes_`."""
+        rows = self._new_rows(X)
+        with self._cores():
+            chances = self._fit.predictor.mean(rows).clip(np.finfo(float).eps, 1 - np.finfo(float).eps)
+        return np.column_stack([1 - chances, chances])
+
+    def decision_function(self, X: ArrayLike) -> np.ndarray:
+        """The logit of the second class's probability."""
+        return logit(self.predict_proba(X)[:, 1])
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """The likelier class of each row."""
+        is_second = self.decision_function(X) > 0
+        return self.classes_[is_second.astype(int)]
+
+    def predict_interval(self, X: ArrayLike, level: float = 0.9) -> np.ndarray:
+        """Equal-tailed credible intervals, (n_samples, 2), for the second class's probability."""
+        rows = self._new_rows(X)
+        with self._cores():
+            return self._fit.predictor.interval(rows, arguments.share("level", level, 0.9), noise=True)

@@ -1,0 +1,51 @@
+"""What censoring and random intercepts have in common: each adds to another observation model."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from agp._kernels.state import Data, State
+from agp.model.observation.base import Law, NewRows, NoiseFindings, Normals, Observation
+
+
+class Wrapper(Observation):
+    """Its own parameters and latent values come after the inner model's."""
+
+    def __init__(self, inner: Observation) -> None:
+        self.inner = inner
+        self.carried = inner.carried
+
+    @abstractmethod
+    def split(self, states: State) -> tuple[State, np.ndarray, np.ndarray]:
+        """Views: the inner model's states, and this one's parameters and latent values."""
+
+    @staticmethod
+    def join(inner: State, parameters: np.ndarray, latents: np.ndarray) -> State:
+        return inner._replace(
+            observation=np.hstack([inner.observation, parameters]),
+            latents=np.hstack([inner.latents, latents], dtype=np.float32),
+        )
+
+    def information(self, states: State, data: Data, fitted: np.ndarray) -> np.ndarray:
+        return self.inner.information(self.split(states)[0], data, fitted)
+
+    def law_at_rows(self, states: State, data: Data) -> Law:
+        return self.inner.law_at_rows(self.split(states)[0], data)
+
+    def law_at(self, states: State, new: NewRows) -> Law:
+        return self.inner.law_at(self.split(states)[0], new)
+
+    def unexplained(self, states: State, data: Data, left_out: Normals) -> np.ndarray:
+        return self.inner.unexplained(self.split(states)[0], data, left_out)
+
+    def learn(self, data: Data, left_out: np.ndarray, burning_in: bool) -> None:
+        self.inner.learn(data, left_out, burning_in)
+
+    def guess_latents(self, states: State, data: Data, left_out: np.ndarray) -> None:
+        self.inner.guess_latents(self.split(states)[0], data, left_out)
+
+    def classes(self, states: State) -> np.ndarray:
+        return self.inner.classes(self.split(states)[0])
+
+    def findings(self, states: State, data: Data) -> NoiseFindings:
+        return self.inner.findings(self.split(states)[0], data)
