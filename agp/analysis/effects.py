@@ -60,7 +60,8 @@ class Effects:
             )
         if self._training.grouping[j]:
             raise ValueError(
-                f"{self._schema.names[j]!r} has random intercepts. Their SD is in summary().random_intercepts."
+                f"{self._schema.names[j]!r} has random intercepts. Their SD is in "
+                "summary().random_intercepts."
             )
         if not self._training.candidates[j]:
             raise ValueError(f"{self._schema.names[j]!r} was left out of the fit, so it has no effect.")

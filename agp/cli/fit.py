@@ -1,17 +1,21 @@
 """``agp fit``."""
 
 import json
-import warnings
 from enum import StrEnum
+from itertools import chain, combinations
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from agp.cli.common import INTERRUPTED, Encoding, Sheet, check_out, plain_messages, say
 
-if TYPE_CHECKING:
-    from agp.data.files.table import Table
+
+class Family(StrEnum):
+    continuous = "continuous"
+    binary = "binary"
+    count_ = "count"  # str has a method of that name
+    survival = "survival"
 
 
 class NoiseModel(StrEnum):
@@ -24,46 +28,12 @@ def _columns(help_text: str) -> Any:
     return typer.Option(metavar="COL", help=f"{help_text} Repeatable.")
 
 
-def _check_roles(
-    target: str, weight: str | None, drop: list[str], covariates: list[str], categorical: list[str]
-) -> None:
-    roles: dict[str, list[Any]] = {
-        "the target": [target],
-        "the weight": [weight],
-        "dropped": drop,
-        "a covariate": covariates,
-        "categorical": categorical,
-    }
-    for first in ["the target", "the weight", "dropped"]:
-        names = roles.pop(first)
-        for role, others in roles.items():
+def _check_roles(roles: dict[str, list[Any]]) -> None:
+    """Each column has one role, but any of the last may also be categorical."""
+    for (first, names), (second, others) in combinations(roles.items(), 2):
+        if second != "categorical" or first not in ["a covariate", "a random intercept"]:
             for name in filter(None, set(names) & set(others)):
-                raise ValueError(f"{name!r} is {first}, so it cannot be {role}.")
-
-
-def _read_response(table: "Table", target: str, weight: str | None) -> tuple[Any, Any]:
-    """y, and the weights. A row with no response gets weight zero, so that the others keep their numbers."""
-    import numpy as np
-
-    from agp.data.words import plural
-
-    y = table.numbers(target, "The response must be numeric: this is a regression model.")
-    answered = ~np.isnan(y)
-    weights = None if weight is None else table.numbers(weight)
-    if weight and weights is not None and (bad := answered & ~(weights >= 0)).any():
-        raise ValueError(
-            f"{table.cite(weight, int(bad.argmax()))} is no weight. Give a number of at least zero."
-        )
-    if answered.sum() < 2:
-        count = "one row" if answered.any() else "no row"
-        raise ValueError(
-            f"{table.path} has {count} with a value of {target!r}, and a fit needs at least two."
-        )
-    if not answered.all():
-        warnings.warn(
-            f"Left out {plural(np.sum(~answered), 'row')} with no value of {target!r}.", stacklevel=1
-        )
-    return y, np.where(answered, 1.0 if weights is None else weights, 0)
+                raise ValueError(f"{name!r} is {first}, so it cannot be {second}.")
 
 
 def fit(
@@ -71,6 +41,23 @@ def fit(
         Path, typer.Argument(metavar="FILE", help="A table: text, Excel or Parquet; or - for standard input.")
     ],
     target: Annotated[str, typer.Option(metavar="COL", help="The response's column.")],
+    family: Annotated[
+        Family | None,
+        typer.Option(
+            help="The kind of response. By default: survival with --event, binary for two words, else "
+            "continuous."
+        ),
+    ] = None,
+    event: Annotated[
+        str | None,
+        typer.Option(metavar="COL", help="For survival times: 1 if the event was seen, 0 if censored."),
+    ] = None,
+    exposure: Annotated[
+        str | None, typer.Option(metavar="COL", help="For counts: the time or size that each is over.")
+    ] = None,
+    random_intercept: Annotated[
+        list[str] | None, _columns("A column, such as a subject, whose levels each have an intercept.")
+    ] = None,
     drop: Annotated[list[str] | None, _columns("A column to leave out.")] = None,
     covariate: Annotated[list[str] | None, _columns("A confounder: linear, and always in the model.")] = None,
     categorical: Annotated[list[str] | None, _columns("A column whose numbers are codes for levels.")] = None,
@@ -112,36 +99,55 @@ def fit(
             raise ValueError("--out and --report need different names.")
         if fdr is not None and not 0 < fdr < 1:
             raise ValueError(f"--fdr must be between 0 and 1, such as 0.1, not {fdr:g}.")
-        lists = [drop or [], covariate or [], categorical or []]
-        table = read_table(file, encoding, sheet, [target, weight or "", *lists[0], *lists[1], *lists[2]])
-        target = table.find(target)
-        weight = None if weight is None else table.find(weight)
-        drop, covariate, categorical = ([table.find(name) for name in names] for names in lists)
-        _check_roles(target, weight, drop, covariate, categorical)
-        columns = [name for name in table.columns if name not in {target, weight, *drop}]
-        if not set(columns) - set(covariate):
-            raise ValueError(f"{table.path} has no column left to predict {target!r} from.")
-        y, weights = _read_response(table, target, weight)
-        X = pd.DataFrame(
-            {name: table.levels(name) if name in categorical else table.detect(name) for name in columns}
+        lists = [drop or [], covariate or [], random_intercept or [], categorical or []]
+        singles = [target, weight, event, exposure]
+        table = read_table(file, encoding, sheet, [*filter(None, singles), *chain(*lists)])
+
+        from agp.cli.response import Roles, choose_family, read_given
+
+        roles = Roles._make(None if name is None else table.find(name) for name in singles)
+        drop, covariate, grouping, categorical = ([table.find(name) for name in names] for names in lists)
+        _check_roles(
+            {f"the {role}": [name] for role, name in roles._asdict().items()}
+            | {
+                "dropped": drop,
+                "a covariate": covariate,
+                "a random intercept": grouping,
+                "categorical": categorical,
+            }
         )
+        columns = [name for name in table.columns if name not in {*roles, *drop}]
+        if not set(columns) - {*covariate, *grouping}:
+            raise ValueError(f"{table.path} has no column left to predict {roles.target!r} from.")
+        given = read_given(table, roles, choose_family(table, roles, family and family.value))
+        levelled = {*categorical, *grouping}
+        X = pd.DataFrame(
+            {name: table.levels(name) if name in levelled else table.detect(name) for name in columns}
+        )
+        for name in grouping:
+            if (lacking := given.answered & X[name].isna().to_numpy()).any():
+                raise ValueError(
+                    f"{table.cite(name, int(lacking.argmax()))} is no level, and a random intercept needs "
+                    "every row's."
+                )
         source = Source(tuple(said), table.assumed, np.array(table.lines))
 
         from agp.estimators.base import fit_from, fit_of, selection_of
-        from agp.estimators.regressor import AGPRegressor
+        from agp.estimators.loading import estimator_for
         from agp.reporting.as_json import findings_as_json
 
-        model = AGPRegressor(
-            n_components,
-            n_iter=n_iter,
-            noise_model=noise_model.value,
-            covariates=covariate or None,
-            categorical_features=categorical or None,
-            max_rank=max_rank,
-            verbose=True,
-            random_state=seed,
-        )
-        fit_from(model, X, pd.Series(y, name=target), weights, source).set_params(verbose=False)
+        parameters = {
+            "n_components": n_components,
+            "n_iter": n_iter,
+            "noise_model": noise_model.value,
+            "covariates": covariate or None,
+            "categorical_features": categorical or None,
+            "random_intercepts": grouping or None,
+            "max_rank": max_rank,
+            "verbose": True,
+            "random_state": seed,
+        }
+        model = fit_from(estimator_for(given.family, parameters), X, given, source).set_params(verbose=False)
         try:  # first the file, which a closed pipe must not cost; and the findings, whatever becomes of it
             if out is not None:
                 model.save(out)

@@ -11,6 +11,7 @@ from agp.cli.common import Encoding, ModelFile, Sheet, check_out, plain_messages
 from agp.data.files.output import replacing
 
 if TYPE_CHECKING:
+    from agp.analysis.fit import Fit
     from agp.data.files.table import Table
     from agp.data.schema import Schema
 
@@ -60,6 +61,24 @@ def _read_rows(schema: "Schema", table: "Table") -> Any:
     return frame.set_axis(schema.names, axis=1) if schema.is_named else frame.to_numpy()
 
 
+def _exposure(fit: "Fit", table: "Table") -> Any:
+    """Where the file has the fit's column of exposures, counts are predicted over those."""
+    import numpy as np
+
+    from agp.cli.response import read_exposure
+
+    outcome = fit.training.outcome
+    if not len(outcome.exposure):
+        return None
+    try:
+        column = table.find(outcome.exposure_name or "exposure")
+    except ValueError:
+        name = outcome.exposure_name or "exposure"
+        warnings.warn(f"{table.path} has no column {name!r}, so counts are for one unit of it.", stacklevel=1)
+        return None
+    return read_exposure(table, column, np.ones(len(table.lines), bool)).to_numpy()
+
+
 def predict(
     model_file: ModelFile,
     file: Annotated[
@@ -71,14 +90,16 @@ def predict(
     encoding: Encoding = None,
     sheet: Sheet = None,
 ) -> None:
-    """Predict each row of a table, with a 90% interval for a new observation."""
+    """Predict each row of a table, with a 90% interval for a new observation, or for a probability."""
+    import numpy as np
     import pandas as pd
 
+    from agp.data.families import SURVIVAL
     from agp.data.files.read import read_table
     from agp.data.words import plural
     from agp.estimators.base import fit_of
+    from agp.estimators.loading import load
     from agp.estimators.progress import announce_compiling
-    from agp.estimators.regressor import load
 
     with plain_messages(), announce_compiling():
         check_out("--out", out, model_file, file)
@@ -96,9 +117,14 @@ def predict(
             )
         if fit_of(model).unsettled.predictions:
             warnings.warn("The model's fit had not settled, so another seed may change these.", stacklevel=1)
-        lower, upper = model.predict_interval(X).T
-        with warnings.catch_warnings(action="ignore"):  # they have just been said
-            rows = pd.DataFrame({"prediction": model.predict(X), "lower": lower, "upper": upper})
+        fit = fit_of(model)
+        new = model._new_rows(X)
+        exposure = _exposure(fit, table)
+        with model._cores():
+            means = fit.predictor.mean(new, exposure)
+            lower, upper = fit.predictor.interval(new, 0.9, noise=True, exposure=exposure).T
+        typical = np.exp(means) if fit.training.outcome.family == SURVIVAL else means
+        rows = pd.DataFrame({"prediction": typical, "lower": lower, "upper": upper})
         text = rows.to_csv(index=False, lineterminator="\n")
         if out is None:
             print(text, end="")

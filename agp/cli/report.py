@@ -16,8 +16,8 @@ def report(
 ) -> None:
     """Write one page, which needs no network, with a fit's findings, figures and checks."""
     from agp import plot
+    from agp.estimators.loading import load
     from agp.estimators.progress import announce_compiling
-    from agp.estimators.regressor import load
 
     with plain_messages(), announce_compiling():
         model = load(model_file)

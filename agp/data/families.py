@@ -44,6 +44,13 @@ class Outcome(NamedTuple):
         censoring, exposure = (each[rows] if len(each) else each for each in (self.censoring, self.exposure))
         return self._replace(censoring=censoring if censoring.any() else np.zeros(0), exposure=exposure)
 
+    def is_like(self, other: "Outcome") -> bool:
+        """Whether the two give the same likelihood."""
+        same_rows = np.array_equal(self.censoring, other.censoring) and np.array_equal(
+            self.exposure, other.exposure
+        )
+        return self.family == other.family and same_rows
+
     def is_exact(self, n: int) -> np.ndarray:
         return self.censoring == 0 if len(self.censoring) else np.ones(n, bool)
 
@@ -56,7 +63,7 @@ def normal_hazard(t: np.ndarray) -> np.ndarray:
 
 
 def censored_mean_and_sd(z: np.ndarray, sides: np.ndarray) -> tuple[float, float]:
-    """Of a normal sample that is seen only up to some limits, and was standardised as if those were values."""
+    """Of a censored normal sample, which was standardised as if its limits were values."""
     mean = 0.0
     sd = 1.0
     for _ in range(_EM_STEPS):

@@ -8,14 +8,19 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import expit, ndtr, ndtri
 
 from agp.data.checks import count, is_number, known, seed_from, shown
+from agp.data.families import BINARY, CONTINUOUS, COUNT, FAMILIES, SURVIVAL
 
 Function = Callable[[np.ndarray], Any]
 
 # The paper's noise variance is 0.02.
 _PAPER_NOISE = 0.02**0.5
+# A continuous response with a limit of detection at zero.
+CENSORED = "censored"
+# The log of the time at which a row is lost to follow-up is normal, with this mean and SD.
+_FOLLOW_UP = 0.7, 1.0
 
 
 def check_noise(noise: Any) -> float:
@@ -56,7 +61,14 @@ class Scenario:
     pairs : list of (int, int), optional
         The pairs that interact; ``[]`` if none does. Without them, no network is scored.
     noise : float, default=0.141
-        The noise's standard deviation, where none is asked for.
+        The noise's standard deviation, where none is asked for. A count's rate is multiplied by a gamma
+        variable of mean one and this SD, and a binary response has no noise.
+    family : {"continuous", "censored", "binary", "count", "survival"}, default="continuous"
+        The function is the mean, the log odds, the log rate or the mean log time. A "censored" response is
+        not seen below zero. Survival times are censored at random, about a third of them if it is zero.
+    visits : int, default=1
+        With more, each subject has this many rows in a run, and an intercept whose SD is `noise`. The last
+        column is then the subject's number, and the other odd columns are constant within subjects.
 
     Examples
     --------
@@ -70,12 +82,16 @@ class Scenario:
     variables: Sequence[int] | None = None
     pairs: Sequence[tuple[int, int]] | None = None
     noise: float = _PAPER_NOISE
+    family: str = CONTINUOUS
+    visits: int = 1
 
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise ValueError(f"function must be a function of X, not {self.function!r}.")
         keep = partial(object.__setattr__, self)
         keep("noise", check_noise(self.noise))
+        keep("visits", count("visits", self.visits, 1))
+        known("family", self.family, [*FAMILIES, CENSORED])
         if self.variables is not None:
             columns = {count("Each of variables", j, 0) for j in _items("variables", self.variables)}
             keep("variables", tuple(sorted(columns)))
@@ -84,6 +100,10 @@ class Scenario:
             if self.variables is not None and (extra := set(itertools.chain(*self.pairs)) - columns):
                 raise ValueError(f"Column {min(extra)} is in pairs, so it must be in variables too.")
 
+    @property
+    def fitted_family(self) -> str:
+        return CONTINUOUS if self.family == CENSORED else self.family
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -91,9 +111,13 @@ class Problem:
 
     X: np.ndarray  # (n, p)
     y: np.ndarray  # (n,)
-    truth: np.ndarray  # y without its noise
+    truth: (
+        np.ndarray
+    )  # y's mean, or that of the log of a survival time, for a subject whose intercept is zero
     variables: list[int] | None  # the columns that matter
     pairs: list[tuple[int, int]] | None  # the pairs i < j that interact
+    censoring: np.ndarray | None = None  # as `fit` takes it, for the family "censored"
+    uncensored: np.ndarray | None = None  # the responses, or the times, as they would be with no censoring
 
 
 def _paper(n_variables: int, pairs: list[tuple[int, int]]) -> Scenario:
@@ -110,6 +134,21 @@ def _friedman(X: np.ndarray) -> np.ndarray:
     return 10 * np.sin(np.pi * X[:, 0] * X[:, 1]) + 20 * (X[:, 2] - 0.5) ** 2 + 10 * X[:, 3] + 5 * X[:, 4]
 
 
+def _four(X: np.ndarray) -> np.ndarray:
+    """A wave, a bowl and two slopes that interact. Its mean is zero, and its SD about 1.8."""
+    u = 2 * X[:, :4] - 1
+    return (
+        1.4 * np.sin(np.pi * u[:, 0])
+        + 2.5 * (u[:, 1] ** 2 - 1 / 3)
+        + 1.25 * (u[:, 2] + u[:, 3])
+        + 2.5 * u[:, 2] * u[:, 3]
+    )
+
+
+def _of_four(times: float, plus: float = 0.0, **settings: Any) -> Scenario:
+    return Scenario(lambda X: times * _four(X) + plus, range(4), [(2, 3)], **settings)
+
+
 SCENARIOS = {
     "paper3": _paper(3, []),
     "paper3_interactions": _paper(3, [(0, 1), (0, 2), (1, 2)]),
@@ -118,6 +157,11 @@ SCENARIOS = {
     "friedman": Scenario(_friedman, range(5), [(0, 1)], noise=1),
     "pure_interaction": Scenario(lambda X: 8 * (X[:, 0] - 0.5) * (X[:, 1] - 0.5), [0, 1], [(0, 1)]),
     "pure_noise": Scenario(lambda X: np.zeros(len(X)), [], [], noise=1),
+    "binary": _of_four(1.5, noise=0, family=BINARY),
+    "count": _of_four(0.5, 0.7, noise=0.45, family=COUNT),
+    "censored": _of_four(1, 1, noise=1, family=CENSORED),
+    "survival": _of_four(0.7, noise=0.8, family=SURVIVAL),
+    "repeated": _of_four(1, noise=1, visits=5),
 }
 
 
@@ -149,6 +193,24 @@ def _evaluate(function: Function, X: np.ndarray) -> np.ndarray:
     return truth.flatten()
 
 
+def _respond(family: str, F: np.ndarray, noise: float, rng: np.random.Generator) -> dict[str, Any]:
+    """Each kind of draw has its own stream, so that more rows leave the first ones as they were."""
+    n = len(F)
+    if family == BINARY:
+        return {"y": 1 * (rng.uniform(size=n) < expit(F))}
+    (other,) = rng.spawn(1)
+    if family == COUNT:
+        return {"y": rng.poisson(np.exp(F) * (other.gamma(noise**-2, noise**2, n) if noise else 1))}
+    y = F + noise * rng.standard_normal(n)
+    if family == CENSORED:
+        return {"y": np.maximum(y, 0), "censoring": -1 * (y < 0), "uncensored": y}
+    if family == SURVIVAL:
+        ends = other.normal(*_FOLLOW_UP, n)
+        seen = np.rec.fromarrays([y <= ends, np.exp(np.minimum(y, ends))], [("event", bool), ("time", float)])
+        return {"y": seen, "uncensored": np.exp(y)}
+    return {"y": y}
+
+
 def simulate(
     scenario: str | Scenario | Function,
     n: int = 100,
@@ -164,7 +226,8 @@ def simulate(
     ----------
     scenario : str, Scenario or callable
         "paper3", "paper3_interactions", "paper5", "paper5_interactions", "friedman",
-        "pure_interaction" or "pure_noise"; or your own.
+        "pure_interaction" or "pure_noise"; "binary", "count", "censored", "survival" or "repeated"; or your
+        own.
     n, p : int, default=100
         Rows and columns. Each column is uniform on [0, 1]. More rows leave the first ones as they were.
     noise : float, optional
@@ -176,7 +239,8 @@ def simulate(
     Returns
     -------
     Problem
-        ``X``, ``y``, ``truth`` (y without its noise), and the true ``variables`` and ``pairs``.
+        ``X``, ``y``, ``truth`` (y's mean), and the true ``variables`` and ``pairs``. Where some responses are
+        censored, also ``uncensored``, and for the family "censored", ``censoring``.
 
     Examples
     --------
@@ -189,10 +253,24 @@ def simulate(
     variables = None if chosen.variables is None else list(chosen.variables)
     pairs = None if chosen.pairs is None else list(chosen.pairs)
     n = count("n", n, 1)
-    p = count("p", p, 1 + max(itertools.chain([0], variables or [], *pairs or [])))
+    p = count("p", p, 1 + (chosen.visits > 1) + max(itertools.chain([0], variables or [], *pairs or [])))
     noise = chosen.noise if noise is None else check_noise(noise)
     # Streams of their own, so a model may be given the same seed.
-    for_columns, for_noise = np.random.default_rng(seed_from(random_state)).spawn(2)
+    for_columns, for_noise, for_subjects = np.random.default_rng(seed_from(random_state)).spawn(3)
     X = _predictors(n, p, check_correlation(correlation), for_columns)
-    truth = _evaluate(chosen.function, X)
-    return Problem(X, truth + noise * for_noise.standard_normal(n), truth, variables, pairs)
+    intercepts = np.zeros(n)
+    if chosen.visits > 1:
+        subjects = np.arange(n) // chosen.visits
+        X[:, 1::2] = X[subjects * chosen.visits, 1::2]
+        X[:, -1] = subjects
+        intercepts = noise * for_subjects.standard_normal(subjects[-1] + 1)[subjects]
+    F = _evaluate(chosen.function, X)
+    family = FAMILIES[chosen.fitted_family]
+    truth = F if family.has_noise else family.inverse_link(F)
+    return Problem(
+        X,
+        truth=truth,
+        variables=variables,
+        pairs=pairs,
+        **_respond(chosen.family, F + intercepts, noise, for_noise),
+    )

@@ -101,13 +101,13 @@ def _check_grouping(levels: list[str | None], codes: np.ndarray, rows: np.ndarra
     if None in levels:
         row = rows[codes == levels.index(None)][0]
         raise ValueError(
-            f"{where} is missing in row {row} (counting from 0), and a random intercept needs every row's level. "
-            "Give such rows levels of their own, or leave them out."
+            f"{where} is missing in row {row} (counting from 0), and a random intercept needs every row's "
+            "level. Give such rows levels of their own, or leave them out."
         )
     if len(levels) in (1, len(codes)):
         raise ValueError(
-            f"{where} is {'the same' if len(levels) == 1 else 'different'} in every row, so its random intercepts "
-            "cannot be told from the rest of the model. Leave it out."
+            f"{where} is {'the same' if len(levels) == 1 else 'different'} in every row, so its random "
+            "intercepts cannot be told from the rest of the model. Leave it out."
         )
 
 
@@ -149,8 +149,8 @@ def learn(
                 schema.ordered.extend([j] * _is_ordered(column))
                 if len(levels) > max(len(codes) / 2, _MANY_LEVELS) and j not in schema.grouping:
                     warn(
-                        f"{schema.where(j)} has {len(levels)} levels in {len(codes)} rows. If it is an identifier, "
-                        "leave it out."
+                        f"{schema.where(j)} has {len(levels)} levels in {len(codes)} rows. If it is an "
+                        "identifier, leave it out."
                     )
                 _warn_of_spellings(levels, schema.where(j))
         else:
@@ -165,7 +165,7 @@ def _is_respelt(level: str, known: str) -> bool:
 
 
 def _number_levels(column: pd.Series, levels: list[str | None], where: str, groups: bool) -> np.ndarray:
-    """The new levels of a column that ``groups`` the rows are no surprise, and each has a number of its own."""
+    """The new levels of a column that ``groups`` the rows are expected, and each gets its own number."""
     numbers = {level: float(at) for at, level in enumerate(levels)}
     by_spelling: dict[str, list[str]] = {}
     for known in filter(None, levels):

@@ -16,9 +16,9 @@ from agp.estimators.responses import Given, refuse_weights
 
 
 class AGPClassifier(ClassifierMixin, AGPBase):
-    """Sparse additive Gaussian process classification of two classes, with variable and interaction selection.
+    """Sparse additive Gaussian process classification, with variable and interaction selection.
 
-    The function is that of `AGPRegressor`, and is the log odds of the second class.
+    The function is that of `AGPRegressor`, and is the log odds of the second of two classes.
 
     Parameters
     ----------

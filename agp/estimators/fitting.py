@@ -41,7 +41,7 @@ def _only_adds_draws(earlier: Fit, training: Training, settings: Settings) -> bo
     same_data = all(
         np.array_equal(getattr(old, name), getattr(training, name), equal_nan=True) for name in names
     )
-    same_data &= all(map(np.array_equal, old.outcome, training.outcome))
+    same_data &= old.outcome.is_like(training.outcome)
     same_model &= not _has_another_prior(earlier)
     return same_model and same_data and earlier.draws.interrupted != IN_BURN_IN
 

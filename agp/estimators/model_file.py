@@ -279,9 +279,10 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         arrays["covariates"] != 0,
         arrays["x_mean"],
         arrays["x_scale"],
-        *arrays["y_scaling"].tolist(),
-        outcome=_to_outcome(header, arrays),
-        grouping=np.isin(np.arange(len(schema.names)), schema.grouping),
+        float(arrays["y_scaling"][0]),
+        float(arrays["y_scaling"][1]),
+        _to_outcome(header, arrays),
+        np.isin(np.arange(len(schema.names)), schema.grouping),
     )
     design = Design(training)
     max_rank = header["max_rank"]

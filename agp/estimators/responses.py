@@ -17,9 +17,11 @@ from agp.data.words import listed
 _NO_RESPONSE = "Leave out the rows that have no response."
 # Beyond this, double precision cannot hold every whole number.
 _LARGEST_COUNT = 2.0**53
-# Whole numbers from zero up look like counts if a normal interval of this many SDs would reach below zero, and
-# either some are zero, or their variance is under the second number times their mean.
-_REACH, _NEAR_POISSON = 2.0, 3.0
+# Whole numbers look like counts if some are zero, and their mean is within this many SDs of that.
+_REACH = 2.0
+# They also do if their variance is within this factor of their mean, and that is under the second number.
+# Beyond it a Poisson law is all but normal.
+_NEAR_POISSON, _SMALL_MEAN = 2.0, 15.0
 
 
 class Given(NamedTuple):
@@ -180,8 +182,8 @@ def _event_and_time(y: Any) -> tuple[pd.Series, pd.Series]:
     frame = pd.DataFrame(y) if is_structured else as_frame(y) if hasattr(y, "columns") else None
     if frame is None or frame.shape[1] != 2:
         raise ValueError(
-            "y must be a structured array, or a frame, of two fields: whether the event was seen, and the time. "
-            "numpy.rec.fromarrays([event, time], names=['event', 'time']) makes one."
+            "y must be a structured array, or a frame, of two fields: whether the event was seen, and the "
+            "time. numpy.rec.fromarrays([event, time], names=['event', 'time']) makes one."
         )
     first, second = frame.iloc[:, 0], frame.iloc[:, 1]
     return (second, first) if second.dtype.kind == "b" and first.dtype.kind != "b" else (first, second)
@@ -222,18 +224,26 @@ def read_response(given: Given, n: int, estimator: str) -> Response:
     return Response(y, weights, outcome)
 
 
+def _look_like_counts(y: np.ndarray) -> bool:
+    if y.min() < 0 or y.max() > _LARGEST_COUNT or np.any(y != np.round(y)):
+        return False
+    is_near_poisson = 1 / _NEAR_POISSON < y.var() / y.mean() < _NEAR_POISSON
+    return bool(
+        (y.min() == 0 and y.mean() < _REACH * y.std()) or (is_near_poisson and y.mean() < _SMALL_MEAN)
+    )
+
+
 def warn_of_a_better_family(training: Training) -> None:
     y = training.y
     if training.outcome.family != CONTINUOUS or len(training.outcome.censoring) or len(y) <= 2:
         return
     if len(np.unique(y)) == 2:
         warn(
-            "The response has only two values, and is being fitted as continuous, so its predictions may fall "
-            "outside them. AGPClassifier, or --family binary, gives probabilities."
+            "The response has only two values, and is being fitted as continuous, so its predictions may "
+            "fall outside them. AGPClassifier, or --family binary, gives probabilities."
         )
-    elif y.min() >= 0 and y.max() <= _LARGEST_COUNT and np.all(y == np.round(y)):
-        if y.mean() < _REACH * y.std() and (y.min() == 0 or y.var() < _NEAR_POISSON * y.mean()):
-            warn(
-                "The response looks like counts, and is being fitted as continuous, so its intervals may reach "
-                "below zero. family='count', or --family count, suits counts better."
-            )
+    elif _look_like_counts(y):
+        warn(
+            "The response looks like counts, and is being fitted as continuous, so its intervals may reach "
+            "below zero. family='count', or --family count, suits counts better."
+        )

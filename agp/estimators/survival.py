@@ -101,13 +101,13 @@ class AGPSurvival(AGPBase):
         return fit_from(self, X, Given(SURVIVAL, y, sample_weight), Source())
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        """A risk score, higher for an earlier event: minus the mean log time. exp(-score) is a typical time."""
+        """A risk score, higher for an earlier event. It is minus the mean of the log time."""
         rows = self._new_rows(X)
         with self._cores():
             return -self._fit.predictor.mean(rows)
 
     def predict_interval(self, X: ArrayLike, level: float = 0.9, noise: bool = True) -> np.ndarray:
-        """Equal-tailed intervals, (n_samples, 2), for a new time; with ``noise=False``, for the typical one."""
+        """Intervals, (n_samples, 2), for a new time; with ``noise=False``, for its geometric mean."""
         rows = self._new_rows(X)
         with self._cores():
             return self._fit.predictor.interval(rows, arguments.share("level", level, 0.9), noise=bool(noise))
@@ -118,8 +118,8 @@ class AGPSurvival(AGPBase):
         Returns
         -------
         ndarray
-            A step function for each row, which can be called with times, and has them as ``x`` and the chances
-            as ``y``. With `return_array`, the chances alone, of shape (n_samples, n_times).
+            A step function for each row, which can be called with times, and has them as ``x`` and the
+            chances as ``y``. With `return_array`, the chances alone, of shape (n_samples, n_times).
         """
         rows = self._new_rows(X)
         with self._cores():

@@ -2,8 +2,20 @@
 
 from agp.plot._checks import predictions, trace
 from agp.plot._effects import effect
+from agp.plot._outcomes import calibration, survival
 from agp.plot._report import report
 from agp.plot._selection import heat_map, inclusion, network
 from agp.plot._sweeps import recovery
 
-__all__ = ["effect", "heat_map", "inclusion", "network", "predictions", "recovery", "report", "trace"]
+__all__ = [
+    "calibration",
+    "effect",
+    "heat_map",
+    "inclusion",
+    "network",
+    "predictions",
+    "recovery",
+    "report",
+    "survival",
+    "trace",
+]

@@ -8,37 +8,55 @@ from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
 from agp.data.checks import known
-from agp.estimators.base import fit_of
-from agp.estimators.regressor import AGPRegressor
+from agp.estimators.base import AGPBase, fit_of
+from agp.estimators.classifier import AGPClassifier
+from agp.estimators.survival import AGPSurvival
+from agp.plot._outcomes import calibration
 from agp.plot._style import BLUE, COLOURS, GREY, ORANGE, axes, legend, name_axis
 
 # More points than this only hide one another, so evenly spaced ones are drawn.
 _POINTS = 1500
-_TRACED = ["log_likelihood", "noise_variance", "linear_variance", "rough_variance"]
+_TRACED = ["log_likelihood", "noise_variance", "linear_variance", "rough_variance", "dispersion"]
 
 
-def predictions(source: AGPRegressor | pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Predicted against observed: a fit's leave-one-out, or a frame with ``observed`` and ``prediction``."""
+def predictions(source: AGPBase | pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Predicted against observed: a fit's leave-one-out, or a frame with ``observed`` and ``prediction``.
+
+    For a classifier it is the `calibration` plot.
+    """
+    if isinstance(source, AGPClassifier):
+        return calibration(source, ax)
     rows = source if isinstance(source, pd.DataFrame) else source.leave_one_out()
     rows = rows.iloc[:: -(-len(rows) // _POINTS)]
     ax = axes(ax, 4.5)
     sound = rows["reliable"].to_numpy() if "reliable" in rows else np.ones(len(rows), bool)
+    sides = rows["censoring"].to_numpy() if "censoring" in rows else np.zeros(len(rows))
     ax.plot(
         "observed",
         "prediction",
         "o",
-        data=rows[sound],
+        data=rows[sound & (sides == 0)],
         color=BLUE,
         markersize=3.5,
         alpha=0.6,
         markeredgewidth=0,
     )
-    if not sound.all():
-        legend(
-            ax,
-            ax.plot("observed", "prediction", "x", data=rows[~sound], color=ORANGE, markersize=5),
-            ["unreliable"],
-        )
+    others = {
+        "unreliable": (~sound, "x", ORANGE),
+        "at most this": (sound & (sides < 0), "<", GREY),
+        "at least this": (sound & (sides > 0), ">", GREY),
+    }
+    handles = {
+        name: ax.plot(
+            "observed", "prediction", mark, data=rows[some], color=colour, markersize=5, fillstyle="none"
+        )[0]
+        for name, (some, mark, colour) in others.items()
+        if some.any()
+    }
+    if handles:
+        legend(ax, list(handles.values()), list(handles))
+    if isinstance(source, AGPSurvival):
+        ax.set(xscale="log", yscale="log")
     ends = [rows[["observed", "prediction"]].min(axis=None), rows[["observed", "prediction"]].max(axis=None)]
     ax.plot(ends, ends, color=GREY, linewidth=1)
     if isinstance(source, pd.DataFrame):
@@ -49,8 +67,8 @@ def predictions(source: AGPRegressor | pd.DataFrame, ax: Axes | None = None) -> 
     return ax
 
 
-def trace(model: AGPRegressor, quantity: str = "log_likelihood", ax: Axes | None = None) -> Axes:
-    """Each chain's draws of the log likelihood, or of the noise, linear or rough variance."""
+def trace(model: AGPBase, quantity: str = "log_likelihood", ax: Axes | None = None) -> Axes:
+    """Each chain's draws of the log likelihood; the noise, linear or rough variance; or the dispersion."""
     if isinstance(quantity, Axes):  # as in trace(model, ax)
         quantity, ax = _TRACED[0], quantity
     check_is_fitted(model)

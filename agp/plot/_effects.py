@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from itertools import cycle
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
+from agp.analysis.fit import Fit
 from agp.data.checks import find_column
-from agp.estimators.base import fit_of
-from agp.estimators.regressor import AGPRegressor, Column
+from agp.data.families import BINARY
+from agp.estimators.base import AGPBase, Column, fit_of
 from agp.plot._style import (
     COLOURS,
     DASHES,
@@ -26,18 +28,51 @@ from agp.plot._style import (
     say_unsettled,
     short,
 )
+from agp.reporting.response import latent_name, modelled
 
 # A number with at most this many values is drawn as points, like levels.
 _FEW_VALUES = 4
 # The most levels along an axis, and the most curves; those shown have the largest effects.
 _LEVELS, _CURVES = 20, len(COLOURS)
+_CONTOURS = 12
 # A legend writes out numbers of up to this many digits.
 _LONGEST_NUMBER = 9
+# Ratios that span this factor have their ticks at 1, 2 and 5 times the powers of ten.
+_WIDE_RATIOS = 6
 
 
-def _strongest(frame: pd.DataFrame, column: str, most: int) -> pd.DataFrame:
+class _Scale(NamedTuple):
+    """What the effects are, and which of them is no effect."""
+
+    before: str
+    name: str
+    neutral: float
+    is_ratio: bool = False
+
+    def departures(self, frame: pd.DataFrame) -> pd.Series:
+        return np.log(frame["effect"]) if self.is_ratio else frame["effect"] - self.neutral
+
+
+def _scale_of(fit: Fit, scale: str) -> _Scale:
+    ratio = fit.training.family.ratio
+    if scale == "latent" or ratio is None:
+        return _Scale("Effect on ", latent_name(fit), 0)
+    if fit.training.outcome.family == BINARY:
+        return _Scale("Probability of ", modelled(fit), float(fit.training.y.mean()))
+    return _Scale(f"{ratio.capitalize()} of ", fit.target, 1, is_ratio=True)
+
+
+def _mark_ratios(axis: Any, low: float, high: float) -> None:
+    """A log axis, with round ratios for its ticks however narrow it is."""
+    wide = LogLocator(subs=(1, 2, 5) if high < _WIDE_RATIOS**3 * low else (1,))
+    axis.set_major_locator(wide if high > _WIDE_RATIOS * low else MaxNLocator(5))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(NullLocator())
+
+
+def _strongest(frame: pd.DataFrame, column: str, most: int, scale: _Scale) -> pd.DataFrame:
     codes = pd.factorize(frame[column], use_na_sentinel=False)[0]
-    sizes = frame["effect"].abs().groupby(codes).max()
+    sizes = scale.departures(frame).abs().groupby(codes).max()
     return frame[np.isin(codes, sizes.nlargest(most).index)]
 
 
@@ -77,13 +112,13 @@ def _curve_names(values: Any) -> list[str]:
     return next(names for names in texts if len(set(names)) == len(names))
 
 
-def _curves(ax: Axes, frame: pd.DataFrame, target: str) -> None:
+def _curves(ax: Axes, frame: pd.DataFrame, scale: _Scale) -> None:
     first, *second = frame.columns[:-3]
     x = _positions(ax.xaxis, frame[first])
     groups, given = (
         pd.factorize(frame[second[0]], use_na_sentinel=False) if second else (np.zeros(len(x)), [None])
     )
-    ax.axhline(0, color=PALE, linewidth=1)
+    ax.axhline(scale.neutral, color=PALE, linewidth=1)
     handles: list[Any] = []
     for at, colour, dashes in zip(range(len(given)), COLOURS, cycle(DASHES)):
         where = x[groups == at]
@@ -100,46 +135,59 @@ def _curves(ax: Axes, frame: pd.DataFrame, target: str) -> None:
             handles += ax.plot(where, effect, color=colour, linestyle=dashes)
     if second:
         legend(ax, handles, _curve_names(given), short(second[0]))
-    name_axis(ax.yaxis, target, "Effect on ")
+    if scale.is_ratio:
+        ax.set_yscale("log")
+        _mark_ratios(ax.yaxis, *ax.get_ylim())
+    name_axis(ax.yaxis, scale.name, scale.before)
 
 
-def _surface(ax: Axes, frame: pd.DataFrame, target: str) -> None:
+def _surface(ax: Axes, frame: pd.DataFrame, scale: _Scale) -> None:
     x, y = (
         _positions(axis, frame[name]) for axis, name in zip([ax.xaxis, ax.yaxis], frame.columns, strict=False)
     )
     width = len(set(x))
-    reach = frame["effect"].abs().max() or 1
+    reach = scale.departures(frame).abs().max() or 1
     values = frame["effect"].to_numpy().reshape(-1, width)
-    colours: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
+    norm = Normalize(scale.neutral - reach, scale.neutral + reach)
+    contours: Any = _CONTOURS
+    if scale.is_ratio:
+        norm = LogNorm(np.exp(-reach), np.exp(reach))
+        contours = np.geomspace(0.999 * values.min(), 1.001 * values.max(), _CONTOURS)
+    colours: dict[str, Any] = {"cmap": "RdBu_r", "norm": norm}
     if min(values.shape) > _FEW_VALUES and object not in frame.dtypes.tolist():
-        drawn: Any = ax.contourf(x[:width], y[::width], values, 12, **colours)
+        drawn: Any = ax.contourf(x[:width], y[::width], values, contours, **colours)
         ax.contour(drawn, colors=GREY, linewidths=0.3)
     else:
         drawn = ax.pcolormesh(x[:width], y[::width], values, shading="nearest", **colours)
-    name_axis(ax.figure.colorbar(drawn, ax=ax).ax.yaxis, target, "Effect on ")
+    bar = ax.figure.colorbar(drawn, ax=ax).ax
+    if scale.is_ratio:
+        _mark_ratios(bar.yaxis, *bar.get_ylim())
+    name_axis(bar.yaxis, scale.name, scale.before)
 
 
 def effect(
-    model: AGPRegressor,
+    model: AGPBase,
     variable: Column,
     other: Column | None = None,
     ax: Axes | None = None,
     *,
     quantiles: Sequence[float] | None = None,
     level: float = 0.9,
+    scale: str = "response",
 ) -> Axes:
-    """What `AGPRegressor.effect` gives: a curve with its band, a pair's surface, or curves at quantiles."""
+    """What `model.effect` gives: a curve with its band, a pair's surface, or curves at quantiles."""
     if isinstance(other, Axes):  # as in effect(model, "dose", ax)
         other, ax = None, other
-    frame = model.effect(variable, other, quantiles=quantiles, level=level)
+    frame = model.effect(variable, other, quantiles=quantiles, level=level, scale=scale)
+    fit = fit_of(model)
+    shown_on = _scale_of(fit, scale)
     ax = axes(ax)
     for at, name in enumerate(frame.columns[:-3]):
         if at and quantiles is not None:
-            frame = _strongest(frame, name, _CURVES)
+            frame = _strongest(frame, name, _CURVES, shown_on)
         elif frame[name].dtype == object:
-            frame = _strongest(frame, name, _LEVELS)
-    fit = fit_of(model)
-    (_curves if other is None or quantiles is not None else _surface)(ax, frame, fit.target)
+            frame = _strongest(frame, name, _LEVELS, shown_on)
+    (_curves if other is None or quantiles is not None else _surface)(ax, frame, shown_on)
     shown = [find_column(column, fit.names, "effect") for column in (variable, other) if column is not None]
     is_shown = np.isin(fit.selection.pairs, shown).all(axis=1)
     if fit.unsettled.variables[shown].any() or fit.unsettled.pairs[is_shown].any():

@@ -18,10 +18,12 @@ from matplotlib.figure import Figure
 
 from agp import __version__
 from agp.data.files.output import check_writable, replacing
-from agp.estimators.base import fit_of
-from agp.estimators.regressor import AGPRegressor
+from agp.estimators.base import AGPBase, fit_of
+from agp.estimators.classifier import AGPClassifier
+from agp.estimators.survival import AGPSurvival
 from agp.plot._checks import predictions, trace
 from agp.plot._effects import effect
+from agp.plot._outcomes import calibration, survival
 from agp.plot._selection import heat_map, inclusion, network
 from agp.reporting.findings import findings
 from agp.reporting.layout import printable
@@ -48,7 +50,7 @@ def _picture(caption: str, draw: Callable[..., object], height: float = 2.8) -> 
     return Picture(caption, f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}")
 
 
-def _selection(model: AGPRegressor, summary: Summary) -> Iterator[Picture]:
+def _selection(model: AGPBase, summary: Summary) -> Iterator[Picture]:
     if fit_of(model).selection.by_paper:
         of_variables = "The share of components that hold each variable."
         of_pairs = "The share of components that hold each pair."
@@ -63,7 +65,7 @@ def _selection(model: AGPRegressor, summary: Summary) -> Iterator[Picture]:
         )
 
 
-def _effects(model: AGPRegressor, summary: Summary) -> Iterator[Picture]:
+def _effects(model: AGPBase, summary: Summary) -> Iterator[Picture]:
     for name in summary.variables.query("selected")["variable"][:_CURVES]:
         yield _picture(f"The effect of {name}, with its 90% band.", partial(effect, model, name))
     for first, second in summary.interactions.query("selected")[["first", "second"]].to_numpy()[:_SURFACES]:
@@ -72,14 +74,23 @@ def _effects(model: AGPRegressor, summary: Summary) -> Iterator[Picture]:
         )
 
 
-def _checks(model: AGPRegressor, left_out: pd.DataFrame) -> Iterator[Picture]:
-    set_aside = outliers(fit_of(model))  # which would squeeze all the others into a corner
-    caption = f"Each row{' but the outliers' * bool(len(set_aside))}, predicted from all the others."
-    yield _picture(caption, partial(predictions, left_out.drop(index=set_aside, errors="ignore")), 3.6)
+def _checks(model: AGPBase, left_out: pd.DataFrame) -> Iterator[Picture]:
+    if isinstance(model, AGPClassifier):
+        caption = (
+            "Rows in bins, by their probability as the others predict it. Each bar should cross the line."
+        )
+        yield _picture(caption, partial(calibration, left_out), 3.6)
+    elif isinstance(model, AGPSurvival):
+        caption = "The rows in thirds by their fitted risk: the model's mean curve, and what happened."
+        yield _picture(caption, partial(survival, model), 3.6)
+    else:
+        set_aside = outliers(fit_of(model))  # which would squeeze all the others into a corner
+        caption = f"Each row{' but the outliers' * bool(len(set_aside))}, predicted from all the others."
+        yield _picture(caption, partial(predictions, left_out.drop(index=set_aside, errors="ignore")), 3.6)
     yield _picture("No chain should drift, or stand apart from another.", partial(trace, model), 2.6)
 
 
-def report(model: AGPRegressor, path: str | os.PathLike[str], *, fdr: float | None = None) -> None:
+def report(model: AGPBase, path: str | os.PathLike[str], *, fdr: float | None = None) -> None:
     """Write a fit's findings, figures and checks as one HTML page. `fdr` selects as in `get_support`."""
     check_writable(Path(path))
     summary = model.summary(fdr=fdr)
@@ -100,7 +111,8 @@ def report(model: AGPRegressor, path: str | os.PathLike[str], *, fdr: float | No
         if name not in ["verbose", "n_jobs", "random_state"]
     }
     settings |= {
-        "noise_model": fit.settings.observation,
+        "family": fit.training.outcome.family,
+        "noise_model": fit.settings.observation if fit.training.family.has_noise else None,
         "n_chains": n_chains,
         "burn_in": fit.settings.burn_in,
         "draws in each chain": n_draws,

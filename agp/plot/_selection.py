@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 
 from agp.analysis.paper_scores import INCLUSION_THRESHOLD
 from agp.data.checks import count
-from agp.estimators.base import fit_of
-from agp.estimators.regressor import AGPRegressor
+from agp.estimators.base import AGPBase, fit_of
 from agp.plot._style import (
     BLUE,
     GREY,
@@ -41,7 +40,7 @@ def _mark_unsettled(ax: Axes, places: np.ndarray) -> None:
 
 
 def inclusion(
-    source: AGPRegressor | pd.Series, ax: Axes | None = None, *, top: int = 15, threshold: float | None = None
+    source: AGPBase | pd.Series, ax: Axes | None = None, *, top: int = 15, threshold: float | None = None
 ) -> Axes:
     """Bars for the likeliest variables, from a fit, or from a series of probabilities by name.
 
@@ -53,7 +52,9 @@ def inclusion(
     """
     unsettled = np.zeros(len(source) if isinstance(source, pd.Series) else 0, bool)
     if not isinstance(source, pd.Series):
-        threshold = INCLUSION_THRESHOLD if threshold is None and source.method == "paper" else threshold
+        threshold = (
+            INCLUSION_THRESHOLD if threshold is None and fit_of(source).selection.by_paper else threshold
+        )
         frame = source.summary().variables.set_index("variable")
         source = frame["probability"]
         unsettled = ~frame["settled"].to_numpy()
@@ -78,7 +79,7 @@ class _Pairs(NamedTuple):
     unsettled: np.ndarray  # a symmetric mask of the pairs, with the variables' own on its diagonal
 
 
-def _pairs(source: AGPRegressor | pd.DataFrame, top: int) -> _Pairs:
+def _pairs(source: AGPBase | pd.DataFrame, top: int) -> _Pairs:
     if isinstance(source, pd.DataFrame):
         best = np.sort(np.argsort(-source.max(axis=1).to_numpy(), kind="stable")[:top])
         return _Pairs(source.iloc[best, best], np.ones(len(best), bool), np.zeros((len(best),) * 2, bool))
@@ -97,7 +98,7 @@ def _pairs(source: AGPRegressor | pd.DataFrame, top: int) -> _Pairs:
     return _Pairs(pd.DataFrame(pairs[best][:, best].toarray(), names, names), support[best], unsettled)
 
 
-def heat_map(source: AGPRegressor | pd.DataFrame, ax: Axes | None = None, *, top: int = 10) -> Axes:
+def heat_map(source: AGPBase | pd.DataFrame, ax: Axes | None = None, *, top: int = 10) -> Axes:
     """The probability that each pair interacts, from a fit, or from a square frame of them by name."""
     table, _, unsettled = _pairs(source, count("top", top, 2))
     ax = axes(ax, 4.8)
@@ -116,7 +117,7 @@ def heat_map(source: AGPRegressor | pd.DataFrame, ax: Axes | None = None, *, top
     return ax
 
 
-def network(source: AGPRegressor | pd.DataFrame, ax: Axes | None = None) -> Axes:
+def network(source: AGPBase | pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The selected variables, joined where they interact: solid above 0.5, and dotted from 0.25."""
     table, selected, unsettled = _pairs(source, _NODES)
     ax = axes(ax, 4)

@@ -8,16 +8,18 @@ from agp.analysis.fit import Fit
 from agp.analysis.selection import PROBABILITY, Selection
 from agp.data.repeats import NO_REPEAT
 from agp.reporting.noise import noise_as_json
+from agp.reporting.response import response_as_json
 from agp.reporting.summary import Summary
 
 
 def findings_as_json(fit: Fit, selection: Selection) -> dict[str, Any]:
     names = np.array(fit.names, object)
     summary = Summary(fit, selection)
-    own = ~fit.training.covariates
+    own = fit.training.selectable
     covariates = summary.covariates.astype(object).where(summary.covariates.notna(), None)
     return {
         "target": fit.target,
+        **response_as_json(fit),
         "n_rows": len(fit.training.y),
         "selected": names[selection.support].tolist(),
         "interactions": names[selection.pairs[selection.network]].tolist(),
@@ -32,7 +34,7 @@ def findings_as_json(fit: Fit, selection: Selection) -> dict[str, Any]:
             for members, chance in selection.copies.each()
         ],
         "covariates": covariates.to_dict("records"),
-        "noise": noise_as_json(fit),
+        "noise": noise_as_json(fit) if fit.training.family.has_noise else None,
         "repeated_rows": fit.source.numbers(np.flatnonzero(fit.training.repeats != NO_REPEAT)),
         "unsettled": {
             "noise": fit.unsettled.noise,

@@ -6,9 +6,10 @@ import pandas as pd
 from agp.analysis.diagnostics import compared, worst_figures
 from agp.analysis.fit import Fit
 from agp.data.words import listed, plural
-from agp.reporting.layout import rounded
-from agp.reporting.noise import describe_noise, outliers
+from agp.reporting.accuracy import describe_accuracy
+from agp.reporting.noise import describe_noise
 from agp.reporting.notes import describe_copies, describe_data
+from agp.reporting.response import describe_response
 from agp.reporting.summary import UNSETTLED, Summary
 
 # A term that is not selected is still worth a word from this probability.
@@ -62,25 +63,13 @@ def _noise(fit: Fit) -> str:
     return text + f" This is {UNSETTLED}." * fit.unsettled.noise
 
 
-def _how_well(rows: pd.DataFrame, set_aside: np.ndarray, chains: str, settled: bool) -> str:
-    ordinary = rows.drop(index=set_aside, errors="ignore")
-    error = np.sqrt(np.mean(ordinary["residual"] ** 2))
-    spread = ordinary["observed"].std(ddof=0)
-    share = 1 - (error / spread) ** 2
-    explained = (
-        f"explains {np.floor(1000 * share) / 10:g}% of the variance"
-        if share >= 0.01
-        else "is no better than the mean"
-    )
-    aside = ", outliers aside" * bool(len(set_aside))
-    text = (
-        f"Predicting each row from the others{aside}, the typical error (RMSE) is {rounded(error)}, where "
-        f"the response's SD is {rounded(spread)}. That {explained}. The 90% intervals hold "
-        f"{rows['observed'].between(rows['lower'], rows['upper']).mean():.0%} of the rows."
-    )
+def _how_well(fit: Fit, rows: pd.DataFrame, chains: str) -> str:
+    text = describe_accuracy(fit, rows)
     if doubtful := int((~rows["reliable"]).sum()):
         return f"{text} The fit leans on {plural(doubtful, 'row')}, so these figures may flatter it."
-    return text + f" Until {chains} agree, these figures may flatter the fit." * (not settled)
+    return text + f" Until {chains} agree, these figures may flatter the fit." * bool(
+        fit.diagnostics.problems
+    )
 
 
 def _trust(fit: Fit) -> str:
@@ -94,6 +83,7 @@ def _data(fit: Fit) -> str:
         *fit.source.remarks,
         *describe_data(fit),
         *[f"Adjusted for {listed(covariates)}."] * bool(covariates),
+        *(f"Each level of {fit.names[j]} has a random intercept." for j in fit.schema.grouping),
     ]
     return " ".join(
         [f"{plural(len(training.y), 'row')} were fitted, with each column centred and scaled.", *notes]
@@ -103,11 +93,13 @@ def _data(fit: Fit) -> str:
 def findings(fit: Fit, summary: Summary, left_out: pd.DataFrame) -> dict[str, str]:
     """Each question, with its answer."""
     chains = compared(fit.draws).lower()
-    return {
+    answers = {
         "What matters?": _what_matters(fit, summary.variables),
         "What interacts?": _what_interacts(summary.interactions),
-        "What is the noise like?": _noise(fit),
-        "How well does it predict?": _how_well(left_out, outliers(fit), chains, not fit.diagnostics.problems),
+        "What is the response?": " ".join(describe_response(fit)),
+        "What is the noise like?": _noise(fit) if fit.training.family.has_noise else "",
+        "How well does it predict?": _how_well(fit, left_out, chains),
         f"Do {chains} agree?": _trust(fit),
         "What was done to the data?": _data(fit),
     }
+    return {question: answer for question, answer in answers.items() if answer}

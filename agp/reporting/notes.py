@@ -45,10 +45,14 @@ def describe_data(fit: Fit) -> list[str]:
     training = fit.training
     schema = fit.schema
     names = fit.names
-    constant = sorted(set(np.flatnonzero(np.isinf(training.x_scale)).tolist()) - set(schema.identifiers))
+    constant = sorted(
+        set(np.flatnonzero(np.isinf(training.x_scale)).tolist()) - {*schema.identifiers, *schema.grouping}
+    )
     kinds = {
         "Categorical": [
-            f"{names[j]} ({plural(len(levels), 'level')})" for j, levels in schema.levels.items()
+            f"{names[j]} ({plural(len(levels), 'level')})"
+            for j, levels in schema.levels.items()
+            if j not in schema.grouping
         ],
         "Dates, read as days": [names[j] for j in schema.dates],
         "Left out as identifiers": [names[j] for j in schema.identifiers],

@@ -14,6 +14,7 @@ from agp.data.words import plural
 from agp.reporting.layout import Table, paragraphs, rounded, wrapped
 from agp.reporting.noise import describe_noise, noise_sd, outliers
 from agp.reporting.notes import describe_copies, describe_data
+from agp.reporting.response import describe_response, intercepts_table, latent_name, random_intercepts
 from agp.sampling.draws import Draws
 
 # The text lists all that is selected, and then at most this many runners-up with at least this probability.
@@ -77,6 +78,11 @@ def _coefficients(draws: Draws, selection: Selection, schema: Schema) -> pd.Data
 
 
 def _covariates_table(frame: pd.DataFrame, draws: Draws, schema: Schema) -> Table:
+    """Where the coefficients are logs, it shows their exponentials."""
+    ratio = draws.training.family.ratio
+    if ratio:
+        with np.errstate(over="ignore"):
+            frame = frame.assign(**np.exp(frame[["coefficient", "lower", "upper"]]))
     rows = [
         (
             False,
@@ -94,13 +100,15 @@ def _covariates_table(frame: pd.DataFrame, draws: Draws, schema: Schema) -> Tabl
         if draws.training.covariates[j]
     ]
     remarks = [f"Levels are against {', '.join(bases)}."] * bool(bases)
-    return Table("Covariates", ["", "coefficient", f"{LEVEL:.0%} interval"], rows, remarks)
+    return Table("Covariates", ["", ratio or "coefficient", f"{LEVEL:.0%} interval"], rows, remarks)
 
 
 def _variable_remarks(fit: Fit, selection: Selection) -> list[str]:
     remarks = describe_copies(fit)
     grouped = selection.copies.groups >= 0
-    explained = 1 - fit.draws.states.variances[..., NOISE].mean()
+    states = fit.draws.pooled
+    unexplained = states.variances[:, NOISE] + fit.draws.observation.intercept_variances(states).sum(axis=1)
+    explained = (1 - unexplained.mean()) * fit.training.family.has_noise
     if selection.diffuse[0] >= _WORTH_MENTIONING:
         remarks.append(
             "Spread thinly over many columns: {:.0%} ({:.0%} to {:.0%})".format(*selection.diffuse)
@@ -122,9 +130,13 @@ def _noise_line(fit: Fit, is_normal: bool) -> str:
         interval = "in every draw"
     training = fit.training
     rows = outliers(fit)
+    text = f"Noise SD {sd} ({interval}){'' if is_normal else ' in a typical row'}"
+    if training.family.ratio:
+        return f"{text}, of {latent_name(fit)}"
+    if len(training.outcome.censoring):  # which hides the response's own SD
+        return text
     others = training.y_scale * np.delete(training.standardised_y, training.places[rows]).std()
-    whole = f"{'without the outliers, ' * bool(len(rows))}the response's SD is {rounded(others)}"
-    return f"Noise SD {sd} ({interval}){'' if is_normal else ' in a typical row'}; {whole}"
+    return f"{text}; {'without the outliers, ' * bool(len(rows))}the response's SD is {rounded(others)}"
 
 
 def _verdict(diagnostics: Diagnostics, draws: Draws) -> list[str]:
@@ -158,7 +170,10 @@ class Summary:
         The same, with ``first`` and ``second``, for each pair whose probability is not zero.
     covariates : pandas.DataFrame
         ``covariate``, its ``level`` if it is categorical, and the ``coefficient`` in the user's units, with
-        the ``lower`` and ``upper`` ends of its 90% interval.
+        the ``lower`` and ``upper`` ends of its 90% interval. For a binary response, a count or a survival
+        time, it is the log of an odds ratio, a rate ratio or a time ratio, and the text shows the ratio.
+    random_intercepts : pandas.DataFrame
+        By column: the median ``sd`` of its intercepts, on the latent scale, with ``lower`` and ``upper``.
     """
 
     def __init__(self, fit: Fit, selection: Selection) -> None:
@@ -168,7 +183,7 @@ class Summary:
         training = fit.training
         labels = np.array(schema.names, object)
         first, second = labels[selection.pairs.T]
-        own = ~training.covariates
+        own = training.selectable
         self.variables = _frame(
             {"variable": labels[own]},
             selection.variables[own],
@@ -179,14 +194,16 @@ class Summary:
             {"first": first, "second": second}, selection.interactions, selection.network, fit.unsettled.pairs
         )
         self.covariates = _coefficients(draws, selection, schema)
+        self.random_intercepts = random_intercepts(fit)
 
         n_chains, n_draws = draws.log_likelihood.shape
         departures = describe_noise(fit)
-        fixed = f", {plural(np.sum(~own), 'covariate')}" * (not own.all())
+        fixed = f", {plural(training.covariates.sum(), 'covariate')}" * bool(training.covariates.any())
         self._heading = [
             f"{fit.target}: {len(training.y):,} rows, {plural(own.sum(), 'predictor')}{fixed}; "
             f"{plural(n_chains, 'chain')} of {plural(n_draws, 'draw')}",
-            _noise_line(fit, is_normal=not departures),
+            *describe_response(fit),
+            *([_noise_line(fit, is_normal=not departures)] if training.family.has_noise else []),
             *departures,
             *_verdict(fit.diagnostics, draws),
             *describe_data(fit),
@@ -196,6 +213,7 @@ class Summary:
             _terms_table("Variables", self.variables, ["variable"], remarks),
             _terms_table("Interactions", self.interactions, ["first", "second"], []),
             *[_covariates_table(self.covariates, draws, schema)] * (not self.covariates.empty),
+            *[intercepts_table(self.random_intercepts, fit)] * (not self.random_intercepts.empty),
         ]
         self._key = _key(selection)
 

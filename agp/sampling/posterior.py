@@ -66,8 +66,8 @@ class Posterior:
     def noise_variance(self) -> np.ndarray:
         """(chain, draw): sigma^2, in y's units, for a row of weight one.
 
-        Under robust noise it is the squared scale of a typical row. A binary response or a count has no noise,
-        and this is then the harmonic mean variance of the sampler's working response.
+        Under robust noise it is the squared scale of a typical row. A binary response or a count has no
+        noise, and this is then the harmonic mean variance of the sampler's working response.
         """
         return self._states.variances[..., NOISE] * self._training.noise_unit**2
 
@@ -96,8 +96,8 @@ class Posterior:
     def log_likelihood(self) -> np.ndarray:
         """(chain, draw): the log marginal density of y, in its own units.
 
-        Under robust noise it is given each row's class; and where there are other latent values, it is that of
-        the working response. The paper's sampler scores each component alone, and gives the mean of those.
+        Under robust noise it is given each row's class; and where there are other latent values, it is that
+        of the working response. The paper's sampler scores each component alone, and gives the mean of those.
         """
         return self._log_likelihood - len(self._training.y) * np.log(self._training.y_scale)
 

@@ -13,7 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from agp import __version__
 from agp.data.scenarios import simulate
+from agp.estimators.base import AGPBase
 from agp.estimators.regressor import AGPRegressor
+from agp.sweep.entrants import is_ours, suited
 from agp.sweep.plan import Task
 from agp.sweep.scores import score
 
@@ -43,7 +45,7 @@ def _prepared(estimator: Any, seed: int) -> Any:
     for name, value in [("", model), *model.get_params().items()]:
         if name.rpartition("__")[2] == "random_state" and value is None:
             model.set_params(**{name: seed})
-        elif isinstance(value, AGPRegressor):
+        elif isinstance(value, AGPBase):
             value.set_params(n_jobs=1)
         elif hasattr(value, "split") and getattr(value, "random_state", 0) is None:  # a splitter
             value.random_state = seed
@@ -65,13 +67,21 @@ def run_fit(task: Task) -> Outcome:
         problem = simulate(
             task.scenario, n + N_TEST, p, noise=noise, correlation=correlation, random_state=task.seed
         )
-        model = _prepared(task.entrant.estimator, task.seed)
+        model = _prepared(suited(task.entrant, task.scenario), task.seed)
+        limits = {}
+        if problem.censoring is not None and is_ours(task.entrant):
+            limits["censoring"] = problem.censoring[:n]
         one_core = nullcontext() if ours else threadpool_limits(1)  # agp limits BLAS itself
         with one_core, warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # see r_hat
+            warnings.filterwarnings(
+                "ignore", "The response (has only two values|looks like counts)"
+            )  # a rival's
             warnings.filterwarnings("error", "The fit was interrupted", ConvergenceWarning)
             start = time.perf_counter()
-            model.fit(problem.X[:n], problem.y[:n])
-            scores = score(model, problem, n) | {"seconds": round(time.perf_counter() - start, 4)}
+            model.fit(problem.X[:n], problem.y[:n], **limits)
+            scores = score(model, problem, n, task.scenario.family) | {
+                "seconds": round(time.perf_counter() - start, 4)
+            }
     except ConvergenceWarning:  # a fit cut short by Ctrl-C is no result, and must be run again
         raise KeyboardInterrupt from None
     except (Exception, SystemExit) as error:

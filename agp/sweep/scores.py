@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 from sklearn.pipeline import Pipeline
 
+from agp.data.families import BINARY, CONTINUOUS, SURVIVAL
 from agp.data.scenarios import Problem
 from agp.data.schema import default_names
-from agp.estimators.base import fit_of
-from agp.estimators.regressor import AGPRegressor
+from agp.estimators.base import AGPBase, fit_of
 
 
 def _innermost(model: Any, X: Any, names: Any) -> tuple[Any, Any, Any]:
@@ -40,7 +40,7 @@ def _selection(model: Any, columns: np.ndarray, problem: Problem) -> dict[str, A
     scores: dict[str, Any] = {}
     chosen = model.get_support() if hasattr(model, "get_support") else getattr(model, "coef_", ())
     if np.shape(chosen) == columns.shape:
-        given = columns[fit_of(model).training.covariates] if isinstance(model, AGPRegressor) else []
+        given = columns[fit_of(model).training.covariates] if isinstance(model, AGPBase) else []
         found = {*columns[np.flatnonzero(chosen)], *set(given) & set(problem.variables or ())}
         scores |= _errors("variables", found, problem.variables)
     if hasattr(model, "get_interactions"):
@@ -56,20 +56,27 @@ def _selection(model: Any, columns: np.ndarray, problem: Problem) -> dict[str, A
     return scores
 
 
-def score(model: Any, problem: Problem, n: int) -> dict[str, Any]:
+def score(model: Any, problem: Problem, n: int, family: str = CONTINUOUS) -> dict[str, Any]:
     """On the rows after the first n, which it was fitted to."""
     X = problem.X[n:]
-    y = problem.y[n:]
-    predictions = np.reshape(model.predict(X), len(X))
+    is_classifier = family == BINARY and hasattr(model, "predict_proba")
+    y = (problem.truth if is_classifier else problem.y if problem.uncensored is None else problem.uncensored)[
+        n:
+    ]
+    predictions = model.predict_proba(X)[:, 1] if is_classifier else np.reshape(model.predict(X), len(X))
+    if family == SURVIVAL:
+        predictions = -predictions
     if not np.isfinite(predictions).all():
         raise ValueError("The predictions hold NaN or infinity.")
     scores: dict[str, Any] = {"rmse": float(np.sqrt(np.mean((predictions - problem.truth[n:]) ** 2)))}
     numbers = {name: j for j, name in enumerate(default_names(X.shape[1]))}
     model, X, names = _innermost(model, X, list(numbers))
+    if family == SURVIVAL and not isinstance(model, AGPBase):  # whose risk score need be no log time
+        del scores["rmse"]
     if hasattr(model, "predict_interval"):
         lower, upper = np.transpose(model.predict_interval(X))
         scores["coverage"] = float(np.mean((lower <= y) & (y <= upper)))
-    if isinstance(model, AGPRegressor) and np.isfinite(table := model.diagnostics_.quantities).all(axis=None):
+    if isinstance(model, AGPBase) and np.isfinite(table := model.diagnostics_.quantities).all(axis=None):
         scores |= {"r_hat": float(table["r_hat"].max()), "ess": float(table["ess"].min())}
     if names is not None and numbers.keys() >= set(names):  # and so not principal components, say
         scores |= _selection(model, np.array([numbers[name] for name in names], int), problem)

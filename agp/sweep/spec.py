@@ -14,11 +14,12 @@ import cloudpickle
 import numpy as np
 
 from agp.data.checks import count, known
+from agp.data.families import CONTINUOUS
 from agp.data.files.text import read_text
 from agp.data.scenarios import SCENARIOS, Scenario, as_scenario, check_correlation, check_noise, simulate
 from agp.estimators.regressor import AGPRegressor
 from agp.sampling.methods import METHODS
-from agp.sweep.entrants import models, rival
+from agp.sweep.entrants import check_suits, models, rival
 from agp.sweep.plan import Design, Entrant, Plan
 from agp.sweep.references import Finder, canonical, describe
 from agp.sweep.values import DEFAULTS, KEYS, REQUIRED, axis, table, within
@@ -87,7 +88,13 @@ def _fingerprint(scenario: Scenario, sizes: list[int]) -> dict[str, Any]:
             raise ValueError("Its function must give the same values each time. The sweep adds the noise.")
         values[p] = [float(f"{value:.{_DIGITS}g}") for value in truth]
     cloudpickle.dumps(scenario)  # as it must be, to reach a worker
-    stated = {"variables": scenario.variables, "pairs": scenario.pairs, "noise": scenario.noise}
+    stated: dict[str, Any] = {
+        "variables": scenario.variables,
+        "pairs": scenario.pairs,
+        "noise": scenario.noise,
+    }
+    if (scenario.family, scenario.visits) != (CONTINUOUS, 1):  # or an older folder would not be known again
+        stated |= {"family": scenario.family, "visits": scenario.visits}
     return describe({"values": values, **stated})
 
 
@@ -130,6 +137,8 @@ def _plan(given: Mapping[str, Any], finder: Finder) -> Plan:
     for name, scenario in scenarios.items():
         with within(f"Scenario {name!r}"):
             functions[name] = _fingerprint(scenario, axes["p"])
+            for entrant in ours + theirs:
+                check_suits(entrant, scenario)
         for n, p, noise, correlation in itertools.product(*axes.values()):
             designs.append(Design(name, n, p, scenario.noise if noise is None else noise, correlation))
     identity = {

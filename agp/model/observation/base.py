@@ -75,7 +75,8 @@ class Observation(ABC):
     latents_per_row = 0
 
     def __init__(self) -> None:
-        # What burn-in has fixed of the model, beside the states. A model file holds it, and fills it in again.
+        # What burn-in has fixed of the model, beside the states. A model file holds it, and fills it in
+        # again.
         self.carried: dict[str, np.ndarray] = {}
 
     @abstractmethod

@@ -1,4 +1,7 @@
-"""Negative binomial counts. With mean mu = exposure exp(F) and dispersion r, the variance is mu + mu^2 / r."""
+"""Negative binomial counts.
+
+With mean mu = exposure exp(F) and dispersion r, their variance is mu + mu^2 / r.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -13,7 +16,8 @@ from agp.model.observation.base import Law, NewRows, Normals
 from agp.model.observation.logistic import ByQuadrature, Logistic, Trials
 
 # r is at least the first number. It is at most the second times the mean of a typical event's row, where the
-# variance is 5% over Poisson's, and that bound is at least the third. A larger r slows the chains, for no gain.
+# variance is 5% over Poisson's, and that bound is at least the third. A larger r slows the chains, for no
+# gain.
 _LEAST_DISPERSION, _NEARLY_POISSON, _LOWEST_BOUND = 0.01, 20.0, 2.0
 # No prediction has a rate over this many times the largest in the data. Far from the rows F is in doubt, and
 # the mean of its exponential would be all tail.

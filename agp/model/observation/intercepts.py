@@ -67,7 +67,7 @@ class Intercepts(Wrapper):
         return Working(z - self.intercepts(states, data), noise_shares)
 
     def left_out(self, states: State, data: Data, residuals: np.ndarray, variances: np.ndarray) -> Normals:
-        """The intercept of the finest factor has seen much of the row, so the level's other rows predict it."""
+        """The finest factor's intercept has seen much of the row, so the level's other rows predict it."""
         n = len(data.y)
         factor = int(self._counts.argmax())
         levels = self._levels[factor, :n]

@@ -1,0 +1,97 @@
+"""Whether predicted probabilities and survival curves match what happened."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+from scipy.stats import beta
+
+from agp.analysis.survival import kaplan_meier
+from agp.data.checks import count
+from agp.estimators.base import AGPBase, fit_of
+from agp.estimators.classifier import AGPClassifier
+from agp.estimators.survival import AGPSurvival
+from agp.plot._style import BLUE, COLOURS, DASHES, GREY, axes, labels, legend, name_axis
+from agp.reporting.response import modelled
+
+# A bin of the calibration plot has at least this many rows.
+_FEWEST_IN_A_BIN = 15
+_RISKS = ["low risk", "middle risk", "high risk"]
+# A risk group's mean curve is that of at most this many of its rows.
+_ROWS_IN_A_GROUP = 100
+
+
+def _require(model: Any, kind: type[AGPBase], figure: str) -> None:
+    if not isinstance(model, kind):
+        raise ValueError(f"{figure} needs an {kind.__name__}, not {type(model).__name__}.")
+
+
+def calibration(source: AGPClassifier | pd.DataFrame, ax: Axes | None = None, *, bins: int = 10) -> Axes:
+    """The share of events against their predicted probability, in bins of equal size, with 90% intervals.
+
+    The source is a fit, for its leave-one-out, or a frame with ``observed`` (0 or 1) and ``prediction``.
+    """
+    if not isinstance(source, pd.DataFrame):
+        _require(source, AGPClassifier, "calibration")
+    rows = source if isinstance(source, pd.DataFrame) else source.leave_one_out()
+    n_bins = min(count("bins", bins, 1), max(len(rows) // _FEWEST_IN_A_BIN, 1))
+    binned = rows.sort_values("prediction").groupby(np.arange(len(rows)) * n_bins // len(rows))
+    predicted = binned["prediction"].mean()
+    events = binned["observed"].sum()
+    sizes = binned.size()
+    low, high = beta.interval(0.9, events + 0.5, sizes - events + 0.5)  # Jeffreys's
+    top = min(1.05 * max(predicted.max(), high.max()), 1)
+    ax = axes(ax, 4.5)
+    ax.plot([0, top], [0, top], color=GREY, linewidth=1)
+    ax.vlines(predicted, np.where(events, low, 0), np.where(events < sizes, high, 1), color=BLUE, linewidth=1)
+    ax.plot(predicted, events / sizes, "o", color=BLUE, markersize=4.5)
+    if isinstance(source, pd.DataFrame):
+        ax.set(xlabel="Predicted probability", ylabel="Observed share")
+    else:
+        ax.set_xlabel("Probability, predicted from the other rows")
+        name_axis(ax.yaxis, modelled(fit_of(source)), "Share with ")
+    return ax
+
+
+def _risk_groups(model: AGPSurvival, ax: Axes) -> None:
+    fit = fit_of(model)
+    training = fit.training
+    events = training.outcome.is_exact(len(training.y))
+    with model._cores():
+        groups = np.array_split(np.argsort(-fit.predictor.mean(training.X), kind="stable"), len(_RISKS))
+        handles: list[Any] = []
+        for rows, colour in zip(filter(len, groups), COLOURS, strict=False):
+            some = training.X[rows[:: -(-len(rows) // _ROWS_IN_A_GROUP)]]
+            chances = fit.predictor.survival(some, model.unique_times_).mean(axis=0)
+            handles += ax.plot(np.append(0, model.unique_times_), np.append(1, chances), color=colour)
+            seen = kaplan_meier(training.y[rows], events[rows])
+            ax.step(
+                np.append(0, seen.x), np.append(1, seen.y), ":", where="post", color=colour, linewidth=1.2
+            )
+    legend(ax, [*handles, *ax.plot([], [], ":", color=GREY)], [*_RISKS[: len(handles)], "Kaplan\u2013Meier"])
+
+
+def survival(model: AGPSurvival, X: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
+    """Each row's survival curve. With no rows, that of each third of the training rows by risk, as fitted."""
+    if isinstance(X, Axes):  # as in survival(model, ax)
+        X, ax = None, X
+    _require(model, AGPSurvival, "survival")
+    target = fit_of(model).target
+    ax = axes(ax)
+    if X is None:
+        _risk_groups(model, ax)
+    else:
+        handles: list[Any] = []
+        for curve, colour, dashes in zip(model.predict_survival_function(X), cycle(COLOURS), cycle(DASHES)):
+            steps = np.append(0, curve.x), np.append(1, curve.y)
+            handles += ax.step(*steps, where="post", color=colour, linestyle=dashes)
+        if len(handles) <= len(COLOURS):
+            legend(
+                ax, handles, labels(X.index if isinstance(X, pd.DataFrame) else range(len(handles))), "row"
+            )
+    ax.set(xlim=(0, None), ylim=(0, 1.02), ylabel="Share with no event yet")
+    name_axis(ax.xaxis, target)
+    return ax

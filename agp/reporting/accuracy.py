@@ -1,0 +1,80 @@
+"""How well a fit predicts each row from the others, in words, by the measure that suits its response."""
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import log_loss, mean_poisson_deviance, roc_auc_score
+
+from agp.analysis.fit import Fit
+from agp.analysis.survival import concordance
+from agp.data.families import BINARY, COUNT
+from agp.reporting.layout import rounded
+from agp.reporting.noise import outliers
+
+
+def _explained(share: float, of: str) -> str:
+    if share < 0.01:
+        return "That is no better than the mean."
+    return f"That explains {np.floor(1000 * share) / 10:g}% of the {of}."
+
+
+def _coverage(rows: pd.DataFrame) -> str:
+    share = rows["observed"].between(rows["lower"], rows["upper"]).mean()
+    return f"The 90% intervals hold {share:.0%} of the rows."
+
+
+def _continuous(fit: Fit, rows: pd.DataFrame) -> str:
+    set_aside = outliers(fit)
+    ordinary = rows.drop(index=set_aside, errors="ignore")
+    error = np.sqrt(np.mean(ordinary["residual"] ** 2))
+    spread = ordinary["observed"].std(ddof=0)
+    return (
+        f"{'outliers aside, ' * bool(len(set_aside))}the typical error (RMSE) is {rounded(error)}, where the "
+        f"response's SD is {rounded(spread)}. {_explained(1 - (error / spread) ** 2, 'variance')} "
+        f"{_coverage(rows)}"
+    )
+
+
+def _binary(rows: pd.DataFrame) -> str:
+    observed = rows["observed"]
+    loss = log_loss(observed, rows["prediction"].clip(0, 1))
+    plain = log_loss(observed, np.full(len(rows), observed.mean()))
+    text = f"the log loss is {rounded(loss)}, where the share of each class alone gives {rounded(plain)}."
+    if loss >= plain:  # leaving a row out then moves its prediction away from it, and the area means nothing
+        return text
+    return f"{text} The area under the ROC curve is {roc_auc_score(observed, rows['prediction']):.2f}."
+
+
+def _count(fit: Fit, rows: pd.DataFrame) -> str:
+    exposure = fit.training.outcome.exposures(len(rows))
+    deviance = mean_poisson_deviance(rows["observed"], rows["prediction"])
+    plain = mean_poisson_deviance(rows["observed"], exposure * rows["observed"].sum() / exposure.sum())
+    return (
+        f"the mean Poisson deviance is {rounded(deviance)}, where one rate for all gives {rounded(plain)}. "
+        f"{_explained(1 - deviance / plain if plain else 0, 'deviance')} {_coverage(rows)}"
+    )
+
+
+def _censored(rows: pd.DataFrame) -> str:
+    share = concordance(*rows[["observed", "censoring", "prediction"]].to_numpy().T)
+    if not share > 0.5:
+        return "the predictions order the rows no better than chance."
+    return (
+        f"the concordance is {share:.2f}. That is the share of the pairs of rows, among those whose order is "
+        "known, that are predicted in the right order."
+    )
+
+
+def describe_accuracy(fit: Fit, rows: pd.DataFrame) -> str:
+    """``rows`` is the leave-one-out of the rows that were fitted."""
+    family = fit.training.outcome.family
+    if "censoring" in rows:
+        text = _censored(rows)
+    else:
+        text = (
+            _binary(rows)
+            if family == BINARY
+            else _count(fit, rows)
+            if family == COUNT
+            else _continuous(fit, rows)
+        )
+    return f"Predicting each row from the others, {text}"
