@@ -54,7 +54,9 @@ MUTANTS = [
     ),
     Mutant("A swap's ratio", _ROBUST, "return _log_proposal(old,", "return _log_proposal(new,"),
     Mutant("The prior of sigma^2", _ROBUST, " + log_noise_prior(noise)", ""),
-    Mutant("The hold on sigma^2 under skew", _ROBUST, "return HOLDS_NOISE", "return REDRAWN"),
+    Mutant(
+        "The hold on sigma^2 under skew", _ROBUST, "return parameters[TAIL] != 0 and ", "return False and "
+    ),
     Mutant(
         "The spread's Jacobian",
         "observation/mixture.py",

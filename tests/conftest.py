@@ -1,11 +1,12 @@
 import os
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from agp import AGPRegressor
+from agp import AGPClassifier, AGPRegressor, AGPSurvival
 from agp.sampling import joint
 from agp.solvers import choice
 
@@ -80,3 +81,51 @@ def data_folder():
     if not os.environ.get("AGP_DATA"):
         pytest.skip("set AGP_DATA to a folder that holds the public data sets (see docs/development.md)")
     return Path(os.environ["AGP_DATA"])
+
+
+@pytest.fixture(scope="session")
+def clinic():
+    """Dose acts, age is a confounder, and each of 40 patients has four visits.
+
+    A unit of dose adds 1.5 to F, and a year of age 0.04. To the log odds they add 4.5 and 0.08.
+    """
+    rng, n = np.random.default_rng(3), 160
+    X = pd.DataFrame(rng.uniform(size=(n, 3)), columns=["dose", "idle", "gappy"])
+    X.loc[::9, "gappy"] = np.nan
+    X = X.assign(age=rng.normal(0, 10, n), site=rng.choice(["north", "south", "east"], n))
+    F = 1.5 * (X["dose"] - 0.5) + 0.04 * X["age"]
+    months = rng.uniform(1, 12, n)
+    time = np.exp(F + rng.normal(0, 0.4, n))
+    patients = np.arange(n) // 4
+    responses = {
+        "ill": np.where(2 * F + 1.5 * (X["dose"] - 0.5) + rng.logistic(size=n) > 0, "yes", "no"),
+        "falls": rng.poisson(months * np.exp(F) * rng.gamma(10, 0.1, n)),
+        "months": months,
+        "died": time < 1.5,
+        "years": np.minimum(time, 1.5),
+        "patient": [f"P{number}" for number in patients],
+        "score": F + rng.normal(0, 1, 40)[patients] + rng.normal(0, 0.3, n),
+    }
+    return X, pd.DataFrame(responses)
+
+
+def fit_of_kind(kind, clinic, **settings):
+    X, rows = clinic
+    settings = {"covariates": ["age"], "n_iter": 300, "random_state": 0} | settings
+    if kind == "binary":
+        return AGPClassifier(**settings).fit(X, rows["ill"])
+    if kind == "count":
+        return AGPRegressor(family="count", **settings).fit(X, rows["falls"], exposure=rows["months"])
+    if kind == "survival":
+        return AGPSurvival(**settings).fit(X, rows[["died", "years"]])
+    if kind == "censored":
+        return AGPRegressor(**settings).fit(X, np.log(rows["years"]), censoring=1 * ~rows["died"])
+    return AGPRegressor(random_intercepts="patient", **settings).fit(
+        X.assign(patient=rows["patient"]), rows["score"]
+    )
+
+
+@pytest.fixture(scope="session")
+def fitted(clinic):
+    """The model of a kind, which is shared between tests: leave it as it is."""
+    return cache(lambda kind: fit_of_kind(kind, clinic))

@@ -13,46 +13,60 @@ from agp.model.functions import Functions
 from agp.model.points import whole_rows
 from agp.sampling.draws import Draws
 
-# The rows that stand for all. They are spread evenly along the fitted values, so few are enough.
-_ROWS = 48
+# The rows that a probability is averaged over; and the sample of those that stands for them at each setting.
+_BACKGROUND, _SAMPLE = 2000, 48
 # Points at which F is found at once; and those times the columns.
 _POINTS, _CELLS = 2048, 2**22
 
 
+def _sample(chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows that are spread evenly along their probabilities, so that few are enough; and their weights.
+
+    Half of the sample goes by the rows' variances, or rare events would be left to one or two rows.
+    """
+    order = np.argsort(chances, kind="stable")
+    variances = (chances * (1 - chances))[order] + np.finfo(float).tiny
+    shares = (1 / len(order) + variances / variances.sum()) / 2
+    places = shares.cumsum().searchsorted((np.arange(_SAMPLE) + 0.5) / _SAMPLE)
+    return order[places], 1 / shares[places] / np.sum(1 / shares[places])
+
+
 class Population:
-    """A weighted sample of the training rows, with their log odds in each of some draws of F."""
+    """The first training rows, with their log odds in each of some draws of F."""
 
     def __init__(self, draws: Draws, states: State, residuals: np.ndarray) -> None:
-        """Half of the sample goes by the rows' variances, or rare events would be left to one or two rows."""
         self._training = draws.training
         data = draws.design.data
         observation = draws.observation
         fitted = observation.working(states, data).z - residuals + observation.intercepts(states, data)
-        log_odds = self._training.in_units(fitted)
-        chances = expit(log_odds).mean(axis=0)
-        order = np.argsort(chances, kind="stable")
-        variances = (chances * (1 - chances))[order] + np.finfo(float).tiny
-        shares = (1 / len(order) + variances / variances.sum()) / 2
-        places = shares.cumsum().searchsorted((np.arange(_ROWS) + 0.5) / _ROWS)
-        self._weights = 1 / shares[places] / np.sum(1 / shares[places])
-        self._log_odds = log_odds[:, order[places]]
-        self._rows = take_rows(data.rows, order[places])
+        self._log_odds = self._training.in_units(fitted[:, :_BACKGROUND])
+        self._rows = data.rows
+
+    def _part(self, moving: Functions, rows: np.ndarray, settings: dict[int, np.ndarray]) -> np.ndarray:
+        """(draws, rows): that part of the log odds, with some columns set to these values."""
+        size = max(min(_POINTS, _CELLS // len(self._rows.columns)), 1)
+        parts = []
+        for start in range(0, len(rows), size):
+            index = rows[start : start + size]
+            some = take_rows(self._rows, index)
+            for j, values in settings.items():
+                some.columns[j, : len(index)] = values[start : start + size]
+                some.missing_sds[j : j + 1] = 0
+            parts.append(moving.at(whole_rows(some, len(index))))
+        return self._training.y_scale * np.hstack(parts)
 
     def probabilities(self, drawn: Functions, columns: list[int], values: np.ndarray) -> np.ndarray:
         """(draws, settings): the mean probability, with the columns set to each row of values."""
         training = self._training
-        p = len(training.x_mean)
-        moving = drawn.holding(np.isin(np.arange(p), columns))
-        own = moving.at(whole_rows(self._rows, _ROWS))
-        settings = (values - training.x_mean[columns]) / training.x_scale[columns]
-        size = max(min(_POINTS, _CELLS // p) // _ROWS, 1)
-        parts = []
-        for some in np.split(settings, range(size, len(settings), size)):
-            m = len(some) * _ROWS
-            rows = take_rows(self._rows, np.arange(m) % _ROWS)
-            rows.columns[columns, :m] = np.repeat(some, _ROWS, axis=0).T
-            if len(rows.missing_sds):
-                rows.missing_sds[columns] = 0
-            changes = moving.at(whole_rows(rows, m)).reshape(len(own), -1, _ROWS) - own[:, None]
-            parts.append(expit(self._log_odds[:, None] + training.y_scale * changes) @ self._weights)
-        return np.hstack(parts)
+        moving = drawn.holding(np.isin(np.arange(len(training.x_mean)), columns))
+        settings = dict(
+            zip(columns, ((values - training.x_mean[columns]) / training.x_scale[columns]).T, strict=True)
+        )
+        every = np.arange(self._log_odds.shape[1])
+        rest = self._log_odds - self._part(moving, every, {})
+        middle = {j: np.full(len(every), np.sort(own)[len(own) // 2]) for j, own in settings.items()}
+        at_middle = expit(rest + self._part(moving, every, middle))
+        rows, weights = _sample(at_middle.mean(axis=0))
+        repeated = {j: np.repeat(own, _SAMPLE) for j, own in settings.items()}
+        moved = self._part(moving, np.tile(rows, len(values)), repeated).reshape(len(rest), -1, _SAMPLE)
+        return expit(rest[:, None, rows] + moved) @ weights

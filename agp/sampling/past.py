@@ -27,6 +27,7 @@ class Lessons(NamedTuple):
     blocks: Blocks
     block_rates: np.ndarray  # (2,): the share of each kind of block's jumps that were accepted of late
     slots: float  # the mean number of variables in the components
+    polynomial_spread: float  # the variance of the number of polynomial terms, of late
     with_classes: float  # the share of the states in which any row's noise was other than typical
 
 
@@ -45,7 +46,9 @@ class Past:
         self._sweeps = 0
         self._learnt_at = 0
         self._tally = np.zeros((len(_BLOCK_MOVES), 2))
-        self.lessons = Lessons(learn_blocks(empty_states((0,), 0)), np.ones(len(_BLOCK_MOVES)), np.inf, 0.0)
+        self.lessons = Lessons(
+            learn_blocks(empty_states((0,), 0)), np.ones(len(_BLOCK_MOVES)), np.inf, 0.0, 0.0
+        )
 
     def add(self, states: State, classes: np.ndarray, at: slice) -> None:
         """These sweeps of (chains, sweeps), with their rows' classes of noise."""
@@ -82,6 +85,7 @@ class Past:
             learn_blocks(states),
             (self._tally[:, ACCEPTED] + 1) / (self._tally[:, TRIED] + _PRIOR_TRIES),
             float(components["size"].sum(axis=1).mean()),
+            float(np.count_nonzero(states.polynomials["variance"][len(terms) // 2 :], axis=1).var()),
             float(has_classes[len(has_classes) // 2 :].mean()),
         )
         self._tally /= 2

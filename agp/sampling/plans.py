@@ -1,5 +1,7 @@
 """What a sweep of the default sampler does."""
 
+import math
+
 import numpy as np
 
 from agp._kernels.mcmc.chain import EarlyRejection
@@ -29,6 +31,10 @@ _NEWTON_MOVES = 3
 # Births, deaths and swaps of polynomial terms. Each costs far less than a move of a component. There are none
 # in the first search, or dozens of terms would crowd out a component that fits better than they can.
 _POLYNOMIAL_JUMPS = 32
+# The terms' number moves by ones, so it takes as many moves to cross its range as it has variance. Past this
+# variance those moves are multiplied in proportion, up to the second number of times. Plain continuous fits
+# keep the usual number: their sweeps are cheaper, and more moves were a loss on some tables.
+_SETTLED_SPREAD, _MOST_TIMES = 2.5, 6
 # Changes of shape for each of those terms. And jumps of blocks: of those terms alone, and with a component.
 _RESHAPES = 1.0
 _BLOCKS = 8, 8
@@ -38,7 +44,7 @@ _USEFUL, _LEAST_SHARE = 0.02, 0.05
 # That falls with the jumps.
 _ROUNDS = 4
 # So do F and the latent values of a binary response or a count, and those of censored rows by their share.
-_LOGISTIC_ROUNDS = 4
+_LOGISTIC_ROUNDS = 3
 # The noise's parameters are gone through once for each of this many multiplications that a move of the terms
 # costs per row, up to the second number of times.
 _REPEAT_COST, _MOST_REPEATS = 2000, 10
@@ -63,11 +69,12 @@ def _early_rejection(memory: Memory, searching: bool) -> EarlyRejection:
     return EarlyRejection(panels, np.sqrt(panels * LANES / n), _MOST_ODDS, slack)
 
 
-def _hidden_rounds(observed: Observed) -> int:
+def _rounds_needed(observed: Observed) -> int:
+    """Beside any for the classes of noise. It is zero for a plain continuous response."""
     if observed.model in (BINARY, COUNT):
         return _LOGISTIC_ROUNDS
     censored = np.count_nonzero(observed.sides) / len(observed.y)
-    return max(1 + round(censored * (_LOGISTIC_ROUNDS - 1)), len(observed.levels))
+    return max(math.ceil(censored * _LOGISTIC_ROUNDS), len(observed.levels))
 
 
 def plan_sweeps(
@@ -90,13 +97,15 @@ def plan_sweeps(
     )
     blocks *= lessons.blocks.cumulative.any(axis=1) & (not searching)
     jumps = _JUMPS if searching else min(_IDLE_JUMPS + _JUMPS_PER_SLOT * lessons.slots, _JUMPS)
+    needed = _rounds_needed(target.observed)
+    times = np.clip(lessons.polynomial_spread / _SETTLED_SPREAD, 1, _MOST_TIMES if needed else 1)
     rounds = 1 if holding else 1 + round(effort * lessons.with_classes * (_ROUNDS - 1))
     return Plan(
         steps=steps,
-        noise_rounds=max(rounds, _hidden_rounds(target.observed)),
+        noise_rounds=max(rounds, needed),
         noise_repeats=int(np.clip(cost / (_REPEAT_COST * n), 1, _MOST_REPEATS)),
         polynomials=Counts(
-            0 if searching else round(for_polynomials * _POLYNOMIAL_JUMPS),
+            0 if searching else round(times * for_polynomials * _POLYNOMIAL_JUMPS),
             float(blocks[POLYNOMIAL_ONLY]),
             float(for_polynomials * _RESHAPES),
         ),

@@ -134,7 +134,7 @@ def test_low_rank_move(benchmark):
     proposal.components["kappa"][0, 0] *= 1.1
     data = naive.data(rows(n, 6), rows(n)[:, 0])
     memory = LowRank(data, Normal(), 256).memory(naive.repeated(state, 1)).low_rank
-    arguments = memory, 0, len(TERMS), data.y, data.noise_shares, np.zeros(0), np.zeros(1)
+    arguments = memory, 0, len(TERMS), data.y, data.noise_shares, data.absorbed, np.zeros(0), np.zeros(1)
     work = naive.expose(woodbury_memory.of_chain)(*arguments)
     naive.expose(woodbury.rebuild)(state, work)
     evaluate = naive.expose(woodbury.evaluate)

@@ -6,10 +6,10 @@ from sklearn.gaussian_process.kernels import RBF, DotProduct
 
 from agp._kernels.state import State
 from agp.analysis import prediction
-from agp.analysis.mixtures import mixture_quantile
 from agp.analysis.prediction import Predictor
 from agp.data.standardise import standardise
 from agp.model.design import Design
+from agp.model.observation.mixtures import mixture_quantile
 from agp.sampling.draws import Draws
 from tests import naive
 

@@ -60,7 +60,7 @@ def test_the_past_is_thinned_evenly_and_learnt_from_ever_more_rarely(monkeypatch
     states = empty_states((2, 5000), 1, 1)
     states.components["phi"] = np.arange(5000)[:, None]
     for start in range(0, 5000, 10):
-        one.add(states, slice(start, start + 10))
+        one.add(states, states.latents, slice(start, start + 10))
         one.learn()
     assert 10 < len(sizes) < 20
     assert 100 <= len(sizes[-1]) <= 200

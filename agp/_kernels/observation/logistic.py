@@ -2,7 +2,9 @@
 
     exp(a psi) / (1 + exp psi)^(a + b),    with psi = scale F + offset.
 
-A binary y has a = y and b = 1 - y. A count with dispersion r has a = y and b = r, and psi is log(mean / r).
+A binary y has a = y and b = 1 - y, each plus the row's share of the prior's half a case. A count with
+dispersion r has a = y and b = r, and psi is log(mean / r).
+
 Given omega ~ PG(a + b, psi), the row's latent value, that is normal in psi, with mean (a - b) / (2 omega) and
 precision omega. sigma^2 is then no parameter: it is set to the harmonic mean of d.
 """
@@ -18,12 +20,12 @@ from agp._kernels.runtime.jit import inline, kernel
 from agp._kernels.runtime.random import blind_stride
 from agp._kernels.state import NOISE, State
 
-# A count's one parameter is r, and its law is r's bounds.
+# A count's one parameter is r, and its law is r's bounds. A binary response's law is that share alone.
 DISPERSION = 0
 LOW, HIGH = range(2)
 # omega grows with a count, while what the count says of F stops at about r, so large counts would stall the
 # chains. One above this many times r + 1 is given the likelihood of that many, with b and psi changed so that
-# it has the same mean and variance in psi. The estimate of the rate moves by under a thousandth of itself.
+# it has the same mean and variance in psi. The estimate of the rate moves by under 0.3%.
 LARGE_COUNT = 30.0
 # omega is kept within single precision.
 _SMALLEST_OMEGA = 1e-30
@@ -40,7 +42,7 @@ def _row(state: State, observed: Observed, i: int) -> tuple[float, float, float]
     """a, b and the offset."""
     y = observed.y[i]
     if observed.model == BINARY:
-        return y, 1 - y, observed.offsets[i]
+        return y + observed.laws[0, 0], 1 - y + observed.laws[0, 0], observed.offsets[i]
     r = state.observation[DISPERSION]
     a = LARGE_COUNT * (r + 1)
     if y <= a:

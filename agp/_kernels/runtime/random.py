@@ -117,8 +117,6 @@ def blind_stride(count: int, rng: np.ndarray) -> float:
 @kernel
 def gamma(shape: float, rng: np.ndarray) -> float:
     """With scale one, by Marsaglia and Tsang's (2000) method."""
-    if shape == 1:
-        return -math.log(uniform(rng))
     boost = uniform(rng) ** (1 / shape) if shape < 1 else 1.0
     d = shape + (shape < 1) - 1 / 3
     while True:

@@ -14,6 +14,9 @@ from agp.model.observation.mixtures import mixture_interval
 
 # A row's information is kept above this, so that its reciprocal is finite.
 _LEAST_VARIANCE = 1e-12
+# The prior adds this many cases of each class, shared among the rows, as Jeffreys's does for one proportion.
+# Without them, classes that separate would let the log odds wander into the thousands, where chains stall.
+_PRIOR_CASES = 0.5
 
 
 @dataclass(frozen=True)
@@ -39,14 +42,16 @@ class _Bernoulli(ByQuadrature):
 class Binary(Logistic):
     def __init__(self, design: Design) -> None:
         super().__init__(design, [])
+        self._share = _PRIOR_CASES / len(design.training.y)
         self._law = _Bernoulli(self.scale, self.centre)
 
     def trials(self, states: State, data: Data) -> Trials:
-        return Trials(data.y, 1 - data.y, self.offsets[: len(data.y)])
+        return Trials(data.y + self._share, 1 - data.y + self._share, self.offsets[: len(data.y)])
 
     def for_kernels(self, data: Data) -> Observed:
         offsets = self.offsets[: len(data.y)]
-        return Observed(BINARY, data.y, data.noise_shares, scale=self.scale, offsets=offsets)
+        laws = np.array([[self._share]])
+        return Observed(BINARY, data.y, data.noise_shares, laws, scale=self.scale, offsets=offsets)
 
     def information(self, states: State, data: Data, fitted: np.ndarray) -> np.ndarray:
         chances = self._law.expected(fitted)

@@ -68,5 +68,5 @@ def test_draws_of_f_at_the_rows_are_gaussian_with_the_posteriors_moments(rng):
     data.noise_shares[3] = 1e10  # an outlier
     work, stream, drawn = workspace(state, data), np.array([1], np.uint64), np.empty((20_000, 11))
     rebuild(state, data, work)
-    assert all(draw_fitted(state, data, work, stream, out) for out in drawn)
+    assert all(draw_fitted(state, data, work, stream, out, np.zeros(2)) for out in drawn)
     naive.assert_gaussian(drawn, *naive.fitted(naive.within(state, data, data.rows, 11), state, data))

@@ -18,7 +18,9 @@ rebuild, reweigh, evaluate, commit, draw_fitted = map(
 def workspace(data, noise, max_rank, k=4):
     """With its own copies of z and of the noise shares."""
     memory = LowRank(data, Normal(), max_rank).memory(naive.repeated(naive.state([], noise, k=k), 1)).low_rank
-    return of_chain(memory, 0, k, data.y.copy(), data.noise_shares.copy(), np.zeros(0), np.zeros(1))
+    return of_chain(
+        memory, 0, k, data.y.copy(), data.noise_shares.copy(), data.absorbed, np.zeros(0), np.zeros(1)
+    )
 
 
 def signal_and_penalty(state, data, work):
@@ -92,7 +94,7 @@ def test_draws_of_f_at_the_rows_are_gaussian_and_match_the_dense_solvers_with_mi
     data = data._replace(noise_shares=work.response.noise_shares)
     assert rebuild(state, work) == pytest.approx(naive.log_density(state, data))
     for out in drawn:
-        draw_fitted(state, work, stream, out)
+        draw_fitted(state, work, stream, out, np.zeros(0))
     naive.assert_gaussian(drawn, *naive.fitted(naive.within(state, data, data.rows, 11), state, data))
 
 

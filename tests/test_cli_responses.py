@@ -1,0 +1,84 @@
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.test_cli import run
+
+pytestmark = pytest.mark.filterwarnings("default::UserWarning")
+COMMON = "--covariate", "age", "--n-iter", 300, "--out", "fit.agp", "--json"
+
+
+@pytest.fixture
+def write(tmp_path, monkeypatch, clinic):
+    monkeypatch.chdir(tmp_path)
+    X, responses = clinic
+    return lambda *names, **changed: (
+        X.join(responses[list(names)]).assign(**changed).to_csv("clinic.csv", index=False)
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "family", "words"),
+    [
+        ("binary", "binary", "--target ill"),
+        ("count", "count", "--target falls --family count --exposure months"),
+        ("survival", "survival", "--target years --event died"),
+        ("repeated", "continuous", "--target score --random-intercept patient"),
+    ],
+)
+def test_the_command_fits_and_predicts_as_the_library_does(write, clinic, fitted, kind, family, words):
+    X, responses = clinic
+    write(*[word for word in words.split() if word in responses])
+    found = json.loads(run("fit", "clinic.csv", *words.split(), *COMMON).stdout)
+    assert (found["family"], found["selected"]) == (family, ["dose"])
+    assert (found["noise"] is None) == (family in ["binary", "count"])
+    assert list(found["random_intercepts"]) == ["patient"] * (kind == "repeated")
+
+    model = fitted(kind)
+    expected = {
+        "binary": lambda: model.predict_proba(X)[:, 1],
+        "count": lambda: model.predict(X, exposure=responses["months"]),
+        "survival": lambda: np.exp(-model.predict(X)),
+        "repeated": lambda: model.predict(X.assign(patient=responses["patient"])),
+    }
+    rows = pd.read_csv(io.StringIO(run("predict", "fit.agp", "clinic.csv").stdout))
+    np.testing.assert_allclose(rows["prediction"], expected[kind](), rtol=1e-4)
+    assert rows["prediction"].between(rows["lower"], rows["upper"]).all()
+
+
+def test_rows_with_no_class_are_left_out_and_numbers_stay_continuous_with_a_warning(write, clinic):
+    ill = clinic[1]["ill"]
+    write(ill=ill.mask(np.arange(160) < 3))
+    result = run("fit", "clinic.csv", "--target", "ill", "--n-iter", 3, "--json")
+    assert [json.loads(result.stdout)[key] for key in ["n_rows", "classes"]] == [157, ["no", "yes"]]
+    write(ill=1 * (ill == "yes"))
+    result = run("fit", "clinic.csv", "--target", "ill", "--n-iter", 3, "--json")
+    assert json.loads(result.stdout)["family"] == "continuous"
+    assert "--family binary" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("changed", "words", "message"),
+    [
+        ({}, "--target years --family survival", "--family survival and --event go together"),
+        ({}, "--target years --exposure months", "needs --family count"),
+        ({}, "--target ill --weight months", "a binary response has none"),
+        ({}, "--target ill --noise-model normal", "noise_model does not apply"),
+        ({}, "--target site --family binary", "two classes, and 'site' has"),
+        ({}, "--target years --family count", "line 2, column 'years'"),
+        ({}, "--target years --event years", "is the target, so it cannot be the event"),
+        ({"died": 2}, "--target years --event died", "line 2, column 'died': '2' is no event"),
+        ({"died": "no"}, "--target years --event died", "no events"),
+        ({"years": 0}, "--target years --event died", "'0' is no survival time"),
+        ({"months": 0}, "--target falls --family count --exposure months", "'0' is no exposure"),
+        ({}, "--target years --random-intercept gappy", "line 2, column 'gappy': the empty cell is no level"),
+    ],
+)
+def test_mistakes_are_named(write, changed, words, message):
+    write("ill", "falls", "months", "died", "years", **changed)
+    result = run("fit", "clinic.csv", *words.split())
+    assert result.exit_code == 2
+    assert message in result.stderr
