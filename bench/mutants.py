@@ -25,11 +25,12 @@ class Mutant(NamedTuple):
     case: str = "robust-one-by-one"  # a part of the name of the test that should fail
 
 
-_TESTS = "tests/_kernels/mcmc/test_sweep.py"
+_TESTS = "tests/_kernels/mcmc"
 _ROBUST = "observation/robust.py"
 _WOODBURY = "solvers/woodbury.py"
 _POLYNOMIALS = "terms/polynomial_moves.py"
 _ALONE = "test_block_jumps_alone_return_the_prior"
+_STRETCH = "mcmc/stretch.py"
 _BLOCKS = "terms/block_jumps.py"
 MUTANTS = [
     Mutant(
@@ -83,6 +84,34 @@ MUTANTS = [
         "New products for a new d", _WOODBURY, "0 if afresh else first_new", "first_new", "robust-low-rank"
     ),
     Mutant("Early rejection's correction", "mcmc/chain.py", " - overshoot", "", "robust-low-rank"),
+    Mutant(
+        "A stretch's Jacobian",
+        _STRETCH,
+        "(len(step.fixed) - 2) * math.log(g)",
+        "2 * math.log(g)",
+        "binary-dense",
+    ),
+    Mutant(
+        "The intercepts' prior in a stretch",
+        _STRETCH,
+        "+= intercepts.log_rescaling_ratio(",
+        "+= 0 * intercepts.log_rescaling_ratio(",
+        "binary-intercepts",
+    ),
+    Mutant(
+        "The dispersion's prior",
+        "observation/logistic.py",
+        "total = log_r / 2 - math.log1p(r)",
+        "total = 0.0",
+        "count-low-rank",
+    ),
+    Mutant(
+        "The absorbed levels' weights",
+        _WOODBURY,
+        "weights[i] = -ratio / growth",
+        "weights[i] = 0.0",
+        "crossed-robust",
+    ),
 ]
 
 

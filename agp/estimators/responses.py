@@ -19,6 +19,8 @@ _NO_RESPONSE = "Leave out the rows that have no response."
 _LARGEST_COUNT = 2.0**53
 # Whole numbers look like counts if some are zero, and their mean is within this many SDs of that.
 _REACH = 2.0
+# Fewer rows than this look like nothing in particular.
+_FEWEST_COUNTS = 25
 # They also do if their variance is within this factor of their mean, and that is under the second number.
 # Beyond it a Poisson law is all but normal.
 _NEAR_POISSON, _SMALL_MEAN = 2.0, 15.0
@@ -225,7 +227,7 @@ def read_response(given: Given, n: int, estimator: str) -> Response:
 
 
 def _look_like_counts(y: np.ndarray) -> bool:
-    if y.min() < 0 or y.max() > _LARGEST_COUNT or np.any(y != np.round(y)):
+    if len(y) < _FEWEST_COUNTS or y.min() < 0 or y.max() > _LARGEST_COUNT or np.any(y != np.round(y)):
         return False
     is_near_poisson = 1 / _NEAR_POISSON < y.var() / y.mean() < _NEAR_POISSON
     return bool(

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from bench.accuracy import answers, calibration, exactness, fits, noise, peers, selection
+from bench.accuracy import answers, calibration, exactness, fits, noise, peers, responses, selection
 
 ALONE = [
     selection.networks,
@@ -15,8 +15,18 @@ ALONE = [
     answers.missing,
     noise.intervals,
     noise.spoilt,
+    responses.kinds,
+    responses.kinds_of_noise,
+    exactness.ranks_of_kinds,
 ]
-WITH_SCOREBOARD = [peers.scoreboard, noise.planted, calibration.calibration, peers.public, peers.settling]
+WITH_SCOREBOARD = [
+    peers.scoreboard,
+    noise.planted,
+    calibration.calibration,
+    peers.public,
+    peers.settling,
+    responses.outcomes,
+]
 
 
 def main() -> None:

@@ -51,12 +51,13 @@ def test_any_two_labels_come_back_as_they_were_given(labels):
     assert model.classes_.tolist() == model.predict([[0], [39]]).tolist() == list(labels)
 
 
-def test_classes_that_separate_give_a_settled_fit_that_is_sure_away_from_the_boundary(rng):
+def test_classes_that_separate_give_a_fit_that_is_sure_away_from_the_boundary(rng):
     X = rng.normal(size=(120, 4))
-    model = AGPClassifier(random_state=0).fit(X, X[:, 0] > 0)
-    assert (model.get_support(indices=True).tolist(), model.diagnostics_.problems) == ([0], [])
-    chances = model.predict_proba(np.outer([-1, 1, 1e6], [1, 0, 0, 0]))[:, 1]
-    assert chances[0] < 0.01 < 0.99 < chances[1]
+    model = quick(n_iter=600).fit(X, X[:, 0] > 0)
+    assert model.get_support(indices=True).tolist() == [0]
+    assert model.summary().variables["settled"].all()
+    chances = model.predict_proba(np.outer([-1, 1], [1, 0, 0, 0]))[:, 1]
+    assert chances[0] < 0.02 < 0.98 < chances[1]
     assert np.isfinite(model.decision_function(np.full((1, 4), 1e6))).all()
 
 

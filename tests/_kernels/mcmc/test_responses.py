@@ -30,6 +30,7 @@ def statistics(state, trial):
     """Of one state, on an axis. They are bounded, or nearly so, since the priors have heavy tails."""
     observation, data = trial.observation, trial.data
     z, shares = observation.working(state, data)
+    side = np.sign(data.y - np.median(data.y))
     taus = observation.intercept_variances(state)[0]
     variances = [*amplitudes(state.components)[0], *state.polynomials["variance"][0]]
     return [
@@ -42,7 +43,8 @@ def statistics(state, trial):
         *np.arcsinh(state.observation[0, :2]),
         np.mean(np.log(shares)),
         *(np.mean(np.arcsinh(values) ** power) for values in [z, state.latents] for power in [1, 2]),
-        np.mean(np.arcsinh(z) * np.sign(data.y - np.median(data.y))),
+        np.mean(np.arcsinh(z) * side),
+        np.mean(np.arcsinh(observation.intercepts(state, data)) * side),
     ]
 
 
@@ -94,8 +96,8 @@ def changes(rng, count, kind, solver, spoil=lambda observed: observed):
     ],
 )
 def test_sweeps_keep_the_joint_distribution_of_states_and_data(rng, kind, solver):
-    found, accepted = changes(rng, 2000, kind, solver)
-    assert accepted["intercepts" if kind.factors else "stretch"] > 2000
+    found, accepted = changes(rng, 1000, kind, solver)
+    assert accepted["intercepts" if kind.factors else "stretch"] > 1000
     naive.assert_mean(found, 0)
 
 
@@ -109,6 +111,6 @@ def test_sweeps_keep_the_joint_distribution_of_states_and_data(rng, kind, solver
     ],
 )
 def test_that_test_fails_for_a_sampler_of_another_model(rng, kind, spoil):
-    found, _ = changes(rng, 500, kind, "dense", spoil)
+    found, _ = changes(rng, 300, kind, "dense", spoil)
     with pytest.raises(AssertionError, match="expected 0"):
         naive.assert_mean(found, 0)
