@@ -2,16 +2,22 @@
 # tests and studies that use them, and AGP_SCOREBOARD the peers' folder (see docs/accuracy.md).
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv/lowest
 SCOREBOARD = $(if $(AGP_SCOREBOARD),--scoreboard "$(AGP_SCOREBOARD)")
 
-.PHONY: demo test lint bench accuracy mutants paper-speed scaling reproduce reproduce-quick install-check
+.PHONY: demo test test-lowest lint bench accuracy mutants paper-speed scaling reproduce reproduce-quick install-check
 
 demo: .venv/.has-core
 	$(BIN)/agp demo --report demo.html
 
-# The two workers share the cores, so their idle threads must not spin.
+# The two workers share the cores, so their idle threads must not spin. TESTS may name some test files.
+run-tests = OMP_WAIT_POLICY=passive $(1)/pytest --numprocesses 2 --dist loadfile $(TESTS)
+
 test: .venv/.has-dev
-	OMP_WAIT_POLICY=passive $(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(call run-tests,$(BIN))
+
+test-lowest: $(LOWEST)/.has-test
+	$(call run-tests,$(LOWEST)/bin)
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check
@@ -55,3 +61,10 @@ $(BIN)/python:
 .venv/.has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
 	touch $@ .venv/.has-core
+
+# A second environment, in which each of the package's dependencies is held at its lower bound.
+$(LOWEST)/.has-test: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' $< > $(LOWEST)/bounds.txt
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile --constraint $(LOWEST)/bounds.txt --editable '.[test]'
+	touch $@
