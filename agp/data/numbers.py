@@ -22,6 +22,16 @@ MISSING = {
     "none",
 }
 MISSING |= {"missing", "\\n", ".", "-", "--", "\u2013", "\u2014", "?"}
+# What a spreadsheet shows where a formula has failed: Excel in English, German, French, Spanish, Italian and
+# Dutch; Google Sheets; and LibreOffice. These are missing values too, but nobody meant them to be.
+ERRORS = {"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#spill!", "#calc!", "#error!"}
+ERRORS |= {"#wert!", "#bezug!", "#zahl!", "#nv", "#valeur!", "#nom?", "#nombre!", "#n/d"}
+ERRORS |= {"#\u00a1div/0!", "#\u00a1valor!", "#\u00a1ref!", "#\u00a1num!", "#\u00bfnombre?"}
+ERRORS |= {"#valore!", "#rif!", "#nome?", "#deel/0!", "#waarde!", "#verw!", "#naam?", "#getal!", "#n/b"}
+ERRORS |= {f"err:{number}" for number in range(501, 541)}
+# What our reader of workbooks puts in the place of a formula that was never calculated.
+UNCALCULATED = "#uncalculated!"
+MISSING |= {*ERRORS, UNCALCULATED}
 # T and F are left out because F is as often a sex or a grade.
 BOOLEANS = {"true": 1.0, "false": 0.0}
 # Typeset and full-width punctuation, and the plain characters that it stands for.
@@ -31,6 +41,9 @@ GROUPED = {
     ".": re.compile(r"\0[+-]?[1-9]\d{0,2}([, '])\d{3}(?:\1\d{3})*(?=[.\0])"),
     ",": re.compile(r"\0[+-]?[1-9]\d{0,2}([. '])\d{3}(?:\1\d{3})*(?=[,\0])"),
 }
+# A spreadsheet writes a number as it is formatted: with a sign, and in brackets if it is negative.
+SIGN = re.compile(r"[%$\u20ac\u00a3\u00a5]")
+_BRACKETED = re.compile(r"\(\s*([\d.,][^()]*)\)")
 # A few cells nearly always rule out one decimal mark, which spares a pass over the whole column.
 PROBE = 4
 
@@ -68,6 +81,16 @@ def _floats(text: str, mark: str) -> list[float] | None:
 def is_value(cell: str) -> bool:
     """Say whether a cell is a finite number, under either decimal mark, or TRUE or FALSE."""
     return bool(readings([cell])) or cell.lower() in BOOLEANS
+
+
+def unbracket(cell: str) -> str:
+    """Return an accountant's negative with a minus sign, and any other cell as it is.
+
+    >>> unbracket("(1,234.50)"), unbracket("(none)")
+    ('-1,234.50', '(none)')
+    """
+    match = _BRACKETED.fullmatch(cell)
+    return f"-{match[1].strip()}" if match else cell
 
 
 def diagnose(cells: Sequence[str]) -> tuple[int, str]:

@@ -1,1 +1,1 @@
-"""Reading tables from text, workbooks and Parquet, and writing files safely."""
+"""Reading tables from files of each format, and writing files safely."""

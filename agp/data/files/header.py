@@ -1,14 +1,16 @@
 """Which row of a file names the columns."""
 
+import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 import numpy as np
 
 from agp.data.files.records import Records, sample
-from agp.data.numbers import MISSING, is_value, readings
+from agp.data.limits import split_limit
+from agp.data.numbers import MISSING, is_value, readings, unbracket
 
 # Any two numbers are in order and evenly spaced, so it takes three to suggest an axis.
 AXIS_LENGTH = 3
@@ -16,15 +18,23 @@ AXIS_LENGTH = 3
 QUOTED_LENGTH = 60
 
 
-def find_header(records: Records, path: Path, expected: Iterable[str] = ()) -> tuple[int, list[str]]:
+def _replaces_number(cell: str, missing: Collection[str]) -> bool:
+    return cell.lower() in missing or split_limit(cell) is not None
+
+
+def find_header(
+    records: Records, path: Path, expected: Iterable[str] = (), missing: Collection[str] = MISSING
+) -> tuple[int, list[str]]:
     """Return the index of the last row before the data, and the names: V1, V2, ... if the file has none."""
     rows = sample(records.rows)
     lines = records.lines
     wanted = {name.casefold() for name in expected if name}
-    comments = {index for index, row in enumerate(rows) if row[0].startswith("#")}
+    comments = {
+        index for index, row in enumerate(rows) if row[0].startswith("#") and row[0].lower() not in missing
+    }
     if records.delimiter == " ":  # numpy.savetxt writes its header as "# a b c"
         rows = [row[1:] if row[0] == "#" and row[1:] else row for row in rows]
-    values = [{at for at, cell in enumerate(row) if is_value(cell)} for row in rows]
+    values = [{at for at, cell in enumerate(row) if is_value(unbracket(cell))} for row in rows]
     body = [index for index, found in enumerate(values) if found]
     body = body[len(body) // 2 :]  # the later half is clear of titles that hold a number
     votes = Counter(at for index in body for at in values[index])
@@ -32,12 +42,14 @@ def find_header(records: Records, path: Path, expected: Iterable[str] = ()) -> t
     width = len({at for index in body for at, cell in enumerate(rows[index]) if cell})
 
     def is_data(index: int) -> bool:
-        rest = [rows[index][at].lower() for at in numeric - values[index] if at < len(rows[index])]
-        return 2 * len(numeric & values[index]) > len(numeric) and MISSING.issuperset(rest)
+        rest = [rows[index][at] for at in numeric - values[index] if at < len(rows[index])]
+        is_numeric = 2 * len(numeric & values[index]) > len(numeric)
+        return is_numeric and all(_replaces_number(cell, missing) for cell in rest)
 
     def could_be_names(index: int) -> bool:
-        rest = [cell.lower() for at, cell in enumerate(rows[index]) if at not in values[index]]
-        return not values[index] or not MISSING.issuperset(rest)  # Na alone is sodium
+        rest = (cell for at, cell in enumerate(rows[index]) if at not in values[index])
+        # Na alone is sodium.
+        return not values[index] or not all(_replaces_number(cell, missing) for cell in rest)
 
     def filled(index: int) -> int:
         return sum(map(bool, rows[index]))
@@ -74,7 +86,17 @@ def find_header(records: Records, path: Path, expected: Iterable[str] = ()) -> t
         title = " ".join(records.rows[0]).strip()[:QUOTED_LENGTH]
         skipped = f"skipped {header} line{'s' * (header > 1)} above the header on line {lines[header]}"
         warnings.warn(f"{path}: {skipped}, starting with {title!r}.", stacklevel=2)
-    return header, rows[header]
+    return header, _uncommented(rows[header], wanted)
+
+
+def _uncommented(names: list[str], wanted: Collection[str]) -> list[str]:
+    """Return the names without the hash that made a comment of their line. In "# of rooms" it is a word."""
+    first, *others = names
+    match = re.fullmatch(r"#+\s*+(?!of )(.+)", first)
+    if not match or first.casefold() in wanted or first.lower() in MISSING:
+        return names
+    is_word = any(name.startswith("#") or name == match[1] for name in others)
+    return names if is_word else [match[1], *others]
 
 
 def _is_axis(rows: list[list[str]], numeric: list[int]) -> bool:

@@ -2,49 +2,67 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import re
 import sys
 import warnings
 import zlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any, BinaryIO
 
+from agp.data.codes import Codes
 from agp.data.files.footer import count_data_rows
 from agp.data.files.header import find_header
+from agp.data.files.parquet import read_parquet
 from agp.data.files.records import split_records
+from agp.data.files.sizes import MOST_BYTES, check_expanded
+from agp.data.files.statistical import FORMATS, read_statistical
 from agp.data.files.table import Table
 from agp.data.files.text import as_text
-from agp.data.files.typed import read_parquet, read_workbook
+from agp.data.files.units import count_unit_rows
+from agp.data.files.workbook import read_workbook
+from agp.data.numbers import MISSING, UNCALCULATED
 
 STANDARD_INPUT = Path("-")
 # Formats are told by their opening bytes, whatever the file is called.
-_COMPRESSED = {
-    rb"\x1f\x8b": gzip.decompress,
-    rb"BZh[1-9]1AY&SY": bz2.decompress,
-    rb"\xfd7zXZ": lzma.decompress,
+_COMPRESSED: dict[bytes, Callable[[BinaryIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY&SY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
 }
 _WORKBOOK = rb"PK\x03\x04|\xd0\xcf\x11\xe0"
 _PARQUET = rb"PAR1[\x00-\x08\x15]"  # PAR1 alone could be the name of a column
 
 
 def _uncompressed(data: bytes, path: Path) -> bytes:
-    for opening, decompress in _COMPRESSED.items():
+    for opening, expanding in _COMPRESSED.items():
         if re.match(opening, data):
             try:
-                return decompress(data)
+                with expanding(io.BytesIO(data)) as file:
+                    size = file.seek(MOST_BYTES + 1)  # which keeps nothing, and stops at the end
+                    file.seek(0)
+                    expanded = file.read() if size <= MOST_BYTES else b""
             except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
                 raise ValueError(f"{path} is compressed, but is cut short or damaged ({error}).") from None
+            check_expanded(size, path)
+            return expanded
     return data
 
 
 def read_table(
-    path: Path, encoding: str | None = None, sheet: str | None = None, expected: Sequence[str] = ()
+    path: Path,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    expected: Sequence[str] = (),
+    missing: Sequence[str] = (),
 ) -> Table:
-    """Read delimited text, a workbook or Parquet, compressed or not.
+    """Read delimited text, a workbook, Parquet, or a file of SAS, Stata or SPSS, compressed or not.
 
     What is decided for the user is a warning. ``expected`` holds any names or levels that should be in it.
+    ``missing`` holds the user's own codes for a missing value.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -54,10 +72,14 @@ def read_table(
     [0.5, 12.0]
     """
     data = sys.stdin.buffer.read() if path == STANDARD_INPUT else path.read_bytes()
+    codes = Codes(missing)
     path = Path("Standard input") if path == STANDARD_INPUT else path
     data = _uncompressed(data, path)
     if re.match(_PARQUET, data):
-        return read_parquet(data, path)
+        return read_parquet(data, path, codes)
+    for kind in FORMATS:
+        if re.match(kind.opening, data, re.DOTALL):
+            return read_statistical(data, path, kind, codes, encoding)
     if re.match(_WORKBOOK, data):
         records = read_workbook(data, path, sheet)
     else:
@@ -65,7 +87,14 @@ def read_table(
         records = split_records(as_text(data, path, remedy, encoding, expected), path)
     if not records.rows:
         raise ValueError(f"{path} is empty. It needs a line of column names and rows of data.")
-    header, names = find_header(records, path, expected)
+    header, names = find_header(records, path, expected, MISSING | codes.words)
+    if UNCALCULATED in names:
+        raise ValueError(
+            f"{path}: the name of column {names.index(UNCALCULATED) + 1} is a formula with no stored value. "
+            "Open the workbook in a spreadsheet program and save it."
+        )
+    if header >= 0:
+        header += count_unit_rows(records, header, path, MISSING | codes.words)
     rows = records.rows[header + 1 :]
     lines = records.lines[header + 1 :]
     if not rows:
@@ -78,7 +107,7 @@ def read_table(
     if len(cells) == 1 and empty:
         note = "empty lines between the rows were skipped; in a single column they may be missing values"
         warnings.warn(f"{path}: {note}.", stacklevel=2)
-    return Table(path, cells, lines, records.delimiter, empty=empty)
+    return Table(path, cells, lines, records.delimiter, codes, empty)
 
 
 def _name_columns(

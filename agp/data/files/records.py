@@ -1,12 +1,14 @@
 """From text to rows of cells."""
 
 import csv
+import datetime
 import re
 import warnings
 from collections.abc import Iterable, Sized
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from agp.data.files.sizes import LONGEST_CELL, long_cell
 from agp.data.numbers import is_value
 
 # Ties go to the earlier one, which is less likely inside a cell. The space stands for runs of whitespace.
@@ -28,6 +30,18 @@ class Records(NamedTuple):
     lines: list[int]  # the line of the file on which each row starts, from 1
     delimiter: str
     empty: list[int]  # the lines of the others
+
+
+def as_cell(value: Any) -> str:
+    """Return a typed value as text that the rules for text read back exactly."""
+    if isinstance(value, float):
+        text = repr(value).removesuffix(".0")
+        return text + "0" * bool(re.search(r"\.\d{3}$", text))  # or it could pass for thousands
+    if isinstance(value, bytes):  # as older writers of Parquet store text
+        return value.decode(errors="backslashreplace").strip()
+    if isinstance(value, datetime.timedelta):
+        return as_cell(value / datetime.timedelta(days=1))
+    return value.isoformat() if isinstance(value, datetime.date) else str(value).strip()
 
 
 def sample(rows: Iterable[Row]) -> list[Row]:
@@ -71,6 +85,8 @@ def split_records(text: str, path: Path) -> Records:
                 records.empty.append(start + 1)
             start = reader.line_num
     except csv.Error:
+        if reader.line_num == start + 1 and len(lines[start]) > LONGEST_CELL:
+            raise long_cell(f"{path}, line {start + 1}") from None
         raise ValueError(f"{path}, line {start + 1}: a quote is not closed. Close it or remove it.") from None
     return records
 

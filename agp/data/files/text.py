@@ -44,13 +44,15 @@ def as_text(
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def unknown_encoding(name: str | None) -> ValueError:
+    return ValueError(f"There is no encoding {name!r}. Some are utf-8, cp1252, cp1251 and shift_jis.")
+
+
 def _decode_as(data: bytes, path: Path, encoding: str) -> str:
     try:
         return data.decode(encoding)
     except LookupError:
-        raise ValueError(
-            f"There is no encoding {encoding!r}. Some are utf-8, cp1252, cp1251 and shift_jis."
-        ) from None
+        raise unknown_encoding(encoding) from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ValueError(

@@ -57,6 +57,8 @@ def test_an_axis_of_numbers_is_a_header_with_a_warning(header):
         "1,NA,2\n3,5,4\n3,5,4",
         "NA,NA,2\n3,5,4\n3,5,4",
         "# note\n1,5,3\n4,2,6",
+        "1,<LOD,2\n3,5,4\n3,5,4",
+        "1,(2.5),2\n3,5,4\n3,5,4",
     ],
 )
 def test_a_file_without_a_header_gets_names_and_keeps_every_row(text):
@@ -65,3 +67,16 @@ def test_a_file_without_a_header_gets_names_and_keeps_every_row(text):
         header, found = find_header(records, Path("data.csv"))
     assert header + 1 == text.startswith("#")
     assert found == [f"V{at + 1}" for at in range(len(records.rows[-1]))]
+
+
+@pytest.mark.parametrize(
+    ("header", "first"),
+    [("# a,c,y", "a"), ("#a;c;y", "a"), ("#,c,y", "#"), ("# cats,# dogs,y", "# cats"), ("#c,c,y", "#c")],
+)
+def test_a_hash_is_dropped_only_where_it_makes_a_comment_of_the_header(header, first):
+    row = ";".join("153") if ";" in header else ",".join("153")
+    assert names(f"{header}\n{row}\n{row}")[0] == first
+
+
+def test_a_name_that_is_asked_for_keeps_its_hash(read):
+    assert read("# cases,y\n1,2", expected=["# cases"]).columns == ["# cases", "y"]

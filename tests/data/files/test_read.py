@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from agp.data.files import sizes
 from agp.data.files.read import read_table
 
 CLEAN = pd.DataFrame(
@@ -92,3 +93,26 @@ def test_a_damaged_file_is_refused_by_kind(tmp_path, content, message):
 def test_a_column_named_like_a_signature_is_text(tmp_path):
     (tmp_path / "data").write_bytes(b"PAR1,PAR2\n1,2\n")
     assert read_table(tmp_path / "data").columns == ["PAR1", "PAR2"]
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        *(lambda frame, path, how=how: frame.to_csv(path, compression=how) for how in ["gzip", "bz2", "xz"]),
+        lambda frame, path: frame.to_parquet(path),
+        lambda frame, path: frame.to_stata(path),
+        lambda frame, path: frame.to_excel(path),
+    ],
+)
+def test_a_file_that_expands_past_the_limit_is_refused(tmp_path, monkeypatch, write):
+    monkeypatch.setattr(sizes, "MOST_BYTES", 30_000)
+    write(pd.DataFrame({"x": np.full(4000, 1.234567)}), tmp_path / "data.xlsx")
+    with pytest.raises(ValueError, match=r"expands to more than .* GB, which is the limit"):
+        read_table(tmp_path / "data.xlsx")
+
+
+def test_a_cell_past_the_limit_is_refused_and_a_long_one_is_cited_in_part(read):
+    with pytest.raises(ValueError, match="line 3: a cell has more than 131,072 characters"):
+        read(f"a,b\n1,2\n3,{'x' * 131_073}\n")
+    with pytest.raises(ValueError, match=r"line 3, column 'b': 'x{60}'\.\.\. is not a number"):
+        read(f"a,b\n1,2\n3,{'x' * 131_072}\n").numbers("b")

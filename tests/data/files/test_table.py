@@ -1,17 +1,10 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from agp.data.files.read import read_table
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text):
-        (tmp_path / "data.csv").write_bytes(text.encode())
-        return read_table(tmp_path / "data.csv")
-
-    return read
 
 
 def values(table):
@@ -82,10 +75,11 @@ def test_dates_are_read_in_the_usual_spellings(read, cells):
         ("13/02/2024|02/14/2024|15/02/2024", "line 3.*is not a date like the others"),
         ("2024-01-01|soon|2024-01-02", "line 3.*'soon' is not a date"),
         ("01.13.2024|02.03.2024|04.05.2024", "line 2.*is not a date like the others"),
-        ("ND|ND|ND|0.3", "line 2.*'ND' is not a number"),
+        ("ND|ND|trace|0.3", "line 4.*'trace' is not a number"),
         ("|".join(f"{i}.5 kg/m2" for i in range(9)), "line 2.*is not a number"),
         ("1.5|2,5|3", "line 3.*another decimal mark"),
-        ("<LOD|<LOD|0.3", "line 2.*'<LOD' is not a number"),
+        ("<0.1|2,5|0.3", "line 3.*another decimal mark"),
+        ("|".join(f"{i}%" for i in range(9)) + "|%", "line 11.*'%' is not a number"),
     ],
 )
 def test_what_is_ambiguous_is_named(read, cells, message):
@@ -127,7 +121,7 @@ def test_a_malformed_file_is_refused_with_the_cause(read, text, message):
         read(text)
 
 
-@pytest.mark.parametrize("cell", ["inf", "#DIV/0!", "<LOD", "12,5 mg"])
+@pytest.mark.parametrize("cell", ["inf", "#####", "<a little", "12,5 mg"])
 def test_a_bad_cell_is_named_with_its_file_line_and_column(read, cell):
     with pytest.raises(ValueError, match=f"data.csv, line 4, column 'b': '{cell}' is .*empty the cell"):
         read(f"a;b\n1;2\n\n3;{cell}\n4;5").detect("b")
@@ -217,3 +211,110 @@ def test_a_file_with_no_header_has_columns_by_number(read):
     with pytest.warns(UserWarning, match="no header.*V1 to V3"):
         table = read(" 0.1  18.0  2.3\n 0.2   0.0  7.0")
     assert table.numbers(table.find("3")).tolist() == table.numbers("V3").tolist() == [2.3, 7]
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected", "message"),
+    [
+        ("<0.05|0.3|< 0.1", [0.05 / 2**0.5, 0.3, 0.1 / 2**0.5], "square root of 2, which is 0.0353553"),
+        ("\u22640,5|1,5|NA", [0.5 / 2**0.5, 1.5, np.nan], "line 2, column 'x'"),
+        ("<LOD|0.4|0.2", [0.2 / 2**0.5, 0.4, 0.2], "least value, 0.2, was taken"),
+        ("ND|n.d.|Not detected|BLQ|4", [*[4 / 2**0.5] * 4, 4], "4 such cells"),
+        (">100|7|>ULOQ", [100, 7, 100], "above a limit, and was read as the limit itself, which is 100"),
+        ("<-2|-1|3", [-2, -1, 3], "the limit itself, which is -2"),
+        ("<1%|5%", [2**-0.5, 5], "without the sign %"),
+    ],
+)
+def test_a_predictor_is_filled_beyond_its_limits(column, said, cells, expected, message):
+    np.testing.assert_allclose(column(cells).detect("x"), expected)
+    assert message in said()
+
+
+def test_a_response_is_censored_at_its_limits(column, said):
+    values, censoring = column("<0.5|2|ND|>9|NA|0.4").censored("x")
+    np.testing.assert_array_equal(values, [0.5, 2, 0.4, 9, np.nan, 0.4])
+    assert censoring.tolist() == [-1, 0, -1, 1, 0, 0]
+    assert "'<0.5' is below a limit, and was censored at 0.5. The column has 2 such cells" in said()
+
+
+def test_new_rows_take_an_unstated_limit_from_the_fitted_file(column, said):
+    fitted = column("<LOD|0.2|0.9")
+    filled = fitted.detect("x")[0]
+    new = column("<LOD|0.7")
+    new.assumed.update(json.loads(json.dumps(fitted.assumed)))
+    assert new.numbers("x").tolist() == [filled, 0.7]
+    with pytest.raises(ValueError, match="'<LOD' states no limit, and the column has no number"):
+        column("<LOD|NA").numbers("x")
+
+
+@pytest.mark.parametrize(
+    "cells", ["<50|>=50|<50", "<18|18-64|>64", "ND|SD|NY", "(1)|(2)|(1)", "<1,000|>1,000"]
+)
+def test_levels_that_look_like_limits_or_negatives_stay_levels(column, cells):
+    assert column(cells).detect("x").tolist() == cells.split("|")
+
+
+@pytest.mark.parametrize(
+    "cells", ["(12.5)|1,000.25", "(12,5)|1.000,25", "($12.50)|$1,000.25", "$ (12.50)|$ 1,000.25"]
+)
+def test_brackets_make_a_number_negative(column, said, cells):
+    assert column(cells).detect("x").tolist() == [-12.5, 1000.25]
+    assert "were read as negative" in said()
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#VALUE!", "#WERT!", "Err:502"])
+@pytest.mark.parametrize("others", ["1.5|2", "a|b", "2024-01-31|2024-02-01"])
+def test_a_spreadsheets_error_is_missing_with_a_warning(column, error, others):
+    with pytest.warns(UserWarning, match=f"line 2, column 'x': '{error}' is a spreadsheet's error"):
+        assert pd.isna(column(f"{error}|{others}").detect("x")).tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        "-999|-999.0|-9.99e2|refused|1.5",
+        "-999,00|-999|-999|Refused|1,5",
+        "-999|-999.0|REFUSED|refused|north",
+        "-999|-999.0|-999|refused|2024-01-31",
+    ],
+)
+def test_the_users_codes_are_missing_in_every_kind_of_column(column, cells):
+    found = column(cells, missing=["-999", "Refused"]).detect("x")
+    assert pd.isna(found).tolist() == [True, True, True, True, False]
+
+
+def test_a_code_is_no_limit_and_does_not_set_one(column, said):
+    found = column("ND|-9|9|<9|12", missing=["-9", "9"]).detect("x")
+    np.testing.assert_allclose(found, [9 / 2**0.5, np.nan, np.nan, 9 / 2**0.5, 12])
+    assert np.isnan(column("ND|3", missing=["ND"]).detect("x")[0])
+
+
+def test_a_likely_code_is_kept_with_a_warning(column):
+    with pytest.warns(UserWarning, match="'x' has -999 in 6 rows, .* from -2 to 5.*give --missing -999"):
+        assert column("-999|" * 6 + "1|-2|3|4|5").detect("x")[0] == -999
+
+
+def test_a_wide_file_gets_few_warnings_of_one_kind(read, recwarn):
+    table = read("\n".join(",".join(cell.format(j) for j in range(30)) for cell in ["x{}", "2", "<1"]))
+    assert {table.detect(name)[1] for name in table.columns} == {2**-0.5}
+    assert len(recwarn) == 9
+    assert "Further columns like it get no warning" in str(recwarn[-1].message)
+
+
+@pytest.mark.parametrize(
+    "rows", [",mg/L,mmHg", "-,10^9/L,%", ",,kg", "Site,Blood lead,Pressure\ntext,(mg),[-]", "name,mg,"]
+)
+def test_units_and_labels_under_the_header_are_left_out(read, said, rows):
+    table = read(f"site,a,y\n{rows}\nOslo,<1,2\nRome,3,4\nOslo,5,6", expected=["y"])
+    assert (table.columns, table.numbers("y").tolist()) == (["site", "a", "y"], [2, 4, 6])
+    assert "line 2: the row under the header" in said()
+
+
+@pytest.mark.parametrize("row", ["Bern,NA,NA", "Bern,<LOD,ND", "Bern,oops,3", "Bern,12 mg,", "Oslo,oops,"])
+def test_a_first_row_of_data_is_not_taken_for_units(read, row):
+    assert read(f"site,a,y\n{row}" + "\nOslo,1,2" * 5).lines[0] == 2
+
+
+def test_an_accountants_total_is_left_out(read):
+    with pytest.warns(UserWarning, match="totals and notes were left out"):
+        assert read("id,a\np,(2.5)\nq,1\nTotal,(1.5)").lines == [2, 3]
