@@ -41,9 +41,9 @@ GROUPED = {
     ".": re.compile(r"\0[+-]?[1-9]\d{0,2}([, '])\d{3}(?:\1\d{3})*(?=[.\0])"),
     ",": re.compile(r"\0[+-]?[1-9]\d{0,2}([. '])\d{3}(?:\1\d{3})*(?=[,\0])"),
 }
-# A spreadsheet writes a number as it is formatted: with a sign, and in brackets if it is negative.
+# A spreadsheet writes a number as it is formatted: with a sign, and perhaps as (12.5) or 12.5- if negative.
 SIGN = re.compile(r"[%$\u20ac\u00a3\u00a5]")
-_BRACKETED = re.compile(r"\(\s*([\d.,][^()]*)\)")
+_NEGATIVE = re.compile(r"\(\s*([\d.,][^()]*)\)|([\d.,][^-]*)-")
 # A few cells nearly always rule out one decimal mark, which spares a pass over the whole column.
 PROBE = 4
 
@@ -83,14 +83,14 @@ def is_value(cell: str) -> bool:
     return bool(readings([cell])) or cell.lower() in BOOLEANS
 
 
-def unbracket(cell: str) -> str:
-    """Return an accountant's negative with a minus sign, and any other cell as it is.
+def with_minus(cell: str) -> str:
+    """Return an accountant's negative with a minus sign in front, and any other cell as it is.
 
-    >>> unbracket("(1,234.50)"), unbracket("(none)")
-    ('-1,234.50', '(none)')
+    >>> with_minus("(1,234.50)"), with_minus("12.5-"), with_minus("(none)")
+    ('-1,234.50', '-12.5', '(none)')
     """
-    match = _BRACKETED.fullmatch(cell)
-    return f"-{match[1].strip()}" if match else cell
+    match = _NEGATIVE.fullmatch(cell)
+    return f"-{(match[1] or match[2]).strip()}" if match else cell
 
 
 def diagnose(cells: Sequence[str]) -> tuple[int, str]:

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from agp.data.numbers import MISSING, UNCALCULATED, is_value, readings, unbracket
+from agp.data.numbers import MISSING, UNCALCULATED, is_value, readings, with_minus
 
 _LABEL = re.compile(
     r"((grand )?totals?|sum|mean|average|median|sd|std\.?( ?dev\.?)?|min|max|count):?", re.IGNORECASE
@@ -17,11 +17,11 @@ _ENOUGH_ROWS = 10
 
 def _sums_up(above: Sequence[str], cell: str, as_mean: bool) -> bool:
     """Whether a cell is the sum, or perhaps the mean, of those above it, as far as rounding allows."""
-    if not is_value(unbracket(cell)):
+    if not is_value(with_minus(cell)):
         return (
             as_mean and cell == UNCALCULATED and UNCALCULATED not in above
         )  # a formula that only this row has
-    found = readings([unbracket(each) for each in [*above, cell] if each.lower() not in MISSING])
+    found = readings([with_minus(each) for each in [*above, cell] if each.lower() not in MISSING])
     return any(
         last != 0 and math.isclose(last, sum(rest) / count, rel_tol=1e-3)
         for *rest, last in found.values()

@@ -10,7 +10,7 @@ import numpy as np
 
 from agp.data.files.records import Records, sample
 from agp.data.limits import split_limit
-from agp.data.numbers import MISSING, is_value, readings, unbracket
+from agp.data.numbers import MISSING, is_value, readings, with_minus
 
 # Any two numbers are in order and evenly spaced, so it takes three to suggest an axis.
 AXIS_LENGTH = 3
@@ -34,7 +34,7 @@ def find_header(
     }
     if records.delimiter == " ":  # numpy.savetxt writes its header as "# a b c"
         rows = [row[1:] if row[0] == "#" and row[1:] else row for row in rows]
-    values = [{at for at, cell in enumerate(row) if is_value(unbracket(cell))} for row in rows]
+    values = [{at for at, cell in enumerate(row) if is_value(with_minus(cell))} for row in rows]
     body = [index for index, found in enumerate(values) if found]
     body = body[len(body) // 2 :]  # the later half is clear of titles that hold a number
     votes = Counter(at for index in body for at in values[index])

@@ -1,4 +1,4 @@
-"""How one file writes its numbers: the decimal mark, signs, brackets and limits."""
+"""How one file writes its numbers: the decimal mark, signs, negatives and limits."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
@@ -8,7 +8,7 @@ import numpy as np
 
 from agp.data.kinds import BadCell
 from agp.data.limits import EXACT, split_limit
-from agp.data.numbers import BOOLEANS, SIGN, diagnose, readings, unbracket
+from agp.data.numbers import BOOLEANS, SIGN, diagnose, readings, with_minus
 from agp.data.times import read_durations
 
 
@@ -35,9 +35,9 @@ def _lay_bare(cells: Sequence[str]) -> _Bare:
     if (sign := SIGN.search(texts[first])) and all(text.count(sign[0]) == 1 for text in texts if text):
         texts = [text.replace(sign[0], "").strip() for text in texts]
         guesses[f"without the sign {sign[0]}"] = first
-    bare = list(map(unbracket, texts))
-    if bracketed := [at for at, text in enumerate(texts) if text != bare[at]]:
-        guesses["as negative, as accountants write them"] = bracketed[0]
+    bare = list(map(with_minus, texts))
+    if negative := [at for at, text in enumerate(texts) if text != bare[at]]:
+        guesses["as negative, as accountants write them"] = negative[0]
     for at in unstated:
         bare[at] = "0"
     return _Bare(bare, [limits[cell][0] for cell in cells], unstated, guesses)

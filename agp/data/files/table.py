@@ -31,8 +31,8 @@ _REMEDIES = (
 )
 # Digits that would not survive as a number: with a leading zero, or too many.
 IDENTIFIER = re.compile(r"0\d|\d{16}")
-# A column of only (1), (2), ... holds levels, and not an accountant's negatives.
-_NUMBERED = re.compile(r"\(\d\d?\)")
+# A column of only (1), (2), ... or 1-, 2-, ... holds levels, and not an accountant's negatives.
+_NUMBERED = re.compile(r"\(\d\d?\)|\d\d?-")
 
 
 class Table:
@@ -196,12 +196,11 @@ class Table:
 
         with self._citing(column, rows):
             found = self._notation.read(cells, tell)
-        if found is None:
-            return None
+        if found is None or len(rows) == len(self.lines):
+            return found
         whole = Numbers(np.full(len(self.lines), np.nan), np.zeros(len(self.lines), int))
         whole.values[rows], whole.sides[rows] = found
-        if len(rows) < len(self.lines):
-            self._remarks.of_failures(column, self._text(column), self._codes)
+        self._remarks.of_failures(column, self._text(column), self._codes)
         return whole
 
     def _measure(self, column: str) -> Numbers | None:

@@ -8,7 +8,7 @@ from agp.data.checks import warn
 from agp.data.files.header import QUOTED_LENGTH
 from agp.data.files.records import Records, sample
 from agp.data.limits import split_limit
-from agp.data.numbers import SIGN, is_value, unbracket
+from agp.data.numbers import SIGN, is_value, with_minus
 
 # There may be a row of labels, one of units, and one of types.
 _MOST_ROWS = 3
@@ -16,14 +16,18 @@ _MOST_ROWS = 3
 _SLIP = re.compile(r"[~+-]?([\d.,]++[^\d^/*]*|inf(inity)?)", re.IGNORECASE)
 # The unit of a pure number.
 _ONE = {"1", "(1)"}
+# What is written where there is no unit.
+_DASHES = {"-", "--", "\u2013", "\u2014"}
 
 
 def _is_measured(cell: str) -> bool:
-    return is_value(unbracket(SIGN.sub("", cell).strip())) or split_limit(cell) is not None
+    return is_value(with_minus(SIGN.sub("", cell).strip())) or split_limit(cell) is not None
 
 
 def _describes(row: list[str], below: list[list[str]], missing: Collection[str]) -> bool:
     """Whether a row has words where those below it have numbers, and nothing that looks like their data."""
+    if len(row) > 1 and _DASHES.issuperset(filter(None, row)):
+        return True
     cells = {at: cell for at, cell in enumerate(row) if cell.lower() not in missing and cell not in _ONE}
     if any(map(_is_measured, cells.values())):
         return False

@@ -255,9 +255,10 @@ def test_levels_that_look_like_limits_or_negatives_stay_levels(column, cells):
 
 
 @pytest.mark.parametrize(
-    "cells", ["(12.5)|1,000.25", "(12,5)|1.000,25", "($12.50)|$1,000.25", "$ (12.50)|$ 1,000.25"]
+    "cells",
+    ["(12.5)|1,000.25", "(12,5)|1.000,25", "12,50-|1.000,25", "($12.50)|$1,000.25", "$ (12.50)|$ 1,000.25"],
 )
-def test_brackets_make_a_number_negative(column, said, cells):
+def test_an_accountants_negative_is_negative(column, said, cells):
     assert column(cells).detect("x").tolist() == [-12.5, 1000.25]
     assert "were read as negative" in said()
 
@@ -302,7 +303,8 @@ def test_a_wide_file_gets_few_warnings_of_one_kind(read, recwarn):
 
 
 @pytest.mark.parametrize(
-    "rows", [",mg/L,mmHg", "-,10^9/L,%", ",,kg", "Site,Blood lead,Pressure\ntext,(mg),[-]", "name,mg,"]
+    "rows",
+    [",mg/L,mmHg", "-,10^9/L,%", ",,kg", ",-,-", "Site,Blood lead,Pressure\ntext,(mg),[-]", "name,mg,"],
 )
 def test_units_and_labels_under_the_header_are_left_out(read, said, rows):
     table = read(f"site,a,y\n{rows}\nOslo,<1,2\nRome,3,4\nOslo,5,6", expected=["y"])
