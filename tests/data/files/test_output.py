@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from agp.data.files import output
 from agp.data.files.output import replacing
 
 
@@ -52,3 +53,39 @@ def test_the_file_behind_standard_output_is_added_to(tmp_path):
     with (tmp_path / "log").open("a") as log:
         subprocess.run([sys.executable, "-c", code], stdout=log, check=True)
     assert (tmp_path / "log").read_text() == "old new"
+
+
+@pytest.mark.skipif(not Path("/dev/stdout").exists(), reason="no /dev/stdout")
+@pytest.mark.parametrize("mode", ["pipe", "wb", "ab"])
+def test_a_zip_file_reaches_standard_output_whole_and_in_its_turn(tmp_path, mode):
+    code = """if True:
+        import pathlib, zipfile, agp.data.files.output as output
+        print("before")
+        for name in ["/dev/stdout", "/dev/null", "plain"]:
+            with output.replacing(pathlib.Path(name)) as file, zipfile.ZipFile(file, "w") as archive:
+                archive.writestr(zipfile.ZipInfo("a"), "content")
+            print(output.is_standard_output(pathlib.Path(name)))
+    """
+    with (tmp_path / "log").open(mode.replace("pipe", "wb")) as log:
+        to = subprocess.PIPE if mode == "pipe" else log
+        done = subprocess.run([sys.executable, "-c", code], stdout=to, cwd=tmp_path, check=True)
+    expected = b"before\n" + (tmp_path / "plain").read_bytes() + b"True\nFalse\nFalse\n"
+    assert (done.stdout or (tmp_path / "log").read_bytes()) == expected
+
+
+def test_a_file_that_another_program_has_open_is_waited_for_and_then_named(tmp_path, monkeypatch):
+    """As on Windows, whose refusal is imitated."""
+    refusals = [PermissionError()] * 5
+    replace = Path.replace
+
+    def refusing(draft, path):
+        if refusals:
+            raise refusals.pop()
+        replace(draft, path)
+
+    monkeypatch.setattr(Path, "replace", refusing)
+    monkeypatch.setattr(output, "_PAUSES", [0, 0])
+    with pytest.raises(PermissionError, match="fit: it is open in another program"):
+        write(tmp_path / "fit", b"first")
+    write(tmp_path / "fit", b"second")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"second"]
