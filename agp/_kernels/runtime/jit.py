@@ -1,83 +1,44 @@
-"""Compiler flags and the disk cache, in one place.
+"""Compiler flags, in one place.
 
 No kernel uses ``fastmath``. It would remove the NaN checks that reject a failed factorisation. Vector
 code is written out instead (`simd`).
 """
 
-import hashlib
-import os
-import tempfile
-from collections.abc import Callable, Iterator
-from functools import partial
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core.ccallback import CFunc
+from numba.core.sigutils import normalize_signature
 
+from agp._kernels.runtime.cache import FOLDER, cache_for
 from agp._kernels.runtime.libraries import Compiler
 from agp._kernels.runtime.linking import linked
 
 Kernel = Callable[..., Any]
 
-_KERNELS = Path(__file__).parents[1]
 _FLAGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-
-def _cache_roots() -> Iterator[Path]:
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR)
-    yield _KERNELS / "__pycache__"
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    if Path(user_cache).is_absolute():  # not so for a user who has no home
-        yield Path(user_cache)
-
-
-def _cache_folder() -> str | None:
-    """The first writable place for compiled code, or None.
-
-    Numba checks only a kernel's own file for changes, not those of its callees. So the folder is
-    named after the text of every kernel, and a stale build is never found.
-    """
-    text = b"".join(path.read_bytes() for path in sorted(_KERNELS.rglob("*.py")))
-    name = f"agp-{hashlib.sha256(text).hexdigest()[:16]}"
-    for root in _cache_roots():
-        try:
-            (root / name).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=root / name).close()
-        except OSError:
-            continue
-        return str(root / name)
-    return None
-
-
-_CACHE_FOLDER = _cache_folder()
 
 
 def is_cached(task: Kernel) -> bool | None:
     """Whether any build of it is on the disk; None if nothing can be kept there."""
-    return None if _CACHE_FOLDER is None else any(Path(_CACHE_FOLDER).glob(f"*/*.{task.__name__}-*.nbc"))
-
-
-def _cached(compile_with: Callable[..., Any], function: Kernel) -> Any:
-    if _CACHE_FOLDER is None:
-        return compile_with()(function)
-    # Numba reads this setting once, as it wraps the function.
-    users = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = _CACHE_FOLDER
-    try:
-        return compile_with(cache=True)(function)
-    finally:
-        numba.config.CACHE_DIR = users
+    return None if FOLDER is None else any(FOLDER.glob(f"*/*.{task.__name__}-*.nbc"))
 
 
 def entry(function: Kernel) -> Kernel:
     """`glue` that Python calls. It is cached on disk, with all that it calls."""
-    return _cached(partial(numba.njit, pipeline_class=Compiler, **_FLAGS), function)
+    dispatcher = numba.njit(pipeline_class=Compiler, **_FLAGS)(function)
+    dispatcher._cache = cache_for(function)
+    return dispatcher
 
 
 def parallel_callback(function: Kernel, signature: str) -> Any:
     """Compile a function with a ``prange`` loop, now, for kernels to call by its ``address``."""
-    return _cached(partial(numba.cfunc, signature, parallel=True, error_model="numpy"), function)
+    options = {"parallel": True, "error_model": "numpy"}
+    callback = CFunc(function, normalize_signature(signature), {}, options)
+    callback._cache = cache_for(function)
+    callback.compile()
+    return callback
 
 
 def allocating(function: Kernel) -> Kernel:
