@@ -1,10 +1,9 @@
 """Whether a fit can have the memory that it may need."""
 
-import os
-from contextlib import suppress
-from pathlib import Path
+import psutil
 
 from agp._kernels.linalg.panels import packed_size
+from agp._kernels.runtime.cgroups import memory_limit
 from agp._kernels.runtime.simd import LANES
 from agp._kernels.solvers.woodbury_memory import NEW_POLYNOMIALS, TOTAL_RANKS
 from agp._kernels.state import COMPONENT, MAX_POLYNOMIALS, POLYNOMIAL
@@ -16,19 +15,11 @@ from agp.solvers.low_rank import first_rows
 # Arrays the size of X: the model's copy, the standardised one, the search's order, the ranks that the noise's
 # size may follow, and one in passing.
 _COPIES = 5
-# Where a container's limit is written, under each version of cgroups.
-_LIMITS = [Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")]
 
 
 def available() -> float:
-    """In bytes: the machine's memory, or the container's if that is less; infinite where neither is known."""
-    limits = [float("inf")]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for path in _LIMITS:
-        with suppress(ValueError, OSError):
-            limits.append(int(path.read_text()))
-    return min(limits)
+    """In bytes: the machine's memory, or that of the container or the cluster's job if it is less."""
+    return min(psutil.virtual_memory().total, memory_limit())
 
 
 def require_memory(needs: dict[str, float], what: str) -> None:

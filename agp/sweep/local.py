@@ -6,9 +6,12 @@ import threading
 import time
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 
-from joblib import Parallel, delayed, effective_n_jobs, parallel_config
+import psutil
+from joblib import Parallel, delayed, parallel_config
 
+from agp._kernels.runtime.threads import count_jobs, usable_cores
 from agp.sweep.fits import Outcome, failure, run_fit
 from agp.sweep.plan import Task
 
@@ -18,11 +21,16 @@ _WATCH = 0.5
 
 
 def _end_with(parent: int) -> None:
-    """Make a worker exit with its parent, which after SIGKILL cannot tell it to."""
+    """Make a worker exit with its parent, which after SIGKILL cannot tell it to.
+
+    `os.getppid` would not do. On Windows it outlives the parent, and may be that of Python's launcher.
+    """
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_WATCH)
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_WATCH)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
@@ -46,7 +54,7 @@ def _singly(tasks: Iterable[Task]) -> Iterator[Outcome]:
 
 def run_locally(tasks: Iterator[Task], n_jobs: int | None) -> Generator[Outcome]:
     """Each task's outcome, as it comes. A fit never runs in this process, which must outlive it."""
-    n_jobs = effective_n_jobs(n_jobs or -1)
+    n_jobs = count_jobs(n_jobs, usable_cores())
     unfinished = dict[str, Task]()
     if n_jobs == 1:
         yield from _singly(tasks)

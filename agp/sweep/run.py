@@ -81,7 +81,8 @@ def run_sweep(
     out : path
         The folder for the results. Calling again with it resumes, and repeats no finished fit.
     n_jobs : int, optional
-        Fits to run at once on this machine, one to a core. The default is all the cores.
+        Fits to run at once on this machine, one to a core. The default is that of an enclosing
+        `joblib.parallel_config`, or else all the cores that this process may use.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then run the fits.
     verbose : bool, default=False

@@ -4,6 +4,7 @@ Numba's workqueue layer aborts the process when two threads enter it, and GNU Op
 child whose parent has used it. In both cases the tasks run in turn instead, and give the same bits.
 """
 
+import math
 import multiprocessing
 import os
 import threading
@@ -11,11 +12,14 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from typing import TypeVar
 
+import joblib
 import numba
 
 from agp._kernels.runtime.blas import one_blas_thread
+from agp._kernels.runtime.cgroups import cpu_quota
 
 _threads: ContextVar[int] = ContextVar("threads", default=1)
 # What the threads of `in_threads` may hold between them, if they are more than two.
@@ -46,12 +50,32 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
 
+@cache
+def usable_cores() -> int:
+    """Those that this process may run on, within any quota of its container or its cluster's job."""
+    return math.ceil(min(joblib.cpu_count(), cpu_quota()))
+
+
+def count_jobs(n_jobs: int | None, every: int) -> int:
+    """As in scikit-learn, -1 is ``every`` and -2 one less. None is joblib's setting, or else -1."""
+    n_jobs = n_jobs or joblib.parallel.get_active_backend()[1] or -1
+    return n_jobs if n_jobs > 0 else max(every + 1 + n_jobs, 1)
+
+
+def _default_threads(allowed: int) -> int:
+    """Schedulers set OMP_NUM_THREADS to a process's share of the cores. Numba's own setting comes first."""
+    share = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()  # it may list nested levels
+    if "NUMBA_NUM_THREADS" in os.environ:
+        return allowed
+    limit = int(share) if share.isdecimal() else 0
+    return min(limit or allowed, allowed, usable_cores())
+
+
 @contextmanager
 def cores(n_jobs: int | None) -> Iterator[None]:
-    """Give the kernels ``n_jobs`` threads (None: all that Numba is allowed), and BLAS one."""
+    """Give the kernels ``n_jobs`` threads, but no more than Numba is allowed; and BLAS one."""
     allowed = 1 if _forked or n_jobs == 1 else numba.get_num_threads()
-    wanted = allowed if n_jobs is None else n_jobs if n_jobs > 0 else allowed + 1 + n_jobs
-    token = _threads.set(max(1, min(wanted, allowed)))
+    token = _threads.set(min(count_jobs(n_jobs, _default_threads(allowed)), allowed))
     try:
         with one_blas_thread():
             yield

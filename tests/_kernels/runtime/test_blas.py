@@ -1,9 +1,11 @@
-"""Each test runs in a new process, whose BLAS starts with two threads and has no other limit on it."""
+"""Most tests run in a new process, whose BLAS starts with two threads and has no other limit on it."""
 
 import os
+from types import SimpleNamespace
 
 import pytest
 
+from agp._kernels.runtime import blas
 from tests.processes import python
 
 START = """
@@ -82,3 +84,13 @@ def test_a_child_forked_while_another_thread_takes_the_limit_does_not_wait_for_i
         print(os.waitstatus_to_exitcode(os.wait()[1]))
     """
     assert run(code) == [1]
+
+
+def test_accelerate_is_switched_to_one_thread_and_back(monkeypatch):
+    """With a stand-in for the library, which only macOS has."""
+    settings = [0]
+    library = SimpleNamespace(BLASGetThreading=lambda: settings[-1], BLASSetThreading=settings.append)
+    monkeypatch.setattr(blas, "_accelerate", lambda: library)
+    with blas.one_blas_thread(), blas.one_blas_thread():
+        pass
+    assert settings == [0, 1, 1, 1, 0]
