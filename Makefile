@@ -63,8 +63,10 @@ $(BIN)/python:
 	touch $@ .venv/.has-core
 
 # A second environment, in which each of the package's dependencies is held at its lower bound.
+# pytest is held too, since its later versions refuse the way in which scikit-learn 1.6 lists its checks.
 $(LOWEST)/.has-test: pyproject.toml
 	$(PYTHON) -m venv $(LOWEST)
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' $< > $(LOWEST)/bounds.txt
+	echo 'pytest==8.*' >> $(LOWEST)/bounds.txt
 	$(LOWEST)/bin/python -m pip install --quiet --no-compile --constraint $(LOWEST)/bounds.txt --editable '.[test]'
 	touch $@

@@ -32,7 +32,14 @@ def _categorical(file: Any) -> dict[str, bool]:
 
 
 def _as_frame(file: Any) -> pd.DataFrame:
-    frame = file.read().to_pandas(date_as_object=False)
+    import pyarrow
+
+    table = file.read()
+    for at, field in enumerate(table.schema):
+        if pyarrow.types.is_dictionary(field.type):  # polars has unsigned indices, which older Arrows refuse
+            signed = pyarrow.dictionary(pyarrow.int32(), field.type.value_type, field.type.ordered)
+            table = table.set_column(at, field.with_type(signed), table.column(at).cast(signed))
+    frame = table.to_pandas(date_as_object=False)
     if all(frame.index.names) and not set(frame.index.names) & set(frame.columns):
         frame = frame.reset_index()
     categorical = _categorical(file)

@@ -3,6 +3,7 @@ from decimal import Decimal
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -36,6 +37,12 @@ def test_text_stays_text(stored, kind):
 def test_categories_that_are_numbers_stay_levels(stored, values):
     found = stored(values).detect("x")
     assert (found[:2].tolist(), found.codes[2]) == (["3", "1"], -1)
+
+
+@pytest.mark.parametrize("kind", [pl.Categorical, pl.Enum(["2", "1"])])
+def test_the_categories_of_polars_stay_levels(tmp_path, kind):
+    pl.DataFrame({"x": pl.Series(["1", "2"], dtype=kind)}).write_parquet(tmp_path / "data")
+    assert read_table(tmp_path / "data").detect("x").tolist() == ["1", "2"]
 
 
 def test_ordered_levels_keep_their_order(stored):
