@@ -105,7 +105,7 @@ def test_a_model_without_names_takes_the_columns_in_order_and_says_so(X, y):
         ("report trial.csv", "not an agp model file"),
         ("fit trial.csv --target response --drop site --out absent/fit.agp", "no folder"),
         ("fit trial.csv --target response --drop site --out trial.csv", "would overwrite an input"),
-        ("fit gap.csv --target y", "line 3, column 'x': '<LOD'"),
+        ("fit gap.csv --target y", "line 3, column 'x': 'oops'"),
         ("fit gap.csv --target y --drop x --drop w", "no column left"),
         ("fit short.csv --target y", "short.csv has one row"),
         ("predict trial.csv trial.csv", "not an agp model file"),
@@ -115,7 +115,7 @@ def test_a_model_without_names_takes_the_columns_in_order_and_says_so(X, y):
     ],
 )
 def test_a_mistake_exits_with_2_and_one_message_before_any_fit(folder, command, message):
-    (folder / "gap.csv").write_text("x,y,w\n1,2,1\n<LOD,3,-1\n4,5,1\n")
+    (folder / "gap.csv").write_text("x,y,w\n1,2,1\noops,3,-1\n4,5,1\n")
     (folder / "short.csv").write_text("x,y\n1,2\n")
     result = run(*command.split())
     assert (result.exit_code, result.stdout) == (2, "")

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from agp import load
 from tests.test_cli import run
 
 pytestmark = pytest.mark.filterwarnings("default::UserWarning")
@@ -60,6 +61,19 @@ def test_rows_with_no_class_are_left_out_and_numbers_stay_continuous_with_a_warn
     assert "--family binary" in result.stderr
 
 
+def test_limits_in_the_response_are_censored_and_predict_repeats_the_missing_codes(write, clinic):
+    X, responses = clinic
+    write(
+        score=responses["score"].astype(object).mask(responses["score"] < -1, "<-1"),
+        gappy=X["gappy"].fillna(-999),
+    )
+    result = run("fit", "clinic.csv", "--target", "score", "--missing", "-999", *COMMON, "--n-iter", 30)
+    assert json.loads(result.stdout)["censored_rows"] == np.sum(responses["score"] < -1)
+    assert "censored at" in result.stderr
+    rows = pd.read_csv(io.StringIO(run("predict", "fit.agp", "clinic.csv").stdout))
+    np.testing.assert_allclose(rows["prediction"], load("fit.agp").predict(X), atol=1e-9)
+
+
 @pytest.mark.parametrize(
     ("changed", "words", "message"),
     [
@@ -73,6 +87,7 @@ def test_rows_with_no_class_are_left_out_and_numbers_stay_continuous_with_a_warn
         ({"died": 2}, "--target years --event died", "line 2, column 'died': '2' is no event"),
         ({"died": "no"}, "--target years --event died", "no events"),
         ({"years": 0}, "--target years --event died", "'0' is no survival time"),
+        ({"falls": ["<5", "7"] * 80}, "--target falls --family count", "'<5' is a limit"),
         ({"months": 0}, "--target falls --family count --exposure months", "'0' is no exposure"),
         ({}, "--target years --random-intercept gappy", "line 2, column 'gappy': the empty cell is no level"),
     ],

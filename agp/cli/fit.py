@@ -1,6 +1,7 @@
 """``agp fit``."""
 
 import json
+import sys
 from enum import StrEnum
 from itertools import chain, combinations
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from agp.cli.common import INTERRUPTED, Encoding, Sheet, check_out, plain_messages, say
+from agp.data.files.output import is_standard_output
 
 
 class Family(StrEnum):
@@ -38,7 +40,10 @@ def _check_roles(roles: dict[str, list[Any]]) -> None:
 
 def fit(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A table: text, Excel or Parquet; or - for standard input.")
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A table: text, Excel, Parquet, SAS, Stata or SPSS; or - for standard input."
+        ),
     ],
     target: Annotated[str, typer.Option(metavar="COL", help="The response's column.")],
     family: Annotated[
@@ -61,6 +66,10 @@ def fit(
     drop: Annotated[list[str] | None, _columns("A column to leave out.")] = None,
     covariate: Annotated[list[str] | None, _columns("A confounder: linear, and always in the model.")] = None,
     categorical: Annotated[list[str] | None, _columns("A column whose numbers are codes for levels.")] = None,
+    missing: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CODE", help="A code for a missing value, such as -999. Repeatable."),
+    ] = None,
     weight: Annotated[str | None, typer.Option(metavar="COL", help="The rows' precisions.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same fit.")] = 0,
     out: Annotated[Path | None, typer.Option(metavar="MODEL", help="Save the model here.")] = None,
@@ -101,7 +110,7 @@ def fit(
             raise ValueError(f"--fdr must be between 0 and 1, such as 0.1, not {fdr:g}.")
         lists = [drop or [], covariate or [], random_intercept or [], categorical or []]
         singles = [target, weight, event, exposure]
-        table = read_table(file, encoding, sheet, [*filter(None, singles), *chain(*lists)])
+        table = read_table(file, encoding, sheet, [*filter(None, singles), *chain(*lists)], missing or [])
 
         from agp.cli.response import Roles, choose_family, read_given
 
@@ -130,7 +139,9 @@ def fit(
                     f"{table.cite(name, int(lacking.argmax()))} is no level, and a random intercept needs "
                     "every row's."
                 )
-        source = Source(tuple(said), table.assumed, np.array(table.lines))
+        source = Source(
+            tuple(said), table.assumed | ({"missing": missing} if missing else {}), np.array(table.lines)
+        )
 
         from agp.estimators.base import fit_from, fit_of, selection_of
         from agp.estimators.loading import estimator_for
@@ -157,6 +168,7 @@ def fit(
                 json.dumps(findings_as_json(fit_of(model), selection_of(model, fdr)))
                 if as_json
                 else model.summary(fdr=fdr),
+                file=sys.stderr if any(map(is_standard_output, filter(None, [out, report]))) else None,
                 flush=True,
             )
         if fit_of(model).draws.interrupted:

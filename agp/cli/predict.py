@@ -106,8 +106,9 @@ def predict(
         model = load(model_file)
         schema = fit_of(model).schema
         expected = [*schema.names, *(level for levels in schema.levels.values() for level in levels if level)]
-        table = read_table(file, encoding, sheet, expected)
-        table.assumed.update(fit_of(model).source.conventions)
+        conventions = fit_of(model).source.conventions
+        table = read_table(file, encoding, sheet, expected, conventions.get("missing", []))
+        table.assumed.update(conventions)
         X = _read_rows(schema, table)
         if table.empty:
             warnings.warn(

@@ -32,7 +32,7 @@ def _refuse(table: Table, column: str, bad: np.ndarray, fault: str) -> None:
 def _words(table: Table, column: str) -> pd.Categorical | None:
     """The column's levels, unless it holds numbers."""
     try:
-        table.numbers(column)
+        table.censored(column)
     except ValueError:
         return table.levels(column)
     return None
@@ -71,9 +71,7 @@ def _events(table: Table, column: str, answered: np.ndarray) -> np.ndarray:
     return events
 
 
-def _values(table: Table, target: str, family: str) -> Any:
-    if family != BINARY:
-        return table.numbers(target, "The response must be numeric, or two words.")
+def _labels(table: Table, target: str) -> np.ndarray:
     words = _words(table, target)
     labels = table.numbers(target) if words is None else np.array(words, object)
     if len(classes := pd.unique(labels[~pd.isna(labels)])) > 2:
@@ -82,10 +80,20 @@ def _values(table: Table, target: str, family: str) -> Any:
     return labels
 
 
+def _values(table: Table, target: str, family: str) -> tuple[np.ndarray, np.ndarray | None]:
+    """With their censoring, if any cell is a limit such as <0.05."""
+    if family == BINARY:
+        return _labels(table, target), None
+    values, sides = table.censored(target, "The response must be numeric, or two words.")
+    if family != CONTINUOUS:
+        _refuse(table, target, sides != 0, "is a limit, which only a continuous response may have.")
+    return values, sides if sides.any() else None
+
+
 def read_given(table: Table, roles: Roles, family: str) -> Given:
     """A row with no response is masked, and not dropped, so that the others keep their numbers."""
     target, weight, event, exposure = roles
-    values = _values(table, target, family)
+    values, censoring = _values(table, target, family)
     answered = ~pd.isna(values)
     weights = None if weight is None else table.numbers(weight)
     if weight and weights is not None:
@@ -108,4 +116,4 @@ def read_given(table: Table, roles: Roles, family: str) -> Given:
         _refuse(table, target, values <= 0, "is no survival time. Give a number above zero.")
         y = pd.DataFrame({event: _events(table, event, answered), target: values})
     exposures = None if exposure is None else read_exposure(table, exposure, answered)
-    return Given(family, y, weights, exposures, answered=answered)
+    return Given(family, y, weights, exposures, censoring, answered)

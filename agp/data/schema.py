@@ -19,7 +19,8 @@ _FEWEST_IDENTIFIED = 3
 # More levels than this, and than half the rows, suggest one too.
 _MANY_LEVELS = 10
 _REMEDY = (
-    "Correct such cells, or make them NaN; or if these are levels, name the column in categorical_features."
+    "Correct such cells, or make them NaN. A value below a limit is better given as the limit over the "
+    "square root of 2. If these are levels, name the column in categorical_features."
 )
 
 

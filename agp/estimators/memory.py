@@ -43,7 +43,7 @@ def require_room_to_fit(n: int, p: int, settings: Settings) -> None:
         "Use fewer rows or columns.": 8.0 * _COPIES * n * p,
         "Lower n_iter, n_chains or n_components.": 1.0 * chains * draws * state,
     }
-    if settings.observation == "robust":  # a class for each row of each draw
+    if settings.observation != "normal":  # a latent value for each row of each draw
         needs["Lower n_iter or n_chains."] = 4.0 * chains * draws * n
     if settings.method == "paper":
         needs["With this many rows, use method='joint'."] = 8.0 * (3 * chains * k + 12) * packed_size(n)

@@ -196,7 +196,7 @@ def test_a_replicated_design_gets_a_sound_fit(rng, noise):
 
 
 def test_a_response_with_two_values_is_told_that_this_is_regression(X, y):
-    with pytest.warns(UserWarning, match="only two values. This is a regression model"):
+    with pytest.warns(UserWarning, match=r"only two values.*AGPClassifier"):
         quick().fit(X, y > y.median())
 
 
