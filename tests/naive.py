@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from agp._kernels.linalg.panels import as_columns, padded
-from agp._kernels.state import ALONE, AXIS, COMPONENT, POLYNOMIAL, Data, Rows, State
+from agp._kernels.state import ALONE, AXIS, COMPONENT, POLYNOMIAL, Absorbed, Data, Rows, State
 from agp._kernels.terms.prior import DECAYS
 from agp.model.terms.polynomials import with_axes
 
@@ -105,6 +105,14 @@ def awkward_data(rng, n, p=5):
     return Data(awkward_rows(rng, n, p), rng.normal(size=n), rng.uniform(0.5, 2, n), shares)
 
 
+def with_intercepts(data, variance, rng):
+    """The data with a factor of three levels absorbed, if it has a variance; and its covariance."""
+    n = len(data.y)
+    levels = 1.0 * rng.integers(3, size=padded(n))
+    absorbed = Absorbed(np.zeros(1, np.int64), np.array([variance]), levels, np.zeros(3 * (variance > 0)))
+    return data._replace(absorbed=absorbed), variance * (levels[:n, None] == levels[:n])
+
+
 def _as_seen(component, slot, rows, n):
     """The mean and the variance of a warped column."""
     j, a = component["variables"][slot], component["sharpness"][slot]
@@ -182,8 +190,8 @@ def full_covariance(one, data):
     return within(one, data, data.rows, len(data.y)) + np.diag(one.variances[0] * data.noise_shares)
 
 
-def log_density(one, data):
-    C = full_covariance(one, data)
+def log_density(one, data, intercepts=0):
+    C = full_covariance(one, data) + intercepts
     return -(np.linalg.slogdet(2 * np.pi * C)[1] + data.y @ np.linalg.solve(C, data.y)) / 2
 
 
@@ -283,10 +291,17 @@ def assert_moments(samples, mean, covariance):
     assert_mean((samples - mean)[:, :, None] * (samples - mean)[:, None], covariance)
 
 
-def fitted(signal, one, data):
+def fitted(signal, one, data, intercepts=0):
     """The posterior mean and covariance of F at the rows, whose prior covariance is ``signal``."""
-    gain = np.linalg.solve(signal + np.diag(one.variances[0] * data.noise_shares), signal).T
+    gain = np.linalg.solve(signal + intercepts + np.diag(one.variances[0] * data.noise_shares), signal).T
     return gain @ data.y, signal - gain @ signal
+
+
+def fixed_coefficients(one, data, intercepts):
+    """The same for those of the constant and the covariates."""
+    fixed = data.rows.fixed[:, : len(data.y)]
+    gain = np.linalg.solve(full_covariance(one, data) + intercepts, fixed.T).T
+    return gain @ data.y, np.eye(len(fixed)) - gain @ fixed.T
 
 
 def assert_gaussian(samples, mean, covariance):

@@ -7,6 +7,8 @@ import numpy as np
 
 from agp._kernels.state import NOISE, used_slots
 from agp.analysis.selection import ERROR, STRENGTH, Selection, Traces
+from agp.data.families import COUNT
+from agp.model.observation.count import dispersions
 from agp.sampling.draws import Draws
 from agp.sampling.lengths import SETTLED_ERROR, shortfalls
 from agp.sampling.mixing import r_hat_and_ess
@@ -14,7 +16,7 @@ from agp.sampling.mixing import r_hat_and_ess
 # Variables that must share a component seem to interact a little. Under this strength they act separately.
 _SEPARATE = 0.01
 
-NOISE_VARIANCE, LIKELIHOOD, FITTED, VARIABLE, PAIR = range(5)  # the kinds of quantity
+NOISE_VARIANCE, LIKELIHOOD, FITTED, VARIABLE, PAIR, INTERCEPTS, DISPERSION = range(7)  # the kinds of quantity
 
 
 class Checks(NamedTuple):
@@ -42,19 +44,33 @@ def _is_crowded(draws: Draws, selection: Selection) -> bool:
     return bool(2 * crowded.sum() > draws.log_likelihood.size)
 
 
+def _parameters(draws: Draws) -> dict[tuple[int, int, int], np.ndarray]:
+    """Those of the response's law that a fit reports."""
+    training = draws.training
+    found = {}
+    if training.family.has_noise:
+        found[NOISE_VARIANCE, 0, 0] = draws.states.variances[..., NOISE]
+    if training.outcome.family == COUNT:
+        found[DISPERSION, 0, 0] = dispersions(draws.states)
+    variances = draws.observation.intercept_variances(draws.states)
+    for factor, j in enumerate(np.flatnonzero(training.grouping).tolist()):
+        found[INTERCEPTS, j, 0] = variances[..., factor]
+    return found
+
+
 def check_chains(draws: Draws, selection: Selection, traces: Traces) -> Checks:
-    """Judge only the noise and F, and not the terms that happen to represent it."""
+    """Judge only the response's law and F, and not the terms that happen to represent it."""
+    parameters = _parameters(draws)  # from every sweep, where the rest are from fewer
     quantities = {
-        (NOISE_VARIANCE, 0, 0): draws.states.variances[..., NOISE],
         (LIKELIHOOD, 0, 0): traces.log_likelihood,
         **{(FITTED, row, 0): trace for row, trace in traces.fitted.items()},
         **{(VARIABLE, j, 0): trace for j, trace in traces.variables.items()},
         **{(PAIR, i, j): trace for (i, j), trace in traces.pairs.items()},
     }
-    every = list(quantities.values())  # the first is from every sweep, and the rest from fewer
-    values = np.hstack([r_hat_and_ess(np.array(group)) for group in (every[:1], every[1:])]).T
+    groups = (list(group.values()) for group in (parameters, quantities) if group)
+    values = np.hstack([r_hat_and_ess(np.array(group)) for group in groups]).T
     cut_short = draws.solver.is_cut_short(draws.spaced(1))
-    return Checks(np.array(list(quantities)), values, _is_crowded(draws, selection), cut_short)
+    return Checks(np.array([*parameters, *quantities]), values, _is_crowded(draws, selection), cut_short)
 
 
 def _error_shortfalls(scores: np.ndarray) -> np.ndarray:
@@ -72,6 +88,8 @@ class Unsettled(NamedTuple):
     """The results that may change with the seed."""
 
     noise: bool
+    intercepts: bool
+    dispersion: bool
     predictions: bool
     variables: np.ndarray  # a mask of the columns ...
     pairs: np.ndarray  # ... and of the selection's pairs
@@ -86,6 +104,8 @@ def find_unsettled(checks: Checks, selection: Selection) -> Unsettled:
     pairs = np.isin(selection.pairs @ [p, 1], (first * p + second)[kinds == PAIR])
     return Unsettled(
         noise=bool(np.any(kinds == NOISE_VARIANCE)),
+        intercepts=bool(np.any(kinds == INTERCEPTS)),
+        dispersion=bool(np.any(kinds == DISPERSION)),
         predictions=bool(np.isin(kinds, [LIKELIHOOD, FITTED]).any()),
         variables=too_short | variables | (_error_shortfalls(selection.variables) > 1),
         pairs=too_short | pairs | (_error_shortfalls(selection.interactions) > 1),

@@ -6,7 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from agp.analysis.checks import LIKELIHOOD, NOISE_VARIANCE, PAIR, VARIABLE, Checks, find_unsettled, shortfall
+from agp.analysis.checks import (
+    DISPERSION,
+    INTERCEPTS,
+    LIKELIHOOD,
+    NOISE_VARIANCE,
+    PAIR,
+    VARIABLE,
+    Checks,
+    find_unsettled,
+    shortfall,
+)
 from agp.analysis.selection import ERROR, PROBABILITY, Selection
 from agp.data.words import listed
 from agp.sampling.draws import Draws
@@ -27,8 +37,8 @@ class Diagnostics:
     Attributes
     ----------
     quantities : pandas.DataFrame
-        ``r_hat`` and ``ess`` of the noise variance, the likelihood, F at a few training rows, and the
-        strength of each likely variable and pair.
+        ``r_hat`` and ``ess`` of the noise variance or the dispersion, any random intercepts' variances, the
+        likelihood, F at a few training rows, and the strength of each likely variable and pair.
     acceptance : pandas.Series
         The share of each kind of move that was accepted, after burn-in.
     problems : list of str
@@ -73,6 +83,8 @@ def _unsettled_names(checks: Checks, selection: Selection, names: Sequence[str])
     pairs = np.flatnonzero(unsettled.pairs)
     return [
         *["the noise"] * unsettled.noise,
+        *["the random intercepts"] * unsettled.intercepts,
+        *["the dispersion"] * unsettled.dispersion,
         *["the predictions"] * unsettled.predictions,
         *(
             names[j]
@@ -145,7 +157,11 @@ def diagnostics(
     def label(kind: int, i: int, j: int) -> str:
         if kind in (VARIABLE, PAIR):
             return f"strength of {names[i]}" + f" : {names[j]}" * (kind == PAIR)
-        return {NOISE_VARIANCE: "noise variance", LIKELIHOOD: "log likelihood"}.get(kind, f"fit at row {i}")
+        if kind == INTERCEPTS:
+            return f"variance of the intercepts of {names[i]}"
+        return {NOISE_VARIANCE: "noise variance", DISPERSION: "dispersion", LIKELIHOOD: "log likelihood"}.get(
+            kind, f"fit at row {i}"
+        )
 
     quantities = pd.DataFrame(checks.values, [label(*key) for key in checks.keys.tolist()], ["r_hat", "ess"])
     acceptance = pd.Series(draws.acceptance, dtype=float, name="acceptance")

@@ -83,7 +83,7 @@ class Predictor:
             new = NewRows(X[rows], fitted.means.mean(axis=0), exposure[rows])
             yield fitted, self._draws.observation.law_at(self._states, new)
 
-    def latent_mean(self, X: np.ndarray) -> np.ndarray:
+    def _latent_mean(self, X: np.ndarray) -> np.ndarray:
         """Of the fitted values. It needs no variances, and so is quick."""
         parts = []
         for rows in self._blocks(X):
@@ -97,7 +97,7 @@ class Predictor:
 
     def mean(self, X: np.ndarray, exposure: np.ndarray | None = None) -> np.ndarray:
         """Of y; or of log y, for survival times."""
-        return self.latent_mean(X) if self._training.family.has_noise else self.mean_and_sd(X, exposure)[0]
+        return self._latent_mean(X) if self._training.family.has_noise else self.mean_and_sd(X, exposure)[0]
 
     def mean_and_sd(self, X: np.ndarray, exposure: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """That mean, and its SD."""

@@ -13,13 +13,14 @@ from agp.model.functions import Functions
 from agp.model.points import whole_rows
 from agp.sampling.draws import Draws
 
-# The rows that a probability is averaged over; and the sample of those that stands for them at each setting.
-_BACKGROUND, _SAMPLE = 2000, 48
+# The rows that a probability is averaged over. Where the settings are many, a sample stands for them: so many
+# rows over all the settings, and at least the third number for each.
+_BACKGROUND, _SAMPLED, _SMALLEST_SAMPLE = 2000, 8000, 48
 # Points at which F is found at once; and those times the columns.
 _POINTS, _CELLS = 2048, 2**22
 
 
-def _sample(chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sample(chances: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
     """Rows that are spread evenly along their probabilities, so that few are enough; and their weights.
 
     Half of the sample goes by the rows' variances, or rare events would be left to one or two rows.
@@ -27,7 +28,7 @@ def _sample(chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     order = np.argsort(chances, kind="stable")
     variances = (chances * (1 - chances))[order] + np.finfo(float).tiny
     shares = (1 / len(order) + variances / variances.sum()) / 2
-    places = shares.cumsum().searchsorted((np.arange(_SAMPLE) + 0.5) / _SAMPLE)
+    places = shares.cumsum().searchsorted((np.arange(size) + 0.5) / size)
     return order[places], 1 / shares[places] / np.sum(1 / shares[places])
 
 
@@ -64,9 +65,11 @@ class Population:
         )
         every = np.arange(self._log_odds.shape[1])
         rest = self._log_odds - self._part(moving, every, {})
-        middle = {j: np.full(len(every), np.sort(own)[len(own) // 2]) for j, own in settings.items()}
-        at_middle = expit(rest + self._part(moving, every, middle))
-        rows, weights = _sample(at_middle.mean(axis=0))
-        repeated = {j: np.repeat(own, _SAMPLE) for j, own in settings.items()}
-        moved = self._part(moving, np.tile(rows, len(values)), repeated).reshape(len(rest), -1, _SAMPLE)
+        size = max(_SAMPLED // len(values), _SMALLEST_SAMPLE)
+        rows, weights = every, np.full(len(every), 1 / len(every))
+        if size < len(every):
+            middle = {j: np.full(len(every), np.sort(own)[len(own) // 2]) for j, own in settings.items()}
+            rows, weights = _sample(expit(rest + self._part(moving, every, middle)).mean(axis=0), size)
+        repeated = {j: np.repeat(own, len(rows)) for j, own in settings.items()}
+        moved = self._part(moving, np.tile(rows, len(values)), repeated).reshape(len(rest), -1, len(rows))
         return expit(rest[:, None, rows] + moved) @ weights

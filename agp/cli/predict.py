@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from agp.analysis.fit import Fit
     from agp.data.files.table import Table
     from agp.data.schema import Schema
+    from agp.estimators.loading import Estimator
 
 
 def _match(schema: "Schema", table: "Table") -> list[str | None]:
@@ -79,6 +80,23 @@ def _exposure(fit: "Fit", table: "Table") -> Any:
     return read_exposure(table, column, np.ones(len(table.lines), bool)).to_numpy()
 
 
+def _predictions(model: "Estimator", X: Any, exposure: Any) -> dict[str, Any]:
+    import numpy as np
+
+    from agp import AGPClassifier, AGPSurvival
+
+    exposed = {} if exposure is None else {"exposure": exposure}
+    lower, upper = model.predict_interval(X, **exposed).T
+    with warnings.catch_warnings(action="ignore"):  # they have just been said
+        if isinstance(model, AGPClassifier):
+            typical: Any = model.predict_proba(X)[:, 1]
+        else:
+            typical = (
+                np.exp(-model.predict(X)) if isinstance(model, AGPSurvival) else model.predict(X, **exposed)
+            )
+    return {"prediction": typical, "lower": lower, "upper": upper}
+
+
 def predict(
     model_file: ModelFile,
     file: Annotated[
@@ -91,10 +109,8 @@ def predict(
     sheet: Sheet = None,
 ) -> None:
     """Predict each row of a table, with a 90% interval for a new observation, or for a probability."""
-    import numpy as np
     import pandas as pd
 
-    from agp.data.families import SURVIVAL
     from agp.data.files.read import read_table
     from agp.data.words import plural
     from agp.estimators.base import fit_of
@@ -118,14 +134,7 @@ def predict(
             )
         if fit_of(model).unsettled.predictions:
             warnings.warn("The model's fit had not settled, so another seed may change these.", stacklevel=1)
-        fit = fit_of(model)
-        new = model._new_rows(X)
-        exposure = _exposure(fit, table)
-        with model._cores():
-            means = fit.predictor.mean(new, exposure)
-            lower, upper = fit.predictor.interval(new, 0.9, noise=True, exposure=exposure).T
-        typical = np.exp(means) if fit.training.outcome.family == SURVIVAL else means
-        rows = pd.DataFrame({"prediction": typical, "lower": lower, "upper": upper})
+        rows = pd.DataFrame(_predictions(model, X, _exposure(fit_of(model), table)))
         text = rows.to_csv(index=False, lineterminator="\n")
         if out is None:
             print(text, end="")

@@ -37,21 +37,29 @@ def _chance_of_clustering(levels: np.ndarray, y: np.ndarray, are_numbers: bool) 
         return float(fdtrc(*freedom, between / within * freedom[1] / freedom[0]))
 
 
+def _is_of_the_subject(levels: np.ndarray, training: Training) -> bool:
+    """Whether a column is constant within the levels of one that has random intercepts, as an age may be."""
+    factors = training.X[:, training.grouping].T
+    return any(len(np.unique(own * len(levels) + levels)) == own.max() + 1 for own in factors)
+
+
 def repeated_identifiers(training: Training, schema: Schema) -> list[int]:
-    """Among the columns that can be selected."""
+    """Among the columns that can be selected. The likeliest is first: by its name, and then by its levels."""
     X = training.X
     may_be_codes = training.candidates & (X[0] == np.round(X[0])) & (X[-1] == np.round(X[-1]))
     may_be_codes[may_be_codes] = np.ptp(X[:, may_be_codes] / 2, axis=0) >= (_FEWEST_NAMED - 1) / 2
     columns = np.flatnonzero(may_be_codes).tolist()
     ranks = np.unique(training.y, return_inverse=True)[1].astype(float)
-    found = []
+    found = {}
     for j in columns:
         values, levels = np.unique(X[:, j], return_inverse=True)
         if len(values) * _REPEATED > len(X) or np.any(values != np.round(values)) or j in schema.dates:
             continue
-        if (len(values) >= _FEWEST_NAMED and _NAME.search(schema.names[j])) or (
+        is_named = len(values) >= _FEWEST_NAMED and bool(_NAME.search(schema.names[j]))
+        if is_named or (
             len(values) >= _FEWEST
             and len(columns) * _chance_of_clustering(levels, ranks, j not in schema.levels) < _UNLIKELY
+            and not _is_of_the_subject(levels, training)
         ):
-            found.append(j)
-    return found
+            found[j] = is_named, len(values), j in schema.levels
+    return sorted(found, key=found.__getitem__, reverse=True)

@@ -71,9 +71,13 @@ def find_repeats(X: np.ndarray, y: np.ndarray, others: np.ndarray) -> np.ndarray
     # Each row after the first of its group has had one chance to tie for each earlier one.
     earlier = pd.Series(groups).groupby(groups).cumcount().to_numpy()
     expected = np.sum(1 - (1 - _tie_chances(groups, y, np.bincount(first)[first])) ** earlier)
+    chance = poisson.sf(repeats.sum() - 1, expected)
     if np.array_equal(first, groups):  # no replicate differs; nor would any on a small grid with no noise
         are_copies = not _few_combinations(X[~repeats], n)
+        if len(np.unique(y)) == 2:  # ties are then common, and it is that none differs which tells
+            share = np.mean(y[~repeats] == y[0])
+            chance = np.prod(np.where(y[repeats] == y[0], share, 1 - share))
     else:
         are_copies = repeats.sum() > _MARGIN * expected
-    are_copies &= poisson.sf(repeats.sum() - 1, expected) < _UNLIKELY
+    are_copies &= chance < _UNLIKELY
     return np.where(repeats & are_copies, first, NO_REPEAT)

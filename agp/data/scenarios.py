@@ -111,9 +111,7 @@ class Problem:
 
     X: np.ndarray  # (n, p)
     y: np.ndarray  # (n,)
-    truth: (
-        np.ndarray
-    )  # y's mean, or that of the log of a survival time, for a subject whose intercept is zero
+    truth: np.ndarray  # the mean of y, or of a log survival time, where any intercept is zero
     variables: list[int] | None  # the columns that matter
     pairs: list[tuple[int, int]] | None  # the pairs i < j that interact
     censoring: np.ndarray | None = None  # as `fit` takes it, for the family "censored"

@@ -34,9 +34,7 @@ class Training:
     y_mean: float  # these two turn F into the user's units: those of y or log y, or log odds, or a log rate
     y_scale: float
     outcome: Outcome
-    grouping: (
-        np.ndarray
-    )  # (p,): a mask of the columns whose levels have random intercepts; they read as constant
+    grouping: np.ndarray  # (p,): a mask of the columns with random intercepts, which read as constant
 
     @property
     def family(self) -> Family:

@@ -26,7 +26,7 @@ from agp._kernels.state import (
     empty_states,
     used_slots,
 )
-from agp.analysis.checks import PAIR, VARIABLE, Checks
+from agp.analysis.checks import INTERCEPTS, PAIR, VARIABLE, Checks
 from agp.analysis.copies import Copies
 from agp.analysis.fit import Fit
 from agp.analysis.selection import N_SCORES, Selection
@@ -204,7 +204,7 @@ def _checked(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     _require(lengths["lines"] in (0, lengths["given"]), "shape of lines")
     _require({lengths["censored rows"], lengths["exposed rows"]} <= {0, lengths["rows"]}, "number of rows")
     _require(arrays["y_scaling"][1] > 0, "value in y_scaling")
-    named = arrays["checked"][np.isin(arrays["checked"][:, 0], [VARIABLE, PAIR]), 1:]
+    named = arrays["checked"][np.isin(arrays["checked"][:, 0], [VARIABLE, PAIR, INTERCEPTS]), 1:]
     _require(np.all((named >= 0) & (named < lengths["columns"])), "column in checked")
     return arrays
 

@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
 from agp.data import checks
@@ -218,6 +219,23 @@ class AGPRegressor(RegressorMixin, AGPBase):
         rng = np.random.default_rng(checks.seed_from(random_state))
         with self._cores():
             return self._fit.predictor.sample(rows, checks.count("n_samples", n_samples, 1), rng, exposures)
+
+    def score(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        exposure: ArrayLike | None = None,
+    ) -> float:
+        """R squared. Cross-validation passes `exposure` here only through scikit-learn's metadata routing."""
+        predictions = self.predict(X, exposure=exposure)
+        if exposure is None and len(self._fit.training.outcome.exposure):
+            checks.warn(
+                "The fit had an exposure and this score has none, so it compares counts with rates. Give "
+                "exposure here too; in cross-validation, use set_score_request(exposure=True)."
+            )
+        return float(r2_score(y, predictions, sample_weight=sample_weight))
 
     def _exposed_rows(self, X: ArrayLike, exposure: ArrayLike | None) -> tuple[np.ndarray, np.ndarray | None]:
         rows = self._new_rows(X)

@@ -179,7 +179,7 @@ def _binary(given: Given, kept: np.ndarray) -> tuple[np.ndarray, Outcome]:
 
 
 def _event_and_time(y: Any) -> tuple[pd.Series, pd.Series]:
-    """The event is the field of booleans; or else, the first."""
+    """The event is the field that has only zeros and ones, or booleans; or else, the first."""
     is_structured = isinstance(y, np.ndarray) and y.dtype.names and y.ndim == 1
     frame = pd.DataFrame(y) if is_structured else as_frame(y) if hasattr(y, "columns") else None
     if frame is None or frame.shape[1] != 2:
@@ -188,7 +188,8 @@ def _event_and_time(y: Any) -> tuple[pd.Series, pd.Series]:
             "time. numpy.rec.fromarrays([event, time], names=['event', 'time']) makes one."
         )
     first, second = frame.iloc[:, 0], frame.iloc[:, 1]
-    return (second, first) if second.dtype.kind == "b" and first.dtype.kind != "b" else (first, second)
+    is_event = [column.isin([0, 1, False, True]).all() for column in (first, second)]
+    return (second, first) if is_event == [False, True] else (first, second)
 
 
 def read_survival(y: Any, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -69,12 +69,10 @@ def describe_accuracy(fit: Fit, rows: pd.DataFrame) -> str:
     family = fit.training.outcome.family
     if "censoring" in rows:
         text = _censored(rows)
+    elif family == BINARY:
+        text = _binary(rows)
+    elif family == COUNT:
+        text = _count(fit, rows)
     else:
-        text = (
-            _binary(rows)
-            if family == BINARY
-            else _count(fit, rows)
-            if family == COUNT
-            else _continuous(fit, rows)
-        )
+        text = _continuous(fit, rows)
     return f"Predicting each row from the others, {text}"

@@ -7,10 +7,11 @@ from agp.analysis.diagnostics import compared, worst_figures
 from agp.analysis.fit import Fit
 from agp.data.words import listed, plural
 from agp.reporting.accuracy import describe_accuracy
+from agp.reporting.layout import UNSETTLED
 from agp.reporting.noise import describe_noise
 from agp.reporting.notes import describe_copies, describe_data
 from agp.reporting.response import describe_response
-from agp.reporting.summary import UNSETTLED, Summary
+from agp.reporting.summary import Summary
 
 # A term that is not selected is still worth a word from this probability.
 _POSSIBLE = 0.25

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from rich.cells import cell_len
 
 _WIDTH = 88
+# The mark of a result that another seed may change.
+UNSETTLED = "unsettled"
 
 
 def printable(name: str) -> str:

@@ -11,7 +11,7 @@ from agp.data.families import BINARY, COUNT, SURVIVAL
 from agp.data.frames import level_name
 from agp.data.words import listed, plural
 from agp.model.observation.count import dispersions
-from agp.reporting.layout import Table, rounded
+from agp.reporting.layout import UNSETTLED, Table, rounded
 
 
 def _median_and_interval(draws: np.ndarray) -> list[float]:
@@ -42,10 +42,11 @@ def describe_response(fit: Fit) -> list[str]:
         ]
     if outcome.family == COUNT:
         r, low, high = _dispersion(fit)
+        mark = f"; {UNSETTLED}" * fit.unsettled.dispersion
         per = f", per unit of {outcome.exposure_name or 'exposure'}" * bool(len(outcome.exposure))
         return [
             f"Modelled: the rate of {fit.target}{per}. Counts are negative binomial, with dispersion "
-            f"{rounded(r)} ({rounded(low)} to {rounded(high)}), so one of the mean size has "
+            f"{rounded(r)} ({rounded(low)} to {rounded(high)}{mark}), so one of the mean size has "
             f"{rounded(1 + y.mean() / r, 2)} times a Poisson's variance."
         ]
     below, above = (int(np.sum(outcome.censoring == side)) for side in (-1, 1))
@@ -68,6 +69,7 @@ def intercepts_table(frame: pd.DataFrame, fit: Fit) -> Table:
         for j, (name, sd, low, high) in zip(fit.schema.grouping, frame.itertuples(), strict=True)
     ]
     remarks = [f"The SDs are of the {latent_name(fit)}."] * bool(fit.training.family.ratio)
+    remarks += [f"They are {UNSETTLED}."] * fit.unsettled.intercepts
     return Table("Random intercepts", ["", "levels", "SD", f"{LEVEL:.0%} interval"], rows, remarks)
 
 

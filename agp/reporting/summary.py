@@ -11,7 +11,7 @@ from agp.analysis.selection import LEVEL, PROBABILITY, STRENGTH, Selection
 from agp.data.covariates import VALUE
 from agp.data.schema import Schema
 from agp.data.words import plural
-from agp.reporting.layout import Table, paragraphs, rounded, wrapped
+from agp.reporting.layout import UNSETTLED, Table, paragraphs, rounded, wrapped
 from agp.reporting.noise import describe_noise, noise_sd, outliers
 from agp.reporting.notes import describe_copies, describe_data
 from agp.reporting.response import describe_response, intercepts_table, latent_name, random_intercepts
@@ -23,8 +23,6 @@ _RUNNERS_UP, _WORTH_LISTING = 5, 0.1
 _WORTH_MENTIONING = 0.01
 # It points to the unselected variables when together they hold this much of the response's variance.
 _UNATTRIBUTED = 0.2
-# The mark of a result that another seed may change.
-UNSETTLED = "unsettled"
 
 
 def _frame(

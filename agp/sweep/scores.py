@@ -60,9 +60,8 @@ def score(model: Any, problem: Problem, n: int, family: str = CONTINUOUS) -> dic
     """On the rows after the first n, which it was fitted to."""
     X = problem.X[n:]
     is_classifier = family == BINARY and hasattr(model, "predict_proba")
-    y = (problem.truth if is_classifier else problem.y if problem.uncensored is None else problem.uncensored)[
-        n:
-    ]
+    responses = problem.y if problem.uncensored is None else problem.uncensored
+    y = problem.truth[n:] if is_classifier else responses[n:]  # what an interval should hold
     predictions = model.predict_proba(X)[:, 1] if is_classifier else np.reshape(model.predict(X), len(X))
     if family == SURVIVAL:
         predictions = -predictions

@@ -25,6 +25,14 @@ def test_another_name_needs_a_response_that_differs_between_the_levels(rng, name
     assert not is_suggested(SUBJECTS, noise, name)
 
 
+def test_a_subjects_age_comes_after_the_subject_and_is_not_suggested_once_that_is_named(rng):
+    X = np.column_stack([rng.permutation(30)[SUBJECTS] // 1.5, SUBJECTS])
+    y = rng.normal(size=30)[SUBJECTS]
+    schema, is_subject = Schema(["age", "who"]), np.array([False, True])
+    assert repeated_identifiers(standardise(X, y), schema) == [1, 0]
+    assert repeated_identifiers(standardise(X, y, grouping=is_subject), schema) == []
+
+
 def test_a_measurement_with_an_effect_is_not_taken_for_one(rng):
     assert not is_suggested(SUBJECTS, np.sin(SUBJECTS / 3) + rng.normal(0, 0.1, 120))
     assert not is_suggested(SUBJECTS + 0.5, rng.normal(size=30)[SUBJECTS])

@@ -68,3 +68,11 @@ def test_a_designs_centre_points_are_kept_though_their_noise_is_small(rng, centr
 def test_many_copies_of_one_row_are_found(rng):
     rows = [*range(50), *[4] * 6]
     assert count(rng.normal(size=(50, 3))[rows], rng.normal(size=50).round(3)[rows]) == 6
+
+
+def test_copies_of_binary_rows_are_found_and_replicates_that_differ_are_kept(rng):
+    X, y = rng.normal(size=(25, 5)), 1.0 * (np.arange(25) < 5)
+    upsampled = np.append(np.arange(25), np.tile(np.arange(5), 3))
+    assert np.sum(find_repeats(X[upsampled], y[upsampled], np.ones(40)) >= 0) == 15
+    assert np.all(find_repeats(X[upsampled], 1.0 * rng.integers(2, size=40), np.ones(40)) < 0)
+    assert np.all(find_repeats(X[[*range(25), 20]], y[[*range(25), 20]], np.ones(26)) < 0)

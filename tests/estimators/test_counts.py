@@ -18,6 +18,13 @@ def test_the_exposure_multiplies_the_mean_and_the_dispersion_is_found(fitted, cl
     assert 3 < low < 10 < high
 
 
+def test_a_score_takes_the_exposure_and_warns_without_it(fitted, clinic):
+    model, (X, rows) = fitted("count"), clinic
+    assert model.score(X, rows["falls"], exposure=rows["months"]) > 0.5
+    with pytest.warns(UserWarning, match="compares counts with rates"):
+        model.score(X, rows["falls"])
+
+
 def test_intervals_are_whole_numbers_that_hold_their_level(fitted, clinic):
     model, (X, rows) = fitted("count"), clinic
     intervals = model.predict_interval(X, 0.8, exposure=rows["months"])

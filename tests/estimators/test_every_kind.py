@@ -29,6 +29,12 @@ def test_the_variable_is_found_with_its_effect_and_the_covariates(kind, fitted):
     dose, age = (4.5, 0.08) if kind == "binary" else (1.5, 0.04)
     change = model.joint_effect({"dose": (0.25, 0.75)}, level=0.99, scale="latent").iloc[0]
     assert 0 < change["lower"] < dose / 2 < change["upper"] < dose
+    checked = model.diagnostics_.quantities.index
+    assert ("noise variance" in checked, "dispersion" in checked) == (
+        kind not in ["binary", "count"],
+        kind == "count",
+    )
+    assert ("variance of the intercepts of patient" in checked) == (kind == "repeated")
     slope = model.summary().covariates.iloc[0]
     assert abs(slope["coefficient"] - age) < slope["upper"] - slope["lower"] < 2 * age
 

@@ -60,14 +60,17 @@ def test_numpy_arguments_are_saved_so_that_they_repeat_the_fit(X, y, tmp_path, g
     np.testing.assert_array_equal(loaded.fit(X, y).predict(X), model.predict(X))
 
 
-@pytest.mark.parametrize("sample", ["v1", "v1-low-rank", "v1-rough", "v2", "v3"])
+@pytest.mark.parametrize(
+    "sample", ["v1", "v1-low-rank", "v1-rough", "v2", "v3", "v4-binary", "v4-count", "v4-survival"]
+)
 def test_a_file_of_each_released_format_opens_whole(sample):
     model, expected = load(SAMPLES / f"{sample}.agp"), json.loads((SAMPLES / f"{sample}.json").read_text())
     assert model.get_params().items() >= expected["parameters"].items()
     assert model.inclusion_probabilities_.tolist() == expected["inclusion_probabilities"]
     assert model.get_interactions() == [tuple(pair) for pair in expected["interactions"]]
     rows = pd.DataFrame(expected["rows"])
-    np.testing.assert_allclose(model.predict(rows), expected["predictions"], rtol=expected["tolerance"])
+    predict = getattr(model, "decision_function", model.predict)
+    np.testing.assert_allclose(predict(rows), expected["predictions"], rtol=expected["tolerance"])
     np.testing.assert_allclose(
         model.predict_interval(rows), expected["intervals"], rtol=expected["tolerance"]
     )
@@ -161,6 +164,30 @@ def test_contents_that_the_kernels_could_not_survive_are_refused(saved, member, 
     rewrite(saved, member, change)
     with pytest.raises(ValueError, match=message):
         load(saved)
+
+
+@pytest.mark.parametrize(
+    ("kind", "member", "change", "message"),
+    [
+        ("binary", "y.npy", lambda array: array + 1, "value in y"),
+        ("binary", "latents.npy", lambda array: -array, "latents"),
+        ("count", "exposure.npy", lambda array: array[1:], "number of rows"),
+        ("survival", "censoring.npy", lambda array: 2 * array, "value in censoring"),
+        ("survival", "latents.npy", lambda array: array[..., 2:], "latents"),
+        ("repeated", "latents.npy", lambda array: array[..., :30], "latents"),
+        (
+            "repeated",
+            "model.json",
+            lambda header: header | {"columns": header["columns"] | {"grouping": [0]}},
+            "grouping",
+        ),
+    ],
+)
+def test_so_are_those_of_each_kind_of_response(fitted, tmp_path, kind, member, change, message):
+    fitted(kind).save(tmp_path / "fit.agp")
+    rewrite(tmp_path / "fit.agp", member, change)
+    with pytest.raises(ValueError, match=message):
+        load(tmp_path / "fit.agp")
 
 
 def test_nothing_is_inflated(saved):

@@ -47,7 +47,7 @@ def test_any_field_names_work_in_a_pipeline_under_cross_validation(rng):
     scores = cross_val_score(pipeline, X, times(time < 2, time.clip(max=2), ["Status", "days"]), cv=2)
     assert scores.min() > 0.85
     np.testing.assert_array_equal(
-        cross_val_score(pipeline, X, times(time.clip(max=2), time < 2), cv=2), scores
+        cross_val_score(pipeline, X, times(time.clip(max=2), 1 * (time < 2)), cv=2), scores
     )
 
 

@@ -217,10 +217,39 @@ def rebuild(state: State, work: Workspace) -> float:
 
 
 @kernel
+def _draw_intercepts(noise: float, work: Workspace, rng: np.ndarray, fitted: np.ndarray) -> None:
+    """The absorbed ones, given the part of F that the bases hold. They go to the scratch."""
+    response = work.response
+    sums = response.absorbed.sums
+    for level in range(len(sums)):
+        sums[level] = 0.0
+    for i in range(len(fitted)):
+        share = response.noise_shares[i] + response.unseen[i]
+        sums[int(response.absorbed.levels[i])] += (response.z[i] - fitted[i]) / share
+    for level in range(len(sums)):
+        spread = -response.weights[padded(len(fitted)) + level]
+        sums[level] = spread * sums[level] + math.sqrt(noise * spread) * normal(rng)
+
+
+@kernel
+def _add_unseen(noise: float, work: Workspace, rng: np.ndarray, fitted: np.ndarray) -> None:
+    """In a row with missing cells, part of what the bases and the intercepts leave is the row's own F."""
+    response = work.response
+    absorbed = response.absorbed
+    if len(absorbed.sums):
+        _draw_intercepts(noise, work, rng, fitted)
+    for i in range(len(fitted)):
+        if response.unseen[i]:
+            own = response.unseen[i] / (response.unseen[i] + response.noise_shares[i])
+            intercept = absorbed.sums[int(absorbed.levels[i])] if len(absorbed.sums) else 0.0
+            sd = math.sqrt(own * noise * response.noise_shares[i])
+            fitted[i] += own * (response.z[i] - fitted[i] - intercept) + sd * normal(rng)
+
+
+@kernel
 def draw_fitted(state: State, work: Workspace, rng: np.ndarray, out: np.ndarray, fixed: np.ndarray) -> None:
     """A draw of F at the rows. The coefficients are N(M^-1 L'Wz, sigma^2 M^-1)."""
     layout = work.current
-    response = work.response
     noise = state.variances[NOISE]
     _whiten(layout, work)
     for i in range(layout.used[0] * LANES):
@@ -238,8 +267,5 @@ def draw_fitted(state: State, work: Workspace, rng: np.ndarray, out: np.ndarray,
                 total, load(work.pool[layout.panels[b]], i * LANES), load(work.vector, b * LANES)
             )
         out[i] = lane_sum(total) / work.row_scales[i]
-        if response.unseen[i]:  # part of what the bases leave is then the row's own F
-            own = response.unseen[i] / (response.unseen[i] + response.noise_shares[i])
-            out[i] += own * (response.z[i] - out[i]) + math.sqrt(
-                own * noise * response.noise_shares[i]
-            ) * normal(rng)
+    if len(work.data.rows.missing_sds):
+        _add_unseen(noise, work, rng, out)

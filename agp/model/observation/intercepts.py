@@ -78,9 +78,9 @@ class Intercepts(Wrapper):
 
         own = self._of_factor(states, factor, levels)
         tau_squared = self.intercept_variances(states)[:, factor, None]
-        doubts = 1 / (1 / tau_squared + np.maximum(of_the_others(1 / variances), 0))
+        spreads = 1 / (1 / tau_squared + np.maximum(of_the_others(1 / variances), 0))
         z, noise_shares = self.inner.working(self.split(states)[0], data)
         return Normals(
-            z - residuals - own + doubts * of_the_others((residuals + own) / variances),
-            np.maximum(variances - states.variances[:, NOISE, None] * noise_shares, 0) + doubts,
+            z - residuals - own + spreads * of_the_others((residuals + own) / variances),
+            np.maximum(variances - states.variances[:, NOISE, None] * noise_shares, 0) + spreads,
         )

@@ -60,13 +60,21 @@ def test_a_failed_factorisation_has_likelihood_zero_and_spoils_nothing(rng):
     assert evaluate(state, state, data, work) == before
 
 
-def test_draws_of_f_at_the_rows_are_gaussian_with_the_posteriors_moments(rng):
+@pytest.mark.parametrize(("variance", "n_fixed"), [(0.0, 0), (1.5, 2)])
+def test_draws_of_f_at_the_rows_are_gaussian_with_the_posteriors_moments(rng, variance, n_fixed):
+    """With absorbed intercepts of that variance, and with so many fixed coefficients beside F."""
     data, state = (
         naive.awkward_data(rng, 11),
         naive.state([(1.2, {0: 0.5}), (40, {1: 0.002, 4: 0.01})], 0.2, 0.5),
     )
     data.noise_shares[3] = 1e10  # an outlier
     work, stream, drawn = workspace(state, data), np.array([1], np.uint64), np.empty((20_000, 11))
-    rebuild(state, data, work)
-    assert all(draw_fitted(state, data, work, stream, out, np.zeros(2)) for out in drawn)
-    naive.assert_gaussian(drawn, *naive.fitted(naive.within(state, data, data.rows, 11), state, data))
+    data, intercepts = naive.with_intercepts(data, variance, rng)
+    assert rebuild(state, data, work) == pytest.approx(naive.log_density(state, data, intercepts))
+    fixed = np.empty((len(drawn), n_fixed))
+    assert all(draw_fitted(state, data, work, stream, *out) for out in zip(drawn, fixed, strict=True))
+    naive.assert_gaussian(
+        drawn, *naive.fitted(naive.within(state, data, data.rows, 11), state, data, intercepts)
+    )
+    if n_fixed:
+        naive.assert_gaussian(fixed, *naive.fixed_coefficients(state, data, intercepts))

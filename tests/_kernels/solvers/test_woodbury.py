@@ -84,18 +84,25 @@ def test_a_state_over_the_total_budget_has_no_likelihood_and_spoils_nothing(rng)
     assert evaluate(state, state, work) == pytest.approx(before)
 
 
-def test_draws_of_f_at_the_rows_are_gaussian_and_match_the_dense_solvers_with_missing_cells(rng):
+@pytest.mark.parametrize("variance", [0.0, 1.5])
+def test_draws_of_f_at_the_rows_are_gaussian_and_match_the_dense_solvers_with_missing_cells(rng, variance):
+    """With absorbed intercepts of that variance."""
     data, state = (
         naive.awkward_data(rng, 11),
         naive.state([(1.2, {0: 0.5}), (2, {1: 0.2, 4: 0.1})], 0.2, 0.5, curves=[(0.7, [0, 2], 0.4, 1)]),
     )
+    data, intercepts = naive.with_intercepts(data, variance, rng)
     work, stream, drawn = workspace(data, 1e-9, 16, k=2), np.array([1], np.uint64), np.empty((20_000, 11))
     work.response.noise_shares[:] *= rng.lognormal(size=11)
     data = data._replace(noise_shares=work.response.noise_shares)
-    assert rebuild(state, work) == pytest.approx(naive.log_density(state, data))
-    for out in drawn:
-        draw_fitted(state, work, stream, out, np.zeros(0))
-    naive.assert_gaussian(drawn, *naive.fitted(naive.within(state, data, data.rows, 11), state, data))
+    assert rebuild(state, work) == pytest.approx(naive.log_density(state, data, intercepts))
+    fixed = np.empty((len(drawn), 2))
+    for out in zip(drawn, fixed, strict=True):
+        draw_fitted(state, work, stream, *out)
+    naive.assert_gaussian(
+        drawn, *naive.fitted(naive.within(state, data, data.rows, 11), state, data, intercepts)
+    )
+    naive.assert_gaussian(fixed, *naive.fixed_coefficients(state, data, intercepts))
 
 
 def test_a_linear_term_of_more_columns_than_the_rank_keeps_their_principal_components(rng):
