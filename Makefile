@@ -5,7 +5,7 @@ BIN := .venv/bin
 LOWEST := .venv/lowest
 SCOREBOARD = $(if $(AGP_SCOREBOARD),--scoreboard "$(AGP_SCOREBOARD)")
 
-.PHONY: demo test test-lowest lint bench accuracy mutants paper-speed scaling reproduce reproduce-quick install-check
+.PHONY: demo test test-slow test-lowest lint bench accuracy mutants paper-speed scaling reproduce reproduce-quick install-check
 
 demo: .venv/.has-core
 	$(BIN)/agp demo --report demo.html
@@ -15,6 +15,9 @@ run-tests = OMP_WAIT_POLICY=passive $(1)/pytest --numprocesses 2 --dist loadfile
 
 test: .venv/.has-dev
 	$(call run-tests,$(BIN))
+
+test-slow: .venv/.has-dev
+	$(call run-tests,$(BIN)) -m slow
 
 test-lowest: $(LOWEST)/.has-test
 	$(call run-tests,$(LOWEST)/bin)

@@ -125,7 +125,7 @@ def is_caught(mutant: Mutant) -> bool:
             raise ValueError(f"{mutant.file} does not have {mutant.old!r} exactly once.")
         path.write_text(text.replace(mutant.old, mutant.new))
         run = subprocess.run(
-            [sys.executable, "-m", "pytest", "-q", _TESTS, "-k", mutant.case],
+            [sys.executable, "-m", "pytest", "-q", _TESTS, "-m", "", "-k", mutant.case],
             cwd=folder,
             capture_output=True,
             text=True,

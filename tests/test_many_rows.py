@@ -13,6 +13,7 @@ from agp.solvers import choice
 from tests.estimators.test_fitting import interrupt
 
 
+@pytest.mark.slow
 def test_selection_and_predictions_are_the_dense_solvers(request, monkeypatch):
     monkeypatch.setattr(choice, "_MARGIN", np.inf)
     problem = simulate("paper5_interactions", 450, 20, random_state=0)

@@ -88,6 +88,7 @@ def test_the_two_halves_of_the_first_compilation_cover_every_kernel_of_a_fit(on_
 
 
 @pytest.mark.parametrize("program", [sys.executable, "python-that-is-not-there"])
+@pytest.mark.slow
 def test_a_first_fit_is_the_same_whether_or_not_its_second_process_starts(on_two_cores, program):
     code = f"""
         import gc, sys, psutil
@@ -122,6 +123,7 @@ def test_fits_work_from_several_threads_and_after_a_fork(on_two_cores, layer):
     assert set(python(FIT, code, NUMBA_NUM_THREADS=2, NUMBA_THREADING_LAYER=layer)) == set(on_two_cores)
 
 
+@pytest.mark.slow
 def test_the_kernels_are_right_on_a_processor_with_no_wide_vectors(tmp_path):
     """Numba then targets the oldest of this architecture: on x86, no AVX and no fused multiply-add."""
     folder = Path(__file__).parent / "_kernels"
@@ -130,6 +132,7 @@ def test_the_kernels_are_right_on_a_processor_with_no_wide_vectors(tmp_path):
     assert "passed" in python(code, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="", NUMBA_CACHE_DIR=tmp_path)
 
 
+@pytest.mark.slow
 def test_memory_stays_flat_over_200_fits():
     code = """
         import gc, psutil
@@ -202,6 +205,7 @@ class TestCache:
         (kernels / "terms" / "inner.py").write_text((kernels / "terms" / "inner.py").read_text() + " + 1")
         assert self.call(kernels, tmp_path) == (True, "2")
 
+    @pytest.mark.slow
     def test_an_unwritable_install_uses_the_users_cache_or_none(self, kernels, tmp_path):
         blocked = kernels / "__pycache__"
         blocked.touch()  # a file in the folder's place stops even root

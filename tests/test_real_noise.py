@@ -77,6 +77,7 @@ def test_one_wild_response_is_named_and_changes_next_to_nothing(rng, solver, val
         ("Growing with the mean", "grows as the fitted value rises"),
     ],
 )
+@pytest.mark.slow
 def test_each_kind_of_noise_is_named_and_the_intervals_follow_it(rng, solver, noise, said):
     X, f, y = problem(rng, 3250, noise)
     model, new = fit(X[:250], y[:250]), np.s_[250:]

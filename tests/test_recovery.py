@@ -21,6 +21,7 @@ def test_the_papers_hardest_function_is_recovered(rng, p, phi):
 
 @pytest.mark.parametrize("p", [1, 3, 4, 12])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_a_linear_response_in_every_column_selects_them_all(p, seed):
     rng = np.random.default_rng(seed)
     X = rng.normal(size=(100, p))
@@ -148,6 +149,7 @@ def test_a_new_row_that_lacks_a_polynomial_terms_column_gets_that_terms_variance
     assert unknown == pytest.approx(2, rel=0.3)
 
 
+@pytest.mark.slow
 def test_probabilities_do_not_move_with_the_number_of_components(rng):
     X = rng.normal(size=(60, 5))
     y = 0.4 * X[:, 0] + rng.normal(size=60)

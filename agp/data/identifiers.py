@@ -1,6 +1,7 @@
 """Columns that look like the identifier of a subject who was measured several times."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 from scipy.special import fdtrc
@@ -43,8 +44,11 @@ def _is_of_the_subject(levels: np.ndarray, training: Training) -> bool:
     return any(len(np.unique(own * len(levels) + levels)) == own.max() + 1 for own in factors)
 
 
-def repeated_identifiers(training: Training, schema: Schema) -> list[int]:
-    """Among the columns that can be selected. The likeliest is first: by its name, and then by its levels."""
+def repeated_identifiers(training: Training, schema: Schema, declared: Collection[int] = ()) -> list[int]:
+    """Among the columns that can be selected. The likeliest is first: by its name, and then by its levels.
+
+    A column that the user has ``declared`` to be categorical is suspected only for its name.
+    """
     X = training.X
     may_be_codes = training.candidates & (X[0] == np.round(X[0])) & (X[-1] == np.round(X[-1]))
     may_be_codes[may_be_codes] = np.ptp(X[:, may_be_codes] / 2, axis=0) >= (_FEWEST_NAMED - 1) / 2
@@ -58,6 +62,7 @@ def repeated_identifiers(training: Training, schema: Schema) -> list[int]:
         is_named = len(values) >= _FEWEST_NAMED and bool(_NAME.search(schema.names[j]))
         if is_named or (
             len(values) >= _FEWEST
+            and j not in declared
             and len(columns) * _chance_of_clustering(levels, ranks, j not in schema.levels) < _UNLIKELY
             and not _is_of_the_subject(levels, training)
         ):

@@ -19,6 +19,9 @@ _MARGIN = 4
 # With repeats at fewer settings than this, as at a design's centre point, nothing shows how small the noise
 # is. It is then taken to be as little as this share of the response's range.
 _SETTINGS, _FINEST_NOISE = 3, 0.003
+# A binary response often ties, so copies show only in that no replicate differs. With fewer distinct rows
+# than this, that may be a designed experiment whose outcomes are sure.
+_FEWEST_BINARY = 10
 
 
 def _first_alike(table: np.ndarray) -> np.ndarray:
@@ -74,7 +77,7 @@ def find_repeats(X: np.ndarray, y: np.ndarray, others: np.ndarray) -> np.ndarray
     chance = poisson.sf(repeats.sum() - 1, expected)
     if np.array_equal(first, groups):  # no replicate differs; nor would any on a small grid with no noise
         are_copies = not _few_combinations(X[~repeats], n)
-        if len(np.unique(y)) == 2:  # ties are then common, and it is that none differs which tells
+        if len(np.unique(y)) == 2 and np.sum(~repeats) >= _FEWEST_BINARY:
             share = np.mean(y[~repeats] == y[0])
             chance = np.prod(np.where(y[repeats] == y[0], share, 1 - share))
     else:

@@ -102,7 +102,7 @@ def read_training(
         warn(sentence)
     _warn_of_far_values(training, table, y, labels, response_name(given), source)
     warn_of_a_better_family(training)
-    _warn_of_doubtful_columns(training, schema)
+    _warn_of_doubtful_columns(training, schema, declared)
     _warn_of_reordered_rows(X=X, **given._asdict())
     return training, schema
 
@@ -133,8 +133,8 @@ def _warn_of_far_values(
     warn_of_far_values(np.where(kept, y, np.nan)[:, None], scales, [target], effect, source)
 
 
-def _warn_of_doubtful_columns(training: Training, schema: Schema) -> None:
-    for j in repeated_identifiers(training, schema)[:1]:
+def _warn_of_doubtful_columns(training: Training, schema: Schema, declared: list[int]) -> None:
+    for j in repeated_identifiers(training, schema, declared)[:1]:
         name = schema.names[j] if schema.is_named else j
         warn(
             f"{schema.where(j)} looks like the identifier of subjects that were measured several times. Rows "

@@ -21,6 +21,9 @@ _LARGEST_COUNT = 2.0**53
 _REACH = 2.0
 # Fewer rows than this look like nothing in particular.
 _FEWEST_COUNTS = 25
+# Unlike ratings and classes, counts trail off: their largest is at most this share as frequent as their mode,
+# and they have at least this skewness.
+_RARE_TOP, _SKEW = 0.3, 0.15
 # They also do if their variance is within this factor of their mean, and that is under the second number.
 # Beyond it a Poisson law is all but normal.
 _NEAR_POISSON, _SMALL_MEAN = 2.0, 15.0
@@ -229,6 +232,9 @@ def read_response(given: Given, n: int, estimator: str) -> Response:
 
 def _look_like_counts(y: np.ndarray) -> bool:
     if len(y) < _FEWEST_COUNTS or y.min() < 0 or y.max() > _LARGEST_COUNT or np.any(y != np.round(y)):
+        return False
+    frequencies = np.unique(y, return_counts=True)[1]
+    if frequencies[-1] > _RARE_TOP * frequencies.max() or np.mean((y - y.mean()) ** 3) < _SKEW * y.std() ** 3:
         return False
     is_near_poisson = 1 / _NEAR_POISSON < y.var() / y.mean() < _NEAR_POISSON
     return bool(

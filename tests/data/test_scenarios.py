@@ -16,7 +16,7 @@ def test_the_hardest_function_and_its_noise_are_the_papers():
 
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_the_stated_truth_is_the_functions_anova(name):
-    grid, problem = naive.grid_rows(3, 6).T / 2, simulate(name, 1, 6)
+    grid, problem = naive.grid_rows(3, 6).T / 2.3, simulate(name, 1, 6)
     totals, pairs = naive.anova(SCENARIOS[name].function(grid).reshape((3,) * 6))
     assert np.flatnonzero(np.array(totals) > 1e-12).tolist() == problem.variables
     assert [pair for pair, variance in pairs.items() if variance > 1e-12] == problem.pairs

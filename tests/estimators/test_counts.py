@@ -77,8 +77,13 @@ def test_bad_input_is_named(y, parameters, extra, message):
 
 def test_counts_that_are_fitted_as_continuous_get_a_warning_and_other_whole_numbers_none(rng):
     X = rng.normal(size=(100, 2))
-    for mean in [0.5, 3, 9]:
+    for mean in [0.5, 2, 4]:
         with pytest.warns(UserWarning, match="looks like counts.*family='count'"):
             counts(family="continuous", n_iter=3).fit(X, rng.poisson(mean, 100))
-    for y in rng.integers(18, 90, 100), rng.integers(-3, 4, 100), rng.poisson(400, 100):
+    for y in (
+        rng.integers(18, 90, 100),
+        rng.integers(-3, 4, 100),
+        rng.poisson(400, 100),
+        rng.integers(5, size=100),
+    ):
         counts(family="continuous", n_iter=3).fit(X, y)

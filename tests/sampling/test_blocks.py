@@ -67,6 +67,7 @@ def test_the_past_is_thinned_evenly_and_learnt_from_ever_more_rarely(monkeypatch
     assert len(set(np.diff(sizes[-1]))) == 1
 
 
+@pytest.mark.slow
 def test_block_jumps_cross_between_a_broad_component_and_pairs_terms_far_more_often(monkeypatch):
     def crossings(seed):
         problem = simulate("paper5_interactions", 100, 10, random_state=seed)

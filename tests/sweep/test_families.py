@@ -11,11 +11,11 @@ KINDS = ["binary", "count", "censored", "survival", "repeated"]
 
 @pytest.mark.parametrize("scenario", KINDS)
 def test_each_scenario_is_fitted_and_scored_by_its_own_family(scenario):
-    spec = {"scenario": scenario, "n": 250, "p": 7, "model": {"n_iter": 120}}
+    spec = {"scenario": scenario, "n": 250, "p": 25, "model": {"n_iter": 200}}
     (task,) = read_plan(spec).in_table_order()
     outcome = run_fit(task)
     assert (outcome["missed_variables"], outcome["false_variables"]) == (0, 0)
-    assert outcome["rmse"] < 0.5 * simulate(scenario, 500, 7, random_state=0).truth.std()
+    assert outcome["rmse"] < 0.5 * simulate(scenario, 500, 25, random_state=0).truth.std()
     assert 0.75 < outcome["coverage"] <= 1
 
 

@@ -101,7 +101,9 @@ def sweep(start, *options):
     return start("agp", "sweep", "spec.toml", "--out", "out", *options)
 
 
-@pytest.mark.parametrize(("how", "status"), [("SIGKILL", -9), ("SIGINT", 130)])
+@pytest.mark.parametrize(
+    ("how", "status"), [("SIGKILL", -9), pytest.param("SIGINT", 130, marks=pytest.mark.slow)]
+)
 def test_a_killed_sweep_resumes_and_repeats_no_finished_fit(tmp_path, expected, start, how, status):
     (tmp_path / "hold").touch()
     process, journal = sweep(start, "--jobs", 2), tmp_path / "out" / "fits.jsonl"
@@ -121,7 +123,7 @@ def test_a_killed_sweep_resumes_and_repeats_no_finished_fit(tmp_path, expected, 
     pd.testing.assert_frame_equal(table(tmp_path / "out"), expected, check_exact=True)
 
 
-@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize("jobs", [pytest.param(1, marks=pytest.mark.slow), 2])
 def test_fits_that_raise_or_kill_their_process_are_recorded_and_retried(tmp_path, expected, start, jobs):
     seeds = expected["seed"].unique()
     faults = [tmp_path / f"raise {seeds[1]}", tmp_path / f"die {seeds[2]}"]
@@ -142,6 +144,7 @@ def test_fits_that_raise_or_kill_their_process_are_recorded_and_retried(tmp_path
     pd.testing.assert_frame_equal(table(tmp_path / "out"), expected, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(tmp_path, expected, start):
     address_file = tmp_path / "scheduler.json"
     quiet = ["--host", "127.0.0.1", "--no-dashboard"]

@@ -107,10 +107,10 @@ def test_sweeps_keep_the_joint_distribution_of_states_and_data(rng, kind, solver
         (Kind("binary"), lambda observed: observed._replace(scale=2 * observed.scale)),
         (Kind("count"), lambda observed: observed._replace(laws=observed.laws * [1, 10])),
         (Kind("normal", censored=True), lambda observed: observed._replace(sides=np.ones(N))),
-        (Kind("normal", factors=1), lambda observed: observed._replace(levels=np.sort(observed.levels))),
+        (Kind("robust", factors=1), lambda observed: observed._replace(levels=np.sort(observed.levels))),
     ],
 )
 def test_that_test_fails_for_a_sampler_of_another_model(rng, kind, spoil):
-    found, _ = changes(rng, 300, kind, "dense", spoil)
+    found, _ = changes(rng, 500, kind, "dense", spoil)
     with pytest.raises(AssertionError, match="expected 0"):
         naive.assert_mean(found, 0)

@@ -288,9 +288,9 @@ def changes_over_sweeps(rng, count, n, p, newton_from, noise_model, solver, spoi
         # With more columns than rows, the default prior has its crowding, and higher odds for the linear
         # term.
         pytest.param(11, 12, AT_ONCE, "normal", "dense", id="normal-at-once"),
-        pytest.param(11, 12, ONE_BY_ONE, "normal", "dense", id="normal-one-by-one"),
-        pytest.param(11, P, AT_ONCE, "robust", "dense", id="robust-at-once"),
-        pytest.param(19, P, ONE_BY_ONE, "robust", "dense", id="robust-one-by-one"),
+        pytest.param(11, 12, ONE_BY_ONE, "normal", "dense", id="normal-one-by-one", marks=pytest.mark.slow),
+        pytest.param(11, P, AT_ONCE, "robust", "dense", id="robust-at-once", marks=pytest.mark.slow),
+        pytest.param(19, P, ONE_BY_ONE, "robust", "dense", id="robust-one-by-one", marks=pytest.mark.slow),
         pytest.param(19, P, ONE_BY_ONE, "robust", "low rank", id="robust-low-rank"),
     ],
 )

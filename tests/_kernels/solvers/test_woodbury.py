@@ -36,7 +36,7 @@ def signal_and_penalty(state, data, work):
 
 
 def from_the_bases(state, data, work):
-    (signal, penalty), (z, shares, unseen, *_) = signal_and_penalty(state, data, work), work.response
+    (signal, penalty), (z, shares, _, unseen, *_) = signal_and_penalty(state, data, work), work.response
     C = signal + np.diag(state.variances[0] * (shares + unseen))
     return -(np.linalg.slogdet(2 * np.pi * C)[1] + z @ np.linalg.solve(C, z) + penalty) / 2
 
