@@ -5,10 +5,13 @@ import pickle
 
 import numpy as np
 import pytest
+from sklearn.exceptions import ConvergenceWarning
 
 from agp import load, plot
 from agp.estimators.base import fit_of
+from agp.sampling import joint, lengths
 from tests.conftest import fit_of_kind
+from tests.estimators.test_fitting import interrupt
 
 KINDS = ["binary", "count", "survival", "censored", "repeated"]
 pytestmark = [
@@ -67,6 +70,14 @@ def test_a_warm_start_adds_draws_and_burns_in_again_on_other_rows(kind, fitted, 
     )
     assert fit_of_kind(kind, clinic, warm_start=True, n_iter=30).posterior_.phi.shape[1] == 220
     assert fit_of_kind(kind, [part[8:] for part in clinic], n_iter=30).posterior_.phi.shape[1] == 20
+
+
+def test_ctrl_c_in_burn_in_on_the_first_rows_leaves_a_model_that_predicts(kind, clinic, rows, monkeypatch):
+    monkeypatch.setattr(lengths, "FIRST_ROWS", 50)
+    interrupt(monkeypatch, joint, "run_sweeps", 2)
+    with pytest.warns(ConvergenceWarning, match="interrupted in burn-in"):
+        model = fit_of_kind(kind, clinic)
+    assert np.isfinite(model.predict_interval(rows)).all()
 
 
 def test_leave_one_out_is_a_little_worse_than_the_fit_and_far_better_than_chance(kind, fitted, rows):
