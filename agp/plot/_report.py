@@ -77,7 +77,7 @@ def _effects(model: AGPBase, summary: Summary) -> Iterator[Picture]:
 def _checks(model: AGPBase, left_out: pd.DataFrame) -> Iterator[Picture]:
     if isinstance(model, AGPClassifier):
         caption = (
-            "Rows in bins, by their probability as the others predict it. Each bar should cross the line."
+            "Rows in bins, by their probability as the others predict it. Most bars should cross the line."
         )
         yield _picture(caption, partial(calibration, left_out), 3.6)
     elif isinstance(model, AGPSurvival):

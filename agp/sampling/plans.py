@@ -33,7 +33,7 @@ _NEWTON_MOVES = 3
 _POLYNOMIAL_JUMPS = 32
 # The terms' number moves by ones, so it takes as many moves to cross its range as it has variance. Past this
 # variance those moves are multiplied in proportion, up to the second number of times. Plain continuous fits
-# keep the usual number: their sweeps are cheaper, and more moves were a loss on some tables.
+# keep the usual number: their sweeps are cheaper, and more moves were a loss on one of the tables tried.
 _SETTLED_SPREAD, _MOST_TIMES = 2.5, 6
 # Changes of shape for each of those terms. And jumps of blocks: of those terms alone, and with a component.
 _RESHAPES = 1.0
