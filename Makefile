@@ -10,8 +10,9 @@ SCOREBOARD = $(if $(AGP_SCOREBOARD),--scoreboard "$(AGP_SCOREBOARD)")
 demo: .venv/.has-core
 	$(BIN)/agp demo --report demo.html
 
-# The two workers share the cores, so their idle threads must not spin. TESTS may name some test files.
-run-tests = OMP_WAIT_POLICY=passive $(1)/pytest --numprocesses 2 --dist loadfile $(TESTS)
+# The two workers share the cores, so their idle threads must not spin. They take the files in order, since the
+# slowest have few tests and would otherwise be left to the end. TESTS may name some test files.
+run-tests = OMP_WAIT_POLICY=passive $(1)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(TESTS)
 
 test: .venv/.has-dev
 	$(call run-tests,$(BIN))

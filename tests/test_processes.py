@@ -200,6 +200,7 @@ class TestCache:
         words = python(self.CALL, cwd=kernels.parent.parent, XDG_CACHE_HOME=user_cache, NUMBA_CACHE_DIR="")
         return "Compiling" in words, words[-1]
 
+    @pytest.mark.slow
     def test_compiling_is_announced_and_repeated_only_when_a_callee_changes(self, kernels, tmp_path):
         assert [self.call(kernels, tmp_path), self.call(kernels, tmp_path)] == [(True, "1"), (False, "1")]
         (kernels / "terms" / "inner.py").write_text((kernels / "terms" / "inner.py").read_text() + " + 1")

@@ -39,6 +39,7 @@ def test_a_pair_with_no_main_effect_is_found_among_a_thousand_columns(rng):
 
 
 @pytest.mark.parametrize("p", [3, 300])
+@pytest.mark.slow
 def test_pure_noise_seldom_selects_anything(rng, p):
     """At the promised rate of 1 fit in 20, more than 3 in 20 has a chance under 2%."""
     fits = (

@@ -71,10 +71,10 @@ def _exposure(fit: "Fit", table: "Table") -> Any:
     outcome = fit.training.outcome
     if not len(outcome.exposure):
         return None
+    name = outcome.exposure_name or "exposure"
     try:
-        column = table.find(outcome.exposure_name or "exposure")
+        column = table.find(name)
     except ValueError:
-        name = outcome.exposure_name or "exposure"
         warnings.warn(f"{table.path} has no column {name!r}, so counts are for one unit of it.", stacklevel=1)
         return None
     return read_exposure(table, column, np.ones(len(table.lines), bool)).to_numpy()

@@ -101,6 +101,10 @@ class Scenario:
                 raise ValueError(f"Column {min(extra)} is in pairs, so it must be in variables too.")
 
     @property
+    def is_plain(self) -> bool:
+        return (self.family, self.visits) == (CONTINUOUS, 1)
+
+    @property
     def fitted_family(self) -> str:
         return CONTINUOUS if self.family == CENSORED else self.family
 

@@ -176,11 +176,10 @@ def _number_levels(column: pd.Series, levels: list[str | None], where: str, grou
     def number(level: str | None) -> float:
         if level in numbers:
             return numbers[level]
-        alike = (
-            [known for known in by_spelling.get(_loosely(level), []) if _is_respelt(level, known)]
-            if level
-            else []
-        )
+        spelt = level or ""
+        alike = [
+            known for known in by_spelling.get(_loosely(spelt), []) if spelt and _is_respelt(spelt, known)
+        ]
         if len(alike) == 1:
             return numbers[alike[0]]
         unseen.append(level)

@@ -19,14 +19,14 @@ _NO_RESPONSE = "Leave out the rows that have no response."
 _LARGEST_COUNT = 2.0**53
 # Whole numbers look like counts if some are zero, and their mean is within this many SDs of that.
 _REACH = 2.0
+# They also do if their variance is within this factor of their mean, and that is under the second number.
+# Beyond it a Poisson law is all but normal.
+_NEAR_POISSON, _SMALL_MEAN = 2.0, 15.0
 # Fewer rows than this look like nothing in particular.
 _FEWEST_COUNTS = 25
 # Unlike ratings and classes, counts trail off: their largest is at most this share as frequent as their mode,
 # and they have at least this skewness.
 _RARE_TOP, _SKEW = 0.3, 0.15
-# They also do if their variance is within this factor of their mean, and that is under the second number.
-# Beyond it a Poisson law is all but normal.
-_NEAR_POISSON, _SMALL_MEAN = 2.0, 15.0
 
 
 class Given(NamedTuple):

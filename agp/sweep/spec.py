@@ -14,7 +14,6 @@ import cloudpickle
 import numpy as np
 
 from agp.data.checks import count, known
-from agp.data.families import CONTINUOUS
 from agp.data.files.text import read_text
 from agp.data.scenarios import SCENARIOS, Scenario, as_scenario, check_correlation, check_noise, simulate
 from agp.estimators.regressor import AGPRegressor
@@ -60,18 +59,19 @@ def _own_scenario(given: Any, finder: Finder) -> Scenario:
 
 
 def _scenarios(spec: Mapping[str, Any], finder: Finder) -> dict[str, Scenario]:
-    available = dict(SCENARIOS)
+    # A file may use the other scenarios' names for its own, as files from before those existed do.
+    available = {name: each for name, each in SCENARIOS.items() if each.is_plain}
     chosen = {}
     for name, given in table("scenarios", spec.get("scenarios", {})).items():
         with within(f"[scenarios.{name}]"):
-            available[_label(name, SCENARIOS)] = _own_scenario(given, finder)
+            available[_label(name, available)] = _own_scenario(given, finder)
     for given in axis("scenario", spec["scenario"]):
         if isinstance(given, Scenario) or callable(given):
             scenario = as_scenario(given)
             name = _label(getattr(scenario.function, "__name__", "function"), available)
         else:
             name = given
-            scenario = available[known("scenario", given, available)]
+            scenario = (SCENARIOS | available)[known("scenario", given, SCENARIOS | available)]
         if name in chosen:
             raise ValueError(f"Two scenarios are called {name!r}. Give them names, under scenarios.")
         chosen[name] = scenario
@@ -93,7 +93,7 @@ def _fingerprint(scenario: Scenario, sizes: list[int]) -> dict[str, Any]:
         "pairs": scenario.pairs,
         "noise": scenario.noise,
     }
-    if (scenario.family, scenario.visits) != (CONTINUOUS, 1):  # or an older folder would not be known again
+    if not scenario.is_plain:  # or an older folder would not be known again
         stated |= {"family": scenario.family, "visits": scenario.visits}
     return describe({"values": values, **stated})
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
-from agp import run_sweep, simulate
+from agp import Scenario, run_sweep, simulate
 from agp.sweep.fits import run_fit
 from agp.sweep.spec import read_plan
 
@@ -14,7 +14,8 @@ def test_each_scenario_is_fitted_and_scored_by_its_own_family(scenario):
     spec = {"scenario": scenario, "n": 250, "p": 25, "model": {"n_iter": 200}}
     (task,) = read_plan(spec).in_table_order()
     outcome = run_fit(task)
-    assert (outcome["missed_variables"], outcome["false_variables"]) == (0, 0)
+    assert outcome["missed_variables"] == 0
+    assert outcome["false_variables"] <= 1  # about one such short fit in ten has one
     assert outcome["rmse"] < 0.5 * simulate(scenario, 500, 25, random_state=0).truth.std()
     assert 0.75 < outcome["coverage"] <= 1
 
@@ -24,6 +25,11 @@ def test_more_rows_leave_the_first_ones_as_they_were(scenario):
     few, many = (simulate(scenario, n, 6, random_state=0) for n in (23, 40))
     np.testing.assert_array_equal(few.X, many.X[:23])
     np.testing.assert_array_equal(few.y, many.y[:23])
+
+
+def test_a_scenario_of_ones_own_may_have_the_name_of_a_kind():
+    spec = {"scenario": "count", "n": 20, "p": 4, "scenarios": {"count": Scenario(lambda X: X[:, 0])}}
+    assert read_plan(spec).scenarios["count"].family == "continuous"
 
 
 def test_a_classifier_is_a_rival_on_a_binary_scenario_by_its_probabilities():

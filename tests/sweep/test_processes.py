@@ -123,7 +123,7 @@ def test_a_killed_sweep_resumes_and_repeats_no_finished_fit(tmp_path, expected, 
     pd.testing.assert_frame_equal(table(tmp_path / "out"), expected, check_exact=True)
 
 
-@pytest.mark.parametrize("jobs", [pytest.param(1, marks=pytest.mark.slow), 2])
+@pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_fits_that_raise_or_kill_their_process_are_recorded_and_retried(tmp_path, expected, start, jobs):
     seeds = expected["seed"].unique()
     faults = [tmp_path / f"raise {seeds[1]}", tmp_path / f"die {seeds[2]}"]

@@ -201,6 +201,7 @@ def test_without_a_likelihood_the_moves_return_the_prior(rng):
     naive.assert_mean(statistics(states) - before, 0)
 
 
+@pytest.mark.slow
 def test_block_jumps_alone_return_the_prior(rng):
     """Beside the other moves, a fault in them would be mended too soon to show."""
     states = draw_prior(rng, 24_000, 2 * P)

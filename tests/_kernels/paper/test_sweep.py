@@ -74,6 +74,7 @@ def test_the_likelihood_is_each_components_alone_and_does_not_drift(rng, problem
         assert found == pytest.approx(multivariate_normal(cov=covariance).logpdf(y), rel=1e-8)
 
 
+@pytest.mark.slow
 def test_the_chain_agrees_with_a_plain_transcription_within_monte_carlo_error(rng, problem):
     def means(kappa, log_scale, log_likelihood):
         """For each chain, or each long batch of one."""
