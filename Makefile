@@ -5,6 +5,9 @@ BIN := .venv/bin
 LOWEST := .venv/lowest
 SCOREBOARD = $(if $(AGP_SCOREBOARD),--scoreboard "$(AGP_SCOREBOARD)")
 
+# pip compiles no bytecode here, so Python must keep its own, or each process would take three times as long to start.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-slow test-lowest lint bench accuracy mutants paper-speed scaling reproduce reproduce-quick install-check
 
 demo: .venv/.has-core

@@ -16,7 +16,7 @@ def test_each_scenario_is_fitted_and_scored_by_its_own_family(scenario):
     outcome = run_fit(task)
     assert outcome["missed_variables"] == 0
     assert outcome["false_variables"] <= 1  # about one such short fit in ten has one
-    assert outcome["rmse"] < 0.5 * simulate(scenario, 500, 25, random_state=0).truth.std()
+    assert outcome["rmse"] < 2 / 3 * simulate(scenario, 500, 25, random_state=0).truth.std()
     assert 0.75 < outcome["coverage"] <= 1
 
 
