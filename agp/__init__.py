@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from agp import plot
     from agp.data.scenarios import Scenario, simulate
+    from agp.estimators.base import pool
     from agp.estimators.classifier import AGPClassifier
     from agp.estimators.loading import load
     from agp.estimators.regressor import AGPRegressor
     from agp.estimators.survival import AGPSurvival
     from agp.sweep.run import run_sweep
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __all__ = [
     "AGPClassifier",
     "AGPRegressor",
@@ -20,6 +21,7 @@ __all__ = [
     "Scenario",
     "load",
     "plot",
+    "pool",
     "run_sweep",
     "simulate",
 ]
@@ -28,6 +30,7 @@ _HOMES = {
     "AGPRegressor": "estimators.regressor",
     "AGPClassifier": "estimators.classifier",
     "AGPSurvival": "estimators.survival",
+    "pool": "estimators.base",
     "load": "estimators.loading",
     "Scenario": "data.scenarios",
     "simulate": "data.scenarios",

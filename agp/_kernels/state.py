@@ -108,6 +108,7 @@ class Data(NamedTuple):
     noise_shares: np.ndarray  # (n,): each row's noise variance, over sigma^2
     slope_shares: np.ndarray  # (p,): each slope's variance in the linear term, over w; zero if it has none
     absorbed: Absorbed = room_for_levels(0)
+    modifiers: np.ndarray = np.zeros(0, np.int64)  # the columns that are in the model from the start
 
 
 def select(states: State, index: Any) -> State:

@@ -55,10 +55,10 @@ def compared(draws: Draws) -> str:
     return "The chains" if len(draws.log_likelihood) > 1 else "The chain's halves"
 
 
-def worst_figures(diagnostics: Diagnostics) -> str:
+def worst_figures(quantities: pd.DataFrame) -> str:
     """The evidence that the chains agree, as a clause."""
-    r_hat = diagnostics.quantities["r_hat"].max()
-    ess = diagnostics.quantities["ess"].min()
+    r_hat = quantities["r_hat"].max()
+    ess = quantities["ess"].min()
     return f"R-hat is at most {r_hat:.2f}, and the effective sample size at least {ess:.0f}"
 
 

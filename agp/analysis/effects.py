@@ -4,7 +4,7 @@ Some columns are set to chosen values, and F is averaged over the training rows'
 """
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,12 +13,14 @@ import pandas as pd
 
 from agp._kernels.linalg.panels import aligned_zeros, padded
 from agp.analysis.probabilities import Population
+from agp.analysis.selection import tails
 from agp.data.checks import find_column, find_columns, known, warn
+from agp.data.copies import standardised_columns
 from agp.data.families import BINARY
 from agp.data.frames import DATE, NUMBER, as_dates, level_name, require
-from agp.data.schema import Schema
+from agp.data.schema import Schema, logarithms
 from agp.model.functions import Functions
-from agp.model.points import Points
+from agp.model.points import Moved, Points
 from agp.sampling.draws import Draws
 
 # Draws of F with few rows, and with many; and the products in each component's prior draw.
@@ -29,7 +31,10 @@ _BACKGROUND, _LOW_RANK_BACKGROUND = 200, 2000
 _CURVE, _SIDE = 41, 15
 # A grid leaves out this share of the rows at each end, which one far-out value would otherwise stretch.
 _TAIL = 0.01
-_ESTIMATES = ["effect", "lower", "upper"]
+ESTIMATES = ["effect", "lower", "upper"]
+
+# For each of some columns, its value at each of some points, as the training rows have it.
+Settings = dict[int, np.ndarray]
 
 
 class Effects:
@@ -53,24 +58,36 @@ class Effects:
         ), population
 
     def _column(self, variable: Any) -> int:
+        training = self._training
         j = find_column(variable, self._schema.names, "The effect")
-        if self._training.covariates[j]:
+        if training.covariates[j]:
             raise ValueError(
                 f"{self._schema.names[j]!r} is a covariate. Its coefficient is in summary().covariates."
             )
-        if self._training.grouping[j]:
+        if training.grouping[j]:
             raise ValueError(
                 f"{self._schema.names[j]!r} has random intercepts. Their SD is in "
                 "summary().random_intercepts."
             )
-        if not self._training.candidates[j]:
+        if not training.in_terms[training.originals[j]]:
             raise ValueError(f"{self._schema.names[j]!r} was left out of the fit, so it has no effect.")
         return j
 
     def _known(self, j: int) -> np.ndarray:
         return self._training.X[~np.isnan(self._training.X[:, j]), j]
 
-    def _grid(self, j: int, count: int) -> np.ndarray:
+    def at_quantiles(self, quantiles: Mapping[int, Any]) -> Settings:
+        """Each column's values at its own list of them."""
+        columns = np.fromiter(quantiles, int)
+        is_whole = ~np.isnan(self._training.X[:, columns]).any(axis=0)
+        wanted, places = np.unique(np.array(list(quantiles.values())), return_inverse=True)
+        values = np.quantile(self._training.X[:, columns], wanted, axis=0).T
+        for at in np.flatnonzero(~is_whole):
+            values[at] = np.quantile(self._known(columns[at]), wanted)
+        return dict(zip(quantiles, np.take_along_axis(values, places, axis=1), strict=True))
+
+    def grid(self, j: int, count: int = _CURVE) -> np.ndarray:
+        """Its levels, its few values, or so many even steps."""
         if j in self._schema.levels:
             return np.array(self._schema.shown_order(j), float)
         values = np.unique(self._known(j))
@@ -79,48 +96,76 @@ class Effects:
         low, high = np.quantile(self._known(j), [_TAIL, 1 - _TAIL])
         return np.linspace(low, high, count) if low < high else np.linspace(values[0], values[-1], count)
 
-    def _shown(self, j: int, values: np.ndarray) -> Any:
+    def shown(self, j: int, values: np.ndarray) -> Any:
+        """As the user has them."""
         if j in self._schema.levels:
             return pd.Series([self._schema.levels[j][int(value)] for value in values], dtype=object)
-        return as_dates(values) if j in self._schema.dates else values
+        if j in self._schema.dates:
+            return as_dates(values)
+        return np.exp(values) if j in self._schema.logs else values
 
-    def _at(self, columns: list[int], values: np.ndarray) -> np.ndarray:
-        """(draws, points), up to a constant in each draw, with the columns set to each row of values."""
+    def _standardised(self, settings: Settings) -> Moved:
+        """An exact copy moves the column that stands for it, unless that has values of its own."""
         training = self._training
+        columns: Settings = {}
+        for j in sorted(settings, key=lambda j: j != training.originals[j]):
+            original = int(training.originals[j])
+            values = (settings[j] - training.x_mean[j]) / training.x_scale[j]
+            if original != j:
+                values *= np.sign(
+                    np.nansum(standardised_columns(training, np.array([j, original])).prod(axis=1))
+                )
+            columns.setdefault(original, values)
+        return Moved(columns, self._draws.design.covariates.moved(settings))
+
+    def _latent(self, moved: Moved) -> np.ndarray:
         own = self._draws.design.data.rows
-        m = len(values)
-        moved = np.isin(np.arange(len(own.columns)), columns)
-        Z, missing_sds = (
-            aligned_zeros(len(part), padded(m + self._m)) for part in (own.columns, own.missing_sds)
+        m = len(next(iter(moved.columns.values())))
+        is_moved = np.isin(np.arange(len(own.columns)), list(moved.columns))
+        Z, missing_sds, fixed = (
+            aligned_zeros(len(part), padded(m + self._m))
+            for part in (own.columns, own.missing_sds, own.fixed)
         )
         Z[:, m : m + self._m] = own.columns[:, : self._m]
         missing_sds[:, m : m + self._m] = own.missing_sds[:, : self._m]
-        Z[columns, :m] = ((values - training.x_mean[columns]) / training.x_scale[columns]).T
-        missing_sds[moved[: len(missing_sds)]] = 0
-        points = Points(
-            own._replace(columns=Z, missing_sds=missing_sds, fixed=np.zeros((len(own.fixed), Z.shape[1]))),
-            m,
-            self._m,
-            moved,
-        )
-        return training.y_scale * self._drawn[0].holding(moved).at(points)
+        rows = own._replace(columns=Z, missing_sds=missing_sds, fixed=fixed)
+        moved.write(rows, slice(0, m))
+        points = Points(rows, m, self._m, is_moved)
+        return self._training.y_scale * self._drawn[0].holding(is_moved).at(points)
 
-    def _estimates(self, draws: np.ndarray, level: float, are_logs: bool) -> dict[str, np.ndarray]:
-        bands = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="median_unbiased")
+    def _is_probability(self, latent: bool) -> bool:
+        return self._training.outcome.family == BINARY and not latent
+
+    def at(self, settings: Settings, latent: bool = False) -> np.ndarray:
+        """(draws, points): F, up to a constant in each draw; or a binary response's mean probability."""
+        drawn, population = self._drawn
+        moved = self._standardised(settings)
+        return population.probabilities(drawn, moved) if population and not latent else self._latent(moved)
+
+    def estimates(self, draws: np.ndarray, level: float, latent: bool = False) -> np.ndarray:
+        """The effect, lower and upper, (3, points), from draws of `at` or of its differences."""
+        bands = np.quantile(draws, tails(level), axis=0, method="median_unbiased")
         found = np.array([draws.mean(axis=0), *bands])
-        return dict(
-            zip(_ESTIMATES, self._training.family.inverse_link(found) if are_logs else found, strict=True)
-        )
+        return found if latent or self._is_probability(latent) else self._training.family.inverse_link(found)
 
-    def _centred(self, columns: list[int], values: np.ndarray) -> np.ndarray:
-        """Against the mean over the columns' own values."""
+    def _centred(self, settings: Settings, latent: bool) -> np.ndarray:
+        """Against the mean over the columns' own values. A probability stays as it is."""
+        if self._is_probability(latent):
+            return self.at(settings)
         rng = np.random.default_rng(0)
         shares = (np.arange(self._m) + 0.5) / self._m
-        typical = [
-            rng.permutation(np.quantile(self._known(j), shares, method="inverted_cdf")) for j in columns
-        ]
-        found = self._at(columns, np.vstack([values, np.column_stack(typical)]))
-        return found[:, : len(values)] - found[:, len(values) :].mean(axis=1, keepdims=True)
+        with_typical = {
+            j: np.append(values, rng.permutation(np.quantile(self._known(j), shares, method="inverted_cdf")))
+            for j, values in settings.items()
+        }
+        found = self.at(with_typical, latent)
+        return found[:, : -self._m] - found[:, -self._m :].mean(axis=1, keepdims=True)
+
+    def frame(self, shown: Settings, draws: np.ndarray, level: float, latent: bool = False) -> pd.DataFrame:
+        """Some columns' values, beside the estimates there."""
+        names = self._schema.names
+        labels = {names[j] + "_" * (names[j] in ESTIMATES): self.shown(j, each) for j, each in shown.items()}
+        return pd.DataFrame(labels | dict(zip(ESTIMATES, self.estimates(draws, level, latent), strict=True)))
 
     def dependence(
         self, variables: Sequence[Any], quantiles: Sequence[float] | None, level: float, latent: bool
@@ -129,45 +174,44 @@ class Effects:
         columns = [self._column(variable) for variable in variables]
         if len(set(columns)) < len(columns):
             raise ValueError(f"A pair needs two variables, not {self._schema.names[columns[0]]!r} twice.")
-        grids = [self._grid(j, _SIDE if len(columns) > 1 and quantiles is None else _CURVE) for j in columns]
+        grids = [self.grid(j, _SIDE if len(columns) > 1 and quantiles is None else _CURVE) for j in columns]
         if quantiles is not None and columns[1] not in self._schema.levels:
             grids[1] = np.unique(np.quantile(self._known(columns[1]), quantiles, method="inverted_cdf"))
-        values = np.array(list(itertools.product(*grids[::-1])))[:, ::-1]
-
-        drawn, population = self._drawn
-        if population and not latent:
-            estimates = self._estimates(population.probabilities(drawn, columns, values), level, False)
-        else:
-            estimates = self._estimates(self._centred(columns, values), level, not latent)
-        names = [name + "_" * (name in _ESTIMATES) for name in (self._schema.names[j] for j in columns)]
-        labels = {name: self._shown(j, each) for name, j, each in zip(names, columns, values.T, strict=True)}
-        return pd.DataFrame(labels | estimates)
+        settings = dict(zip(columns, np.array(list(itertools.product(*grids[::-1]))).T[::-1], strict=True))
+        return self.frame(settings, self._centred(settings, latent), level, latent)
 
     def _value(self, j: int, value: Any) -> float:
         name = self._schema.names[j]
         if j in self._schema.levels:
             levels = self._schema.levels[j]
             return levels.index(known(f"level of {name!r} called", level_name(value), filter(None, levels)))
-        return require(
-            DATE if j in self._schema.dates else NUMBER, pd.Series([value]), f"The move of {name!r}"
-        )[0]
+        where = f"The move of {name!r}"
+        values = require(DATE if j in self._schema.dates else NUMBER, pd.Series([value]), where)
+        return (logarithms(values, where) if j in self._schema.logs else values)[0]
+
+    def movable(self, columns: Iterable[int] | None = None) -> list[int]:
+        """Those of some columns, or of all the selectable ones, that have quantiles to move between."""
+        training = self._training
+        is_movable = training.candidates[training.originals] & ~training.categorical
+        return (
+            np.flatnonzero(is_movable).tolist() if columns is None else [j for j in columns if is_movable[j]]
+        )
 
     def _moves(self, variables: Any) -> dict[int, Any]:
+        schema = self._schema
         if isinstance(variables, Mapping):
             return {self._column(variable): pair for variable, pair in variables.items()}
         if variables is None:
-            variables = self._training.candidates & ~self._training.categorical
-        return dict.fromkeys(
-            map(self._column, find_columns(variables, self._schema.names, "The joint effect"))
-        )
+            return dict.fromkeys(self.movable())
+        if isinstance(variables, str) and variables in schema.groups and variables not in schema.names:
+            return dict.fromkeys(self.movable(schema.groups[variables]))
+        return dict.fromkeys(map(self._column, find_columns(variables, schema.names, "The joint effect")))
 
     def joint(
         self, variables: Any, start: float, ends: Sequence[float], level: float, latent: bool
     ) -> pd.DataFrame:
         """Of moving several variables at once. A mapping may give any of them its own two values."""
-        moves = self._moves(variables)
-        values = []
-        if not (columns := list(moves)):
+        if not (moves := self._moves(variables)):
             raise ValueError(
                 "A joint effect needs at least one variable. Name categorical ones in a dict, as in "
                 "{name: (from, to)}."
@@ -175,24 +219,22 @@ class Effects:
         if all(pair is not None for pair in moves.values()):  # so no quantile is used
             start = np.nan
             ends = [np.nan]
+        settings = {}
         for j, pair in moves.items():
             name = self._schema.names[j]
             if isinstance(pair, tuple | list) and len(pair) == 2:
-                values.append([self._value(j, pair[0]), *[self._value(j, pair[1])] * len(ends)])
+                settings[j] = np.array(
+                    [self._value(j, pair[0]), *[self._value(j, pair[1])] * len(ends)], float
+                )
             elif pair is not None or j in self._schema.levels:
                 raise ValueError(
                     f"Give {name!r} its two levels or values in a dict: {{{name!r}: (from, to)}}."
                 )
             else:
-                values.append(np.quantile(self._known(j), [start, *ends]).tolist())
-                if len(set(values[-1])) == 1 < len({start, *ends}):
+                settings[j] = np.quantile(self._known(j), [start, *ends])
+                if len(set(settings[j])) == 1 < len({start, *ends}):
                     advice = f"A dict can give it two values: {{{name!r}: (from, to)}}."
                     warn(f"{name!r} is the same at those quantiles, so it does not move. {advice}")
-        settings = np.array(values, float).T
-        drawn, population = self._drawn
-        if population and not latent:
-            found = population.probabilities(drawn, columns, settings)
-        else:
-            found = self._at(columns, settings)
-        changes = self._estimates(found[:, 1:] - found[:, :1], level, not (latent or population))
-        return pd.DataFrame({"start": start, "end": ends} | changes)
+        found = self.at(settings, latent)
+        changes = self.estimates(found[:, 1:] - found[:, :1], level, latent)
+        return pd.DataFrame({"start": start, "end": ends} | dict(zip(ESTIMATES, changes, strict=True)))

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from agp import __version__
 from agp.analysis.checks import Checks, Unsettled, find_unsettled
 from agp.analysis.diagnostics import Diagnostics, diagnostics
 from agp.analysis.effects import Effects
 from agp.analysis.prediction import Predictor
-from agp.analysis.selection import Selection
+from agp.analysis.selection import Selection, Shares, select_as_paper, select_terms
+from agp.analysis.thinning import Thinned
 from agp.data.schema import Schema
 from agp.data.source import Source
 from agp.data.standardise import Training
@@ -45,6 +47,7 @@ class Fit:
     target: str
     seed: int
     source: Source
+    version: str = __version__  # of the agp that made it
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}  # and not what is derived
@@ -56,6 +59,19 @@ class Fit:
     @property
     def names(self) -> list[str]:
         return self.schema.names
+
+    @cached_property
+    def shares(self) -> Shares:
+        """For an older file, which does not keep them, F is drawn and measured again."""
+        selection = self.selection
+        if selection.shares is None:
+            rng = np.random.default_rng(self.seed)
+            if selection.by_paper:
+                selection = select_as_paper(self.draws, rng)[0]
+            else:
+                selection = select_terms(self.draws, Thinned(rng)(self.draws))[0]
+        assert selection.shares
+        return selection.shares
 
     @cached_property
     def predictor(self) -> Predictor:

@@ -1,5 +1,6 @@
 """What the linear term means for selection. It holds every column, so it needs care."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,11 @@ from agp._kernels.state import Data
 from agp.model.design import matrix
 from agp.model.points import whole_rows
 from agp.model.terms.basis import linear_term
+
+# Columns are near copies if they correlate by this much.
+_NEAR_COPIES = 0.95
+# Those are sought among this many columns, the ones that the term follows most closely, and on so many rows.
+_MOST_SOUGHT, _ENOUGH_ROWS = 256, 2000
 
 
 class LinearTerm:
@@ -39,6 +45,36 @@ class LinearTerm:
             return noise
         eigenvalues = np.pad(self._spectrum[0], (0, self._n))[: self._n - 1]
         return 1 / np.mean(1 / (noise[:, None] + w[:, None] * eigenvalues), axis=1)
+
+    def _near_copies(self, slopes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Each cluster's columns, and their correlations with its first."""
+        Z = self._data.rows.columns[:, : min(self._n, _ENOUGH_ROWS)]
+        closeness = np.abs(Z @ (slopes.mean(axis=0) @ Z)) * (self._data.slope_shares > 0)
+        columns = np.argsort(-closeness, kind="stable")[: min(_MOST_SOUGHT, np.count_nonzero(closeness))]
+        unit = Z[columns] / np.linalg.norm(Z[columns], axis=1, keepdims=True)
+        correlations = unit @ unit.T
+        are_near = np.abs(correlations) >= _NEAR_COPIES
+        is_free = np.ones(len(columns), bool)
+        for first in np.flatnonzero(are_near.sum(axis=1) > 1):
+            members = np.flatnonzero(is_free & are_near[first])
+            if is_free[first] and len(members) > 1:
+                is_free[members] = False
+                yield columns[members], correlations[first, members]
+
+    def gathered(self, slopes: np.ndarray, counted: np.ndarray) -> np.ndarray:
+        """The slopes, (draws, p), with near copies' given to the steepest of them, unless any of them counts.
+
+        The term shares an effect evenly among near copies, so that each has too little of it to be seen.
+        """
+        slopes = slopes.copy()
+        for columns, correlations in self._near_copies(slopes):
+            draws = np.flatnonzero(~counted[:, columns].any(axis=1))
+            aligned = slopes[np.ix_(draws, columns)] * correlations
+            total = aligned.sum(axis=1)
+            steepest = np.argmax(aligned * total[:, None], axis=1)
+            slopes[np.ix_(draws, columns)] = 0
+            slopes[draws, columns[steepest]] = total * np.sign(correlations[steepest])
+        return slopes
 
     def slope_variances(self, w: np.ndarray, noise: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Ridge regression's posterior variances, (draws, columns)."""

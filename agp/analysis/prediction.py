@@ -26,6 +26,8 @@ _FEWEST_ROWS, _MOST_ROWS = 64, 1024
 _CELLS = 2**22
 # A survival curve is found at this many log times. Its probit is nearly straight between them.
 _KNOTS = 48
+# The covariates' share is found on at most this many rows.
+_SHARE_ROWS = 5000
 
 
 class Predictor:
@@ -83,16 +85,26 @@ class Predictor:
             new = NewRows(X[rows], fitted.means.mean(axis=0), exposure[rows])
             yield fitted, self._draws.observation.law_at(self._states, new)
 
+    def _function(self, X: np.ndarray) -> np.ndarray:
+        """The mean of F under each draw. It needs no variances, and so is quick."""
+        points = self._points(X)
+        return project(self._means.expansions, points.rows)[:, : points.m] + self._means.others_at(points)
+
+    def covariates_share(self) -> float:
+        """The share of the fitted F's variance over the rows that a regression on the covariates has."""
+        X = self._training.X[self._design.order[:_SHARE_ROWS]]
+        fitted = np.concatenate([self._function(X[rows]).mean(axis=0) for rows in self._blocks(X)])
+        fixed = self._design.covariates.design(X)[0].T
+        return (
+            float(np.var(fixed @ np.linalg.lstsq(fixed, fitted)[0]) / fitted.var()) if fitted.var() else 0.0
+        )
+
     def _latent_mean(self, X: np.ndarray) -> np.ndarray:
-        """Of the fitted values. It needs no variances, and so is quick."""
+        """Of the fitted values."""
         parts = []
         for rows in self._blocks(X):
-            points = self._points(X[rows])
-            means = project(self._means.expansions, points.rows)[:, : points.m] + self._means.others_at(
-                points
-            )
             intercepts = self._draws.observation.intercepts_at(self._states, X[rows])
-            parts.append(np.mean(means + intercepts.means, axis=0))
+            parts.append(np.mean(self._function(X[rows]) + intercepts.means, axis=0))
         return self._training.in_units(np.concatenate(parts))
 
     def mean(self, X: np.ndarray, exposure: np.ndarray | None = None) -> np.ndarray:

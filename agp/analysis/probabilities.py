@@ -4,13 +4,15 @@ A mean of probabilities is not the probability at the mean log odds. So each row
 turn, and its own probability is found.
 """
 
+from operator import itemgetter
+
 import numpy as np
 from scipy.special import expit
 
 from agp._kernels.state import State
 from agp.model.design import take_rows
 from agp.model.functions import Functions
-from agp.model.points import whole_rows
+from agp.model.points import Moved, whole_rows
 from agp.sampling.draws import Draws
 
 # The rows that a probability is averaged over. Where the settings are many, a sample stands for them: so many
@@ -43,33 +45,28 @@ class Population:
         self._log_odds = self._training.in_units(fitted[:, :_BACKGROUND])
         self._rows = data.rows
 
-    def _part(self, moving: Functions, rows: np.ndarray, settings: dict[int, np.ndarray]) -> np.ndarray:
+    def _part(self, moving: Functions, rows: np.ndarray, moved: Moved) -> np.ndarray:
         """(draws, rows): that part of the log odds, with some columns set to these values."""
         size = max(min(_POINTS, _CELLS // len(self._rows.columns)), 1)
         parts = []
         for start in range(0, len(rows), size):
             index = rows[start : start + size]
             some = take_rows(self._rows, index)
-            for j, values in settings.items():
-                some.columns[j, : len(index)] = values[start : start + size]
-                some.missing_sds[j : j + 1] = 0
+            moved.changed(itemgetter(slice(start, start + size))).write(some, slice(0, len(index)))
             parts.append(moving.at(whole_rows(some, len(index))))
         return self._training.y_scale * np.hstack(parts)
 
-    def probabilities(self, drawn: Functions, columns: list[int], values: np.ndarray) -> np.ndarray:
-        """(draws, settings): the mean probability, with the columns set to each row of values."""
-        training = self._training
-        moving = drawn.holding(np.isin(np.arange(len(training.x_mean)), columns))
-        settings = dict(
-            zip(columns, ((values - training.x_mean[columns]) / training.x_scale[columns]).T, strict=True)
-        )
+    def probabilities(self, drawn: Functions, moved: Moved) -> np.ndarray:
+        """(draws, points): the mean probability, with some columns set to their values at each point."""
+        moving = drawn.holding(np.isin(np.arange(len(self._rows.columns)), list(moved.columns)))
+        count = len(next(iter(moved.columns.values())))
         every = np.arange(self._log_odds.shape[1])
-        rest = self._log_odds - self._part(moving, every, {})
-        size = max(_SAMPLED // len(values), _SMALLEST_SAMPLE)
-        rows, weights = every, np.full(len(every), 1 / len(every))
+        rest = self._log_odds - self._part(moving, every, Moved({}, {}))
+        size = max(_SAMPLED // count, _SMALLEST_SAMPLE)
+        rows = every
+        weights = np.full(len(every), 1 / len(every))
         if size < len(every):
-            middle = {j: np.full(len(every), np.sort(own)[len(own) // 2]) for j, own in settings.items()}
+            middle = moved.changed(lambda own: np.full(len(every), np.sort(own)[count // 2]))
             rows, weights = _sample(expit(rest + self._part(moving, every, middle)).mean(axis=0), size)
-        repeated = {j: np.repeat(own, len(rows)) for j, own in settings.items()}
-        moved = self._part(moving, np.tile(rows, len(values)), repeated).reshape(len(rest), -1, len(rows))
-        return expit(rest[:, None, rows] + moved) @ weights
+        parts = self._part(moving, np.tile(rows, count), moved.changed(lambda own: np.repeat(own, len(rows))))
+        return expit(rest[:, None, rows] + parts.reshape(len(rest), count, len(rows))) @ weights

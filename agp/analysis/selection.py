@@ -7,7 +7,6 @@ from scipy import sparse
 
 from agp._kernels.state import keep_slots
 from agp.analysis import paper_scores as paper
-from agp.analysis.copies import Copies, find_copies
 from agp.analysis.linear_term import LinearTerm
 from agp.analysis.strengths import Strengths, Terms, measure_strengths, watched_rows
 from agp.sampling.draws import Draws
@@ -15,7 +14,7 @@ from agp.sampling.mixing import error_of_mean
 
 # A variable or a pair is selected when its probability is above this.
 THRESHOLD = 0.5
-# Of the strengths' intervals.
+# Of the intervals that a fit keeps, and of a summary's unless another is asked for.
 LEVEL = 0.9
 # The paper's components list dozens of negligible kappas. So its strengths leave out those below this,
 # and come from one draw in this many, or from the last number if that is more.
@@ -39,13 +38,22 @@ def within_false_discovery_rate(probabilities: np.ndarray, level: float) -> np.n
     return probabilities >= cuts[allowed].min(initial=np.inf)
 
 
+class Shares(NamedTuple):
+    """The joint draws that the scores summarise."""
+
+    variables: Terms
+    pairs: Terms
+    diffuse: np.ndarray  # (draws,)
+
+
 class Selection(NamedTuple):
     variables: np.ndarray  # (p, N_SCORES)
     pairs: np.ndarray  # (q, 2): the pairs i < j whose probability is not zero, in order
     interactions: np.ndarray  # (q, N_SCORES)
     diffuse: np.ndarray  # (3,): the share spread thinly over many columns, and its interval
     coefficients: np.ndarray  # (draws, q): of the fixed terms
-    copies: Copies
+    shares: Shares | None  # files before version 5 have none
+    modifiers: np.ndarray  # (p,): a mask of the columns that may be in a pair though they have no score
     by_paper: bool = False  # whether the probabilities are the paper's shares of components
     fdr: float | None = None  # the false discovery rate to select at, in the place of the threshold
 
@@ -62,7 +70,7 @@ class Selection(NamedTuple):
         if self.fdr is not None:
             return within_false_discovery_rate(probabilities, self.fdr)
         threshold = paper.INTERACTION_THRESHOLD if self.by_paper else THRESHOLD
-        return (probabilities > threshold) & self.support[self.pairs].all(axis=1)
+        return (probabilities > threshold) & (self.support | self.modifiers)[self.pairs].all(axis=1)
 
 
 class Traces(NamedTuple):
@@ -83,7 +91,12 @@ def _monte_carlo_error(key: np.ndarray, draw: np.ndarray, n_keys: int, shape: tu
     return error_of_mean((hits / np.bincount(batch)).reshape(n_keys, n_chains, count // n_chains))
 
 
-def score(terms: Terms, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+def tails(level: float) -> list[float]:
+    """The quantiles that bound an equal-tailed interval."""
+    return [(1 - level) / 2, (1 + level) / 2]
+
+
+def score(terms: Terms, shape: tuple[int, int], level: float = LEVEL) -> tuple[np.ndarray, np.ndarray]:
     """The distinct keys and their scores, over (chains, draws). A draw that lacks a key gives it zero."""
     order = np.lexsort((terms.shares, terms.keys))
     n_draws = shape[0] * shape[1]
@@ -94,7 +107,7 @@ def score(terms: Terms, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]
     scores[:, PROBABILITY] = np.bincount(key, minlength=len(keys)) / n_draws
     scores[:, ERROR] = _monte_carlo_error(key, terms.draws[terms.counted], len(keys), shape)
     scores[:, STRENGTH] = np.add.reduceat(shares, starts) / n_draws
-    for column, probability in [(LOWER, (1 - LEVEL) / 2), (UPPER, (1 + LEVEL) / 2)]:
+    for column, probability in zip([LOWER, UPPER], tails(level), strict=True):
         rank = round(probability * (n_draws - 1)) - (n_draws - counts)  # among the shares that are listed
         scores[rank >= 0, column] = shares[(starts + rank)[rank >= 0]]
     return keys, scores
@@ -119,19 +132,21 @@ def _score_all(strengths: Strengths, draws: Draws) -> tuple[Selection, Traces]:
     p = len(data.rows.columns)
     shape = (n_chains, len(thin) // n_chains)
 
-    held = strengths.variables
+    modifiers = draws.training.modifiers
+    held = strengths.variables.only(~modifiers[strengths.variables.keys])
     keys, scores, variable_traces = _summarise(held, shape)
     table = np.zeros((p, N_SCORES))
     table[keys] = scores
     keys, scores, pair_traces = _summarise(strengths.pairs, shape)
-    spread = np.array([thin.mean(), *np.quantile(thin, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])])
+    spread = np.array([thin.mean(), *np.quantile(thin, tails(LEVEL))])
     selection = Selection(
         table,
         np.column_stack(np.divmod(keys, p)),
         scores,
         spread,
         strengths.coefficients,
-        find_copies(held, table[:, PROBABILITY], len(thin), data),
+        Shares(held, strengths.pairs, thin),
+        modifiers,
     )
     return selection, Traces(
         strengths.log_likelihood.reshape(shape),
@@ -153,6 +168,24 @@ def select_terms(draws: Draws, strengths: Strengths) -> tuple[Selection, Traces]
     return every._replace(pairs=every.pairs[seen], interactions=every.interactions[seen]), traces
 
 
+def with_intervals(selection: Selection, shares: Shares, level: float) -> Selection:
+    """The same probabilities and strengths, with intervals at this level from these draws."""
+    p = len(selection.variables)
+
+    def bounded(table: np.ndarray, wanted: np.ndarray, terms: Terms) -> np.ndarray:
+        keys, scores = score(terms.only(np.isin(terms.keys, wanted)), (1, len(shares.diffuse)), level)
+        table = table.copy()
+        table[:, [LOWER, UPPER]] = 0
+        table[wanted.searchsorted(keys)[:, None], [LOWER, UPPER]] = scores[:, [LOWER, UPPER]]
+        return table
+
+    return selection._replace(
+        variables=bounded(selection.variables, np.arange(p), shares.variables),
+        interactions=bounded(selection.interactions, selection.pairs @ [p, 1], shares.pairs),
+        diffuse=np.array([selection.diffuse[0], *np.quantile(shares.diffuse, tails(level))]),
+    )
+
+
 def select_as_paper(draws: Draws, rng: np.random.Generator) -> tuple[Selection, Traces]:
     """The paper's scores in the place of the probabilities, beside the same strengths."""
     states = draws.spaced(max(draws.log_likelihood.size // _PAPER_THINNING, _PAPER_DRAWS))
@@ -172,5 +205,4 @@ def select_as_paper(draws: Draws, rng: np.random.Generator) -> tuple[Selection, 
         row[:] = measured.get(tuple(pair), 0)
     interactions[:, PROBABILITY] = upper.data
     every.variables[:, ERROR] = interactions[:, ERROR] = np.nan  # the scores are no averages over draws
-    no_copies = Copies(np.full(len(every.variables), -1), np.zeros(0))
-    return every._replace(pairs=pairs, interactions=interactions, copies=no_copies, by_paper=True), traces
+    return every._replace(pairs=pairs, interactions=interactions, by_paper=True), traces

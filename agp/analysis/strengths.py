@@ -57,6 +57,13 @@ class Terms(NamedTuple):
     shares: np.ndarray  # of the variance of that draw of F
     counted: np.ndarray  # whether it passes its threshold
 
+    def only(self, mask: np.ndarray) -> "Terms":
+        return Terms._make(field[mask] for field in self)
+
+    def renumbered(self, places: np.ndarray) -> "Terms":
+        """With each draw in its new place, or left out if that is -1."""
+        return self._replace(draws=places[self.draws]).only(places[self.draws] >= 0)
+
 
 def joined(batches: Iterable[Terms]) -> Terms:
     return Terms(*map(np.concatenate, zip(*batches, strict=True)))
@@ -87,13 +94,10 @@ def taken(strengths: Strengths, draws: np.ndarray) -> Strengths:
     """Some distinct draws, in the given order."""
     places = np.full(len(strengths.diffuse), -1)
     places[draws] = np.arange(len(draws))
-
-    def renumbered(terms: Terms) -> Terms:
-        moved = terms._replace(draws=places[terms.draws])
-        return Terms._make(field[moved.draws >= 0] for field in moved)
-
     variables, pairs, *others = strengths
-    return Strengths(renumbered(variables), renumbered(pairs), *(field[draws] for field in others))
+    return Strengths(
+        variables.renumbered(places), pairs.renumbered(places), *(field[draws] for field in others)
+    )
 
 
 def watched_rows(y: np.ndarray) -> np.ndarray:
@@ -138,6 +142,7 @@ class _Tables(NamedTuple):
 
 
 def _with_linear_term(
+    slopes: np.ndarray,
     drawn: Functions,
     parts: Decomposition,
     some: np.ndarray,
@@ -149,7 +154,6 @@ def _with_linear_term(
     """For the draws that have that term, in which every column is in play."""
     row, place = np.nonzero(parts.variables[some] >= 0)
     at = (some[row], place)
-    slopes = drawn.slopes[some]
     held = (row, parts.variables[at])
     own = parts.total_effects[at]
 
@@ -221,7 +225,11 @@ def _measure(states: State, solver: Solver, linear: LinearTerm, rng: np.random.G
         )
     ]
     if len(some := np.flatnonzero(has_linear)):
-        tables = _with_linear_term(drawn, parts, some, thresholds, noise, clustering[some], linear)
+        given = drawn, parts, some, thresholds, noise, clustering[some], linear
+        slopes = drawn.slopes[some]
+        tables = _with_linear_term(slopes, *given)
+        if not np.array_equal(gathered := linear.gathered(slopes, tables.counted), slopes):
+            tables = _with_linear_term(gathered, *given)
         variance[some] = np.maximum(tables.variance, _TINY)
         counted[some] = np.take_along_axis(tables.counted, parts.variables[some], axis=1)
         shares = np.clip(tables.effects / variance[some, None], 0, 1)

@@ -19,6 +19,17 @@ FAILED, INTERRUPTED = 1, 130
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model that `agp fit --out` saved.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The text's encoding, such as cp1251.")]
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook to read.")]
+Level = Annotated[
+    float | None,
+    typer.Option(
+        metavar="L", help="Of intervals and credible sets, such as 0.95. They default to 0.9 and 0.95."
+    ),
+]
+
+
+def check_share(flag: str, value: float | None, example: float) -> None:
+    if value is not None and not 0 < value < 1:
+        raise ValueError(f"{flag} must be between 0 and 1, such as {example}, not {value:g}.")
 
 
 def say(message: str) -> None:

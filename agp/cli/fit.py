@@ -3,13 +3,13 @@
 import json
 import sys
 from enum import StrEnum
-from itertools import chain, combinations
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from agp.cli.common import INTERRUPTED, Encoding, Sheet, check_out, plain_messages, say
+from agp.cli.common import INTERRUPTED, Encoding, Level, Sheet, check_out, check_share, plain_messages, say
 from agp.data.files.output import is_standard_output
 
 
@@ -27,15 +27,7 @@ class NoiseModel(StrEnum):
 
 
 def _columns(help_text: str) -> Any:
-    return typer.Option(metavar="COL", help=f"{help_text} Repeatable.")
-
-
-def _check_roles(roles: dict[str, list[Any]]) -> None:
-    """Each column has one role, but any of the last may also be categorical."""
-    for (first, names), (second, others) in combinations(roles.items(), 2):
-        if second != "categorical" or first not in ["a covariate", "a random intercept"]:
-            for name in filter(None, set(names) & set(others)):
-                raise ValueError(f"{name!r} is {first}, so it cannot be {second}.")
+    return typer.Option(metavar="COL", help=f"{help_text} Repeatable, and may be a pattern such as 'PCB*'.")
 
 
 def fit(
@@ -65,6 +57,21 @@ def fit(
     ] = None,
     drop: Annotated[list[str] | None, _columns("A column to leave out.")] = None,
     covariate: Annotated[list[str] | None, _columns("A confounder: linear, and always in the model.")] = None,
+    modifier: Annotated[
+        list[str] | None, _columns("A column, such as sex, that is always adjusted for, and may interact.")
+    ] = None,
+    group: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=PATTERN",
+            help="A group of columns, with its own probability and overall effect. Commas join patterns. "
+            "Repeatable.",
+        ),
+    ] = None,
+    log: Annotated[list[str] | None, _columns("A column to take the natural logarithm of.")] = None,
+    complete_rows: Annotated[
+        bool, typer.Option("--complete-rows", help="Leave out the rows that have any missing value.")
+    ] = False,
     categorical: Annotated[list[str] | None, _columns("A column whose numbers are codes for levels.")] = None,
     missing: Annotated[
         list[str] | None,
@@ -86,6 +93,7 @@ def fit(
     fdr: Annotated[
         float | None, typer.Option(metavar="LEVEL", help="Select at this false discovery rate, such as 0.1.")
     ] = None,
+    level: Level = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
     noise_model: Annotated[
@@ -96,7 +104,6 @@ def fit(
 ) -> None:
     """Fit one column of a table from all the others, and print what matters."""
     import numpy as np
-    import pandas as pd
 
     from agp.data.files.read import read_table
     from agp.data.source import Source
@@ -106,44 +113,36 @@ def fit(
         check_out("--report", report, file)
         if out and report and out.resolve() == report.resolve():
             raise ValueError("--out and --report need different names.")
-        if fdr is not None and not 0 < fdr < 1:
-            raise ValueError(f"--fdr must be between 0 and 1, such as 0.1, not {fdr:g}.")
-        lists = [drop or [], covariate or [], random_intercept or [], categorical or []]
+        check_share("--fdr", fdr, 0.1)
+        check_share("--level", level, 0.95)
+        lists = [names or [] for names in (drop, covariate, modifier, random_intercept, categorical, log)]
         singles = [target, weight, event, exposure]
         table = read_table(file, encoding, sheet, [*filter(None, singles), *chain(*lists)], missing or [])
 
+        from agp.cli import columns
         from agp.cli.response import Roles, choose_family, read_given
 
-        roles = Roles._make(None if name is None else table.find(name) for name in singles)
-        drop, covariate, grouping, categorical = ([table.find(name) for name in names] for names in lists)
-        _check_roles(
-            {f"the {role}": [name] for role, name in roles._asdict().items()}
-            | {
-                "dropped": drop,
-                "a covariate": covariate,
-                "a random intercept": grouping,
-                "categorical": categorical,
-            }
-        )
-        columns = [name for name in table.columns if name not in {*roles, *drop}]
-        if not set(columns) - {*covariate, *grouping}:
+        roles = Roles._make(None if name is None else columns.find_one(table, name) for name in singles)
+        asked = columns.resolve(table, roles, columns.Asked(*lists))
+        used = [name for name in table.columns if name not in {*roles, *asked.drop}]
+        if not (selectable := set(used) - {*asked.covariate, *asked.modifier, *asked.random_intercept}):
             raise ValueError(f"{table.path} has no column left to predict {roles.target!r} from.")
-        given = read_given(table, roles, choose_family(table, roles, family and family.value))
-        levelled = {*categorical, *grouping}
-        X = pd.DataFrame(
-            {name: table.levels(name) if name in levelled else table.detect(name) for name in columns}
-        )
-        for name in grouping:
-            if (lacking := given.answered & X[name].isna().to_numpy()).any():
-                raise ValueError(
-                    f"{table.cite(name, int(lacking.argmax()))} is no level, and a random intercept needs "
-                    "every row's."
-                )
-        source = Source(
-            tuple(said), table.assumed | ({"missing": missing} if missing else {}), np.array(table.lines)
-        )
+        groups = columns.resolve_groups(table, group or [], selectable)
+        kind = choose_family(table, roles, family and family.value)
+        X = columns.read_predictors(table, used, asked)
+        wanted = columns.complete_rows(table, X, roles) if complete_rows else np.ones(len(X), bool)
+        given = read_given(table, roles, kind, wanted, log=roles.target in asked.log)
+        columns.check_predictors(table, X, asked, wanted & given.answered)
+        conventions = {
+            "missing": missing,
+            "logs": [name for name in used if name in asked.log],
+            "logged_response": roles.target if roles.target in asked.log else None,
+            "complete_rows": complete_rows,
+        }
+        conventions = table.assumed | {name: value for name, value in conventions.items() if value}
+        source = Source(tuple(said), conventions, np.array(table.lines))
 
-        from agp.estimators.base import fit_from, fit_of, selection_of
+        from agp.estimators.base import evidence_of, fit_from, fit_of
         from agp.estimators.loading import estimator_for
         from agp.reporting.as_json import findings_as_json
 
@@ -151,9 +150,11 @@ def fit(
             "n_components": n_components,
             "n_iter": n_iter,
             "noise_model": noise_model.value,
-            "covariates": covariate or None,
-            "categorical_features": categorical or None,
-            "random_intercepts": grouping or None,
+            "covariates": asked.covariate or None,
+            "categorical_features": asked.categorical or None,
+            "random_intercepts": asked.random_intercept or None,
+            "modifiers": asked.modifier or None,
+            "variable_groups": groups or None,
             "max_rank": max_rank,
             "verbose": True,
             "random_state": seed,
@@ -164,10 +165,11 @@ def fit(
                 model.save(out)
                 say(f"Saved the model to {out}")
         finally:
+            summary = model.summary(fdr=fdr, level=level)
             print(
-                json.dumps(findings_as_json(fit_of(model), selection_of(model, fdr)))
+                json.dumps(findings_as_json(evidence_of([model], fdr, level), summary))
                 if as_json
-                else model.summary(fdr=fdr),
+                else summary,
                 file=sys.stderr if any(map(is_standard_output, filter(None, [out, report]))) else None,
                 flush=True,
             )
@@ -176,5 +178,5 @@ def fit(
         if report is not None:
             from agp import plot
 
-            plot.report(model, report, fdr=fdr)
+            plot.report(model, report, fdr=fdr, level=level)
             say(f"Wrote the report to {report}")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from agp.cli.common import Encoding, ModelFile, Sheet, check_out, plain_messages, say
+from agp.cli.common import Encoding, ModelFile, Sheet, check_out, check_share, plain_messages, say
 from agp.data.files.output import replacing
 
 if TYPE_CHECKING:
@@ -50,12 +50,18 @@ def _match(schema: "Schema", table: "Table") -> list[str | None]:
 def _read_rows(schema: "Schema", table: "Table") -> Any:
     import pandas as pd
 
+    from agp.cli.response import NO_LOGARITHM, refuse_cells
+
     def read(j: int, column: str | None) -> Any:
         if column is None or j in schema.identifiers:
             return 0.0
         if j in schema.levels:
             return table.levels(column, set(schema.levels[j]))
-        return table.dates(column) if j in schema.dates else table.numbers(column)
+        if j in schema.dates:
+            return table.dates(column)
+        values = table.numbers(column)
+        refuse_cells(table, column, (values <= 0) & (j in schema.logs), NO_LOGARITHM)
+        return values
 
     columns = {j: read(j, column) for j, column in enumerate(_match(schema, table))}
     frame = pd.DataFrame(columns, index=range(len(table.lines)))
@@ -80,13 +86,13 @@ def _exposure(fit: "Fit", table: "Table") -> Any:
     return read_exposure(table, column, np.ones(len(table.lines), bool)).to_numpy()
 
 
-def _predictions(model: "Estimator", X: Any, exposure: Any) -> dict[str, Any]:
+def _predictions(model: "Estimator", X: Any, exposure: Any, level: float) -> dict[str, Any]:
     import numpy as np
 
     from agp import AGPClassifier, AGPSurvival
 
     exposed = {} if exposure is None else {"exposure": exposure}
-    lower, upper = model.predict_interval(X, **exposed).T
+    lower, upper = model.predict_interval(X, level, **exposed).T
     with warnings.catch_warnings(action="ignore"):  # they have just been said
         if isinstance(model, AGPClassifier):
             typical: Any = model.predict_proba(X)[:, 1]
@@ -105,10 +111,11 @@ def predict(
     out: Annotated[
         Path | None, typer.Option(metavar="CSV", help="Write here, not to standard output.")
     ] = None,
+    level: Annotated[float, typer.Option(metavar="L", help="Of the intervals.")] = 0.9,
     encoding: Encoding = None,
     sheet: Sheet = None,
 ) -> None:
-    """Predict each row of a table, with a 90% interval for a new observation, or for a probability."""
+    """Predict each row of a table, with an interval for a new observation, or for a probability."""
     import pandas as pd
 
     from agp.data.files.read import read_table
@@ -119,6 +126,7 @@ def predict(
 
     with plain_messages(), announce_compiling():
         check_out("--out", out, model_file, file)
+        check_share("--level", level, 0.95)
         model = load(model_file)
         schema = fit_of(model).schema
         expected = [*schema.names, *(level for levels in schema.levels.values() for level in levels if level)]
@@ -134,7 +142,10 @@ def predict(
             )
         if fit_of(model).unsettled.predictions:
             warnings.warn("The model's fit had not settled, so another seed may change these.", stacklevel=1)
-        rows = pd.DataFrame(_predictions(model, X, _exposure(fit_of(model), table)))
+        rows = pd.DataFrame(_predictions(model, X, _exposure(fit_of(model), table), level))
+        if name := fit_of(model).source.logged_response:
+            rows = rows.apply("exp")
+            say(f"The fit was of log {name}. These are in {name}'s own units, so each is a geometric mean.")
         text = rows.to_csv(index=False, lineterminator="\n")
         if out is None:
             print(text, end="")

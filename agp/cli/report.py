@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from agp.cli.common import ModelFile, check_out, plain_messages, say
+from agp.cli.common import Level, ModelFile, check_out, check_share, plain_messages, say
 
 
 def report(
@@ -13,6 +13,7 @@ def report(
     out: Annotated[
         Path | None, typer.Option(metavar="HTML", help="Write here. The default is MODEL's name with .html.")
     ] = None,
+    level: Level = None,
 ) -> None:
     """Write one page, which needs no network, with a fit's findings, figures and checks."""
     from agp import plot
@@ -20,8 +21,9 @@ def report(
     from agp.estimators.progress import announce_compiling
 
     with plain_messages(), announce_compiling():
+        check_share("--level", level, 0.95)
         model = load(model_file)
         out = out or model_file.with_suffix(".html")
         check_out("--out", out, model_file)
-        plot.report(model, out)
+        plot.report(model, out, level=level)
         say(f"Wrote the report to {out}")

@@ -13,6 +13,7 @@ from agp.estimators.responses import Given
 
 _EVENT_WORDS = {"yes": 1.0, "y": 1.0, "dead": 1.0, "died": 1.0, "event": 1.0}
 _EVENT_WORDS |= {"no": 0.0, "n": 0.0, "alive": 0.0, "censored": 0.0}
+NO_LOGARITHM = "has no logarithm. A value below a limit of detection can be written as, say, <0.05."
 
 
 class Roles(NamedTuple):
@@ -24,7 +25,7 @@ class Roles(NamedTuple):
     exposure: str | None
 
 
-def _refuse(table: Table, column: str, bad: np.ndarray, fault: str) -> None:
+def refuse_cells(table: Table, column: str, bad: np.ndarray, fault: str) -> None:
     if bad.any():
         raise ValueError(f"{table.cite(column, int(bad.argmax()))} {fault}")
 
@@ -56,7 +57,7 @@ def choose_family(table: Table, roles: Roles, asked: str | None) -> str:
 
 def read_exposure(table: Table, column: str, needed: np.ndarray) -> pd.Series:
     values = table.numbers(column)
-    _refuse(table, column, needed & ~(values > 0), "is no exposure. Give a number above zero.")
+    refuse_cells(table, column, needed & ~(values > 0), "is no exposure. Give a number above zero.")
     return pd.Series(values, name=column)
 
 
@@ -67,7 +68,7 @@ def _events(table: Table, column: str, answered: np.ndarray) -> np.ndarray:
     else:
         events = np.array([_EVENT_WORDS.get(str(word).lower(), np.nan) for word in words])
     fault = "is no event. Write 1 or yes where the event was seen, and 0 or no where the time is censored."
-    _refuse(table, column, answered & ~np.isin(events, [0, 1]), fault)
+    refuse_cells(table, column, answered & ~np.isin(events, [0, 1]), fault)
     return events
 
 
@@ -86,34 +87,43 @@ def _values(table: Table, target: str, family: str) -> tuple[np.ndarray, np.ndar
         return _labels(table, target), None
     values, sides = table.censored(target, "The response must be numeric, or two words.")
     if family != CONTINUOUS:
-        _refuse(table, target, sides != 0, "is a limit, which only a continuous response may have.")
+        refuse_cells(table, target, sides != 0, "is a limit, which only a continuous response may have.")
     return values, sides if sides.any() else None
 
 
-def read_given(table: Table, roles: Roles, family: str) -> Given:
-    """A row with no response is masked, and not dropped, so that the others keep their numbers."""
+def read_given(table: Table, roles: Roles, family: str, wanted: np.ndarray, log: bool) -> Given:
+    """A row that is unwanted or has no response is masked, so that the others keep their numbers."""
     target, weight, event, exposure = roles
     values, censoring = _values(table, target, family)
-    answered = ~pd.isna(values)
+    answered = wanted & ~pd.isna(values)
     weights = None if weight is None else table.numbers(weight)
     if weight and weights is not None:
-        _refuse(table, weight, answered & ~(weights >= 0), "is no weight. Give a number of at least zero.")
+        refuse_cells(
+            table, weight, answered & ~(weights >= 0), "is no weight. Give a number of at least zero."
+        )
     if answered.sum() < 2:
         count = "one row" if answered.any() else "no row"
         raise ValueError(
             f"{table.path} has {count} with a value of {target!r}, and a fit needs at least two."
         )
-    if not answered.all():
-        warnings.warn(
-            f"Left out {plural(np.sum(~answered), 'row')} with no value of {target!r}.", stacklevel=1
-        )
+    if unanswered := int(np.sum(wanted & ~answered)):
+        warnings.warn(f"Left out {plural(unanswered, 'row')} with no value of {target!r}.", stacklevel=1)
 
     y: Any = pd.Series(values, name=target)
+    if log:
+        if family != CONTINUOUS:
+            raise ValueError(f"--log cannot take {target!r}: a {family} response has a link of its own.")
+        refuse_cells(table, target, answered & (values <= 0), NO_LOGARITHM)
+        y = np.log(y.where(answered)).rename(f"log {target}")
     if family == COUNT:
         is_count = (values >= 0) & (values == np.round(values))
-        _refuse(table, target, answered & ~is_count, "is no count. Give a whole number of at least zero.")
+        refuse_cells(
+            table, target, answered & ~is_count, "is no count. Give a whole number of at least zero."
+        )
     if event:
-        _refuse(table, target, values <= 0, "is no survival time. Give a number above zero.")
+        refuse_cells(
+            table, target, answered & (values <= 0), "is no survival time. Give a number above zero."
+        )
         y = pd.DataFrame({event: _events(table, event, answered), target: values})
     exposures = None if exposure is None else read_exposure(table, exposure, answered)
     return Given(family, y, weights, exposures, censoring, answered)

@@ -3,15 +3,32 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+_RECORD = ContextVar[list[str] | None]("record", default=None)
+
+
+@contextmanager
+def recording() -> Iterator[list[str]]:
+    """Gives the texts that `warn` is called with in this thread, whatever the warnings' filters hide."""
+    record: list[str] = []
+    token = _RECORD.set(record)
+    try:
+        yield record
+    finally:
+        _RECORD.reset(token)
+
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """A warning that points at the first line outside this package, however deep in it this is called."""
+    if (record := _RECORD.get()) is not None:
+        record.append(message)
     frame = sys._getframe()
     level = 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("agp."):

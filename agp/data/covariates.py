@@ -1,4 +1,7 @@
-"""The columns that are always in the model, and enter it linearly: a constant, and the covariates."""
+"""The columns that are always in the model, and enter it linearly: a constant, and the covariates.
+
+A modifier is a covariate here. So is whether a selectable column is missing, where that has an effect.
+"""
 
 from typing import NamedTuple
 
@@ -33,13 +36,22 @@ class Covariates:
     def __init__(self, training: Training) -> None:
         self._constant = 1.0 if training.is_plain else _VAGUE_CONSTANT
         self.terms: list[Term] = []
-        for j in np.flatnonzero(training.covariates).tolist():
+        is_adjusted = training.covariates | training.modifiers
+        for j in np.flatnonzero(is_adjusted | training.telling).tolist():
             x = training.X[:, j]
-            if not training.categorical[j] and np.isfinite(training.x_scale[j]):
+            if is_adjusted[j] and not training.categorical[j] and np.isfinite(training.x_scale[j]):
                 self.terms.append(Term(j, VALUE, training.x_mean[j], training.x_scale[j] / _VAGUE))
             for level in np.unique(x)[1:].astype(int).tolist() if training.categorical[j] else [IS_MISSING]:
                 if 0 < (share := _raw(x, level).mean()) < 1:
                     self.terms.append(Term(j, level, share, np.sqrt(share * (1 - share)) / _VAGUE))
+
+    def moved(self, settings: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
+        """The rows of the design that change when some columns are set to these values."""
+        return {
+            place: (_raw(settings[j], level) - mean) / scale
+            for place, (j, level, mean, scale) in enumerate(self.terms, 1)
+            if j in settings
+        }
 
     def design(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The constant and the terms, (1 + terms, rows); and a mask of the entries that had to be guessed."""

@@ -1,10 +1,13 @@
 """Values that are known only to lie beyond a limit, such as a laboratory's limit of detection."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from agp.data.numbers import SIGN, is_value
+from agp.data.words import plural
 
 # A row's side of its limit, as ``censoring`` has it.
 BELOW, EXACT, ABOVE = -1, 0, 1
@@ -39,3 +42,37 @@ def split_limit(cell: str) -> tuple[int, str] | None:
 def fill_below(limits: np.ndarray) -> np.ndarray:
     """Return the values that stand in for those below these limits. A share of a negative one is above it."""
     return np.minimum(limits, SHARE * limits)
+
+
+class Filled(NamedTuple):
+    filled: pd.Series
+    extremes: list[float]  # the limits that were assumed where a cell states none: below, and above
+    remark: str
+
+
+def fill_limits(column: pd.Series, extremes: list[float] | None) -> Filled | None:
+    """Return a frame's column with its limits filled; or None, unless it has both limits and numbers."""
+    limits = {
+        cell: found for cell in set(map(str, column)) if (found := split_limit(cell.strip())) is not None
+    }
+    if not limits:
+        return None
+    cells = column.astype(object).map(str)
+    sides = cells.map(lambda cell: limits.get(cell, (EXACT, ""))[0]).to_numpy()
+    stated = cells.map(lambda cell: limits[cell][1] if cell in limits else cell)
+    values = pd.to_numeric(stated, errors="coerce").to_numpy(float, copy=True)
+    is_unstated = (stated == "").to_numpy() & (sides != EXACT)
+    if np.isnan(values[(sides != EXACT) & ~is_unstated]).any() or not (
+        extremes or np.isfinite(values[sides == EXACT]).any()
+    ):
+        return None
+    extremes = extremes or [float(np.nanmin(values)), float(np.nanmax(values))]
+    values[is_unstated] = np.where(sides[is_unstated] == BELOW, *extremes)
+    values[sides == BELOW] = fill_below(values[sides == BELOW])
+    remark = (
+        f"has {plural(int(np.sum(sides != EXACT)), 'cell')} beyond a limit, such as "
+        f"{cells[sides != EXACT].iloc[0]!r}. A value below a positive limit is read as the limit over the "
+        "square root of 2, and any other as the limit itself."
+    )
+    remark += " Where none is stated, the limit is the least or greatest value." * bool(is_unstated.any())
+    return Filled(column.astype(object).where(sides == EXACT, values), extremes, remark)

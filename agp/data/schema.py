@@ -12,6 +12,7 @@ import pandas as pd
 
 from agp.data.checks import warn
 from agp.data.frames import DATE, NUMBER, is_levelled, is_plain, level_name, name_levels, read_column, require
+from agp.data.limits import fill_limits
 from agp.data.standardise import UNSEEN
 
 # Two rows with different texts are no sign of an identifier.
@@ -19,8 +20,7 @@ _FEWEST_IDENTIFIED = 3
 # More levels than this, and than half the rows, suggest one too.
 _MANY_LEVELS = 10
 _REMEDY = (
-    "Correct such cells, or make them NaN. A value below a limit is better given as the limit over the "
-    "square root of 2. If these are levels, name the column in categorical_features."
+    "Correct such cells, or make them NaN. If these are levels, name the column in categorical_features."
 )
 
 
@@ -33,6 +33,9 @@ class Schema:
     identifiers: list[int] = field(default_factory=list)
     ordered: list[int] = field(default_factory=list)  # the columns whose levels are in their dtype's order
     grouping: list[int] = field(default_factory=list)  # those whose levels have random intercepts
+    groups: dict[str, list[int]] = field(default_factory=dict)  # the user's variable_groups
+    logs: list[int] = field(default_factory=list)  # the columns whose logarithms are taken
+    limits: dict[int, list[float]] = field(default_factory=dict)  # by column: the least and greatest value
 
     @property
     def is_named(self) -> bool:
@@ -40,7 +43,7 @@ class Schema:
 
     @property
     def is_plain(self) -> bool:
-        return not (self.levels or self.dates or self.identifiers)
+        return not (self.levels or self.dates or self.identifiers or self.logs)
 
     def shown_order(self, j: int) -> list[int]:
         """Of a column's levels."""
@@ -53,6 +56,30 @@ class Schema:
 def default_names(p: int) -> list[str]:
     """For columns that have none."""
     return [f"x{j}" for j in range(p)]
+
+
+def logarithms(values: np.ndarray, where: str) -> np.ndarray:
+    if (bad := values <= 0).any():
+        raise ValueError(f"{where} holds {values[bad][0]:g}, but the fit takes its logarithm.")
+    return np.log(values)
+
+
+def take_logs(X: np.ndarray, schema: Schema, kept: np.ndarray | slice = slice(None)) -> np.ndarray:
+    X = X.copy() if schema.logs else X
+    for j in schema.logs:
+        X[kept, j] = logarithms(X[kept, j], schema.where(j))
+    return X
+
+
+def _without_limits(column: pd.Series, j: int, schema: Schema, is_training: bool) -> pd.Series:
+    """Fill cells such as <0.05, as the command does. New rows go by the training rows' extremes."""
+    found = fill_limits(column, schema.limits.get(j))
+    if found is None:
+        return column
+    if is_training:
+        schema.limits[j] = found.extremes
+    warn(f"{schema.where(j)} {found.remark}")
+    return found.filled
 
 
 def _plain_block(frame: pd.DataFrame, special: Collection[int]) -> tuple[np.ndarray, list[int]]:
@@ -134,7 +161,9 @@ def learn(
         column = frame.iloc[:, j]
         values = None
         if j not in categorical and not is_levelled(column.dtype):
-            kind, values = read_column(column.where(kept), schema.where(j), _REMEDY)
+            kind, values = read_column(
+                _without_limits(column.where(kept), j, schema, is_training=True), schema.where(j), _REMEDY
+            )
             schema.dates.extend([j] * (kind == DATE))
         if values is None:
             levels, codes = _learn_levels(column[kept], in_order=j in covariates)
@@ -202,5 +231,6 @@ def encode(frame: pd.DataFrame, schema: Schema) -> np.ndarray:
                 frame.iloc[:, j], schema.levels[j], schema.where(j), j in schema.grouping
             )
         elif j not in schema.identifiers:
-            X[:, j] = require(DATE if j in schema.dates else NUMBER, frame.iloc[:, j], schema.where(j))
-    return X
+            column = _without_limits(frame.iloc[:, j], j, schema, is_training=False)
+            X[:, j] = require(DATE if j in schema.dates else NUMBER, column, schema.where(j))
+    return take_logs(X, schema)

@@ -11,9 +11,14 @@ import numpy as np
 class Source:
     """The default is for arrays and frames, which come from no file."""
 
-    remarks: tuple[str, ...] = ()  # the warnings from reading the file
+    remarks: tuple[str, ...] = ()  # every warning about the data, the file's own first
     conventions: dict[str, Any] = field(default_factory=dict)  # how it wrote numbers and dates
     lines: np.ndarray | None = None  # its own number for each row, as an editor or a spreadsheet shows it
+
+    @property
+    def logged_response(self) -> str | None:
+        """The column whose logarithm is the response, if one is."""
+        return self.conventions.get("logged_response")
 
     def numbers(self, rows: Sequence[int] | np.ndarray) -> list[int]:
         """Of some of the given rows."""

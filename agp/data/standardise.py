@@ -35,6 +35,9 @@ class Training:
     y_scale: float
     outcome: Outcome
     grouping: np.ndarray  # (p,): a mask of the columns with random intercepts, which read as constant
+    modifiers: np.ndarray  # (p,): a mask of the columns that are adjusted for, and may interact
+    originals: np.ndarray  # (p,): the column that stands for each: itself, unless it is an exact copy
+    telling: np.ndarray  # (p,): a mask of the selectable columns whose being missing has an effect
 
     @property
     def family(self) -> Family:
@@ -48,16 +51,25 @@ class Training:
     @property
     def selectable(self) -> np.ndarray:
         """A mask of the columns that have no other role."""
-        return ~self.covariates & ~self.grouping
+        return ~self.covariates & ~self.grouping & ~self.modifiers
 
     @property
     def linked_y(self) -> np.ndarray:
         return _linked(self.y, self.outcome)
 
     @property
+    def is_copy(self) -> np.ndarray:
+        return self.originals != np.arange(len(self.originals))
+
+    @property
+    def in_terms(self) -> np.ndarray:
+        """A mask of the columns that the components and the polynomial terms may hold."""
+        return np.isfinite(self.x_scale) & ~self.covariates & ~self.is_copy
+
+    @property
     def candidates(self) -> np.ndarray:
         """A mask of the columns that can be selected."""
-        return np.isfinite(self.x_scale) & ~self.covariates
+        return self.in_terms & ~self.modifiers
 
     @property
     def noise_unit(self) -> float:
@@ -173,4 +185,7 @@ def standardise(
         *_response_scaling(X, y, outcome, robust),
         outcome,
         grouping,
+        none,
+        np.arange(len(none)),
+        none,
     )

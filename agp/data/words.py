@@ -6,10 +6,10 @@ from collections.abc import Sequence
 _SHOWN = 6
 
 
-def listed(names: Sequence[str], word: str = "and") -> str:
+def listed(names: Sequence[str], word: str = "and", most: int = _SHOWN) -> str:
     """As in "a, b and c", cut short if there are many."""
-    if len(names) > _SHOWN + 1:
-        return f"{', '.join(names[:_SHOWN])} {word} {len(names) - _SHOWN:,} more"
+    if len(names) > most + 1:
+        return f"{', '.join(names[:most])} {word} {len(names) - most:,} more"
     return f" {word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 

@@ -1,6 +1,6 @@
 """Checks on the estimator's arguments, and the defaults behind ``None``."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -43,6 +43,8 @@ def quantiles(name: str, values: Any) -> list[float]:
 
 def plain(value: Any) -> Any:
     """An argument in the types that JSON has."""
+    if isinstance(value, Mapping):
+        return {name: plain(item) for name, item in value.items()}
     if isinstance(value, Iterable) and not isinstance(value, str):
         return [plain(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value
@@ -103,7 +105,7 @@ def sampler_settings(parameters: dict[str, Any], unit: float | None = None) -> S
     for name in ["warm_start", "verbose"]:
         if not isinstance(parameters[name], Integral | np.bool_):
             raise ValueError(f"{name} must be True or False, not {parameters[name]!r}.")
-    for name in ["covariates", "random_intercepts"]:
+    for name in ["covariates", "random_intercepts", "modifiers", "variable_groups"]:
         if parameters["method"] == "paper" and parameters[name] is not None:
             raise ValueError(f"{name} must be None when method is 'paper', which has no place for them.")
     if parameters["method"] == "paper" and parameters["family"] != CONTINUOUS:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,10 +17,12 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from agp._kernels.runtime.threads import cores
+from agp.analysis.evidence import Evidence
 from agp.analysis.fit import Fit
 from agp.analysis.leave_one_out import leave_one_out
 from agp.analysis.paper_scores import PaperScores, paper_scores
-from agp.analysis.selection import PROBABILITY, Selection
+from agp.analysis.pooling import require_alike
+from agp.analysis.selection import PROBABILITY
 from agp.data import checks
 from agp.data.checks import warn
 from agp.data.families import BINARY, SURVIVAL
@@ -34,11 +37,13 @@ from agp.estimators.model_file import write_model
 from agp.estimators.progress import chain_progress
 from agp.estimators.responses import Given, response_name
 from agp.reporting.layout import printable
+from agp.reporting.sets import sets_frame
 from agp.reporting.summary import Summary
 from agp.sampling.posterior import Posterior
 
 Column = str | int
 Columns = Iterable[Column] | Column | None
+Groups = Mapping[str, Columns] | None
 RandomState = int | np.random.Generator | np.random.RandomState | None
 
 
@@ -52,20 +57,64 @@ class AGPBase(BaseEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
-    def get_support(self, indices: bool = False, *, fdr: float | None = None) -> np.ndarray:
-        """The selected columns, as a mask or as indices.
+    def get_support(
+        self, indices: bool = False, *, fdr: float | None = None, representatives: bool = False
+    ) -> np.ndarray:
+        """The selected columns: those whose probability is above 0.5, or for "paper" at least 0.1.
 
-        They are those whose probability is above 0.5 ("paper": at least 0.1). Given `fdr`, they are as
-        many of the likeliest as keep the expected share of false ones at or under that level.
+        Parameters
+        ----------
+        indices : bool, default=False
+            Give their positions, and not a mask.
+        fdr : float, optional
+            Select instead as many of the likeliest as keep the expected share of false ones within this.
+        representatives : bool, default=False
+            Add the likeliest member of each 95% credible set that has none selected, so that a signal which
+            near copies share is not lost.
         """
-        support = selection_of(self, fdr).support
+        evidence = evidence_of([self], fdr)
+        with self._cores():
+            support = evidence.represented if representatives else evidence.selection.support
         return np.flatnonzero(support) if indices else support
 
     def get_interactions(self, indices: bool = False, *, fdr: float | None = None) -> list[tuple[Any, Any]]:
-        """The network, as pairs of names or of indices i < j, selected as in `get_support`."""
-        selection = selection_of(self, fdr)
+        """The selected pairs. `summary` also has the pairs that are only probable between two sets.
+
+        Parameters
+        ----------
+        indices : bool, default=False
+            Give positions i < j, and not names.
+        fdr : float, optional
+            As in `get_support`.
+        """
+        selection = evidence_of([self], fdr).selection
         labels = range(self.n_features_in_) if indices else self._fit.schema.names
         return [(labels[i], labels[j]) for i, j in selection.pairs[selection.network]]
+
+    def credible_sets(self, level: float = 0.95) -> pd.DataFrame:
+        """Small sets of correlated columns, each of which probably holds one that matters.
+
+        A column that is sure by itself is a set of one. A column and its exact copies share a set.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The least probability of a set.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each set: its ``members``, a tuple of names with the likeliest first; the
+            ``probability`` that at least one matters; and its ``purity``, the least absolute correlation
+            between two members, which is at least 0.5.
+        """
+        evidence = evidence_of([self], None, arguments.share("level", level, 0.95))
+        if evidence.selection.by_paper:
+            raise ValueError(
+                "Credible sets need posterior probabilities, which method='paper' does not give."
+            )
+        with self._cores():
+            return sets_frame(evidence.credible_sets, evidence.fit)
 
     def effect(
         self,
@@ -110,7 +159,7 @@ class AGPBase(BaseEstimator):
 
     def joint_effect(
         self,
-        variables: Sequence[Column] | Mapping[Column, Any] | None = None,
+        variables: str | Sequence[Column] | Mapping[Column, Any] | None = None,
         start: float = 0.25,
         end: float | Sequence[float] = 0.75,
         *,
@@ -121,11 +170,13 @@ class AGPBase(BaseEstimator):
 
         Parameters
         ----------
-        variables : list of names or positions, or dict, optional
+        variables : list of names or positions, a group's name, or dict, optional
             The default is every numeric variable. In a dict, each maps to its own ``(from, to)``, as a
             categorical one must, or to None for the quantiles.
         start, end : float
             The quantiles. A list of ends gives a row for each.
+        level : float, default=0.9
+            Of the credible interval.
         scale : {"response", "latent"}, default="response"
             As in `effect`. On the response's scale, the change is a difference in y or in its probability, or
             a rate ratio or a time ratio.
@@ -144,6 +195,11 @@ class AGPBase(BaseEstimator):
 
     def leave_one_out(self, level: float = 0.9) -> pd.DataFrame:
         """Each training row, predicted from the others without refitting.
+
+        Parameters
+        ----------
+        level : float, default=0.9
+            Of the predictive intervals.
 
         Returns
         -------
@@ -175,13 +231,25 @@ class AGPBase(BaseEstimator):
         check_is_fitted(self)
         return paper_scores(self._fit.draws)
 
-    def summary(self, *, fdr: float | None = None) -> Summary:
-        """The findings, which print as tables. ``variables`` and the other tables are also frames."""
-        selection = selection_of(self, fdr)
-        return Summary(self._fit, selection)
+    def summary(self, *, fdr: float | None = None, level: float | None = None) -> Summary:
+        """The findings, which print as tables. ``variables`` and the other tables are also frames.
+
+        Parameters
+        ----------
+        fdr : float, optional
+            Selects as in `get_support`.
+        level : float, optional
+            Of the intervals and the credible sets. By default they are at 0.9 and 0.95.
+        """
+        return pool([self], fdr=fdr, level=level)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit to one file, for `load`. The file includes the training data."""
+        """Write the fit to one file, for `load`. The file includes the training data.
+
+        Parameters
+        ----------
+        path : str or path
+        """
         check_is_fitted(self)
         parameters = self.get_params(deep=False)
         if isinstance(self.random_state, np.random.Generator | np.random.RandomState):
@@ -210,14 +278,49 @@ def fit_of(model: AGPBase) -> Fit:
     return model._fit
 
 
-def selection_of(model: AGPBase, fdr: float | None) -> Selection:
-    """The fit's own, or that at a false discovery rate."""
-    selection = fit_of(model).selection
-    if fdr is None:
-        return selection
-    if selection.by_paper:
+def evidence_of(models: Sequence[AGPBase], fdr: float | None = None, level: float | None = None) -> Evidence:
+    fits = list(map(fit_of, models))
+    if fdr is not None and fits[0].selection.by_paper:
         raise ValueError("fdr needs posterior probabilities, which method='paper' does not give.")
-    return selection._replace(fdr=arguments.share("fdr", fdr, 0.1))
+    if len(fits) > 1:
+        require_alike(fits)
+    fdr = None if fdr is None else arguments.share("fdr", fdr, 0.1)
+    level = None if level is None else arguments.share("level", level, 0.95)
+    with models[0]._cores():
+        return Evidence(fits, fdr, level)
+
+
+def pool(models: Iterable[AGPBase], *, fdr: float | None = None, level: float | None = None) -> Summary:
+    """One summary of the fits to several imputations of a table.
+
+    Their posteriors are mixed in equal parts, so a probability is the mean of theirs. The intervals of
+    effects and coefficients have the variance that Rubin's rules give.
+
+    Parameters
+    ----------
+    models : iterable of fitted estimators
+        With the same arguments, each fitted to one completed table.
+    fdr, level : float, optional
+        As in `AGPRegressor.summary`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from agp import AGPRegressor, pool
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 3))
+    >>> y = X[:, 0] + rng.normal(0, 0.3, 60)
+    >>> imputed = [X + (np.arange(60) < 10)[:, None] * rng.normal(0, 0.3, X.shape) for _ in range(2)]
+    >>> summary = pool(AGPRegressor(random_state=0).fit(table, y) for table in imputed)
+    >>> summary.credible_sets["members"].tolist()
+    [('x0',)]
+    """
+    given = list(models) if isinstance(models, Iterable) else []
+    if not given or not all(isinstance(model, AGPBase) for model in given):
+        raise ValueError("pool takes a list of fitted agp estimators, one for each imputed table.")
+    evidence = evidence_of(given, fdr, level)
+    with given[0]._cores():
+        return Summary(evidence)
 
 
 def adopt(model: Model, fit: Fit) -> Model:
@@ -253,7 +356,9 @@ def fit_from(model: Model, X: Any, given: Given, source: Source) -> Model:
     settings = arguments.sampler_settings(parameters)
     if len(shape := list(getattr(X, "shape", []))) == 2:  # before X is copied
         require_room_to_fit(shape[0], shape[1], settings)
-    training, schema = inputs.read_training(model, X, given, settings, source)
+    with checks.recording() as said:
+        training, schema = inputs.read_training(model, X, given, settings, source)
+    source = replace(source, remarks=(*source.remarks, *said))
     settings = arguments.sampler_settings(parameters, training.noise_unit)
     require_room_to_fit(len(training.y), len(schema.names), settings)
     if settings.method == "paper":

@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from agp.data.families import BINARY
 from agp.data.source import Source
 from agp.estimators import arguments
-from agp.estimators.base import AGPBase, Columns, RandomState, fit_from
+from agp.estimators.base import AGPBase, Columns, Groups, RandomState, fit_from
 from agp.estimators.responses import Given, refuse_weights
 
 
@@ -24,7 +24,7 @@ class AGPClassifier(ClassifierMixin, AGPBase):
     ----------
     n_components, phi, n_iter, burn_in, n_chains, covariates, categorical_features, random_intercepts
         As for `AGPRegressor`. A covariate's coefficient is a log odds ratio.
-    max_rank, warm_start, n_jobs, verbose, random_state
+    modifiers, variable_groups, max_rank, warm_start, n_jobs, verbose, random_state
         Likewise.
 
     Attributes
@@ -59,6 +59,8 @@ class AGPClassifier(ClassifierMixin, AGPBase):
         covariates: Columns = None,
         categorical_features: Columns = None,
         random_intercepts: Columns = None,
+        modifiers: Columns = None,
+        variable_groups: Groups = None,
         max_rank: int = 256,
         warm_start: bool = False,
         n_jobs: int | None = None,
@@ -73,6 +75,8 @@ class AGPClassifier(ClassifierMixin, AGPBase):
         self.covariates = covariates
         self.categorical_features = categorical_features
         self.random_intercepts = random_intercepts
+        self.modifiers = modifiers
+        self.variable_groups = variable_groups
         self.max_rank = max_rank
         self.warm_start = warm_start
         self.n_jobs = n_jobs
@@ -102,23 +106,49 @@ class AGPClassifier(ClassifierMixin, AGPBase):
         return fit_from(self, X, Given(BINARY, y), Source())
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
-        """The posterior probability of each class, (n_samples, 2), in the order of `classes_`."""
+        """The posterior probability of each class, (n_samples, 2), in the order of `classes_`.
+
+        Parameters
+        ----------
+        X : array or frame
+            New rows, with the fit's columns.
+        """
         rows = self._new_rows(X)
         with self._cores():
             chances = self._fit.predictor.mean(rows).clip(np.finfo(float).eps, 1 - np.finfo(float).eps)
         return np.column_stack([1 - chances, chances])
 
     def decision_function(self, X: ArrayLike) -> np.ndarray:
-        """The logit of the second class's probability."""
+        """The logit of the second class's probability.
+
+        Parameters
+        ----------
+        X : array or frame
+            New rows, with the fit's columns.
+        """
         return logit(self.predict_proba(X)[:, 1])
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        """The likelier class of each row."""
+        """The likelier class of each row.
+
+        Parameters
+        ----------
+        X : array or frame
+            New rows, with the fit's columns.
+        """
         is_second = self.decision_function(X) > 0
         return self.classes_[is_second.astype(int)]
 
     def predict_interval(self, X: ArrayLike, level: float = 0.9) -> np.ndarray:
-        """Equal-tailed credible intervals, (n_samples, 2), for the second class's probability."""
+        """Equal-tailed credible intervals, (n_samples, 2), for the second class's probability.
+
+        Parameters
+        ----------
+        X : array or frame
+            New rows, with the fit's columns.
+        level : float, default=0.9
+            Of the intervals.
+        """
         rows = self._new_rows(X)
         with self._cores():
             return self._fit.predictor.interval(rows, arguments.share("level", level, 0.9), noise=True)

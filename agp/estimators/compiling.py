@@ -18,8 +18,10 @@ from agp._kernels.mcmc.run import run_chains
 from agp._kernels.runtime.jit import is_cached
 from agp._kernels.runtime.threads import allowed_threads, cores
 from agp._kernels.state import State
+from agp.analysis.effects import Effects
 from agp.analysis.prediction import Predictor
 from agp.analysis.thinning import Thinned
+from agp.data.schema import Schema, default_names
 from agp.data.standardise import standardise
 from agp.model.design import Design
 from agp.model.observation.normal import Normal
@@ -55,6 +57,7 @@ def _compile_others(rng: np.random.Generator) -> None:
         draws = Draws(design, "normal", states, np.zeros((_CHAINS, 1)), max_rank=max_rank)
         Search(design.data, rng).update(starts, draws.solver.left_out(starts)[0])
         Thinned(rng)(draws)
+        Effects(draws, Schema(default_names(_COLUMNS))).at({0: np.arange(2.0)})
         Predictor(draws).mean(design.training.X)
         Predictor(draws).mean_and_sd(design.training.X)
 

@@ -37,7 +37,17 @@ def _only_adds_draws(earlier: Fit, training: Training, settings: Settings) -> bo
     old = earlier.draws.training
     before = earlier.settings
     same_model = replace(before, n_iter=settings.n_iter, burn_in=settings.burn_in) == settings
-    names = ["X", "y", "weights", "categorical", "covariates", "grouping"]
+    names = [
+        "X",
+        "y",
+        "weights",
+        "categorical",
+        "covariates",
+        "grouping",
+        "modifiers",
+        "originals",
+        "telling",
+    ]
     same_data = all(
         np.array_equal(getattr(old, name), getattr(training, name), equal_nan=True) for name in names
     )

@@ -1,7 +1,7 @@
 """From the arguments of `fit` and `predict` to arrays of numbers, by scikit-learn's conventions."""
 
 from collections.abc import Mapping
-from itertools import combinations
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,28 +10,31 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
-from agp.data.checks import find_columns, warn
-from agp.data.covariates import Covariates
-from agp.data.families import CONTINUOUS
+from agp.data.checks import warn
+from agp.data.copies import find_originals
 from agp.data.frames import as_frame
-from agp.data.identifiers import repeated_identifiers
+from agp.data.missingness import find_telling
 from agp.data.repeats import NO_REPEAT, find_repeats
-from agp.data.schema import Schema, default_names, encode, learn
+from agp.data.schema import Schema, default_names, encode, learn, take_logs
 from agp.data.source import Source
 from agp.data.standardise import Training, standardise
-from agp.data.validate import refuse, warn_of_far_values
+from agp.data.validate import refuse
+from agp.estimators import cautions
 from agp.estimators.responses import Given, Response, read_response, response_name, warn_of_a_better_family
+from agp.estimators.roles import find_roles
 from agp.reporting.notes import describe_repeats
 from agp.sampling.settings import Settings
 
 _NUMBERS: dict[str, Any] = {"dtype": np.float64, "ensure_all_finite": False}
 _NOT_INFINITE = "Correct such values, or make them NaN, which stands for a missing one."
-# Covariates are collinear when some mix of them has an SD under this, on the scale of `Covariates`.
-_COLLINEAR = 1e-4
 
 
 def _labels(X: Any, frame: pd.DataFrame | None) -> list[str] | None:
     return [str(label) for label in frame.columns] if frame is not None and hasattr(X, "columns") else None
+
+
+def _is_named(frame: pd.DataFrame) -> bool:
+    return all(isinstance(label, str) for label in frame.columns)
 
 
 def _matrix(X: Any) -> np.ndarray:
@@ -44,18 +47,6 @@ def _matrix(X: Any) -> np.ndarray:
             "frame.iloc[[i]], and one column is frame[[name]] or array[:, None]."
         )
     return check_array(X, input_name="X", **_NUMBERS)
-
-
-def _roles(estimator: BaseEstimator, schema: Schema) -> tuple[list[int], list[int]]:
-    """The columns that must be read as levels, and the covariates. The schema gets the grouping ones."""
-    declared, fixed, grouping = (
-        find_columns(getattr(estimator, name), schema.names, name)
-        for name in ["categorical_features", "covariates", "random_intercepts"]
-    )
-    for j in set(fixed) & set(grouping):
-        raise ValueError(f"{schema.where(j)} is in both covariates and random_intercepts. Choose one.")
-    schema.grouping.extend(grouping)
-    return sorted({*declared, *grouping}), fixed
 
 
 def _repeats(table: np.ndarray, response: Response) -> np.ndarray:
@@ -76,80 +67,55 @@ def read_training(
     n, p = table.shape
     labels = _labels(X, frame)
     check_array(np.broadcast_to(0.0, (n, p)), ensure_min_samples=2, input_name="X", **_NUMBERS)
-    is_named = (
-        frame is not None and labels is not None and all(isinstance(label, str) for label in frame.columns)
-    )
-    schema = Schema(labels if labels and is_named else default_names(p), labels)
+    schema = Schema(labels if labels and _is_named(table) else default_names(p), labels)
     if len(set(schema.names)) < p:
         repeated = pd.Index(schema.names)[pd.Index(schema.names).duplicated()][0]
         raise ValueError(f"X has several columns named {repeated!r}. Give each a name of its own.")
     y, weights, outcome = response = read_response(given, n, type(estimator).__name__)
     kept = weights > 0
 
-    declared, fixed = _roles(estimator, schema)
+    roles = find_roles(estimator, schema)
+    schema.grouping.extend(roles.random_intercepts)
+    schema.groups.update(roles.groups)
+    schema.logs.extend(map(schema.names.index, source.conventions.get("logs", [])))
+    declared = sorted({*roles.categorical_features, *schema.grouping})
     if frame is not None or declared:
-        table = learn(pd.DataFrame(table, copy=False), schema, declared, fixed, kept)
+        adjusted = [*roles.covariates, *roles.modifiers]
+        table = take_logs(
+            learn(pd.DataFrame(table, copy=False), schema, declared, adjusted, kept), schema, kept
+        )
     refuse(np.isinf(table) & kept[:, None], table, "X", _NOT_INFINITE, labels)
 
     # The paper's results stay those of the published method.
     repeats = np.full(n, NO_REPEAT) if settings.method == "paper" else _repeats(table, response)
-    categorical, covariates, grouping = (
-        np.isin(np.arange(p), columns) for columns in [list(schema.levels), fixed, schema.grouping]
+    categorical, covariates, modifiers, grouping = (
+        np.isin(np.arange(p), columns)
+        for columns in [list(schema.levels), roles.covariates, roles.modifiers, schema.grouping]
     )
     is_robust = settings.observation == "robust"
     training = standardise(table, y, weights, categorical, covariates, repeats, is_robust, outcome, grouping)
+    if settings.method != "paper":
+        training = replace(training, modifiers=modifiers)
+        training = replace(training, originals=find_originals(training))
+        training = replace(training, telling=find_telling(training))
     for sentence in describe_repeats(repeats, source):
         warn(sentence)
-    _warn_of_far_values(training, table, y, labels, response_name(given), source)
+    cautions.warn_of_far_rows(training, table, y, labels, response_name(given), source)
+    if source.lines is None:  # a file's reader has looked for them
+        cautions.warn_of_codes(training, schema)
     warn_of_a_better_family(training)
-    _warn_of_doubtful_columns(training, schema, declared)
-    _warn_of_reordered_rows(X=X, **given._asdict())
+    cautions.warn_of_identifiers(training, schema, declared)
+    cautions.warn_of_collinear_covariates(training, schema)
+    cautions.warn_of_reordered_rows(X=X, **given._asdict())
     return training, schema
-
-
-def _warn_of_reordered_rows(**given: Any) -> None:
-    indices = {name: each.index for name, each in given.items() if isinstance(each, pd.Series | pd.DataFrame)}
-    for (first, index), (second, other) in combinations(indices.items(), 2):
-        if not index.equals(other) and set(index) == set(other):
-            warn(
-                f"{first} and {second} have the same index in different orders. Rows are paired by position."
-            )
-            return
-
-
-def _warn_of_far_values(
-    training: Training, X: np.ndarray, y: np.ndarray, labels: list[str] | None, target: str, source: Source
-) -> None:
-    kept = training.kept
-    scales = np.where(training.categorical | training.covariates, np.inf, training.x_scale)
-    X = X if kept.all() else np.where(kept[:, None], X, np.nan)
-    warn_of_far_values(X, scales, labels, "That can hide the column's effect", source)
-    if training.outcome.family != CONTINUOUS:
-        return
-    spread = training.standardised_y.std()  # more than one if the scale leaves out wild values
-    is_wild = spread > 1 and not np.isclose(spread, 1)
-    effect = "The fit can only take it for an outlier" if is_wild else "That can hide every effect"
-    scales = np.array([training.y_scale]) * spread
-    warn_of_far_values(np.where(kept, y, np.nan)[:, None], scales, [target], effect, source)
-
-
-def _warn_of_doubtful_columns(training: Training, schema: Schema, declared: list[int]) -> None:
-    for j in repeated_identifiers(training, schema, declared)[:1]:
-        name = schema.names[j] if schema.is_named else j
-        warn(
-            f"{schema.where(j)} looks like the identifier of subjects that were measured several times. Rows "
-            "that are wrongly taken as independent give false variables. If it is one, name it: "
-            f"random_intercepts=[{name!r}], or --random-intercept."
-        )
-    fixed = Covariates(training).design(training.X)[0]
-    if np.linalg.matrix_rank(fixed, tol=_COLLINEAR * np.sqrt(len(training.y))) < len(fixed):
-        warn("Some covariates are combinations of others, so their coefficients mean nothing alone.")
 
 
 def check_columns(estimator: BaseEstimator, schema: Schema, X: Any, frame: pd.DataFrame | None) -> None:
     """The columns must be the fit's, in the same order."""
     labels = _labels(X, frame)
-    validate_data(estimator, frame if labels else X, reset=False, skip_check_array=True)
+    if frame is not None and labels:  # scikit-learn refuses labels of which only some are text
+        X = frame if _is_named(frame) else frame.set_axis(range(len(labels)), axis=1)
+    validate_data(estimator, X, reset=False, skip_check_array=True)
     if (
         labels and schema.labels and labels != schema.labels
     ):  # scikit-learn compares only labels that are text
@@ -166,10 +132,21 @@ def warn_of_changed_kinds(before: Schema, now: Schema) -> None:
         )
 
 
+def _with_identifiers(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+    """New rows may lack the columns that the fit left out as identifiers."""
+    frame = frame.copy(deep=False)
+    for j in schema.identifiers:
+        if schema.names[j] not in frame.columns and j <= frame.shape[1]:
+            frame.insert(j, schema.names[j], 0.0)
+    return frame
+
+
 def read_new_rows(estimator: BaseEstimator, schema: Schema, X: Any) -> np.ndarray:
     frame = as_frame(X)
     if frame is None:
         X = table = _matrix(X)
+    elif schema.identifiers and schema.is_named and _labels(X, frame):
+        X = frame = _with_identifiers(frame, schema)
     check_columns(estimator, schema, X, frame)
     if frame is not None or not schema.is_plain:
         table = encode(pd.DataFrame(X, copy=False) if frame is None else frame, schema)

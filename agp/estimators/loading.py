@@ -28,6 +28,10 @@ def estimator_for(family: str, parameters: dict[str, Any]) -> Estimator:
 def load(path: str | os.PathLike[str]) -> Estimator:
     """Read a model that `save` or ``agp fit --out`` wrote. It predicts exactly as it did.
 
+    Parameters
+    ----------
+    path : str or path
+
     Examples
     --------
     >>> import pathlib, tempfile

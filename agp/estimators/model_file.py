@@ -8,6 +8,7 @@ import io
 import json
 import zipfile
 from dataclasses import asdict
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -27,26 +28,29 @@ from agp._kernels.state import (
     used_slots,
 )
 from agp.analysis.checks import INTERCEPTS, PAIR, VARIABLE, Checks
-from agp.analysis.copies import Copies
 from agp.analysis.fit import Fit
-from agp.analysis.selection import N_SCORES, Selection
-from agp.data.families import BINARY, CONTINUOUS, COUNT, FAMILIES, SURVIVAL, Outcome
+from agp.analysis.selection import N_SCORES, Selection, Shares
+from agp.analysis.strengths import Terms
+from agp.data.families import BINARY, COUNT, FAMILIES, SURVIVAL, Outcome
 from agp.data.files.output import replacing
 from agp.data.repeats import NO_REPEAT
 from agp.data.schema import Schema
 from agp.data.source import Source
 from agp.data.standardise import Training
 from agp.estimators.memory import require_memory
+from agp.estimators.migrations import migrate
 from agp.model.design import Design
 from agp.model.terms import N_TERMS, ROUGH
 from agp.sampling.draws import Draws
 from agp.sampling.settings import Settings
 from agp.solvers.choice import MOST_DENSE
 
-FORMAT, VERSION = "agp model", 4
+FORMAT, VERSION = "agp model", 5
 _HEADER = "model.json"
 # The fields of a polynomial term, and their kinds.
 _POLYNOMIAL_FIELDS = {"first": "i", "second": "i", "ranked": "i", "decay": "f", "variance": "f"}
+# What the joint draws of the strengths are of.
+_SHARED = ["variable", "pair"]
 
 # Each array's kinds (float or integer) and axes. An axis has one length wherever its name appears.
 _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
@@ -59,6 +63,9 @@ _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "repeats": ("i", ("given",)),
     "lines": ("i", ("lines",)),
     "covariates": ("i", ("columns",)),
+    "modifiers": ("i", ("columns",)),
+    "originals": ("i", ("columns",)),
+    "telling": ("i", ("columns",)),
     "x_mean": ("f", ("columns",)),
     "x_scale": ("f", ("columns",)),
     "y_scaling": ("f", (2,)),
@@ -77,19 +84,26 @@ _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "pair_scores": ("f", ("pairs", N_SCORES)),
     "diffuse": ("f", (3,)),
     "coefficients": ("f", ("scored", "fixed")),
-    "copies": ("i", ("columns",)),
-    "copy_probabilities": ("f", ("groups",)),
+    **{
+        f"{kind}_{field}": ("f" if field == "shares" else "i", (f"{kind} entries",))
+        for kind in _SHARED
+        for field in Terms._fields
+    },
+    "diffuse_shares": ("f", ("measured",)),
     "checked": ("i", ("quantities", 3)),
     "checks": ("f", ("quantities", 2)),
 }
 # The arrays that may hold NaN or infinity. Neither reaches a kernel.
 _NOT_FINITE = ["X", "log_likelihood", "x_scale", "variable_scores", "pair_scores", "checks"]
+# An older file that is saved again still has no joint draws.
+_NO_TERMS = Terms(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0, bool))
 
 
 def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
     training = fit.training
     components, variances, observation, latents, polynomials = fit.draws.states
     is_on = polynomials["variance"] > 0
+    shares = fit.selection.shares or Shares(_NO_TERMS, _NO_TERMS, np.zeros(0))
     classes = latents.clip(0, np.iinfo(np.int8).max).astype(np.int8)
     return {
         "X": training.X,
@@ -101,6 +115,9 @@ def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "repeats": training.repeats,
         "lines": np.zeros(0, int) if fit.source.lines is None else fit.source.lines,
         "covariates": training.covariates.astype(np.int8),
+        "modifiers": training.modifiers.astype(np.int8),
+        "originals": training.originals,
+        "telling": training.telling.astype(np.int8),
         "x_mean": training.x_mean,
         "x_scale": training.x_scale,
         "y_scaling": np.array([training.y_mean, training.y_scale]),
@@ -118,8 +135,12 @@ def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "pair_scores": fit.selection.interactions,
         "diffuse": fit.selection.diffuse,
         "coefficients": fit.selection.coefficients,
-        "copies": fit.selection.copies.groups,
-        "copy_probabilities": fit.selection.copies.probabilities,
+        **{
+            f"{kind}_{field}": values
+            for kind, terms in zip(_SHARED, [shares.variables, shares.pairs], strict=True)
+            for field, values in terms._replace(counted=terms.counted.astype(np.int8))._asdict().items()
+        },
+        "diffuse_shares": shares.diffuse,
         "checked": fit.checks.keys,
         "checks": fit.checks.values,
     }
@@ -128,31 +149,6 @@ def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
 def _require(holds: Any, what: str) -> None:
     if not holds:
         raise ValueError(f"bad {what}")
-
-
-def _from_version_1(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
-    """Add what version 2 has. The noise was normal, no row was a repeat, and there was a rough term."""
-    header["parameters"]["noise_model"] = header["sampler"]["observation"] = "normal"
-    arrays["variances"] = np.stack(
-        [arrays[f"{name}_variance"] for name in ["noise", "linear", "rough"]], axis=-1
-    )
-    arrays["observation"] = arrays["latents"] = arrays["variances"][..., :0]
-    arrays["repeats"] = np.full(len(arrays["kept"]), NO_REPEAT)
-    arrays["lines"] = np.zeros(0, int)
-
-
-def _from_version_2(arrays: dict[str, np.ndarray]) -> None:
-    """Add what version 3 has. There were no polynomial terms."""
-    arrays["polynomials"] = arrays["sizes"][..., :0]
-    for name, kind in _POLYNOMIAL_FIELDS.items():
-        arrays[f"polynomial_{name}"] = np.zeros(0, kind)
-
-
-def _from_version_3(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
-    """Add what version 4 has. The response was continuous and never censored, with no random intercepts."""
-    header["response"] = {"family": CONTINUOUS, "classes": [], "exposure": None}
-    header["columns"]["grouping"] = []
-    arrays["censoring"] = arrays["exposure"] = np.zeros(0)
 
 
 def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
@@ -188,7 +184,7 @@ def _checked(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     second = arrays["polynomial_second"]
     in_order = (arrays["polynomial_first"] < second) & (second < lengths["columns"])
     _require(np.all((second == ALONE) | in_order), "column in polynomial_second")
-    for name in ["variables", "pairs", "polynomial_first"]:
+    for name in ["variables", "pairs", "polynomial_first", "originals", "variable_keys"]:
         _require(np.all((arrays[name] >= 0) & (arrays[name] < lengths["columns"])), f"column in {name}")
     for name in ["x_scale", "weights", "exposure", "kappa", "polynomial_decay", "polynomial_variance"]:
         _require(np.all(arrays[name] > 0), f"value in {name}")
@@ -204,6 +200,11 @@ def _checked(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     _require(lengths["lines"] in (0, lengths["given"]), "shape of lines")
     _require({lengths["censored rows"], lengths["exposed rows"]} <= {0, lengths["rows"]}, "number of rows")
     _require(arrays["y_scaling"][1] > 0, "value in y_scaling")
+    _require(
+        np.all((arrays["pair_keys"] >= 0) & (arrays["pair_keys"] < lengths["columns"] ** 2)), "pair_keys"
+    )
+    for name in ["variable_draws", "pair_draws"]:
+        _require(np.all((arrays[name] >= 0) & (arrays[name] < lengths["measured"])), f"draw in {name}")
     named = arrays["checked"][np.isin(arrays["checked"][:, 0], [VARIABLE, PAIR, INTERCEPTS]), 1:]
     _require(np.all((named >= 0) & (named < lengths["columns"])), "column in checked")
     return arrays
@@ -223,12 +224,14 @@ def _to_schema(columns: dict[str, Any], X: np.ndarray) -> Schema:
         [int(j) for j in columns["identifiers"]],
         [int(j) for j in columns["ordered"]],
         [int(j) for j in columns["grouping"]],
+        {str(name): [int(j) for j in members] for name, members in columns["groups"].items()},
+        [int(j) for j in columns["logs"]],
+        {int(j): [float(low), float(high)] for j, (low, high) in columns["limits"].items()},
     )
     _require(set(schema.grouping) <= schema.levels.keys(), "column in grouping")
     _require(len(schema.names) == len(schema.labels or schema.names) == p, "number of names")
-    _require(
-        all(0 <= j < p for j in [*schema.levels, *schema.dates, *schema.identifiers]), "column in the header"
-    )
+    named = chain(schema.levels, schema.dates, schema.identifiers, schema.logs, *schema.groups.values())
+    _require(all(0 <= j < p for j in named), "column in the header")
     _require(all(np.isin(X[:, j], range(len(levels))).all() for j, levels in schema.levels.items()), "level")
     return schema
 
@@ -266,6 +269,12 @@ def _to_states(arrays: dict[str, np.ndarray]) -> State:
     return states._replace(**{name: arrays[name] for name in ["variances", "observation", "latents"]})
 
 
+def _to_shares(arrays: dict[str, np.ndarray]) -> Shares | None:
+    variables, pairs = (Terms._make(arrays[f"{kind}_{field}"] for field in Terms._fields) for kind in _SHARED)
+    variables, pairs = (terms._replace(counted=terms.counted != 0) for terms in (variables, pairs))
+    return Shares(variables, pairs, arrays["diffuse_shares"]) if len(arrays["diffuse_shares"]) else None
+
+
 def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     schema = _to_schema(header["columns"], arrays["X"])
     states = _to_states(arrays)
@@ -283,6 +292,9 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         float(arrays["y_scaling"][1]),
         _to_outcome(header, arrays),
         np.isin(np.arange(len(schema.names)), schema.grouping),
+        arrays["modifiers"] != 0,
+        arrays["originals"],
+        arrays["telling"] != 0,
     )
     design = Design(training)
     max_rank = header["max_rank"]
@@ -315,19 +327,13 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     return Fit(
         settings,
         draws,
-        Selection._make(
-            [
-                *scores,
-                Copies(arrays["copies"], arrays["copy_probabilities"]),
-                settings.method == "paper",
-                None,
-            ]
-        ),
+        Selection._make([*scores, _to_shares(arrays), training.modifiers, settings.method == "paper", None]),
         Checks(arrays["checked"], arrays["checks"], bool(header["crowded"]), bool(header["cut_short"])),
         schema,
         str(header["target"]),
         int(header["seed"]),
         Source(tuple(map(str, header["remarks"])), dict(header["conventions"]), lines),
+        str(header["fitted_by"]),
     )
 
 
@@ -337,6 +343,7 @@ def write_model(path: Path, fit: Fit, parameters: dict[str, Any]) -> None:
         "format": FORMAT,
         "version": VERSION,
         "written_by": __version__,
+        "fitted_by": fit.version,
         "parameters": parameters,
         "columns": asdict(fit.schema),
         "remarks": fit.source.remarks,
@@ -373,12 +380,7 @@ def read_model(path: Path) -> tuple[Fit, dict[str, Any]]:
                     all(item.compress_type == zipfile.ZIP_STORED for item in archive.filelist), "compression"
                 )
                 arrays = _read_arrays(archive)
-                if header["version"] == 1:
-                    _from_version_1(header, arrays)
-                if header["version"] <= 2:
-                    _from_version_2(arrays)
-                if header["version"] <= 3:
-                    _from_version_3(header, arrays)
+                migrate(header, arrays)
                 return _to_fit(header, _checked(arrays)), dict(header["parameters"])
     except MemoryError as error:
         raise ValueError(f"{path} is too large to open, or is damaged. {error}") from error

@@ -12,7 +12,7 @@ from agp.data import checks
 from agp.data.families import CONTINUOUS, COUNT
 from agp.data.source import Source
 from agp.estimators import arguments
-from agp.estimators.base import AGPBase, Columns, RandomState, fit_from
+from agp.estimators.base import AGPBase, Columns, Groups, RandomState, fit_from
 from agp.estimators.responses import Given, read_exposure
 
 
@@ -59,6 +59,12 @@ class AGPRegressor(RegressorMixin, AGPBase):
     random_intercepts : list of names or positions, or a mask, optional
         Columns of X, such as a subject or a site, whose every level has an intercept of its own. They may be
         nested or crossed, and are never selected. `summary` has each one's SD.
+    modifiers : list of names or positions, or a mask, optional
+        Columns, such as sex, that are always adjusted for and never selected, but may interact with the
+        others. `summary` gives the others' effects at each of their levels.
+    variable_groups : dict, optional
+        From each group's name to its columns, given likewise. `summary` gives each group a probability, a
+        strength and an overall effect. Groups may overlap, and do not change the fit.
     max_rank : int, default=256
         With many rows each component is approximated, by at most this rank, rounded up to a multiple of 8.
         A warning says if it is too low.
@@ -85,7 +91,7 @@ class AGPRegressor(RegressorMixin, AGPBase):
         The draws, with chain and draw axes: ``variables``, ``kappa``, ``phi``, ``noise_variance``,
         ``linear_variance``, ``rough_variance``, ``log_likelihood``, ``warp_centre``, ``warp_sharpness``,
         ``polynomial_variables``, ``polynomial_variance``, ``intercept_variance`` and ``dispersion``. Its
-        ``to_arviz()`` converts them.
+        ``to_arviz()`` and ``to_inference_data()`` convert them.
     diagnostics_ : Diagnostics
         ``quantities`` (R-hat and effective sample sizes), ``acceptance`` and ``problems``.
     n_features_in_ : int
@@ -123,6 +129,8 @@ class AGPRegressor(RegressorMixin, AGPBase):
         covariates: Columns = None,
         categorical_features: Columns = None,
         random_intercepts: Columns = None,
+        modifiers: Columns = None,
+        variable_groups: Groups = None,
         max_rank: int = 256,
         warm_start: bool = False,
         n_jobs: int | None = None,
@@ -141,6 +149,8 @@ class AGPRegressor(RegressorMixin, AGPBase):
         self.covariates = covariates
         self.categorical_features = categorical_features
         self.random_intercepts = random_intercepts
+        self.modifiers = modifiers
+        self.variable_groups = variable_groups
         self.max_rank = max_rank
         self.warm_start = warm_start
         self.n_jobs = n_jobs
@@ -190,9 +200,16 @@ class AGPRegressor(RegressorMixin, AGPBase):
     def predict(
         self, X: ArrayLike, return_std: bool = False, *, exposure: ArrayLike | None = None
     ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
-        """The posterior mean of each row's mean response; with `return_std`, also its SD, without the noise.
+        """The posterior mean of each row's mean response.
 
-        A count is predicted over its `exposure`, or over one unit.
+        Parameters
+        ----------
+        X : array or frame
+            New rows, with the fit's columns.
+        return_std : bool, default=False
+            Also give its posterior SD, which leaves out the noise.
+        exposure : array of shape (n_samples,), optional
+            For counts: what each is predicted over. The default is one unit.
         """
         rows, exposures = self._exposed_rows(X, exposure)
         predictor = self._fit.predictor
@@ -205,6 +222,17 @@ class AGPRegressor(RegressorMixin, AGPBase):
         """Equal-tailed intervals, (n_samples, 2), for a new observation; with ``noise=False``, for its mean.
 
         Those for a new count are whole numbers, and hold at least the level.
+
+        Parameters
+        ----------
+        X : array or frame
+            New rows, with the fit's columns.
+        level : float, default=0.9
+            Of the intervals.
+        noise : bool, default=True
+            Whether the interval is for a new observation.
+        exposure : array of shape (n_samples,), optional
+            For counts: what each is predicted over. The default is one unit.
         """
         rows, exposures = self._exposed_rows(X, exposure)
         share = arguments.share("level", level, 0.9)
@@ -214,7 +242,18 @@ class AGPRegressor(RegressorMixin, AGPBase):
     def sample_y(
         self, X: ArrayLike, n_samples: int = 1, random_state: Any = 0, *, exposure: ArrayLike | None = None
     ) -> np.ndarray:
-        """Joint posterior draws of the mean response: a row for each row of X, and a column for each draw."""
+        """Joint posterior draws of the mean response: a row for each row of X, and a column for each draw.
+
+        Parameters
+        ----------
+        X : array or frame
+            New rows, with the fit's columns.
+        n_samples : int, default=1
+            The number of draws.
+        random_state : int or NumPy generator, default=0
+        exposure : array of shape (n_samples,), optional
+            For counts: what each is predicted over. The default is one unit.
+        """
         rows, exposures = self._exposed_rows(X, exposure)
         rng = np.random.default_rng(checks.seed_from(random_state))
         with self._cores():
@@ -228,7 +267,17 @@ class AGPRegressor(RegressorMixin, AGPBase):
         *,
         exposure: ArrayLike | None = None,
     ) -> float:
-        """R squared. Cross-validation passes `exposure` here only through scikit-learn's metadata routing."""
+        """R squared. Cross-validation passes `exposure` here only through scikit-learn's metadata routing.
+
+        Parameters
+        ----------
+        X : array or frame
+            New rows, with the fit's columns.
+        y : array of shape (n_samples,)
+        sample_weight : array of shape (n_samples,), optional
+        exposure : array of shape (n_samples,), optional
+            For counts: what each is predicted over. The default is one unit.
+        """
         predictions = self.predict(X, exposure=exposure)
         if exposure is None and len(self._fit.training.outcome.exposure):
             checks.warn(

@@ -10,7 +10,7 @@ from agp.analysis.survival import SurvivalCurve, concordance
 from agp.data.families import SURVIVAL
 from agp.data.source import Source
 from agp.estimators import arguments
-from agp.estimators.base import AGPBase, Columns, RandomState, fit_from
+from agp.estimators.base import AGPBase, Columns, Groups, RandomState, fit_from
 from agp.estimators.responses import Given, read_survival
 
 
@@ -24,7 +24,7 @@ class AGPSurvival(AGPBase):
     n_components, phi, n_iter, burn_in, n_chains, noise_model, covariates, categorical_features
         As for `AGPRegressor`. Normal noise makes the times log-normal. A covariate's coefficient is a log
         time ratio.
-    random_intercepts, max_rank, warm_start, n_jobs, verbose, random_state
+    random_intercepts, modifiers, variable_groups, max_rank, warm_start, n_jobs, verbose, random_state
         Likewise.
 
     Attributes
@@ -61,6 +61,8 @@ class AGPSurvival(AGPBase):
         covariates: Columns = None,
         categorical_features: Columns = None,
         random_intercepts: Columns = None,
+        modifiers: Columns = None,
+        variable_groups: Groups = None,
         max_rank: int = 256,
         warm_start: bool = False,
         n_jobs: int | None = None,
@@ -76,6 +78,8 @@ class AGPSurvival(AGPBase):
         self.covariates = covariates
         self.categorical_features = categorical_features
         self.random_intercepts = random_intercepts
+        self.modifiers = modifiers
+        self.variable_groups = variable_groups
         self.max_rank = max_rank
         self.warm_start = warm_start
         self.n_jobs = n_jobs
@@ -101,19 +105,42 @@ class AGPSurvival(AGPBase):
         return fit_from(self, X, Given(SURVIVAL, y, sample_weight), Source())
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        """A risk score, higher for an earlier event. It is minus the mean of the log time."""
+        """A risk score, higher for an earlier event. It is minus the mean of the log time.
+
+        Parameters
+        ----------
+        X : array or frame
+            New rows, with the fit's columns.
+        """
         rows = self._new_rows(X)
         with self._cores():
             return -self._fit.predictor.mean(rows)
 
     def predict_interval(self, X: ArrayLike, level: float = 0.9, noise: bool = True) -> np.ndarray:
-        """Intervals, (n_samples, 2), for a new time; with ``noise=False``, for its geometric mean."""
+        """Intervals, (n_samples, 2), for a new time; with ``noise=False``, for its geometric mean.
+
+        Parameters
+        ----------
+        X : array or frame
+            New rows, with the fit's columns.
+        level : float, default=0.9
+            Of the intervals.
+        noise : bool, default=True
+            Whether the interval is for a new observation.
+        """
         rows = self._new_rows(X)
         with self._cores():
             return self._fit.predictor.interval(rows, arguments.share("level", level, 0.9), noise=bool(noise))
 
     def predict_survival_function(self, X: ArrayLike, return_array: bool = False) -> np.ndarray:
         """Each row's chance of outliving each time in `unique_times_`.
+
+        Parameters
+        ----------
+        X : array or frame
+            New rows, with the fit's columns.
+        return_array : bool, default=False
+            Give an array, and not functions.
 
         Returns
         -------
@@ -129,7 +156,15 @@ class AGPSurvival(AGPBase):
         return np.fromiter((SurvivalCurve(self.unique_times_, row) for row in chances), object)
 
     def score(self, X: ArrayLike, y: ArrayLike) -> float:
-        """Harrell's concordance: the share of the pairs of known order that the risk scores get right."""
+        """Harrell's concordance: the share of the pairs of known order that the risk scores get right.
+
+        Parameters
+        ----------
+        X : array or frame
+            New rows, with the fit's columns.
+        y : structured array, or frame, of shape (n_samples,)
+            As for `fit`.
+        """
         risks = self.predict(X)
         times, events = read_survival(y, np.ones(len(risks), bool))
         if np.isnan(share := concordance(times, 1.0 * ~events, -risks)):

@@ -35,6 +35,7 @@ def head(data: Data, n: int) -> Data:
 
 
 def take_columns(data: Data, index: np.ndarray) -> Data:
+    """Those of a mask."""
     columns, missing_sds, level_distances, fixed, axes = data.rows
     rows = Rows(
         columns[index],
@@ -43,7 +44,8 @@ def take_columns(data: Data, index: np.ndarray) -> Data:
         fixed,
         axes[index],
     )
-    return data._replace(rows=rows, slope_shares=data.slope_shares[index])
+    modifiers = np.flatnonzero(np.isin(np.flatnonzero(index), data.modifiers))
+    return data._replace(rows=rows, slope_shares=data.slope_shares[index], modifiers=modifiers)
 
 
 class Design:
@@ -57,7 +59,7 @@ class Design:
 
         # Two levels are a numeric column. More are as far apart, on average, as two standardised values.
         self._level_distances = np.zeros(training.X.shape[1])
-        for j in np.flatnonzero(training.categorical & training.candidates):
+        for j in np.flatnonzero(training.categorical & training.in_terms):
             shares = np.unique(training.X[:, j], return_counts=True)[1] / len(training.y)
             self._level_distances[j] = 2 / (1 - shares @ shares) if len(shares) > 2 else 0
 
@@ -67,7 +69,7 @@ class Design:
     @cached_property
     def data(self) -> Data:
         training = self.training
-        numeric = self.training.candidates & (self._level_distances == 0)
+        numeric = training.in_terms & (self._level_distances == 0)
         weights = training.weights[self.order] / training.weights.max()
         return Data(
             with_axes(self._without_axes(training.X, self.order), len(training.y)),
@@ -75,6 +77,7 @@ class Design:
             weights.mean() / weights,
             numeric / max(numeric.sum(), 1),
             room_for_levels(self.levels.max(initial=-1) + 1),
+            np.flatnonzero(training.modifiers & training.in_terms),
         )
 
     @cached_property
@@ -103,7 +106,7 @@ class Design:
         if np.isnan(columns.sum()):
             missing_sds = aligned_zeros(p, padded(m))
             self._filler.fill(columns[:, :m], missing_sds[:, :m])
-            missing_sds[~training.candidates] = 0
-        columns[~training.candidates] = 0
+            missing_sds[~training.in_terms] = 0
+        columns[~training.in_terms] = 0
         fixed = as_columns(self.covariates.design(X)[0].T[order])
         return Rows(columns, missing_sds, self._level_distances, fixed, np.zeros(0, AXIS))

@@ -1,5 +1,6 @@
 """The priors' settings. `docs/model.md` gives the reasons."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -113,12 +114,17 @@ def _log_kappa_mass() -> float:
 
 
 def default_prior(
-    n: int, may_curve: np.ndarray, n_components: int, noise_variance: float | None = None
+    n: int,
+    may_curve: np.ndarray,
+    n_components: int,
+    noise_variance: float | None = None,
+    modifiers: Sequence[int] | np.ndarray = (),
 ) -> Prior:
     """For n rows, and a mask of the columns that may have polynomial terms. A given noise is fixed."""
     p = len(may_curve)
-    sizes = candidate_counts(p)[0]
-    log_candidates = log_candidates_prior(p, n_components * MAX_SIZE + 2 * MAX_POLYNOMIALS)
+    others = max(p - len(modifiers), 1)
+    sizes = candidate_counts(others)[0] + len(modifiers)
+    log_candidates = log_candidates_prior(others, n_components * MAX_SIZE + 2 * MAX_POLYNOMIALS)
     log_candidates[:, 0] += np.log(NOTHING)
     in_use = np.arange(log_candidates.shape[1])
     log_candidates -= CROWDING * np.log(max(2 * p / n, 1)) / n * in_use.cumsum()
@@ -129,6 +135,7 @@ def default_prior(
         log_polynomials=log_polynomials_prior(sizes),
         only_in_pairs=ONLY_IN_PAIRS,
         may_curve=may_curve,
+        modifiers=np.array(modifiers, np.int64),
         levels=np.array(LEVELS),
         level_sd=LEVEL_SD,
         variance_sd=VARIANCE_SD,

@@ -23,6 +23,11 @@ def predictions(source: AGPBase | pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Predicted against observed: a fit's leave-one-out, or a frame with ``observed`` and ``prediction``.
 
     For a classifier it is the `calibration` plot.
+
+    Parameters
+    ----------
+    source : fitted estimator, or pandas.DataFrame
+    ax : matplotlib.axes.Axes, optional
     """
     if isinstance(source, AGPClassifier):
         return calibration(source, ax)
@@ -68,7 +73,14 @@ def predictions(source: AGPBase | pd.DataFrame, ax: Axes | None = None) -> Axes:
 
 
 def trace(model: AGPBase, quantity: str = "log_likelihood", ax: Axes | None = None) -> Axes:
-    """Each chain's draws of the log likelihood; the noise, linear or rough variance; or the dispersion."""
+    """Each chain's draws of one quantity.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    quantity : {"log_likelihood", "noise_variance", "linear_variance", "rough_variance", "dispersion"}
+    ax : matplotlib.axes.Axes, optional
+    """
     if isinstance(quantity, Axes):  # as in trace(model, ax)
         quantity, ax = _TRACED[0], quantity
     check_is_fitted(model)

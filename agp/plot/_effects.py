@@ -11,7 +11,10 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
+from agp.analysis.contrasts import ALONG, modifier_values
+from agp.analysis.evidence import QUARTILES, Evidence
 from agp.analysis.fit import Fit
+from agp.analysis.sets import VariableSet
 from agp.data.checks import find_column
 from agp.data.families import BINARY
 from agp.estimators.base import AGPBase, Column, fit_of
@@ -35,6 +38,8 @@ _FEW_VALUES = 4
 # The most levels along an axis, and the most curves; those shown have the largest effects.
 _LEVELS, _CURVES = 20, len(COLOURS)
 _CONTOURS = 12
+# A set's curve is drawn through these quantiles of its members.
+_SET_QUANTILES = np.linspace(0.02, 0.98, 25)
 # A legend writes out numbers of up to this many digits.
 _LONGEST_NUMBER = 9
 # Ratios that span this factor have their ticks at 1, 2 and 5 times the powers of ten.
@@ -68,6 +73,13 @@ def _mark_ratios(axis: Any, low: float, high: float) -> None:
     axis.set_major_locator(wide if high > _WIDE_RATIOS * low else MaxNLocator(5))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_locator(NullLocator())
+
+
+def _on_a_log_scale(axis: Any) -> None:
+    ends = axis.get_data_interval()
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    axis.axes.set(**{f"{axis.axis_name}lim": ends})
+    _mark_ratios(axis, *ends)
 
 
 def _strongest(frame: pd.DataFrame, column: str, most: int, scale: _Scale) -> pd.DataFrame:
@@ -175,7 +187,15 @@ def effect(
     level: float = 0.9,
     scale: str = "response",
 ) -> Axes:
-    """What `model.effect` gives: a curve with its band, a pair's surface, or curves at quantiles."""
+    """What `model.effect` gives: a curve with its band, a pair's surface, or curves at quantiles.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    variable, other, quantiles, level, scale
+        As for the estimator's `effect`.
+    ax : matplotlib.axes.Axes, optional
+    """
     if isinstance(other, Axes):  # as in effect(model, "dose", ax)
         other, ax = None, other
     frame = model.effect(variable, other, quantiles=quantiles, level=level, scale=scale)
@@ -189,7 +209,68 @@ def effect(
             frame = _strongest(frame, name, _LEVELS, shown_on)
     (_curves if other is None or quantiles is not None else _surface)(ax, frame, shown_on)
     shown = [find_column(column, fit.names, "effect") for column in (variable, other) if column is not None]
+    for j, axis in zip(shown, [ax.xaxis] if quantiles is not None else [ax.xaxis, ax.yaxis], strict=False):
+        if j in fit.schema.logs:
+            _on_a_log_scale(axis)
     is_shown = np.isin(fit.selection.pairs, shown).all(axis=1)
     if fit.unsettled.variables[shown].any() or fit.unsettled.pairs[is_shown].any():
         say_unsettled(ax)
     return ax
+
+
+def joint_effect(
+    model: AGPBase,
+    variables: str | Sequence[Column] | None = None,
+    ax: Axes | None = None,
+    *,
+    level: float = 0.9,
+    scale: str = "response",
+) -> Axes:
+    """The overall effect of some variables as they all move from their first quartile to other quantiles.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    variables : list of names or positions, or a group's name, optional
+        The default is every numeric variable.
+    ax : matplotlib.axes.Axes, optional
+    level, scale
+        As for the estimator's `joint_effect`.
+    """
+    if isinstance(variables, Axes):  # as in joint_effect(model, ax)
+        variables, ax = None, variables
+    frame = model.joint_effect(variables, QUARTILES[0], ALONG.tolist(), level=level, scale=scale)
+    fit = fit_of(model)
+    shown_on = _scale_of(fit, scale)
+    if fit.training.outcome.family == BINARY and scale != "latent":
+        shown_on = _Scale("Risk difference, ", modelled(fit), 0)
+    ax = axes(ax)
+    _curves(ax, frame.drop(columns="start").rename(columns={"end": "Quantile of every variable"}), shown_on)
+    ax.set_xticks([0.1, 0.25, 0.5, 0.75, 0.9], ["0.1", "0.25", "0.5", "0.75", "0.9"])
+    return ax
+
+
+def draw_set_effect(evidence: Evidence, found: VariableSet, by: VariableSet | None, ax: Axes) -> None:
+    """Along a set's likeliest column, with the others moving too; perhaps at a few values of another."""
+    fit = evidence.fit
+    effects = fit.effects
+    lead = found.columns[0]
+    settings = effects.at_quantiles(evidence.moves(found, _SET_QUANTILES))
+    distinct = np.unique(settings[lead], return_index=True)[1]
+    settings = {j: values[distinct] for j, values in settings.items()}
+    if by:
+        other = by.columns[0]
+        held = {other: modifier_values(fit, other)[:_CURVES]}
+        if len(by.columns) > 1 and other not in fit.schema.levels:
+            held = effects.at_quantiles(evidence.moves(by, [0.1, 0.5, 0.9]))
+        settings = {j: np.tile(values, len(held[other])) for j, values in settings.items()}
+        settings |= {j: np.repeat(values, len(distinct)) for j, values in held.items()}
+    draws = effects.at(settings)
+    if fit.training.outcome.family != BINARY:
+        draws = draws - draws.mean(axis=1, keepdims=True)
+    shown = {j: settings[j] for j in [lead, *(by.columns[:1] if by else [])]}
+    _curves(axes(ax), effects.frame(shown, draws, evidence.level), _scale_of(fit, "response"))
+    if lead in fit.schema.logs:
+        _on_a_log_scale(ax.xaxis)
+    if evidence.unsettled.variables[list(settings)].any():
+        say_unsettled(ax)

@@ -32,7 +32,13 @@ def _require(model: Any, kind: type[AGPBase], figure: str) -> None:
 def calibration(source: AGPClassifier | pd.DataFrame, ax: Axes | None = None, *, bins: int = 10) -> Axes:
     """The share of events against their predicted probability, in bins of equal size, with 90% intervals.
 
-    The source is a fit, for its leave-one-out, or a frame with ``observed`` (0 or 1) and ``prediction``.
+    Parameters
+    ----------
+    source : AGPClassifier, or pandas.DataFrame
+        A fit, for its leave-one-out; or a frame with ``observed`` (0 or 1) and ``prediction``.
+    ax : matplotlib.axes.Axes, optional
+    bins : int, default=10
+        The most bins. Each has at least 15 rows.
     """
     if not isinstance(source, pd.DataFrame):
         _require(source, AGPClassifier, "calibration")
@@ -75,7 +81,16 @@ def _risk_groups(model: AGPSurvival, ax: Axes) -> None:
 
 
 def survival(model: AGPSurvival, X: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
-    """Each row's survival curve. With no rows, that of each third of the training rows by risk, as fitted."""
+    """Survival curves.
+
+    Parameters
+    ----------
+    model : AGPSurvival
+    X : array or frame, optional
+        Each row gets a curve. By default, each third of the training rows by risk does, beside Kaplan and
+        Meier's estimate.
+    ax : matplotlib.axes.Axes, optional
+    """
     if isinstance(X, Axes):  # as in survival(model, ax)
         X, ax = None, X
     _require(model, AGPSurvival, "survival")

@@ -13,25 +13,31 @@ import jinja2
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
-from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from agp import __version__
+from agp.analysis.evidence import Evidence
 from agp.data.files.output import check_writable, replacing
-from agp.estimators.base import AGPBase, fit_of
+from agp.data.words import plural
+from agp.estimators.arguments import plain
+from agp.estimators.base import AGPBase, evidence_of, fit_of
 from agp.estimators.classifier import AGPClassifier
 from agp.estimators.survival import AGPSurvival
 from agp.plot._checks import predictions, trace
-from agp.plot._effects import effect
+from agp.plot._effects import draw_set_effect, effect, joint_effect
 from agp.plot._outcomes import calibration, survival
-from agp.plot._selection import heat_map, inclusion, network
-from agp.reporting.findings import findings
-from agp.reporting.layout import printable
+from agp.plot._selection import draw_inclusion, heat_map, network
+from agp.reporting.findings import answer, oriented
+from agp.reporting.layout import Table, percent, printable
+from agp.reporting.methods import methods_paragraph, references
 from agp.reporting.noise import outliers
+from agp.reporting.sets import set_name
+from agp.reporting.soundness import soundness
 from agp.reporting.summary import Summary
 
-# The most curves and surfaces: those of the strongest terms.
-_CURVES, _SURFACES = 6, 2
+# The most bars; and the most figures of variables, of pairs and of groups: those of the strongest.
+_BARS, _CURVES, _SURFACES, _GROUPS = 15, 6, 4, 7
+# With fewer pairs than this, a sentence says all that a figure of them would.
+_NETWORK = 3
 # Text stays text, so the browser finds fonts for any script; and ids are the same in every run.
 _SVG: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "agp", "font.size": 9.5}
 _WIDTH = 4.2  # inches: about a phone's
@@ -42,36 +48,77 @@ class Picture(NamedTuple):
     source: str
 
 
+class Section(NamedTuple):
+    title: str
+    tables: dict[str, Table]  # by the name of its CSV file
+    pictures: list[Picture]
+
+
+def _link(kind: str, content: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
+
+
 def _picture(caption: str, draw: Callable[..., object], height: float = 2.8) -> Picture:
     figure = Figure((_WIDTH, height), layout="tight")
     buffer = io.BytesIO()
     draw(ax=figure.subplots())
     figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
-    return Picture(caption, f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}")
+    return Picture(caption, _link("image/svg+xml", buffer.getvalue()))
 
 
-def _selection(model: AGPBase, summary: Summary) -> Iterator[Picture]:
-    if fit_of(model).selection.by_paper:
-        of_variables = "The share of components that hold each variable."
-        of_pairs = "The share of components that hold each pair."
-    else:
-        of_variables = "The probability that each variable matters."
-        of_pairs = "The probability that each pair interacts."
-    yield _picture(of_variables, partial(inclusion, model), 0.9 + 0.19 * min(len(summary.variables), 15))
-    if (summary.interactions["probability"] >= 0.1).any():
-        yield _picture(of_pairs, partial(heat_map, model), 3.6)
-        yield _picture(
-            "Lines join the pairs that interact; dotted ones are in doubt.", partial(network, model), 3.2
-        )
+def _variables(evidence: Evidence, summary: Summary) -> Iterator[Picture]:
+    caption = "The probability that each variable matters."
+    if evidence.selection.by_paper:
+        caption = "The share of components that hold each variable."
+    sets = summary._tables.get("sets")
+    caption += " A set's bar is for any of its members, which follow in its colour." * bool(sets)
+    bars = min(len(summary.variables), _BARS) + min(len(sets.rows) if sets else 0, _BARS // 2)
+    yield _picture(caption, partial(draw_inclusion, evidence, top=_BARS, threshold=None), 0.9 + 0.19 * bars)
 
 
-def _effects(model: AGPBase, summary: Summary) -> Iterator[Picture]:
-    for name in summary.variables.query("selected")["variable"][:_CURVES]:
-        yield _picture(f"The effect of {name}, with its 90% band.", partial(effect, model, name))
-    for first, second in summary.interactions.query("selected")[["first", "second"]].to_numpy()[:_SURFACES]:
-        yield _picture(
-            f"The effect of {first} and {second} together.", partial(effect, model, first, second), 3.2
-        )
+def _effects(model: AGPBase, evidence: Evidence) -> Iterator[Picture]:
+    for found in evidence.findings[:_CURVES]:
+        name = set_name(found, evidence.fit)
+        band = f"with its {percent(evidence.level)} band"
+        if len(found.columns) == 1:
+            draw = partial(effect, model, found.columns[0], level=evidence.level)
+            yield _picture(f"The effect of {name}, {band}.", draw)
+        else:
+            caption = f"The effect of the set {name}, {band}. Its members move together."
+            yield _picture(caption, partial(draw_set_effect, evidence, found, None))
+
+
+def _interactions(model: AGPBase, evidence: Evidence, summary: Summary) -> Iterator[Picture]:
+    fit = evidence.fit
+    for pair in evidence.interactions[:_SURFACES]:
+        first, second = oriented(pair, evidence)
+        names = set_name(first, fit), set_name(second, fit)
+        if first.columns[0] in fit.schema.levels:
+            draw = partial(effect, model, first.columns[0], second.columns[0])
+            yield _picture("The effect of {} and {} together.".format(*names), draw, 3.2)
+        else:
+            caption = "The effect of {} at several values of {}.".format(*names)
+            yield _picture(caption, partial(draw_set_effect, evidence, first, second), 3.2)
+    if (summary.interactions["probability"] >= 0.1).sum() >= _NETWORK:
+        caption = "The probability that each pair interacts."
+        if evidence.selection.by_paper:
+            caption = "The share of components that hold each pair."
+        yield _picture(caption, partial(heat_map, model), 3.6)
+        caption = "Lines join the pairs that interact; dotted ones are in doubt."
+        yield _picture(caption, partial(network, model), 3.2)
+
+
+def _mixtures(model: AGPBase, evidence: Evidence) -> Iterator[Picture]:
+    fit = evidence.fit
+    groups = [
+        (f"the group {name}", fit.effects.movable(columns)) for name, columns in fit.schema.groups.items()
+    ]
+    if len(every := fit.effects.movable()) > 1:
+        groups.insert(0, ("all the numeric variables", every))
+    for name, columns in [group for group in groups if group[1]][: _GROUPS + 1]:
+        band = f"with its {percent(evidence.level)} band"
+        caption = f"The overall effect of {name}, against the first quartile, {band}."
+        yield _picture(caption, partial(joint_effect, model, columns, level=evidence.level))
 
 
 def _checks(model: AGPBase, left_out: pd.DataFrame) -> Iterator[Picture]:
@@ -90,47 +137,91 @@ def _checks(model: AGPBase, left_out: pd.DataFrame) -> Iterator[Picture]:
     yield _picture("No chain should drift, or stand apart from another.", partial(trace, model), 2.6)
 
 
-def report(model: AGPBase, path: str | os.PathLike[str], *, fdr: float | None = None) -> None:
-    """Write a fit's findings, figures and checks as one HTML page. `fdr` selects as in `get_support`."""
-    check_writable(Path(path))
-    summary = model.summary(fdr=fdr)
+def _settings(model: AGPBase) -> dict[str, Any]:
     fit = fit_of(model)
-    with warnings.catch_warnings(), mpl.rc_context(_SVG):
-        # The page copes with these.
-        warnings.filterwarnings("ignore", "Leave-one-out is unreliable|Glyph .* missing|Tight layout")
-        left_out = model.leave_one_out().loc[np.flatnonzero(fit.training.kept)]  # a repeat counts once
-        sections = {
-            "Which variables": list(_selection(model, summary)),
-            "How they act": list(_effects(model, summary)),
-            "Checks": list(_checks(model, left_out)),
-        }
     n_chains, n_draws = fit.draws.log_likelihood.shape
-    settings = {
-        name: value
-        for name, value in model.get_params().items()
-        if name not in ["verbose", "n_jobs", "random_state"]
-    }
-    settings |= {
+    settings = model.get_params() | {
         "family": fit.training.outcome.family,
         "noise_model": fit.settings.observation if fit.training.family.has_noise else None,
         "n_chains": n_chains,
         "burn_in": fit.settings.burn_in,
         "draws in each chain": n_draws,
         "seed": fit.seed,
-        "agp version": __version__,
+        "agp version": fit.version,
+    }
+    hidden = ["verbose", "n_jobs", "random_state"]
+    return {
+        name: plain(value) for name, value in settings.items() if value is not None and name not in hidden
     }
 
+
+def _contents(model: AGPBase, evidence: Evidence) -> dict[str, Any]:
+    fit = evidence.fit
+    summary = Summary(evidence)
+    found = answer(evidence, summary)
+    left_out = model.leave_one_out(evidence.level).loc[
+        np.flatnonzero(fit.training.kept)
+    ]  # a repeat counts once
+    every = summary._tables | {"effects": found.effects}
+
+    def tables(*names: str) -> dict[str, Table]:
+        return {
+            name: every[name] for name in names if name in every and (every[name].rows or name == "variables")
+        }
+
+    sections = [
+        Section("Which variables", tables("variables", "sets"), list(_variables(evidence, summary))),
+        Section("How they act", tables("effects"), list(_effects(model, evidence))),
+        Section(
+            "Interactions",
+            tables("interactions", "set_interactions", "modifiers"),
+            list(_interactions(model, evidence, summary)),
+        ),
+        Section("Overall effects", tables("groups", "group_members"), list(_mixtures(model, evidence))),
+        Section("Adjustments", tables("covariates", "random_intercepts"), []),
+    ]
+    return {
+        "target": fit.target,
+        "size": f"{len(fit.training.y):,} rows and {plural(len(summary.variables), 'variable')}",
+        "by_paper": fit.selection.by_paper,
+        "problems": fit.diagnostics.problems,
+        "answer": found,
+        "warnings": fit.source.remarks,
+        "sections": [section for section in sections if section.tables or section.pictures],
+        "key": summary._key,
+        "soundness": soundness(evidence, left_out),
+        "checks": list(_checks(model, left_out)),
+        "settings": _settings(model),
+        "methods": methods_paragraph(evidence),
+        "references": references(evidence),
+    }
+
+
+def report(
+    model: AGPBase, path: str | os.PathLike[str], *, fdr: float | None = None, level: float | None = None
+) -> None:
+    """Write a fit's answer, figures, tables, checks and methods as one HTML page that needs no network.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    path : str or path
+    fdr, level : float, optional
+        As for the estimator's `summary`.
+    """
+    check_writable(Path(path))
+    evidence = evidence_of([model], fdr, level)
+    with warnings.catch_warnings(), mpl.rc_context(_SVG), model._cores():
+        # The page copes with these.
+        warnings.filterwarnings("ignore", "Leave-one-out is unreliable|Glyph .* missing|Tight layout")
+        warnings.filterwarnings("ignore", ".* is the same at those quantiles")
+        contents = _contents(model, evidence)
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("agp.plot", "."), autoescape=True, trim_blocks=True
+        loader=jinja2.PackageLoader("agp.plot", "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["printable"] = lambda value: printable(str(value))
-    page = environment.get_template("report.html").render(
-        target=fit.target,
-        by_paper=fit.selection.by_paper,
-        findings=findings(fit, summary, left_out),
-        tables=Markup(summary._tables_html()),
-        sections=sections,
-        settings={name: value for name, value in settings.items() if value is not None},
-    )
+    # The byte order mark tells a spreadsheet the encoding.
+    environment.filters["csv"] = lambda table: _link("text/csv", table.csv().encode("utf-8-sig", "replace"))
+    page = environment.get_template("report.html").render(contents)
     with replacing(Path(path)) as file:
         file.write(page.encode())

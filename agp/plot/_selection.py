@@ -1,16 +1,21 @@
 """Which variables matter, and which interact. Each figure takes a fit, or probabilities from anywhere."""
 
-from typing import NamedTuple
+from itertools import cycle
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 
+from agp.analysis.evidence import Evidence
 from agp.analysis.paper_scores import INCLUSION_THRESHOLD
+from agp.analysis.selection import PROBABILITY, STRENGTH, THRESHOLD
 from agp.data.checks import count
-from agp.estimators.base import AGPBase, fit_of
+from agp.estimators.base import AGPBase, evidence_of, fit_of
 from agp.plot._style import (
     BLUE,
+    COLOURS,
     GREY,
     ORANGE,
     PALE,
@@ -21,7 +26,10 @@ from agp.plot._style import (
     say_nothing,
     say_unsettled,
 )
+from agp.reporting.sets import is_settled, member_names
 
+# A set's bar is followed by those of this many members. Sets take these colours in turn.
+_MEMBERS, _SET_COLOURS = 3, COLOURS[2:5]
 # A network shows at most this many variables, and pairs from this probability.
 _NODES, _FAINTEST = 16, 0.25
 # A line's mark is this far along it, since several lines cross at their middles.
@@ -39,10 +47,89 @@ def _mark_unsettled(ax: Axes, places: np.ndarray) -> None:
         say_unsettled(ax)
 
 
+class _Bar(NamedTuple):
+    name: str
+    probability: float
+    colour: Any
+    is_unsettled: bool = False
+    is_set: bool = False
+
+
+def _bars_of_fit(evidence: Evidence, threshold: float, top: int) -> list[_Bar]:
+    """A set of several columns has a bar of its own, and its likeliest members follow in its colour."""
+    fit = evidence.fit
+    scores = evidence.selection.variables
+    chances = scores[:, PROBABILITY]
+    unsettled = evidence.unsettled.variables
+    is_alone = fit.training.selectable
+    blocks = []
+    shared = [each for each in evidence.sets if len(member_names(each, fit)) > 1]
+    for each, colour in zip(shared, cycle(_SET_COLOURS)):
+        members = each.members(fit.training.originals)
+        is_alone[members] = False
+        name = (
+            f"one of these {len(members)}" if len(members) <= _MEMBERS else f"one of {len(members)}, led by"
+        )
+        block = [_Bar(name, each.probability, colour, not is_settled(each, evidence), is_set=True)]
+        for j in members[:_MEMBERS]:
+            label = fit.names[j] + " (copy)" * bool(fit.training.is_copy[j])
+            block.append(_Bar(label, chances[j], (colour, 0.45), unsettled[j]))
+        blocks.append(block)
+    alone = np.flatnonzero(is_alone)
+    for j in alone[np.lexsort((-scores[alone, STRENGTH], -chances[alone]))][:top]:
+        blocks.append(
+            [_Bar(fit.names[j], chances[j], BLUE if chances[j] >= threshold else PALE, unsettled[j])]
+        )
+    blocks.sort(key=lambda block: -block[0].probability)
+    return [bar for block in blocks for bar in block]
+
+
+def draw_inclusion(source: Evidence | pd.Series, ax: Axes | None, top: int, threshold: float | None) -> Axes:
+    if isinstance(source, pd.Series):
+        threshold = THRESHOLD if threshold is None else threshold
+        likeliest = source.iloc[np.argsort(-source.to_numpy(), kind="stable")[:top]]
+        bars = [
+            _Bar(name, chance, BLUE if chance >= threshold else PALE) for name, chance in likeliest.items()
+        ]
+        total = len(source)
+    else:
+        if threshold is None:
+            threshold = INCLUSION_THRESHOLD if source.selection.by_paper else THRESHOLD
+        bars = _bars_of_fit(source, threshold, top)
+        bars = bars[: int(np.cumsum([not bar.is_set for bar in bars]).searchsorted(top)) + 1]
+        total = source.fit.training.selectable.sum()
+    ax = axes(ax, 1 + 0.24 * len(bars))
+    chances = np.array([bar.probability for bar in bars])
+    ax.barh(range(len(bars)), chances, color=[to_rgba(bar.colour) for bar in bars])
+    ax.axvline(threshold, color=GREY, linestyle="--", linewidth=1)
+    places = np.column_stack([chances.clip(0.03, 0.97), range(len(bars))])
+    _mark_unsettled(ax, places[np.array([bar.is_unsettled for bar in bars], bool)])
+    names = iter(labels(bar.name for bar in bars if not bar.is_set))
+    texts = [bar.name if bar.is_set else next(names) for bar in bars]
+    ax.set_yticks(range(len(bars)), texts, **as_typed(*texts))
+    for label, bar in zip(ax.get_yticklabels(), bars, strict=True):
+        if bar.is_set:
+            label.set(color=bar.colour, fontstyle="italic")
+    shown = sum(not bar.is_set for bar in bars)
+    rest = f" (likeliest {shown} of {total:,})" * bool(shown < total)
+    ax.set(xlim=(0, 1), ylim=(len(bars) - 0.4, -0.6), xlabel=f"Inclusion probability{rest}")
+    return ax
+
+
 def inclusion(
     source: AGPBase | pd.Series, ax: Axes | None = None, *, top: int = 15, threshold: float | None = None
 ) -> Axes:
-    """Bars for the likeliest variables, from a fit, or from a series of probabilities by name.
+    """Bars for the likeliest variables, and for each set of correlated columns that share a signal.
+
+    Parameters
+    ----------
+    source : fitted estimator, or pandas.Series
+        A series has probabilities by name.
+    ax : matplotlib.axes.Axes, optional
+    top : int, default=15
+        The most variables to show.
+    threshold : float, optional
+        Where the line is drawn. The default is the fit's own rule for selecting.
 
     Examples
     --------
@@ -50,25 +137,11 @@ def inclusion(
     >>> inclusion(pd.Series({"dose": 1.0, "age": 0.2}), Figure().subplots()).get_xlabel()
     'Inclusion probability'
     """
-    unsettled = np.zeros(len(source) if isinstance(source, pd.Series) else 0, bool)
-    if not isinstance(source, pd.Series):
-        threshold = (
-            INCLUSION_THRESHOLD if threshold is None and fit_of(source).selection.by_paper else threshold
-        )
-        frame = source.summary().variables.set_index("variable")
-        source = frame["probability"]
-        unsettled = ~frame["settled"].to_numpy()
-    threshold = 0.5 if threshold is None else threshold
-    order = np.argsort(-source.to_numpy(), kind="stable")[: count("top", top, 1)]
-    shown = source.iloc[order]
-    ax = axes(ax, 1 + 0.24 * len(shown))
-    ax.barh(range(len(shown)), shown, color=np.where(shown >= threshold, BLUE, PALE))
-    ax.axvline(threshold, color=GREY, linestyle="--", linewidth=1)
-    _mark_unsettled(ax, np.column_stack([shown.clip(0.03, 0.97), range(len(shown))])[unsettled[order]])
-    name_ticks(ax.yaxis, shown.index)
-    rest = f" (likeliest {len(shown)} of {len(source):,})" * (len(shown) < len(source))
-    ax.set(xlim=(0, 1), ylim=(len(shown) - 0.4, -0.6), xlabel=f"Inclusion probability{rest}")
-    return ax
+    if isinstance(source, pd.Series):
+        return draw_inclusion(source, ax, count("top", top, 1), threshold)
+    evidence = evidence_of([source])
+    with source._cores():
+        return draw_inclusion(evidence, ax, count("top", top, 1), threshold)
 
 
 class _Pairs(NamedTuple):
@@ -87,7 +160,7 @@ def _pairs(source: AGPBase | pd.DataFrame, top: int) -> _Pairs:
     chances = source.inclusion_probabilities_
     support = source.get_support()
     fit = fit_of(source)
-    merit = np.where(fit.training.candidates, 2 * pairs.max(axis=1).toarray().ravel() + chances, -1)
+    merit = np.where(fit.training.in_terms, 2 * pairs.max(axis=1).toarray().ravel() + chances, -1)
     best = np.argsort(-merit, kind="stable")[:top]
     best = np.sort(best[merit[best] >= 0])
     names = np.array(fit.names, object)[best]
@@ -99,7 +172,16 @@ def _pairs(source: AGPBase | pd.DataFrame, top: int) -> _Pairs:
 
 
 def heat_map(source: AGPBase | pd.DataFrame, ax: Axes | None = None, *, top: int = 10) -> Axes:
-    """The probability that each pair interacts, from a fit, or from a square frame of them by name."""
+    """The probability that each pair interacts.
+
+    Parameters
+    ----------
+    source : fitted estimator, or pandas.DataFrame
+        A frame is square, and has probabilities by name.
+    ax : matplotlib.axes.Axes, optional
+    top : int, default=10
+        The most variables to show.
+    """
     table, _, unsettled = _pairs(source, count("top", top, 2))
     ax = axes(ax, 4.8)
     if len(table) < 2:
@@ -118,7 +200,14 @@ def heat_map(source: AGPBase | pd.DataFrame, ax: Axes | None = None, *, top: int
 
 
 def network(source: AGPBase | pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """The selected variables, joined where they interact: solid above 0.5, and dotted from 0.25."""
+    """The selected variables, joined where they interact: solid above 0.5, and dotted from 0.25.
+
+    Parameters
+    ----------
+    source : fitted estimator, or pandas.DataFrame
+        As for `heat_map`.
+    ax : matplotlib.axes.Axes, optional
+    """
     table, selected, unsettled = _pairs(source, _NODES)
     ax = axes(ax, 4)
     shown = selected | (table.max(axis=1) >= _FAINTEST).to_numpy()

@@ -7,8 +7,10 @@ from sklearn.metrics import log_loss, mean_poisson_deviance, roc_auc_score
 from agp.analysis.fit import Fit
 from agp.analysis.survival import concordance
 from agp.data.families import BINARY, COUNT
-from agp.reporting.layout import rounded
+from agp.data.words import listed
+from agp.reporting.layout import percent, rounded
 from agp.reporting.noise import outliers
+from agp.reporting.response import latent_name
 
 
 def _explained(share: float, of: str) -> str:
@@ -17,12 +19,28 @@ def _explained(share: float, of: str) -> str:
     return f"That explains {np.floor(1000 * share) / 10:g}% of the {of}."
 
 
-def _coverage(rows: pd.DataFrame) -> str:
+def describe_credit(fit: Fit) -> list[str]:
+    """How much of what is fitted the columns that were adjusted for would give alone."""
+    training = fit.training
+    kinds = {"covariates": training.covariates.any(), "modifiers": training.modifiers.any()}
+    if not (named := list(filter(kinds.get, kinds))):
+        return []
+    share = fit.predictor.covariates_share()
+    scale = f", on the scale of the {latent_name(fit)}" * bool(training.family.ratio)
+    rest = f"{1 - share:.0%}" if share < 0.995 else "under 1%"
+    return [
+        f"The {listed(named)} alone account for {min(share, 0.99):.0%}{' or more' * (share >= 0.995)} of the "
+        f"variance of the fitted function{scale}. The other variables add {rest}, and their strengths are "
+        "shares of their own part."
+    ]
+
+
+def _coverage(rows: pd.DataFrame, level: float) -> str:
     share = rows["observed"].between(rows["lower"], rows["upper"]).mean()
-    return f"The 90% intervals hold {share:.0%} of the rows."
+    return f"The {percent(level)} intervals hold {share:.0%} of the rows."
 
 
-def _continuous(fit: Fit, rows: pd.DataFrame) -> str:
+def _continuous(fit: Fit, rows: pd.DataFrame, level: float) -> str:
     set_aside = outliers(fit)
     ordinary = rows.drop(index=set_aside, errors="ignore")
     error = np.sqrt(np.mean(ordinary["residual"] ** 2))
@@ -30,7 +48,7 @@ def _continuous(fit: Fit, rows: pd.DataFrame) -> str:
     return (
         f"{'outliers aside, ' * bool(len(set_aside))}the typical error (RMSE) is {rounded(error)}, where the "
         f"response's SD is {rounded(spread)}. {_explained(1 - (error / spread) ** 2, 'variance')} "
-        f"{_coverage(rows)}"
+        f"{_coverage(rows, level)}"
     )
 
 
@@ -44,13 +62,13 @@ def _binary(rows: pd.DataFrame) -> str:
     return f"{text} The area under the ROC curve is {roc_auc_score(observed, rows['prediction']):.2f}."
 
 
-def _count(fit: Fit, rows: pd.DataFrame) -> str:
+def _count(fit: Fit, rows: pd.DataFrame, level: float) -> str:
     exposure = fit.training.outcome.exposures(len(rows))
     deviance = mean_poisson_deviance(rows["observed"], rows["prediction"])
     plain = mean_poisson_deviance(rows["observed"], exposure * rows["observed"].sum() / exposure.sum())
     return (
         f"the mean Poisson deviance is {rounded(deviance)}, where one rate for all gives {rounded(plain)}. "
-        f"{_explained(1 - deviance / plain if plain else 0, 'deviance')} {_coverage(rows)}"
+        f"{_explained(1 - deviance / plain if plain else 0, 'deviance')} {_coverage(rows, level)}"
     )
 
 
@@ -64,7 +82,7 @@ def _censored(rows: pd.DataFrame) -> str:
     )
 
 
-def describe_accuracy(fit: Fit, rows: pd.DataFrame) -> str:
+def describe_accuracy(fit: Fit, rows: pd.DataFrame, level: float) -> str:
     """``rows`` is the leave-one-out of the rows that were fitted."""
     family = fit.training.outcome.family
     if "censoring" in rows:
@@ -72,7 +90,7 @@ def describe_accuracy(fit: Fit, rows: pd.DataFrame) -> str:
     elif family == BINARY:
         text = _binary(rows)
     elif family == COUNT:
-        text = _count(fit, rows)
+        text = _count(fit, rows, level)
     else:
-        text = _continuous(fit, rows)
+        text = _continuous(fit, rows, level)
     return f"Predicting each row from the others, {text}"

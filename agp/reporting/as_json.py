@@ -3,23 +3,39 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from agp.analysis.fit import Fit
-from agp.analysis.selection import PROBABILITY, Selection
+from agp.analysis.evidence import Evidence
+from agp.analysis.selection import PROBABILITY
 from agp.data.repeats import NO_REPEAT
+from agp.reporting.covariates import describe_telling
 from agp.reporting.noise import noise_as_json
 from agp.reporting.response import response_as_json
+from agp.reporting.sets import member_names
 from agp.reporting.summary import Summary
 
+# A set is also listed under "copies" if its members correlate by this much.
+_NEAR_COPIES = 0.95
 
-def findings_as_json(fit: Fit, selection: Selection) -> dict[str, Any]:
+
+def _plain(frame: pd.DataFrame) -> pd.DataFrame:
+    """JSON has no NaN."""
+    return frame.astype(object).where(frame.notna(), None)
+
+
+def findings_as_json(evidence: Evidence, summary: Summary) -> dict[str, Any]:
+    fit = evidence.fit
+    selection = evidence.selection
     names = np.array(fit.names, object)
-    summary = Summary(fit, selection)
     own = fit.training.selectable
-    covariates = summary.covariates.astype(object).where(summary.covariates.notna(), None)
+    groups = _plain(summary.groups).to_dict("index")
+    for name, members in _plain(summary.group_members).groupby("group", sort=False):
+        groups[name]["members"] = dict(zip(members["variable"], members["given_group"], strict=True))
     return {
-        "target": fit.target,
-        **response_as_json(fit),
+        "target": fit.source.logged_response or fit.target,
+        "logs": [*filter(None, [fit.source.logged_response]), *names[fit.schema.logs]],
+        **response_as_json(evidence),
+        "level": evidence.level,
         "n_rows": len(fit.training.y),
         "selected": names[selection.support].tolist(),
         "interactions": names[selection.pairs[selection.network]].tolist(),
@@ -30,11 +46,17 @@ def findings_as_json(fit: Fit, selection: Selection) -> dict[str, Any]:
         .to_numpy()
         .tolist(),
         "copies": [
-            {"variables": names[members].tolist(), "probability": chance}
-            for members, chance in selection.copies.each()
+            {"variables": sorted(members, key=fit.names.index), "probability": each.probability}
+            for each in evidence.sets
+            if len(members := member_names(each, fit)) > 1 and each.purity >= _NEAR_COPIES
         ],
-        "covariates": covariates.to_dict("records"),
-        "noise": noise_as_json(fit) if fit.training.family.has_noise else None,
+        "credible_sets": summary.credible_sets.to_dict("records"),
+        "set_interactions": summary.set_interactions.to_dict("records"),
+        "groups": groups,
+        "overall": _plain(summary.overall).to_dict(),
+        "modifiers": summary.modifiers.to_dict("records"),
+        "covariates": _plain(summary.covariates).to_dict("records"),
+        "noise": noise_as_json(evidence) if fit.training.family.has_noise else None,
         "repeated_rows": fit.source.numbers(np.flatnonzero(fit.training.repeats != NO_REPEAT)),
         "unsettled": {
             "noise": fit.unsettled.noise,
@@ -43,4 +65,5 @@ def findings_as_json(fit: Fit, selection: Selection) -> dict[str, Any]:
             "interactions": names[selection.pairs[fit.unsettled.pairs]].tolist(),
         },
         "problems": fit.diagnostics.problems,
+        "warnings": [*fit.source.remarks, *describe_telling(summary.covariates, evidence)],
     }

@@ -1,106 +1,240 @@
-"""A fit's findings in plain words."""
+"""A fit's answer in sentences: which variables, how probable, in which direction and by how much."""
+
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from agp.analysis.diagnostics import compared, worst_figures
-from agp.analysis.fit import Fit
+from agp.analysis.contrasts import BETWEEN_QUARTILES, Contrast, find_contrast, quartile_settings
+from agp.analysis.effects import ESTIMATES
+from agp.analysis.evidence import Evidence, SetPair
+from agp.analysis.sets import VariableSet
 from agp.data.words import listed, plural
-from agp.reporting.accuracy import describe_accuracy
-from agp.reporting.layout import UNSETTLED
-from agp.reporting.noise import describe_noise
-from agp.reporting.notes import describe_copies, describe_data
-from agp.reporting.response import describe_response
+from agp.reporting.accuracy import describe_credit
+from agp.reporting.changes import describe_change, effect_cells, effect_heading, subject
+from agp.reporting.covariates import describe_telling
+from agp.reporting.groups import value_text
+from agp.reporting.layout import UNSETTLED, Table, percent
+from agp.reporting.sets import either, is_settled, member_names, set_name
 from agp.reporting.summary import Summary
 
 # A term that is not selected is still worth a word from this probability.
 _POSSIBLE = 0.25
+# The strongest findings get a sentence each, and more of them a row in the table of effects.
+_DESCRIBED, _TABULATED = 6, 30
+# A pair's sentence gives one side's effect at these quantiles of the other.
+_LOW_AND_HIGH = 0.1, 0.9
 
 
-def _possible(names: list[str]) -> str:
-    return f" There is some sign of {listed(names)}." * bool(names)
+class Statement(NamedTuple):
+    """One item of a list."""
+
+    name: str
+    probability: str
+    text: str
 
 
-def _mark(settled: bool) -> str:
-    return f" ({UNSETTLED})" * (not settled)
+class Answer(NamedTuple):
+    opening: str
+    variables: list[Statement]
+    others: str  # what falls short of being found
+    of_pairs: str
+    pairs: list[Statement]
+    groups: list[Statement]
+    closing: list[str]  # the overall effect, and the covariates' share
+    effects: Table
 
 
-def _what_matters(fit: Fit, variables: pd.DataFrame) -> str:
-    variables = variables.assign(variable=variables["variable"] + variables["settled"].map(_mark))
-    chosen = variables[variables["selected"]]
-    if chosen.empty:
-        text = f"None of the {plural(len(variables), 'variable')} shows a clear effect on its own."
-    else:
-        verb = "matters" if len(chosen) == 1 else "matter, strongest first"
-        text = f"{len(chosen):,} of {plural(len(variables), 'variable')} {verb}: "
-        text += f"{listed(chosen['variable'].tolist())}."
-    text += _possible(variables.query(f"not selected and probability >= {_POSSIBLE}")["variable"].tolist())
-    text = " ".join([text, *describe_copies(fit)])
-    thin, at_least, _ = fit.selection.diffuse
-    if thin >= _POSSIBLE and at_least > 0:
-        text += f" About {thin:.0%} of the fitted function is spread thinly over many columns."
-    return text
+def _probability(chance: float, evidence: Evidence, settled: bool = True) -> str:
+    """No number of draws makes anything certain."""
+    kind = "share of components" if evidence.selection.by_paper else "probability"
+    size = "above 0.99" if chance > 0.995 else "under 0.01" if chance < 0.005 else f"{chance:.2f}"
+    return f"{kind} {size}" + f"; {UNSETTLED}" * (not settled)
 
 
-def _what_interacts(pairs: pd.DataFrame) -> str:
-    names = pd.Series(
-        [f"{row.first} with {row.second}{_mark(row.settled)}" for row in pairs.itertuples()],
-        dtype=object,
-    )
-    chosen = names[pairs["selected"]].tolist()
-    possible = names[~pairs["selected"] & (pairs["probability"] >= _POSSIBLE)].tolist()
-    if not chosen:
-        return "No pair clearly interacts." + _possible(possible)
-    pairs_do = "One pair interacts" if len(chosen) == 1 else f"{len(chosen)} pairs interact"
-    return (
-        f"{pairs_do}, so that each one's effect depends on the other: {listed(chosen)}.{_possible(possible)}"
-    )
-
-
-def _noise(fit: Fit) -> str:
-    if fit.settings.observation == "normal":
-        return "It was taken as normal, of one size."
-    text = " ".join(describe_noise(fit)) or "It looks normal, of one size, with no outliers."
-    return text + f" This is {UNSETTLED}." * fit.unsettled.noise
-
-
-def _how_well(fit: Fit, rows: pd.DataFrame, chains: str) -> str:
-    text = describe_accuracy(fit, rows)
-    if doubtful := int((~rows["reliable"]).sum()):
-        return f"{text} The fit leans on {plural(doubtful, 'row')}, so these figures may flatter it."
-    return text + f" Until {chains} agree, these figures may flatter the fit." * bool(
-        fit.diagnostics.problems
-    )
-
-
-def _trust(fit: Fit) -> str:
-    return " ".join(fit.diagnostics.problems) or f"Yes: {worst_figures(fit.diagnostics)}."
-
-
-def _data(fit: Fit) -> str:
+def _opening(evidence: Evidence) -> str:
+    fit = evidence.fit
     training = fit.training
-    covariates = [fit.schema.names[j] for j in np.flatnonzero(training.covariates)]
-    notes = [
-        *fit.source.remarks,
-        *describe_data(fit),
-        *[f"Adjusted for {listed(covariates)}."] * bool(covariates),
-        *(f"Each level of {fit.names[j]} has a random intercept." for j in fit.schema.grouping),
-    ]
-    return " ".join(
-        [f"{plural(len(training.y), 'row')} were fitted, with each column centred and scaled.", *notes]
+    total = plural(training.selectable.sum(), "variable")
+    alone = sum(len(each.columns) == 1 for each in evidence.findings)
+    shared = len(evidence.findings) - alone
+    sets = f"{'one set' if shared == 1 else f'{shared} sets'} of correlated variables"
+    if alone:
+        text = f"{alone:,} of {total} {'matters' if alone == 1 else 'matter'} for {fit.target}"
+        text += f", and so {'does' if shared == 1 else 'do'} {sets}." if shared else "."
+    elif shared:
+        text = f"Among {total}, {sets} {'matters' if shared == 1 else 'matter'} for {fit.target}."
+    else:
+        text = f"None of the {total} shows a clear effect on {fit.target}."
+    adjusted = [fit.names[j] for j in np.flatnonzero(training.covariates | training.modifiers)]
+    text += f" The results are adjusted for {listed(adjusted)}." * bool(adjusted)
+    return text + f" Ranges in brackets are {percent(evidence.level)} credible intervals."
+
+
+def _effect_sentence(finding: VariableSet, contrast: Contrast, evidence: Evidence) -> str:
+    fit = evidence.fit
+    lead = finding.columns[0]
+    first, second = (value_text(fit, lead, value) for value in contrast.values)
+    change = describe_change(contrast.change, fit)
+    mover = "it" if len(finding.columns) == 1 else fit.names[lead]
+    along = ", and the others with it" * (len(finding.columns) > 1)
+    if lead in fit.schema.levels:
+        return f"From {first} to {second}{along}, {change}."
+    if contrast.kind == BETWEEN_QUARTILES:
+        return f"When {mover} goes from its first quartile, {first}, to its third, {second}{along}, {change}."
+    shape = ", then ".join("rises" if turn > 0 else "falls" for turn in contrast.turns)
+    text = f"As {mover} increases, {subject(fit)} {shape}. " * bool(shape)
+    return f"{text}When {mover} goes from {first} to {second}{along}, {change}."
+
+
+def _of_finding(finding: VariableSet, contrast: Contrast, evidence: Evidence) -> Statement:
+    names = member_names(finding, evidence.fit)
+    text = _effect_sentence(finding, contrast, evidence)
+    if len(finding.columns) > 1:
+        chance = evidence.selection.variables[finding.columns[0], 0]
+        text = (
+            f"These correlate by at least {np.floor(100 * finding.purity) / 100:.2f}, and the data do not "
+            f"say for sure which of them acts. The likeliest is {names[0]} ({chance:.2f}). {text}"
+        )
+    elif len(names) > 1:
+        text = f"These are exact copies, so no data can say which acts; {names[0]} stands for all. {text}"
+    return Statement(
+        either(names), _probability(finding.probability, evidence, is_settled(finding, evidence)), text
     )
 
 
-def findings(fit: Fit, summary: Summary, left_out: pd.DataFrame) -> dict[str, str]:
-    """Each question, with its answer."""
-    chains = compared(fit.draws).lower()
-    answers = {
-        "What matters?": _what_matters(fit, summary.variables),
-        "What interacts?": _what_interacts(summary.interactions),
-        "What is the response?": " ".join(describe_response(fit)),
-        "What is the noise like?": _noise(fit) if fit.training.family.has_noise else "",
-        "How well does it predict?": _how_well(fit, left_out, chains),
-        f"Do {chains} agree?": _trust(fit),
-        "What was done to the data?": _data(fit),
+def _others(evidence: Evidence, variables: pd.DataFrame) -> str:
+    fit = evidence.fit
+    rest = [set_name(each, fit) for each in evidence.findings[_DESCRIBED:]]
+    text = f"Weaker effects were found of {listed(rest)}. " * bool(rest)
+    found = [fit.names[j] for each in evidence.findings for j in each.columns]
+    possible = variables[~variables["variable"].isin(found) & (variables["probability"] >= _POSSIBLE)]
+    signs = [f"{row.variable} ({row.probability:.2f})" for row in possible.itertuples()]
+    text += f"There is some sign of {listed(signs)}. " * bool(signs)
+    thin, at_least, _ = evidence.selection.diffuse
+    if thin >= _POSSIBLE and at_least > 0:
+        text += f"About {thin:.0%} of the variables' part is spread thinly over many columns."
+    return text.strip()
+
+
+def _pair_sentence(first: VariableSet, second: VariableSet, evidence: Evidence) -> str:
+    """The first one's effect, at the two values of the second between which that differs most."""
+    fit = evidence.fit
+    j = second.columns[0]
+    if first.columns[0] in fit.schema.levels:
+        return "The differences between each one's levels depend on the other's level."
+    held = fit.effects.at_quantiles(evidence.moves(second, _LOW_AND_HIGH))
+    if j in fit.schema.levels or not np.ptp(held[j]):
+        held = {j: fit.effects.grid(j, 2)}
+    settings_of = partial(quartile_settings, evidence, first)
+    changes = [
+        evidence.change(settings_of, {k: values[at] for k, values in held.items()})
+        for at in range(len(held[j]))
+    ]
+    ends = sorted(np.argsort([change[0] for change in changes], kind="stable")[[0, -1]])
+    lead = first.columns[0]
+    start, end = (value_text(fit, lead, value) for value in settings_of(fit)[lead])
+    one, other = (
+        f"{describe_change(changes[at], fit)} where {fit.names[j]} is {value_text(fit, j, held[j][at])}"
+        for at in ends
+    )
+    return (
+        f"When {fit.names[lead]} goes from {start} to {end}, {one}, and it{other.removeprefix(subject(fit))}."
+    )
+
+
+def oriented(pair: SetPair, evidence: Evidence) -> tuple[VariableSet, VariableSet]:
+    """The side whose effect is shown, and the side that it is shown by: a modifier, or one with levels."""
+    fit = evidence.fit
+
+    def is_by(side: VariableSet) -> tuple[bool, bool, bool]:
+        j = side.columns[0]
+        return j in fit.schema.levels, bool(fit.training.modifiers[j]), len(fit.effects.grid(j)) == 2
+
+    first, second = sorted(pair[:2], key=is_by)
+    return first, second
+
+
+def _of_pair(pair: SetPair, evidence: Evidence) -> Statement:
+    first, second = oriented(pair, evidence)
+    is_between = np.isin(evidence.selection.pairs, first.columns + second.columns).all(axis=1)
+    return Statement(
+        f"{set_name(first, evidence.fit)} with {set_name(second, evidence.fit)}",
+        _probability(pair.probability, evidence, not evidence.unsettled.pairs[is_between].any()),
+        _pair_sentence(first, second, evidence),
+    )
+
+
+def _of_pairs(evidence: Evidence, pairs: pd.DataFrame) -> str:
+    count = len(evidence.interactions)
+    covered = {
+        frozenset([evidence.fit.names[i], evidence.fit.names[j]])
+        for first, second, _ in evidence.interactions
+        for i in first.columns
+        for j in second.columns
     }
-    return {question: answer for question, answer in answers.items() if answer}
+    signs = [
+        f"{row.first} with {row.second} ({row.probability:.2f})"
+        for row in pairs[pairs["probability"] >= _POSSIBLE].itertuples()
+        if {row.first, row.second} not in covered
+    ]
+    text = "No pair clearly interacts."
+    if count:
+        text = "One pair interacts" if count == 1 else f"{count} pairs interact"
+        text += ", so that each one's effect depends on the other."
+    text += f" There is some sign of {listed(signs)}." * bool(signs)
+    return text + f" The first {_DESCRIBED} pairs follow." * (count > _DESCRIBED)
+
+
+def _of_groups(evidence: Evidence, summary: Summary) -> list[Statement]:
+    statements = []
+    for name in evidence.fit.schema.groups:
+        row = summary.groups.loc[name]
+        change = row[ESTIMATES].to_numpy()
+        sentences = []
+        if not np.isnan(change).any():
+            moving = "When its members move together from their first quartile to their third"
+            sentences.append(f"{moving}, {describe_change(change, evidence.fit)}.")
+        members = summary.group_members[summary.group_members["group"] == name]
+        if row["probability"] >= _POSSIBLE and len(members) > 1:
+            best = members.iloc[0]
+            sentences.append(
+                f"If it matters, its likeliest member is {best['variable']} ({best['given_group']:.2f})."
+            )
+        statements.append(Statement(name, _probability(row["probability"], evidence), " ".join(sentences)))
+    return statements
+
+
+def _effects_table(contrasts: list[tuple[VariableSet, Contrast]], evidence: Evidence) -> Table:
+    fit = evidence.fit
+    rows = []
+    cells = []
+    for finding, contrast in contrasts:
+        name = set_name(finding, fit)
+        start, end = (value_text(fit, finding.columns[0], value) for value in contrast.values)
+        rows.append([name, *fit.effects.shown(finding.columns[0], contrast.values), *contrast.change])
+        cells.append((False, [name, f"{start} to {end}", *effect_cells(contrast.change, fit)]))
+    heading = effect_heading(fit)
+    frame = pd.DataFrame(rows, columns=["variable", "from", "to", heading, "lower", "upper"])
+    remark = (
+        "Each is between the variable's quartiles or, where those would miss its effect, between its lowest "
+        "and highest points. A set's values are those of its likeliest member."
+    )
+    return Table(
+        "Effects", ["", "values", heading, f"{percent(evidence.level)} interval"], cells, [remark], frame
+    )
+
+
+def answer(evidence: Evidence, summary: Summary) -> Answer:
+    contrasts = [(each, find_contrast(evidence, each)) for each in evidence.findings[:_TABULATED]]
+    return Answer(
+        _opening(evidence),
+        [_of_finding(finding, contrast, evidence) for finding, contrast in contrasts[:_DESCRIBED]],
+        _others(evidence, summary.variables),
+        _of_pairs(evidence, summary.interactions),
+        [_of_pair(pair, evidence) for pair in evidence.interactions[:_DESCRIBED]],
+        _of_groups(evidence, summary),
+        [*summary._overall, *describe_telling(summary.covariates, evidence), *describe_credit(evidence.fit)],
+        _effects_table(contrasts, evidence),
+    )

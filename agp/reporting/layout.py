@@ -1,14 +1,18 @@
 """Text and tables, for a terminal or a page. Users' names stay text in both."""
 
 import html
+import math
 import textwrap
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import pandas as pd
 from rich.cells import cell_len
 
 _WIDTH = 88
 # The mark of a result that another seed may change.
 UNSETTLED = "unsettled"
+# A spreadsheet takes a cell that starts with one of these for a formula, unless an apostrophe is put first.
+_FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 def printable(name: str) -> str:
@@ -25,6 +29,28 @@ def rounded(value: float, digits: int = 3) -> str:
     return f"{float(f'{value:.{digits}g}'):g}"
 
 
+def alike(estimate: float, low: float, high: float, is_ratio: bool = False) -> list[str]:
+    """An estimate and its interval, to the decimal that gives the interval's width two digits.
+
+    >>> alike(1.2345, 0.987, 1.4321), alike(15234.0, 14010.0, 16999.0)
+    (['1.23', '0.99', '1.43'], ['15,200', '14,000', '17,000'])
+    """
+    values = [estimate, low, high]
+    if not 1e-6 < high - low < 1e9 or (is_ratio and 20 * low < high):  # whose low end needs its own digits
+        return list(map(rounded, values))
+    decimals = 1 - math.floor(math.log10(high - low))
+    return [f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}" for value in values]
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:.6g}%"
+
+
+def as_text(cell: Any) -> Any:
+    """For a CSV file, which a spreadsheet may open."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA) else cell
+
+
 def setting_text(value: object) -> str:
     """One of a sweep's settings, as its table and its figure show it."""
     return f"{value:g}" if isinstance(value, float) else printable(str(value))
@@ -37,6 +63,12 @@ class Table(NamedTuple):
     header: list[str]
     rows: list[tuple[bool, list[str]]]  # whether each is selected, and its cells
     remarks: list[str]
+    frame: pd.DataFrame  # its numbers in full
+
+    def csv(self) -> str:
+        frame = self.frame.reset_index(drop=self.frame.index.name is None)
+        cells = frame.map(lambda cell: as_text("; ".join(cell) if isinstance(cell, tuple) else cell))
+        return cells.to_csv(index=False, float_format="%.6g", lineterminator="\r\n")
 
     def lines(self) -> list[str]:
         rows = [

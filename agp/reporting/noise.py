@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from agp._kernels.state import NOISE
+from agp.analysis.evidence import Evidence
 from agp.analysis.fit import Fit
-from agp.analysis.selection import LEVEL, THRESHOLD
+from agp.analysis.selection import THRESHOLD
 from agp.data.words import listed
 from agp.model.observation.base import Spread
 from agp.reporting.layout import rounded
@@ -19,11 +20,13 @@ _CODE = re.compile(r"-9|-?(99+|888+|777+)")
 _POSSIBLE = 0.1
 
 
-def noise_sd(fit: Fit) -> tuple[float, float, float]:
-    """That of a typical row of mean weight, with its interval."""
-    sds = fit.training.y_scale * np.sqrt(fit.draws.states.variances[..., NOISE])
-    low, high = np.quantile(sds, [(1 - LEVEL) / 2, (1 + LEVEL) / 2]).tolist()
-    return float(sds.mean()), low, high
+def noise_sd(evidence: Evidence) -> list[float]:
+    """The median SD of a typical row of mean weight, with its interval."""
+
+    def sds(fit: Fit) -> np.ndarray:
+        return fit.training.y_scale * np.sqrt(fit.draws.pooled.variances[:, NOISE])
+
+    return evidence.median_and_interval(sds).tolist()
 
 
 def outliers(fit: Fit) -> np.ndarray:
@@ -101,14 +104,15 @@ def describe_noise(fit: Fit) -> list[str]:
     return [*_outlier_sentences(fit), *_shape_sentences(fit), *_spread_sentences(fit)]
 
 
-def noise_as_json(fit: Fit) -> dict[str, Any]:
+def noise_as_json(evidence: Evidence) -> dict[str, Any]:
+    fit = evidence.fit
     found = fit.noise_findings
     noise = fit.noise
     rows = outliers(fit)
     values = fit.training.y[fit.training.places[rows]].tolist()
     return {
         "model": fit.settings.observation,
-        **dict(zip(["sd", "lower", "upper"], noise_sd(fit), strict=True)),
+        **dict(zip(["sd", "lower", "upper"], noise_sd(evidence), strict=True)),
         "outliers": [
             {"row": number, "value": value, "probability": float(noise.outlier_probabilities[row])}
             for row, number, value in zip(rows, fit.source.numbers(rows), values, strict=True)

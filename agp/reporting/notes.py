@@ -8,6 +8,9 @@ from agp.data.source import Source
 from agp.data.words import listed, plural
 from agp.model.terms import ROUGH
 
+# A sentence names this many of the columns that have exact copies.
+_SHOWN_COPIES = 3
+
 
 def name_rows(rows: np.ndarray, source: Source) -> str:
     """As in "rows 3 and 5 of the file"."""
@@ -22,12 +25,17 @@ def describe_repeats(repeats: np.ndarray, source: Source) -> list[str]:
     ] * bool(len(rows))
 
 
-def describe_copies(fit: Fit) -> list[str]:
-    return [
-        f"{listed([fit.names[j] for j in members])} are nearly copies, and share a probability: at least one "
-        f"matters, with probability {chance:.2f}."
-        for members, chance in fit.selection.copies.each()
+def _describe_copies(fit: Fit) -> list[str]:
+    originals = fit.training.originals
+    each = [
+        f"{fit.names[j]} stands for "
+        + listed([fit.names[copy] for copy in np.flatnonzero(originals == j) if copy != j])
+        for j in np.unique(originals[fit.training.is_copy])
     ]
+    shown = "; ".join(each[:_SHOWN_COPIES]) + f"; and {len(each) - _SHOWN_COPIES:,} more" * (
+        len(each) > _SHOWN_COPIES
+    )
+    return [f"Merged as exact copies: {shown}."] * bool(each)
 
 
 def _describe_solver(fit: Fit) -> list[str]:
@@ -54,16 +62,23 @@ def describe_data(fit: Fit) -> list[str]:
             for j, levels in schema.levels.items()
             if j not in schema.grouping
         ],
+        "Fitted as logarithms": [names[j] for j in schema.logs],
         "Dates, read as days": [names[j] for j in schema.dates],
         "Left out as identifiers": [names[j] for j in schema.identifiers],
         "Left out as constant or empty": [names[j] for j in constant],
     }
     notes = [f"{kind}: {listed(columns)}." for kind, columns in kinds.items() if columns]
-    if (missing := np.isnan(training.X)).any():
+    notes += _describe_copies(fit)
+    if (missing := np.isnan(training.X) & ~training.telling).any():
         where = f"{plural(missing.any(axis=1).sum(), 'row')} of {plural(missing.any(axis=0).sum(), 'column')}"
         notes.append(f"Taken as missing at random: {plural(missing.sum(), 'cell')}, in {where}.")
     if left_out := int(np.sum(training.places < 0)):
-        notes.append(f"Left out, with no weight or no response: {plural(left_out, 'row')}.")
+        why = (
+            "a missing value or no weight"
+            if "complete_rows" in fit.source.conventions
+            else "no weight or no response"
+        )
+        notes.append(f"Left out, with {why}: {plural(left_out, 'row')}.")
     if np.ptp(training.weights):
         notes.append("Rows are weighted by their precision. The noise is that of a row of mean weight.")
     return [*notes, *describe_repeats(training.repeats, fit.source), *_describe_solver(fit)]

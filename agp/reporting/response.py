@@ -5,17 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from agp.analysis.evidence import Evidence
 from agp.analysis.fit import Fit
-from agp.analysis.selection import LEVEL
 from agp.data.families import BINARY, COUNT, SURVIVAL
 from agp.data.frames import level_name
 from agp.data.words import listed, plural
 from agp.model.observation.count import dispersions
-from agp.reporting.layout import UNSETTLED, Table, rounded
-
-
-def _median_and_interval(draws: np.ndarray) -> list[float]:
-    return np.quantile(draws, [0.5, (1 - LEVEL) / 2, (1 + LEVEL) / 2]).tolist()
+from agp.reporting.layout import UNSETTLED, Table, percent, rounded
 
 
 def modelled(fit: Fit) -> str:
@@ -29,11 +25,12 @@ def latent_name(fit: Fit) -> str:
     return fit.training.family.latent.format(modelled(fit))
 
 
-def _dispersion(fit: Fit) -> list[float]:
-    return _median_and_interval(dispersions(fit.draws.states))
+def _dispersion(evidence: Evidence) -> list[float]:
+    return evidence.median_and_interval(lambda fit: dispersions(fit.draws.pooled)).tolist()
 
 
-def describe_response(fit: Fit) -> list[str]:
+def describe_response(evidence: Evidence) -> list[str]:
+    fit = evidence.fit
     y = fit.training.y
     outcome = fit.training.outcome
     if outcome.family == BINARY:
@@ -41,8 +38,8 @@ def describe_response(fit: Fit) -> list[str]:
             f"Modelled: the probability of {modelled(fit)}, which holds in {plural(int(y.sum()), 'row')}."
         ]
     if outcome.family == COUNT:
-        r, low, high = _dispersion(fit)
-        mark = f"; {UNSETTLED}" * fit.unsettled.dispersion
+        r, low, high = _dispersion(evidence)
+        mark = f"; {UNSETTLED}" * evidence.unsettled.dispersion
         per = f", per unit of {outcome.exposure_name or 'exposure'}" * bool(len(outcome.exposure))
         return [
             f"Modelled: the rate of {fit.target}{per}. Counts are negative binomial, with dispersion "
@@ -57,29 +54,41 @@ def describe_response(fit: Fit) -> list[str]:
     return [f"Censored: {fit.target} is {listed(parts)}."] if parts else []
 
 
-def random_intercepts(fit: Fit) -> pd.DataFrame:
-    sds = fit.training.y_scale * np.sqrt(fit.draws.observation.intercept_variances(fit.draws.pooled))
+def _intercept_sds(fit: Fit) -> np.ndarray:
+    return fit.training.y_scale * np.sqrt(fit.draws.observation.intercept_variances(fit.draws.pooled))
+
+
+def random_intercepts(evidence: Evidence) -> pd.DataFrame:
+    fit = evidence.fit
     names = pd.Index([fit.names[j] for j in fit.schema.grouping], name="column")
-    return pd.DataFrame(list(map(_median_and_interval, sds.T)), names, ["sd", "lower", "upper"], float)
+    return pd.DataFrame(
+        evidence.median_and_interval(_intercept_sds).T, names, ["sd", "lower", "upper"], float
+    )
 
 
-def intercepts_table(frame: pd.DataFrame, fit: Fit) -> Table:
+def intercepts_table(frame: pd.DataFrame, evidence: Evidence) -> Table:
+    fit = evidence.fit
     rows = [
         (False, [name, f"{len(fit.schema.levels[j]):,}", rounded(sd), f"{rounded(low)} to {rounded(high)}"])
         for j, (name, sd, low, high) in zip(fit.schema.grouping, frame.itertuples(), strict=True)
     ]
     remarks = [f"The SDs are of the {latent_name(fit)}."] * bool(fit.training.family.ratio)
-    remarks += [f"They are {UNSETTLED}."] * fit.unsettled.intercepts
-    return Table("Random intercepts", ["", "levels", "SD", f"{LEVEL:.0%} interval"], rows, remarks)
+    remarks += [f"They are {UNSETTLED}."] * evidence.unsettled.intercepts
+    return Table(
+        "Random intercepts", ["", "levels", "SD", f"{percent(evidence.level)} interval"], rows, remarks, frame
+    )
 
 
-def response_as_json(fit: Fit) -> dict[str, Any]:
+def response_as_json(evidence: Evidence) -> dict[str, Any]:
+    fit = evidence.fit
     outcome = fit.training.outcome
     is_count = outcome.family == COUNT
     return {
         "family": outcome.family,
         "classes": list(map(level_name, outcome.classes)) or None,
         "censored_rows": int(np.count_nonzero(outcome.censoring)),
-        "dispersion": dict(zip(["r", "lower", "upper"], _dispersion(fit), strict=True)) if is_count else None,
-        "random_intercepts": random_intercepts(fit).to_dict("index"),
+        "dispersion": dict(zip(["r", "lower", "upper"], _dispersion(evidence), strict=True))
+        if is_count
+        else None,
+        "random_intercepts": random_intercepts(evidence).to_dict("index"),
     }

@@ -2,20 +2,18 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from agp._kernels.state import NOISE
-from agp.analysis.diagnostics import Diagnostics, compared, worst_figures
-from agp.analysis.fit import Fit
-from agp.analysis.selection import LEVEL, PROBABILITY, STRENGTH, Selection
-from agp.data.covariates import VALUE
-from agp.data.schema import Schema
+from agp.analysis.diagnostics import compared, worst_figures
+from agp.analysis.evidence import Evidence
+from agp.analysis.selection import PROBABILITY, STRENGTH, Selection
 from agp.data.words import plural
-from agp.reporting.layout import UNSETTLED, Table, paragraphs, rounded, wrapped
+from agp.reporting import groups, sets
+from agp.reporting.covariates import coefficients_frame, covariates_table, describe_telling
+from agp.reporting.layout import UNSETTLED, Table, paragraphs, percent, rounded, wrapped
 from agp.reporting.noise import describe_noise, noise_sd, outliers
-from agp.reporting.notes import describe_copies, describe_data
+from agp.reporting.notes import describe_data
 from agp.reporting.response import describe_response, intercepts_table, latent_name, random_intercepts
-from agp.sampling.draws import Draws
 
 # The text lists all that is selected, and then at most this many runners-up with at least this probability.
 _RUNNERS_UP, _WORTH_LISTING = 5, 0.1
@@ -41,7 +39,8 @@ def _shown(frame: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _terms_table(title: str, frame: pd.DataFrame, label_columns: list[str], remarks: list[str]) -> Table:
+def _terms_table(title: str, frame: pd.DataFrame, level: float, remarks: list[str]) -> Table:
+    label_columns = frame.columns[: frame.columns.get_loc("probability")]
     shown = _shown(frame)
     has_marks = not shown["settled"].all()
     rows = [
@@ -57,61 +56,22 @@ def _terms_table(title: str, frame: pd.DataFrame, label_columns: list[str], rema
         )
         for names, row in zip(shown[label_columns].to_numpy(), shown.itertuples(), strict=True)
     ]
-    header = ["", "probability", "strength", f"{LEVEL:.0%} interval", *[""] * has_marks]
-    return Table(f"{title}: {int(frame['selected'].sum()) or 'none'} selected", header, rows, remarks)
+    header = ["", "probability", "strength", f"{percent(level)} interval", *[""] * has_marks]
+    return Table(f"{title}: {int(frame['selected'].sum()) or 'none'} selected", header, rows, remarks, frame)
 
 
-def _coefficients(draws: Draws, selection: Selection, schema: Schema) -> pd.DataFrame:
-    """Given the parameters a coefficient is normal, and it hardly depends on them."""
-    rows = []
-    for term, drawn in zip(draws.design.covariates.terms, selection.coefficients.T[1:], strict=True):
-        level = schema.levels[term.column][term.level] if term.level >= 0 else None
-        scale = draws.training.y_scale / term.scale
-        reach = ndtri((1 + LEVEL) / 2) * drawn.std()
-        name = None if term.level == VALUE else "(missing)" if level is None else level
-        rows.append(
-            [schema.names[term.column], name, *(scale * (drawn.mean() + np.array([0, -reach, reach])))]
-        )
-    return pd.DataFrame(rows, columns=["covariate", "level", "coefficient", "lower", "upper"])
-
-
-def _covariates_table(frame: pd.DataFrame, draws: Draws, schema: Schema) -> Table:
-    """Where the coefficients are logs, it shows their exponentials."""
-    ratio = draws.training.family.ratio
-    if ratio:
-        with np.errstate(over="ignore"):
-            frame = frame.assign(**np.exp(frame[["coefficient", "lower", "upper"]]))
-    rows = [
-        (
-            False,
-            [
-                f"{name} = {level}" if isinstance(level, str) else name,
-                rounded(value, 4),
-                f"{rounded(low, 4)} to {rounded(high, 4)}",
-            ],
-        )
-        for name, level, value, low, high in frame.itertuples(index=False)
-    ]
-    bases = [
-        f"{schema.names[j]} = {levels[0]}"
-        for j, levels in schema.levels.items()
-        if draws.training.covariates[j]
-    ]
-    remarks = [f"Levels are against {', '.join(bases)}."] * bool(bases)
-    return Table("Covariates", ["", ratio or "coefficient", f"{LEVEL:.0%} interval"], rows, remarks)
-
-
-def _variable_remarks(fit: Fit, selection: Selection) -> list[str]:
-    remarks = describe_copies(fit)
-    grouped = selection.copies.groups >= 0
+def _variable_remarks(evidence: Evidence) -> list[str]:
+    fit = evidence.fit
+    selection = evidence.selection
+    remarks = []
     states = fit.draws.pooled
     unexplained = states.variances[:, NOISE] + fit.draws.observation.intercept_variances(states).sum(axis=1)
     explained = (1 - unexplained.mean()) * fit.training.family.has_noise
-    if selection.diffuse[0] >= _WORTH_MENTIONING:
-        remarks.append(
-            "Spread thinly over many columns: {:.0%} ({:.0%} to {:.0%})".format(*selection.diffuse)
-        )
-    if selection.variables[~selection.support & ~grouped, STRENGTH].sum() * explained >= _UNATTRIBUTED:
+    thin, least, most = selection.diffuse
+    if _WORTH_MENTIONING <= thin <= most:  # above that, the mean comes from a few draws
+        remarks.append(f"Spread thinly over many columns: {thin:.0%} ({least:.0%} to {most:.0%})")
+    found = [j for each in evidence.findings for j in each.columns]
+    if np.delete(selection.variables[:, STRENGTH], found).sum() * explained >= _UNATTRIBUTED:
         why = (
             "The paper's rule can miss them."
             if selection.by_paper
@@ -121,9 +81,10 @@ def _variable_remarks(fit: Fit, selection: Selection) -> list[str]:
     return remarks
 
 
-def _noise_line(fit: Fit, is_normal: bool) -> str:
-    sd, low, high = map(rounded, noise_sd(fit))
-    interval = f"{low} to {high}" + f"; {UNSETTLED}" * fit.unsettled.noise
+def _noise_line(evidence: Evidence, is_normal: bool) -> str:
+    fit = evidence.fit
+    sd, low, high = map(rounded, noise_sd(evidence))
+    interval = f"{low} to {high}" + f"; {UNSETTLED}" * evidence.unsettled.noise
     if np.ptp(fit.draws.states.variances[..., NOISE]) == 0:
         interval = "in every draw"
     training = fit.training
@@ -137,10 +98,38 @@ def _noise_line(fit: Fit, is_normal: bool) -> str:
     return f"{text}; {'without the outliers, ' * bool(len(rows))}the response's SD is {rounded(others)}"
 
 
-def _verdict(diagnostics: Diagnostics, draws: Draws) -> list[str]:
-    if diagnostics.problems:
-        return [f"Warning: {problem}" for problem in diagnostics.problems]
-    return [f"{compared(draws)} agree: {worst_figures(diagnostics)}"]
+def _verdict(evidence: Evidence) -> list[str]:
+    fits = evidence.fits
+    problems = [
+        f"Warning{f', of model {place}' * (len(fits) > 1)}: {problem}"
+        for place, fit in enumerate(fits)
+        for problem in fit.diagnostics.problems
+    ]
+    quantities = pd.concat([fit.diagnostics.quantities for fit in fits])
+    agree = f"{compared(evidence.fit.draws)} agree{' in every fit' * (len(fits) > 1)}"
+    return problems or [f"{agree}: {worst_figures(quantities)}"]
+
+
+def _heading(evidence: Evidence) -> list[str]:
+    fit = evidence.fit
+    training = fit.training
+    roles = {"covariate": training.covariates.sum(), "modifier": training.modifiers.sum()}
+    columns = [plural(training.selectable.sum(), "predictor")]
+    columns += [plural(count, role) for role, count in roles.items() if count]
+    n_chains, n_draws = fit.draws.log_likelihood.shape
+    is_pooled = len(evidence.fits) > 1
+    source = f"{plural(n_chains, 'chain')} of {plural(n_draws, 'draw')}"
+    departures = describe_noise(fit)
+    return [
+        f"{fit.target}: {len(training.y):,} rows, {', '.join(columns)}; "
+        + (f"{len(evidence.fits)} imputations pooled" if is_pooled else source),
+        *describe_response(evidence),
+        *([_noise_line(evidence, is_normal=not departures)] if training.family.has_noise else []),
+        *(["In the first imputation:"] if is_pooled and departures else []),
+        *departures,
+        *_verdict(evidence),
+        *describe_data(fit),
+    ]
 
 
 def _key(selection: Selection) -> str:
@@ -156,77 +145,97 @@ class Summary:
     """What a fit found. Print it, or use its frames.
 
     A strength is a share of the variance of the fitted function. A variable's includes its
-    interactions, so the variables' strengths can add up to more than 1.
+    interactions, so the variables' strengths can add up to more than 1. Intervals are at 90%, unless
+    another level was asked for.
 
     Attributes
     ----------
     variables : pandas.DataFrame
         A row for each column: ``variable``, ``probability``, ``strength``, the ``lower`` and ``upper``
-        ends of the strength's 90% interval, the probability's Monte Carlo error ``mc_error``,
+        ends of the strength's interval, the probability's Monte Carlo error ``mc_error``,
         ``selected``, and ``settled``, which is false where another seed may change the row.
     interactions : pandas.DataFrame
         The same, with ``first`` and ``second``, for each pair whose probability is not zero.
+    credible_sets : pandas.DataFrame
+        As the estimator's `credible_sets` gives them.
+    set_interactions : pandas.DataFrame
+        The probable interactions that have a set of several columns on either side: ``first`` and
+        ``second``, which are tuples of names, and the ``probability`` that some pair between them interacts.
+    groups : pandas.DataFrame
+        By group: the ``probability`` that any member matters, their ``strength`` together, and the overall
+        ``effect`` of moving the numeric ones from their first quartile to their third, with ``lower`` and
+        ``upper``. Without `variable_groups`, the one row is "all", for every selectable column.
+    overall : pandas.Series
+        Those numbers for every selectable column, whatever the groups.
+    group_members : pandas.DataFrame
+        ``group``, ``variable``, its ``probability``, and that ``given_group``, if the group matters.
+    modifiers : pandas.DataFrame
+        At each ``level`` of each ``modifier``, the ``effect`` of each ``term`` between its quartiles, with
+        ``lower`` and ``upper``. A term is a selected variable, a set, or a group.
     covariates : pandas.DataFrame
         ``covariate``, its ``level`` if it is categorical, and the ``coefficient`` in the user's units, with
-        the ``lower`` and ``upper`` ends of its 90% interval. For a binary response, a count or a survival
+        the ``lower`` and ``upper`` ends of its interval. For a binary response, a count or a survival
         time, it is the log of an odds ratio, a rate ratio or a time ratio, and the text shows the ratio.
+        Modifiers are here too, and so is any column whose being missing has an effect.
     random_intercepts : pandas.DataFrame
         By column: the median ``sd`` of its intercepts, on the latent scale, with ``lower`` and ``upper``.
     """
 
-    def __init__(self, fit: Fit, selection: Selection) -> None:
-        """``selection`` is the fit's own, perhaps at a false discovery rate."""
-        draws = fit.draws
-        schema = fit.schema
-        training = fit.training
-        labels = np.array(schema.names, object)
+    def __init__(self, evidence: Evidence) -> None:
+        fit = evidence.fit
+        selection = evidence.selection
+        unsettled = evidence.unsettled
+        labels = np.array(fit.names, object)
         first, second = labels[selection.pairs.T]
-        own = training.selectable
+        own = fit.training.selectable
         self.variables = _frame(
             {"variable": labels[own]},
             selection.variables[own],
             selection.support[own],
-            fit.unsettled.variables[own],
+            unsettled.variables[own],
         )
         self.interactions = _frame(
-            {"first": first, "second": second}, selection.interactions, selection.network, fit.unsettled.pairs
+            {"first": first, "second": second}, selection.interactions, selection.network, unsettled.pairs
         )
-        self.covariates = _coefficients(draws, selection, schema)
-        self.random_intercepts = random_intercepts(fit)
+        self.credible_sets = sets.sets_frame(evidence.credible_sets, fit)
+        self.set_interactions = sets.set_pairs_frame(evidence)
+        everything = groups.groups_frame(evidence, groups.every_column(fit))
+        self.overall = everything.iloc[0]
+        self.groups = groups.groups_frame(evidence, fit.schema.groups) if fit.schema.groups else everything
+        self.group_members = groups.members_frame(evidence, self.groups)
+        self.modifiers = groups.modifiers_frame(evidence)
+        self.covariates = coefficients_frame(evidence)
+        self.random_intercepts = random_intercepts(evidence)
 
-        n_chains, n_draws = draws.log_likelihood.shape
-        departures = describe_noise(fit)
-        fixed = f", {plural(training.covariates.sum(), 'covariate')}" * bool(training.covariates.any())
-        self._heading = [
-            f"{fit.target}: {len(training.y):,} rows, {plural(own.sum(), 'predictor')}{fixed}; "
-            f"{plural(n_chains, 'chain')} of {plural(n_draws, 'draw')}",
-            *describe_response(fit),
-            *([_noise_line(fit, is_normal=not departures)] if training.family.has_noise else []),
-            *departures,
-            *_verdict(fit.diagnostics, draws),
-            *describe_data(fit),
-        ]
-        remarks = _variable_remarks(fit, selection)
-        self._tables = [
-            _terms_table("Variables", self.variables, ["variable"], remarks),
-            _terms_table("Interactions", self.interactions, ["first", "second"], []),
-            *[_covariates_table(self.covariates, draws, schema)] * (not self.covariates.empty),
-            *[intercepts_table(self.random_intercepts, fit)] * (not self.random_intercepts.empty),
-        ]
+        level = evidence.level
+        self._heading = [*_heading(evidence), *describe_telling(self.covariates, evidence)]
+        tables = {
+            "variables": _terms_table("Variables", self.variables, level, _variable_remarks(evidence)),
+            "sets": sets.sets_table(evidence),
+            "interactions": _terms_table("Interactions", self.interactions, level, []),
+            "set_interactions": sets.set_pairs_table(evidence),
+            **({"groups": groups.groups_table(self.groups, evidence)} if fit.schema.groups else {}),
+            "group_members": groups.members_table(self.group_members),
+            "modifiers": groups.modifiers_table(self.modifiers, evidence),
+            "covariates": covariates_table(self.covariates, evidence),
+            "random_intercepts": intercepts_table(self.random_intercepts, evidence),
+        }
+        always = ["variables", "interactions"]
+        self._tables = {name: table for name, table in tables.items() if table.rows or name in always}
+        self._overall = groups.describe_overall(self.overall, evidence)
         self._key = _key(selection)
 
     def __repr__(self) -> str:
         parts = [
             list(map(wrapped, self._heading)),
-            *(table.lines() for table in self._tables),
+            *(table.lines() for table in self._tables.values()),
+            *([wrapped(sentence)] for sentence in self._overall),
             [wrapped(f"* {self._key}")],
         ]
         return "\n\n".join("\n".join(lines) for lines in parts)
 
-    def _tables_html(self) -> str:
-        return "".join(table.html() for table in self._tables) + paragraphs([f"Bold: {self._key}"])
-
     def _repr_html_(self) -> str:
         # The classes keep a notebook from reading dollar signs in names as mathematics.
-        body = paragraphs(self._heading) + self._tables_html()
+        tables = "".join(table.html() for table in self._tables.values())
+        body = paragraphs(self._heading) + tables + paragraphs([*self._overall, f"Bold: {self._key}"])
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

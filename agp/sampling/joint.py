@@ -74,7 +74,7 @@ class _Chains:
         self._rng = rng
         self._watch = watch
         self._prior = default_prior(
-            len(data.y), may_curve(data), settings.n_components, settings.noise_variance
+            len(data.y), may_curve(data), settings.n_components, settings.noise_variance, data.modifiers
         )
         self.states = scattered_states(settings.n_chains, settings.n_components, self._prior, rng)
         self.tuner = Tuner(MOVES, N_WALKS, _LONGEST_STEP)
@@ -156,6 +156,7 @@ class _Chains:
             holding=phase.holding,
             searching=phase.searching,
             climb=phase.climbing,
+            correlated=self._search.has_found_neighbours,
         )
         working = self._observation.working(states, solver.data)
         tallies = run_sweeps(states, working, target, self._search.guide, plan, self._rng, self.trace, at)

@@ -40,6 +40,8 @@ _RESHAPES = 1.0
 _BLOCKS = 8, 8
 # Those fall in proportion where under this share of them is accepted, to this share of their number.
 _USEFUL, _LEAST_SHARE = 0.02, 0.05
+# Tries of an exchange. Only a variable with many near copies turns most of them into proposals.
+_EXCHANGES = 48
 # F and the rows' classes hold each other back, so where there are classes they are drawn this many times.
 # That falls with the jumps.
 _ROUNDS = 4
@@ -86,6 +88,7 @@ def plan_sweeps(
     holding: bool,
     searching: bool,
     climb: bool,
+    correlated: bool,
 ) -> Plan:
     memory = target.memory
     n = len(memory.data.y)
@@ -111,6 +114,7 @@ def plan_sweeps(
         ),
         blocks=lessons.blocks,
         block_jumps=float(blocks[WITH_COMPONENTS]),
+        exchanges=round(effort * _EXCHANGES) * (correlated and not searching),
         jumps=round(effort * jumps),
         chances=np.cumsum(CHANCES),
         newton_from=round(effort * _NEWTON_FROM),

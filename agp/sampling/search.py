@@ -11,7 +11,7 @@ from agp._kernels.mcmc.scan import CLIP, Probe, scan
 from agp._kernels.runtime.simd import LANES
 from agp._kernels.runtime.threads import in_threads
 from agp._kernels.state import Data, State, variables_in_use
-from agp._kernels.terms.reversible_jumps import Guide
+from agp._kernels.terms.reversible_jumps import CLOSEST, Guide
 from agp.data.blocks import column_blocks
 
 # The shares of proposals that go to any column, to those in use, and to those that score well.
@@ -26,7 +26,10 @@ _SCANNED, _SCANNED_PAIRS = 192, 2_000_000
 # Pairs kept from one chain's scan, and in all.
 _NEW_PAIRS, _PAIRS = 4, 8
 # A column's neighbours are the few that it correlates with most, if they pass this.
-_NEIGHBOURS, _NEIGHBOURLY = 4, 0.5
+_NEIGHBOURLY = 0.5
+# So are its near copies, up to the first number in all. They pass the second, and leave at most the third
+# times as much of its variance unexplained as the last of those few does.
+_NEIGHBOURS, _NEAR, _FARTHER = 64, 0.9, 3.0
 
 
 def _largest(values: np.ndarray, count: int) -> np.ndarray:
@@ -50,6 +53,7 @@ class Search:
 
     def __init__(self, data: Data, rng: np.random.Generator) -> None:
         self._columns = data.rows.columns
+        self._modifiers = data.modifiers
         self._n = len(data.y)
         p = len(data.rows.columns)
         self._order = _sort_orders(self._columns[:, : self._n])
@@ -59,8 +63,10 @@ class Search:
         self._cosines = np.sqrt(2) * np.cos(angles)
         self._queue = rng.permutation(p)  # the columns, in the order of their next scan
 
+        self._lengths = np.sqrt(np.einsum("ji,ji->j", self._columns, self._columns)).clip(min=1e-9)
         self._neighbours = np.full((p, _NEIGHBOURS), -1)
         self._has_neighbours = np.zeros(p, bool)
+        self.has_found_neighbours = False
         self._pairs: dict[tuple[int, int], float] = {}  # each with its score
         self._set_guide(np.full(p, 1 / p))
 
@@ -71,7 +77,7 @@ class Search:
     def update(self, states: State, alphas: np.ndarray) -> None:
         """Learn from the chains' current states, and their C^-1 y."""
         p = len(self._columns)
-        in_use = variables_in_use(states)
+        in_use = np.union1d(variables_in_use(states), self._modifiers)
         self._find_neighbours(in_use)
         self._find_neighbours(self._neighbours[in_use].ravel())  # a swap needs the way back too
 
@@ -106,10 +112,16 @@ class Search:
         columns = columns[columns >= 0]
         columns = np.unique(columns[~self._has_neighbours[columns]])
         self._has_neighbours[columns] = True
-        for j, closeness in zip(
-            columns, np.abs(self._columns[columns] @ self._columns.T) / self._n, strict=True
-        ):
+        products = np.abs(self._columns[columns] @ self._columns.T)
+        for j, closeness in zip(columns, products, strict=True):
+            closeness /= self._lengths[j] * self._lengths
             closeness[j] = 0
             close = np.flatnonzero(closeness > _NEIGHBOURLY)
-            close = close[_largest(closeness[close], _NEIGHBOURS)]
-            self._neighbours[j, : len(close)] = close
+            if len(close):
+                close = close[_largest(closeness[close], _NEIGHBOURS)]
+                close = close[np.argsort(-closeness[close], kind="stable")]
+                unexplained = np.maximum(1 - closeness[close] ** 2, 0)
+                is_near = (closeness[close] > _NEAR) & (unexplained <= _FARTHER * unexplained[:CLOSEST][-1])
+                close = close[: max(is_near.sum(), CLOSEST)]
+                self._neighbours[j, : len(close)] = close
+                self.has_found_neighbours = True

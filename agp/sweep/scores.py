@@ -35,12 +35,17 @@ def _errors(kind: str, found: Collection[Any], true: Collection[Any] | None) -> 
     return {f"missed_{kind}": len(set(true) - set(found)), f"false_{kind}": len(set(found) - set(true))}
 
 
+def _adjusted_for(model: AGPBase) -> np.ndarray:
+    training = fit_of(model).training
+    return training.covariates | training.modifiers
+
+
 def _selection(model: Any, columns: np.ndarray, problem: Problem) -> dict[str, Any]:
     """``columns`` has the problem's own number for each of the model's."""
     scores: dict[str, Any] = {}
     chosen = model.get_support() if hasattr(model, "get_support") else getattr(model, "coef_", ())
     if np.shape(chosen) == columns.shape:
-        given = columns[fit_of(model).training.covariates] if isinstance(model, AGPBase) else []
+        given = columns[_adjusted_for(model)] if isinstance(model, AGPBase) else []
         found = {*columns[np.flatnonzero(chosen)], *set(given) & set(problem.variables or ())}
         scores |= _errors("variables", found, problem.variables)
     if hasattr(model, "get_interactions"):

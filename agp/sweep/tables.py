@@ -9,18 +9,12 @@ from typing import Any
 import pandas as pd
 
 from agp.data.files.output import replacing
-from agp.reporting.layout import setting_text
+from agp.reporting.layout import as_text, setting_text
 from agp.sweep.fits import SCORES
 from agp.sweep.folder import INCLUSION, INTERACTIONS, RESULTS, Journal
 from agp.sweep.plan import Design, Plan
 
-# A spreadsheet takes a cell that starts with one of these for a formula, unless an apostrophe is put first.
-_FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
 _AFTER_SETTINGS = ["replicate", "seed", *SCORES, "error", "fit", "agp_version"]
-
-
-def _as_text(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA) else cell
 
 
 def write_tables(folder: Path, plan: Plan, journal: Journal) -> None:
@@ -33,7 +27,7 @@ def write_tables(folder: Path, plan: Plan, journal: Journal) -> None:
                 stack.enter_context(replacing(folder / name)), "backslashreplace"
             )
             writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(map(_as_text, header))
+            writer.writerow(map(as_text, header))
             return writer
 
         results = start(RESULTS, columns)
@@ -43,7 +37,7 @@ def write_tables(folder: Path, plan: Plan, journal: Journal) -> None:
             if outcome := journal.get(task.key):
                 row: dict[str, Any] = {"replicate": task.replicate, "seed": task.seed} | outcome
                 row |= task.design._asdict() | task.entrant.settings
-                results.writerow(_as_text(row.get(column)) for column in columns)
+                results.writerow(as_text(row.get(column)) for column in columns)
                 inclusion.writerows([row["fit"], *entry] for entry in row.get("inclusion", []))
                 interactions.writerows([row["fit"], *entry] for entry in row.get("interactions", []))
 

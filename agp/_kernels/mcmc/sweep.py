@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agp._kernels.mcmc import newton
-from agp._kernels.mcmc.blocks import update_blocks
+from agp._kernels.mcmc.blocks import update_blocks, update_exchanges
 from agp._kernels.mcmc.chain import LIKELIHOOD, PRIOR, Chain, EarlyRejection, metropolis
 from agp._kernels.mcmc.polynomials import MOVES as POLYNOMIAL_MOVES
 from agp._kernels.mcmc.polynomials import Counts, update_polynomials
@@ -32,14 +32,14 @@ from agp._kernels.terms.reversible_jumps import Guide
 # The kinds of move. The random walks come first, and each has a step size.
 WALKS = ["bandwidth", "phi", "ridge", "warp centre", "warp sharpness", "noise", "linear", "newton"]
 JUMPS = ["birth", "death", "pair birth", "pair death", "swap", "transfer", "warp switch", "linear switch"]
-MOVES = [*WALKS, *JUMPS, "block", "climb", *POLYNOMIAL_MOVES, *OBSERVATION_MOVES]
+MOVES = [*WALKS, *JUMPS, "block", "exchange", "climb", *POLYNOMIAL_MOVES, *OBSERVATION_MOVES]
 N_WALKS = len(WALKS)
 N_MOVES = len(MOVES)
 BANDWIDTH, AMPLITUDE, RIDGE, CENTRE, SHARPNESS, NOISE_WALK, TERM_WALK, NEWTON = range(N_WALKS)
 BIRTH, DEATH, PAIR_BIRTH, PAIR_DEATH, SWAP, TRANSFER, WARP_SWITCH, TERM_SWITCH = range(
     N_WALKS, N_WALKS + len(JUMPS)
 )
-BLOCK, CLIMB, POLYNOMIAL = range(TERM_SWITCH + 1, TERM_SWITCH + 4)
+BLOCK, EXCHANGE, CLIMB, POLYNOMIAL = range(TERM_SWITCH + 1, TERM_SWITCH + 5)
 OBSERVATION = POLYNOMIAL + len(POLYNOMIAL_MOVES)
 
 
@@ -52,6 +52,7 @@ class Plan(NamedTuple):
     polynomials: Counts  # the moves of the polynomial terms
     blocks: Blocks  # terms that come and go together ...
     block_jumps: float  # ... and the mean number of jumps of those that include a component
+    exchanges: int  # tries of a variable's exchange for a neighbour
     jumps: int  # the components' other reversible jumps
     chances: np.ndarray  # the running sum for a birth, a death, a pair's birth, its death, a swap, a transfer
     newton_from: int  # with this many parameters they move at once, and not one by one ...
@@ -185,6 +186,7 @@ def sweep(chain: Chain, observed: Observed, step: Step, guide: Guide, plan: Plan
     if chain.log_densities[LIKELIHOOD] > -math.inf:
         update_polynomials(chain, POLYNOMIAL, guide, plan.blocks, plan.polynomials)
         update_blocks(chain, BLOCK, plan.blocks, plan.block_jumps)
+        update_exchanges(chain, EXCHANGE, guide, plan.exchanges)
     update_membership(chain, guide, plan)
     update_continuous(chain, plan, frees_noise)
     switch_shared_terms(chain, frees_noise)

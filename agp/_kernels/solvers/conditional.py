@@ -30,7 +30,10 @@ class Given(NamedTuple):
 def _factor(given: Given, s: int) -> tuple[np.ndarray, np.ndarray]:
     """The factor U of one state's C, and U'^-1 z."""
     own = given.data
-    data = Data(own.rows, given.working.z[s], given.working.noise_shares[s], own.slope_shares, own.absorbed)
+    working = given.working
+    data = Data(
+        own.rows, working.z[s], working.noise_shares[s], own.slope_shares, own.absorbed, own.modifiers
+    )
     return covariance_factor(state_at(given.states, s), data, given.shared)
 
 

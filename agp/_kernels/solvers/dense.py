@@ -283,8 +283,10 @@ def exchange_polynomials(state: State, proposal: State, data: Data, work: Worksp
     for t in range(len(state.polynomials)):
         changed[0, t] = state.polynomials[t]
         changed[1, t] = proposal.polynomials[t]
-        if changed[0, t].variance == changed[1, t].variance:
-            changed[0, t].variance = changed[1, t].variance = 0.0
+        old = changed[0, t]
+        new = changed[1, t]
+        if old.variance == new.variance and old.first == new.first and old.second == new.second:
+            old.variance = new.variance = 0.0
     add_polynomials(changed[0], -1.0, data, work)
     add_polynomials(changed[1], 1.0, data, work)
 

@@ -39,7 +39,8 @@ def of_chain(memory: Memory, c: int, z: np.ndarray, noise_shares: np.ndarray) ->
     sums = np.empty(len(memory.data.absorbed.sums))
     levels = np.empty(memory.data.rows.columns.shape[1] if len(sums) else 0)
     absorbed = Absorbed(np.empty(1, np.int64), np.empty(1), levels, sums)
-    data = Data(memory.data.rows, z, noise_shares, memory.data.slope_shares, absorbed)
+    own = memory.data
+    data = Data(own.rows, z, noise_shares, own.slope_shares, absorbed, own.modifiers)
     work = dense.of_chain(memory.work, c)
     whitener = z[:0]
     n = len(memory.first.data.y)

@@ -184,6 +184,13 @@ def _exchanged(j: int, old: int, new: int) -> int:
 
 
 @kernel
+def exchange_in_term(term: Polynomial, old: int, new: int) -> None:
+    """Let two variables take each other's place, where the term holds either."""
+    i = _exchanged(np.int64(term.first), old, new)
+    _set_variables(term, i, _exchanged(np.int64(term.second), old, new))
+
+
+@kernel
 def swap(polynomials: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
     """Replace a variable by another, in one term or in all."""
     chosen = _choose(polynomials, ANY_ORDER, rng)
@@ -196,10 +203,8 @@ def swap(polynomials: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
         return log_ratio
     everywhere = uniform(rng) < 0.5
     for t in range(len(polynomials)):
-        each = polynomials[t]
-        if t == chosen or (everywhere and each.variance > 0):
-            i = _exchanged(np.int64(each.first), old, new)
-            _set_variables(each, i, _exchanged(np.int64(each.second), old, new))
+        if t == chosen or (everywhere and polynomials[t].variance > 0):
+            exchange_in_term(polynomials[t], old, new)
     return log_ratio if _copies(polynomials, np.int64(term.first), np.int64(term.second)) == 1 else -math.inf
 
 

@@ -37,6 +37,7 @@ class Prior(NamedTuple):
     log_polynomials: np.ndarray  # (2 orders, candidate counts, terms + 1): see log_polynomials_prior
     only_in_pairs: float  # the factor for each variable that nothing but pairs' polynomial terms holds
     may_curve: np.ndarray  # (p,): the columns that may be in a polynomial term
+    modifiers: np.ndarray  # the columns that are always candidates, and so pay nothing to be in use
     levels: np.ndarray  # (2 orders,): the median of such a term's variance ...
     level_sd: float  # ... the SD of the log of the level that all of an order share ...
     variance_sd: float  # ... and that of each one's log variance about the level
@@ -73,8 +74,10 @@ def _holders(polynomials: np.ndarray, j: int) -> tuple[int, bool]:
 
 
 @kernel
-def _count_variables(components: np.ndarray, polynomials: np.ndarray) -> tuple[int, int]:
-    """Those in use; and those of them that only pairs' polynomial terms hold."""
+def _count_variables(
+    components: np.ndarray, polynomials: np.ndarray, modifiers: np.ndarray
+) -> tuple[int, int]:
+    """Those in use, modifiers aside; and those of them that only pairs' polynomial terms hold."""
     count = only_in_pairs = 0
     for t in range(len(polynomials)):
         term = polynomials[t]
@@ -90,6 +93,11 @@ def _count_variables(components: np.ndarray, polynomials: np.ndarray) -> tuple[i
             while find_slot(components[earlier], components[c].variables[slot]) < 0:
                 earlier += 1
             count += earlier == c
+    for place in range(len(modifiers)):
+        first, has_own = _holders(polynomials, modifiers[place])
+        in_a_component = _in_a_component(components, modifiers[place])
+        count -= in_a_component or first < len(polynomials)
+        only_in_pairs -= first < len(polynomials) and not (in_a_component or has_own)
     return count, only_in_pairs
 
 
@@ -98,7 +106,7 @@ def _log_membership(
     components: np.ndarray, polynomials: np.ndarray, singles: int, pairs: int, prior: Prior
 ) -> float:
     """The log probability of which variables are in which terms, summed over the candidates' number."""
-    n_variables, only_in_pairs = _count_variables(components, polynomials)
+    n_variables, only_in_pairs = _count_variables(components, polynomials, prior.modifiers)
     live = 0
     for c in range(len(components)):
         live += components[c].size > 0

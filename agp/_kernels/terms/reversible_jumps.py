@@ -33,6 +33,8 @@ _PAIR_KAPPA = 0.2, 1.4  # an interaction is of the order kappa^2, so tiny ones a
 _NEW_VARIANCE = 0.3, 2.2  # of a new component's function, over sigma^2
 _NEW_TERM = 0.1, 1.7  # of a shared term
 _SPLIT_SD = 1.5  # of the log phi of a component that splits off, around its parent's
+# A swap chooses among this many of a column's neighbours: its closest.
+CLOSEST = 4
 
 
 class Guide(NamedTuple):
@@ -40,7 +42,7 @@ class Guide(NamedTuple):
 
     weights: np.ndarray  # (p,): the chance that each variable is proposed
     cumulative: np.ndarray  # (p,): their running sum
-    neighbours: np.ndarray  # (p, width): strongly correlated columns, then -1
+    neighbours: np.ndarray  # (p, width): strongly correlated columns, the closest first, and then -1
     pairs: np.ndarray  # (count, 2): distinct pairs i < j that may interact
 
 
@@ -173,7 +175,7 @@ def pair_death(components: np.ndarray, noise: float, guide: Guide, rng: np.ndarr
 
 
 @kernel
-def _exchange(component: Component, i: int, j: int) -> None:
+def exchange_in(component: Component, i: int, j: int) -> None:
     """Let variables i and j take each other's place, where the component holds either."""
     a = find_slot(component, i)
     b = find_slot(component, j)
@@ -188,22 +190,24 @@ def _exchange(component: Component, i: int, j: int) -> None:
 
 
 @kernel
-def _are_neighbours(guide: Guide, i: int, j: int) -> bool:
-    for place in range(guide.neighbours.shape[1]):  # noqa: SIM110 (Numba compiles no generators)
-        if guide.neighbours[i, place] == j:
-            return True
-    return False
+def choose_neighbour(old: int, guide: Guide, width: int, rng: np.ndarray) -> int:
+    """One of a column's first so many neighbours, or -1. The choice is symmetric, since it must be mutual."""
+    new = guide.neighbours[old, below(width, rng)]
+    for place in range(width if new >= 0 else 0):
+        if guide.neighbours[new, place] == old:
+            return new
+    return -1
 
 
 @kernel
 def choose_stand_in(old: int, guide: Guide, rng: np.ndarray) -> tuple[int, float]:
     """A variable to take another's place, often a correlated neighbour; and that choice's log ratio."""
-    new = guide.neighbours[old, below(guide.neighbours.shape[1], rng)]
+    new = choose_neighbour(old, guide, min(guide.neighbours.shape[1], CLOSEST), rng)
     log_ratio = 0.0
     if uniform(rng) < 0.5:
         new = weighted(guide.cumulative, rng)
         log_ratio = math.log(guide.weights[old] / guide.weights[new])
-    elif new < 0 or not _are_neighbours(guide, new, old):  # symmetric only between mutual neighbours
+    elif new < 0:
         return old, -math.inf
     return new, -math.inf if new == old else log_ratio
 
@@ -221,7 +225,7 @@ def swap(components: np.ndarray, guide: Guide, rng: np.ndarray) -> float:
     everywhere = uniform(rng) < 0.5
     for other in range(len(components)):
         if everywhere or other == c:
-            _exchange(components[other], old, new)
+            exchange_in(components[other], old, new)
     return log_ratio
 
 

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -33,6 +34,7 @@ _REMEDIES = (
 IDENTIFIER = re.compile(r"0\d|\d{16}")
 # A column of only (1), (2), ... or 1-, 2-, ... holds levels, and not an accountant's negatives.
 _NUMBERED = re.compile(r"\(\d\d?\)|\d\d?-")
+_WILDCARD = re.compile(r"[*?\[]")
 
 
 class Table:
@@ -79,6 +81,21 @@ class Table:
             shown += f" and {len(self.columns) - NAMES_SHOWN} more"
         hint = f"did you mean {' or '.join(map(repr, matches))}?" if matches else f"its columns are {shown}."
         raise ValueError(f"{self.path} has no column {name!r}; {hint}")
+
+    def has(self, name: str) -> bool:
+        return _fold(name) in self._folded
+
+    def is_pattern(self, name: str) -> bool:
+        """A column's own name never is."""
+        return bool(_WILDCARD.search(name)) and not self.has(name)
+
+    def match(self, name: str) -> list[str]:
+        """Return the column of that name, or those that it matches as a shell's pattern, such as 'PCB*'."""
+        if not self.is_pattern(name):
+            return [self.find(name)]
+        matches = [column for column in self.columns if fnmatchcase(column, name)]
+        matches = matches or [column for column in self.columns if fnmatchcase(_fold(column), _fold(name))]
+        return matches or [self.find(name)]  # which says that there is none
 
     def cite(self, column: str, index: int) -> str:
         cell = self._text(column)[index]

@@ -59,7 +59,7 @@ class Features:
         training = design.training
         self._X = training.X
         self._order = design.order
-        varies = np.isfinite(training.x_scale)
+        varies = np.isfinite(training.x_scale) & ~training.is_copy
         levels = {}
         for j in np.flatnonzero(varies & training.categorical).tolist():
             shares = np.bincount(self._X[:, j].astype(int)) / len(self._X)

@@ -162,6 +162,7 @@ def plan(newton_from, checkpoint=1):
         polynomials=Counts(jumps=12, blocks=6.5, reshapes=1.5),
         blocks=blocks(),
         block_jumps=12.5,
+        exchanges=3,
         jumps=24,
         chances=np.cumsum(plans.CHANCES),
         newton_from=newton_from,
@@ -206,7 +207,9 @@ def test_block_jumps_alone_return_the_prior(rng):
     """Beside the other moves, a fault in them would be mended too soon to show."""
     states = draw_prior(rng, 24_000, 2 * P)
     before = statistics(states)
-    how = plan(ONE_BY_ONE, checkpoint=0)._replace(jumps=0, polynomials=Counts(0, 20.0, 0.0), block_jumps=60.0)
+    how = plan(ONE_BY_ONE, checkpoint=0)._replace(
+        jumps=0, exchanges=0, polynomials=Counts(0, 20.0, 0.0), block_jumps=60.0
+    )
     accepted = accepted_with_no_rows(states, 3, rng, how)
     assert all(accepted[sweep.MOVES.index(move)] > 5000 for move in ["block", "polynomial block"])
     naive.assert_mean(statistics(states) - before, 0)

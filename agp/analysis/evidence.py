@@ -1,0 +1,141 @@
+"""What a summary rests on: one fit, or several to imputed tables, at the levels that the user asks for."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from agp.analysis.effects import Settings
+from agp.analysis.fit import Fit
+from agp.analysis.pooling import mixed, mixed_estimates, mixed_selection, mixed_shares
+from agp.analysis.selection import LEVEL, PROBABILITY, STRENGTH, THRESHOLD, Shares, tails, with_intervals
+from agp.analysis.sets import SET_LEVEL, VariableSet, find_sets, unit_columns
+
+QUARTILES = 0.25, 0.75
+
+
+class SetPair(NamedTuple):
+    """An interaction between some column of one set and some column of another."""
+
+    first: VariableSet
+    second: VariableSet
+    probability: float
+
+
+class Evidence:
+    """A given ``level`` is that of the intervals and of the credible sets alike."""
+
+    def __init__(self, fits: Sequence[Fit], fdr: float | None = None, level: float | None = None) -> None:
+        self.fits = fits
+        self.fit = fit = fits[0]  # which stands for all in what they have in common
+        self.level = level or LEVEL
+        self.set_level = level or SET_LEVEL
+        selection, self.unsettled = mixed_selection(fits) if len(fits) > 1 else (fit.selection, fit.unsettled)
+        if len(fits) > 1 or self.level != LEVEL:
+            selection = with_intervals(selection, self._shares, self.level)
+        self.selection = selection._replace(fdr=fdr)
+
+    @cached_property
+    def _shares(self) -> Shares:
+        return mixed_shares([fit.shares for fit in self.fits])
+
+    def median_and_interval(self, draws_of: Callable[[Fit], np.ndarray]) -> np.ndarray:
+        """(3, ...), from each fit's draws, which are on the first axis."""
+        return np.quantile(mixed(list(map(draws_of, self.fits))), [0.5, *tails(self.level)], axis=0)
+
+    @cached_property
+    def sets(self) -> list[VariableSet]:
+        """The credible sets, and then the weaker ones that `find_sets` adds. The paper's rule gives none."""
+        if self.selection.by_paper:
+            return []
+        shares = self._shares
+        return find_sets(shares.variables, len(shares.diffuse), self.fit.draws.design, self.set_level)
+
+    @property
+    def credible_sets(self) -> list[VariableSet]:
+        return [each for each in self.sets if each.probability >= self.set_level]
+
+    @cached_property
+    def findings(self) -> list[VariableSet]:
+        """Each set of several columns, and each other selected column as a set of one; strongest first."""
+        scores = self.selection.variables
+        shared = [each for each in self.sets if len(each.columns) > 1]
+        alone = set(np.flatnonzero(self.selection.support).tolist()).difference(*(s.columns for s in shared))
+        every = shared + [VariableSet((j,), float(scores[j, PROBABILITY])) for j in sorted(alone)]
+        return sorted(every, key=lambda each: -scores[list(each.columns), STRENGTH].sum())
+
+    @property
+    def represented(self) -> np.ndarray:
+        """A mask of the selected columns, and of the likeliest in each credible set that has none."""
+        support = self.selection.support
+        for each in self.credible_sets:
+            support[each.columns[0]] |= not support[list(each.columns)].any()
+        return support
+
+    @cached_property
+    def set_pairs(self) -> list[SetPair]:
+        """The probable interactions that have a set of several columns on either side, likeliest first."""
+        if all(len(each.columns) == 1 for each in self.findings):
+            return []
+        modifiers = np.flatnonzero(self.selection.modifiers).tolist()
+        sides = self.findings + [VariableSet((j,), 1.0) for j in modifiers]
+        p = len(self.selection.variables)
+        side_of = np.full(p, -1)
+        for number, side in enumerate(sides):
+            side_of[list(side.columns)] = number
+        pairs = self._shares.pairs.only(self._shares.pairs.counted)
+        first, second = np.sort(side_of[np.array(np.divmod(pairs.keys, p))], axis=0)
+        seen = np.column_stack([first, second, pairs.draws])[(first >= 0) & (first != second)]
+        ends, counts = np.unique(np.unique(seen, axis=0)[:, :2], axis=0, return_counts=True)
+        chances = (counts / len(self._shares.diffuse)).tolist()
+        found = [
+            SetPair(sides[a], sides[b], chance)
+            for (a, b), chance in zip(ends.tolist(), chances, strict=True)
+            if chance > THRESHOLD and len(sides[a].columns + sides[b].columns) > 2
+        ]
+        return sorted(found, key=lambda pair: -pair.probability)
+
+    @cached_property
+    def interactions(self) -> list[SetPair]:
+        """Those, and the selected pairs that none of them stands for, the strongest of these first."""
+        selection = self.selection
+        chosen = np.flatnonzero(selection.network)
+        found = []
+        for at in chosen[np.argsort(-selection.interactions[chosen, STRENGTH], kind="stable")]:
+            ends = set(selection.pairs[at].tolist())
+            if not any(ends & {*a.columns} and ends & {*b.columns} for a, b, _ in self.set_pairs):
+                first, second = (VariableSet((j,), 1.0) for j in sorted(ends))
+                found.append(SetPair(first, second, float(selection.interactions[at, PROBABILITY])))
+        return found + self.set_pairs
+
+    def group_scores(self, columns: Sequence[int]) -> tuple[float, float]:
+        """The probability that any of some columns counts, and their strength together.
+
+        That is the sum of theirs, less those of the pairs among them, which the sum has twice.
+        """
+        variables, pairs, diffuse = self._shares
+        p = len(self.selection.variables)
+        is_member = np.isin(np.arange(p), self.fit.training.originals[list(columns)])
+        variables = variables.only(is_member[variables.keys])
+        pairs = pairs.only(is_member[pairs.keys // p] & is_member[pairs.keys % p])
+        total, twice = (np.bincount(terms.draws, terms.shares, len(diffuse)) for terms in (variables, pairs))
+        probability = len(np.unique(variables.draws[variables.counted])) / len(diffuse)
+        return np.nan if self.selection.by_paper else probability, float(np.clip(total - twice, 0, 1).mean())
+
+    def moves(self, finding: VariableSet, quantiles: Sequence[float] | np.ndarray) -> dict[int, np.ndarray]:
+        """Quantiles for each of a set's columns, which fall for those that fall as its lead rises."""
+        Z = unit_columns(self.fit.draws.design, np.array(finding.columns))
+        rising = np.array(quantiles)
+        return {
+            j: rising if correlation >= 0 else 1 - rising
+            for j, correlation in zip(finding.columns, Z @ Z[0], strict=True)
+        }
+
+    def change(
+        self, settings_of: Callable[[Fit], Settings], given: dict[int, float] | None = None
+    ) -> np.ndarray:
+        """The effect, lower and upper, of moving some columns from one value to another, with any held."""
+        held = {j: np.full(2, value) for j, value in (given or {}).items()}
+        each = [np.diff(fit.effects.at(settings_of(fit) | held)) for fit in self.fits]
+        return self.fit.effects.estimates(mixed_estimates(each), self.level)[:, 0]

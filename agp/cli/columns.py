@@ -1,0 +1,137 @@
+"""From the command's names and patterns to a file's columns, and from those to the predictors' frame."""
+
+import warnings
+from collections.abc import Collection, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from agp.cli.response import NO_LOGARITHM, Roles, refuse_cells
+from agp.data.files.table import Table
+from agp.data.words import listed, plural
+
+
+class Asked(NamedTuple):
+    """The options that may name several columns: as typed, and then as the file has them."""
+
+    drop: list[str]
+    covariate: list[str]
+    modifier: list[str]
+    random_intercept: list[str]
+    categorical: list[str]
+    log: list[str]
+
+
+def find_one(table: Table, name: str) -> str:
+    if len(matches := table.match(name)) > 1:
+        raise ValueError(f"{name!r} must be one column, but matches {listed(list(map(repr, matches)))}.")
+    return matches[0]
+
+
+def _expand(table: Table, names: Sequence[str], taken: Collection[str | None]) -> list[str]:
+    """A pattern passes over the columns that are ``taken``. A name does not, so that the clash is seen."""
+    found = []
+    for name in names:
+        matches = table.match(name)
+        if table.is_pattern(name) and not (matches := [column for column in matches if column not in taken]):
+            raise ValueError(f"Every column that {name!r} matches has another role.")
+        found += matches
+    return list(dict.fromkeys(found))
+
+
+def _check_roles(roles: Roles, asked: Asked) -> None:
+    """Each column has one role. But a modifier is a covariate too, and most roles may be categorical."""
+    named = {f"the {role}": [name] for role, name in roles._asdict().items()} | {
+        "dropped": asked.drop,
+        "a covariate": [*asked.covariate, *asked.modifier],
+        "a random intercept": asked.random_intercept,
+        "categorical": asked.categorical,
+    }
+    for (first, names), (second, others) in combinations(named.items(), 2):
+        if second != "categorical" or first not in ["a covariate", "a random intercept"]:
+            for name in filter(None, set(names) & set(others)):
+                words = [
+                    role.replace("covariate", "modifier") if name in asked.modifier else role
+                    for role in (first, second)
+                ]
+                raise ValueError("{!r} is {}, so it cannot be {}.".format(name, *words))
+    for role in ["dropped", "the weight", "the event", "the exposure", "a random intercept", "categorical"]:
+        for name in filter(None, set(named[role]) & set(asked.log)):
+            raise ValueError(f"{name!r} is {role}, so --log cannot take it.")
+
+
+def resolve(table: Table, roles: Roles, typed: Asked) -> Asked:
+    drop = _expand(table, typed.drop, roles)
+    unused = {*roles, *drop}
+    grouping = _expand(table, typed.random_intercept, unused)
+    categorical = _expand(table, typed.categorical, unused)
+    asked = Asked(
+        drop,
+        _expand(table, typed.covariate, {*unused, *grouping}),
+        _expand(table, typed.modifier, {*unused, *grouping}),
+        grouping,
+        categorical,
+        _expand(table, typed.log, {*unused, *grouping, *categorical} - {roles.target}),
+    )
+    _check_roles(roles, asked)
+    return asked
+
+
+def resolve_groups(table: Table, typed: Sequence[str], selectable: Collection[str]) -> dict[str, list[str]]:
+    """Each is NAME=PATTERN, or has several patterns between commas. A name that comes again adds columns."""
+    groups: dict[str, list[str]] = {}
+    taken = set(table.columns) - set(selectable)
+    for option in typed:
+        name, _, pattern = (part.strip() for part in option.partition("="))
+        if not (name and pattern):
+            raise ValueError(
+                f"--group takes NAME=PATTERN, as in 'metals=lead,zinc' or 'PCBs=PCB*', not {option!r}."
+            )
+        patterns = (
+            [pattern] if table.has(pattern) else [part.strip() for part in pattern.split(",") if part.strip()]
+        )
+        members = _expand(table, patterns, taken)
+        for column in taken.intersection(members):
+            raise ValueError(f"{column!r} has another role, so it cannot be in the group {name!r}.")
+        groups[name] = list(dict.fromkeys([*groups.get(name, []), *members]))
+    return groups
+
+
+def read_predictors(table: Table, columns: list[str], asked: Asked) -> pd.DataFrame:
+    def read(name: str) -> object:
+        if name in asked.log:
+            return table.numbers(name, "--log needs numbers: correct it, or empty the cell.")
+        return (
+            table.levels(name) if name in asked.categorical + asked.random_intercept else table.detect(name)
+        )
+
+    return pd.DataFrame({name: read(name) for name in columns})
+
+
+def complete_rows(table: Table, X: pd.DataFrame, roles: Roles) -> np.ndarray:
+    """A mask of the rows that have every predictor, and any weight, event and exposure."""
+    missing = X.isna()
+    for name in filter(None, roles[1:]):
+        missing[name] = table.levels(name).isna()
+    complete = ~missing.any(axis=1).to_numpy()
+    counts = missing.sum().sort_values(ascending=False, kind="stable")
+    worst = listed([f"{name} ({count:,})" for name, count in counts[counts > 0].items()], most=3)
+    if complete.sum() < 2 <= len(X):
+        raise ValueError(
+            f"--complete-rows leaves {plural(complete.sum(), 'row')}. Values are missing in {worst}. Drop "
+            "such columns, or leave the flag out: agp can fit rows with missing values."
+        )
+    if not complete.all():
+        message = f"Left out {plural(np.sum(~complete), 'incomplete row')}. Values are missing in {worst}."
+        warnings.warn(message, stacklevel=1)
+    return complete
+
+
+def check_predictors(table: Table, X: pd.DataFrame, asked: Asked, used: np.ndarray) -> None:
+    for name in asked.random_intercept:
+        fault = "is no level, and a random intercept needs every row's."
+        refuse_cells(table, name, used & X[name].isna().to_numpy(), fault)
+    for name in X.columns.intersection(asked.log):
+        refuse_cells(table, name, used & (X[name] <= 0).to_numpy(), NO_LOGARITHM)

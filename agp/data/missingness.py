@@ -1,0 +1,60 @@
+"""Columns in which a missing value says something of the response, as when the rich refuse their income."""
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+from agp.data.blocks import column_blocks
+from agp.data.copies import standardised_columns
+from agp.data.standardise import Training
+
+# A column needs this many missing values, and as many known ones.
+_FEWEST = 5
+# The chance that a stepwise search takes something by chance at one step. It may be this lax, since the fit
+# then estimates the effect, and a needless one costs only a degree of freedom.
+_LEVEL = 0.05
+# It makes at most this many steps, and one for so many rows.
+_MOST_STEPS, _ROWS_PER_STEP = 25, 8
+# It sees only this many of the columns' values: those that correlate most with the response.
+_MOST_RIVALS = 200
+
+
+def _rivals(training: Training, scores: np.ndarray) -> np.ndarray:
+    """(rows, features): lines and parabolas in the numeric columns, which may explain the same."""
+    blocks = column_blocks(*training.X.shape)
+    sizes = np.concatenate([scores @ np.nan_to_num(standardised_columns(training, part)) for part in blocks])
+    Z = np.nan_to_num(standardised_columns(training, np.argsort(-np.abs(sizes))[:_MOST_RIVALS]))
+    return np.hstack([Z, np.minimum(Z**2, 4)])
+
+
+def find_telling(training: Training) -> np.ndarray:
+    """A mask of the columns whose being missing is chosen in a forward stepwise regression of y's ranks.
+
+    Of several that are missing in the same rows, only one is.
+    """
+    n, p = training.X.shape
+    counts = np.isnan(training.X).sum(axis=0)
+    columns = np.flatnonzero(training.candidates & (np.minimum(counts, n - counts) >= _FEWEST))
+    telling = np.zeros(p, bool)
+    if not len(columns):
+        return telling
+    residuals = ndtri(rankdata(training.y / training.outcome.exposures(n)) / (n + 1))
+    residuals -= residuals.mean()
+    rivals = _rivals(training, residuals)
+    features = np.hstack([np.isnan(training.X[:, columns]), rivals])
+    features -= features.mean(axis=0)
+    kinds = [len(columns), rivals.shape[1]]
+    limits = np.repeat(ndtri(_LEVEL / 2 / np.array(kinds)) ** 2, kinds)
+    for step in range(min(_MOST_STEPS, n // _ROWS_PER_STEP)):
+        squares = np.einsum("ij,ij->j", features, features)
+        gains = (residuals @ features) ** 2 / np.where(squares > 1e-6, squares, np.inf)
+        gains *= gains * (n - step - 2) > limits * (residuals @ residuals - gains)
+        if not gains.any():
+            break
+        best = int(np.argmax(gains.round(9)))  # so that the first of several equal ones is taken
+        if best < len(columns):
+            telling[columns[best]] = True
+        unit = features[:, best] / np.sqrt(squares[best])
+        residuals -= unit * (unit @ residuals)
+        features -= np.outer(unit, unit @ features)
+    return telling

@@ -1,0 +1,53 @@
+"""From each older version of the model file to the next. `model_file` checks the result."""
+
+from typing import Any
+
+import numpy as np
+
+from agp.data.families import CONTINUOUS
+from agp.data.repeats import NO_REPEAT
+
+
+def _from_version_1(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    """Add what version 2 has. The noise was normal, no row was a repeat, and there was a rough term."""
+    header["parameters"]["noise_model"] = header["sampler"]["observation"] = "normal"
+    arrays["variances"] = np.stack(
+        [arrays[f"{name}_variance"] for name in ["noise", "linear", "rough"]], axis=-1
+    )
+    arrays["observation"] = arrays["latents"] = arrays["variances"][..., :0]
+    arrays["repeats"] = np.full(len(arrays["kept"]), NO_REPEAT)
+    arrays["lines"] = np.zeros(0, int)
+
+
+def _from_version_2(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    """Add what version 3 has. There were no polynomial terms."""
+    arrays["polynomials"] = arrays["sizes"][..., :0]
+    arrays |= {f"polynomial_{name}": np.zeros(0, int) for name in ["first", "second", "ranked"]}
+    arrays |= {f"polynomial_{name}": np.zeros(0) for name in ["decay", "variance"]}
+
+
+def _from_version_3(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    """Add what version 4 has. The response was continuous and never censored, with no random intercepts."""
+    header["response"] = {"family": CONTINUOUS, "classes": [], "exposure": None}
+    header["columns"]["grouping"] = []
+    arrays["censoring"] = arrays["exposure"] = np.zeros(0)
+
+
+def _from_version_4(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    """Add what version 5 has. No column was a modifier or was merged, and the joint draws were not kept."""
+    header["fitted_by"] = header["written_by"]
+    header["columns"] |= {"groups": {}, "logs": [], "limits": {}}
+    arrays["modifiers"] = arrays["telling"] = np.zeros_like(arrays["covariates"])
+    arrays["originals"] = np.arange(len(arrays["covariates"]))
+    for kind in ["variable", "pair"]:
+        arrays |= {f"{kind}_{name}": np.zeros(0, int) for name in ["draws", "keys", "counted"]}
+    arrays |= {f"{kind}_shares": np.zeros(0) for kind in ["variable", "pair", "diffuse"]}
+
+
+_STEPS = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3, 4: _from_version_4}
+
+
+def migrate(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    """To the present version, in place."""
+    for version in range(header["version"], max(_STEPS) + 1):
+        _STEPS[version](header, arrays)

@@ -1,0 +1,52 @@
+"""A change in the response, in words and in its own units."""
+
+import numpy as np
+
+from agp.analysis.fit import Fit
+from agp.data.families import BINARY, COUNT, SURVIVAL
+from agp.reporting.layout import alike, percent, rounded
+from agp.reporting.response import modelled
+
+
+def subject(fit: Fit) -> str:
+    """What rises or falls."""
+    kinds = {BINARY: "the probability of ", COUNT: "the rate of "}
+    return kinds.get(fit.training.outcome.family, "") + modelled(fit)
+
+
+def _is_ratio(fit: Fit) -> bool:
+    return fit.training.outcome.family in (COUNT, SURVIVAL)
+
+
+def effect_heading(fit: Fit) -> str:
+    """Of a column of such changes."""
+    family = fit.training.outcome.family
+    return "risk difference" if family == BINARY else fit.training.family.ratio or "effect"
+
+
+def effect_cells(change: np.ndarray, fit: Fit) -> list[str]:
+    """The effect, and its interval. Where there is none, they are empty."""
+    if np.isnan(change).any():
+        return ["", ""]
+    estimate, low, high = alike(change[0], change[1], change[2], _is_ratio(fit))
+    return [estimate, f"{low} to {high}"]
+
+
+def describe_change(change: np.ndarray, fit: Fit, level: float | None = None) -> str:
+    """As in "y rises by 1.2 (0.9 to 1.5)". Given the level, it says what the interval is."""
+    interval = f"{percent(level)} interval " if level else ""
+    is_binary = fit.training.outcome.family == BINARY
+    if _is_ratio(fit):
+        verb = "rises" if change[1] > 1 else "falls" if change[2] < 1 else "changes"
+        estimate, low, high = alike(change[0], change[1], change[2], is_ratio=True)
+        return f"{subject(fit)} {verb} to {estimate} times what it was ({interval}{low} to {high})"
+    verb = "rises" if change[1] > 0 else "falls" if change[2] < 0 else "changes"
+    sizes = -change[[0, 2, 1]] if verb == "falls" else change
+    estimate, low, high = alike(*(sizes * (100 if is_binary else 1)))
+    text = (
+        f"{subject(fit)} {verb} by {estimate}{' percentage points' * is_binary} ({interval}{low} to {high})"
+    )
+    if name := fit.source.logged_response:
+        growth = 100 * np.expm1(change[0])
+        text += f", which makes {name} {rounded(abs(growth), 2)}% {'higher' if growth > 0 else 'lower'}"
+    return text

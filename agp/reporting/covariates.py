@@ -1,0 +1,107 @@
+"""The coefficients of the covariates, the modifiers, and any effects of being missing."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from agp.analysis.evidence import QUARTILES, Evidence
+from agp.analysis.fit import Fit
+from agp.analysis.pooling import mixed_estimates
+from agp.data.covariates import VALUE, Term
+from agp.reporting.layout import Table, alike, percent, rounded
+from agp.reporting.response import latent_name
+
+MISSING = "(missing)"
+# An effect of being missing gets a sentence if it is this many posterior SDs from zero.
+_CLEAR = 2.58
+
+
+def _of_modifier(term: Term, fit: Fit) -> np.ndarray:
+    """Its other terms share its main effect, so this is a mean over the rows: of a level, or of a unit."""
+    j = term.column
+    ends = np.array([0.0, term.level])
+    if term.level == VALUE:
+        quartiles, extremes = fit.effects.at_quantiles({j: [*QUARTILES, 0, 1]})[j].reshape(2, 2)
+        ends = quartiles if np.ptp(quartiles) else extremes
+    return np.diff(fit.effects.at({j: ends}, latent=True))[:, 0] / (
+        np.ptp(ends) if term.level == VALUE else 1
+    )
+
+
+def _draws(fit: Fit) -> dict[tuple[int, str | None], np.ndarray]:
+    """By column and level, in the user's units."""
+    training = fit.training
+    found = {}
+    for term, drawn in zip(fit.draws.design.covariates.terms, fit.selection.coefficients.T[1:], strict=True):
+        level = fit.schema.levels[term.column][term.level] if term.level >= 0 else None
+        name = None if term.level == VALUE else MISSING if level is None else level
+        is_shared = training.modifiers[term.column] and (term.level == VALUE or term.level >= 0)
+        found[term.column, name] = (
+            _of_modifier(term, fit) if is_shared else training.y_scale / term.scale * drawn
+        )
+    return found
+
+
+def coefficients_frame(evidence: Evidence) -> pd.DataFrame:
+    """Given the parameters a coefficient is normal, and it hardly depends on them."""
+    each = list(map(_draws, evidence.fits))
+    rows = []
+    for j, level in each[0]:
+        drawn = mixed_estimates([found[j, level] for found in each if (j, level) in found])
+        reach = ndtri((1 + evidence.level) / 2) * drawn.std()
+        rows.append([evidence.fit.names[j], level, *(drawn.mean() + np.array([0, -reach, reach]))])
+    return pd.DataFrame(rows, columns=["covariate", "level", "coefficient", "lower", "upper"])
+
+
+def _as_ratios(frame: pd.DataFrame, fit: Fit) -> pd.DataFrame:
+    """Where the coefficients are logs, their exponentials."""
+    with np.errstate(over="ignore"):
+        return (
+            frame.assign(**np.exp(frame[["coefficient", "lower", "upper"]]))
+            if fit.training.family.ratio
+            else frame
+        )
+
+
+def covariates_table(frame: pd.DataFrame, evidence: Evidence) -> Table:
+    fit = evidence.fit
+    training = fit.training
+    frame = _as_ratios(frame, fit)
+    rows = [
+        (
+            False,
+            [
+                f"{name} = {level}" if isinstance(level, str) else name,
+                rounded(value, 4),
+                f"{rounded(low, 4)} to {rounded(high, 4)}",
+            ],
+        )
+        for name, level, value, low, high in frame.itertuples(index=False)
+    ]
+    bases = [
+        f"{fit.names[j]} = {levels[0]}"
+        for j, levels in fit.schema.levels.items()
+        if training.covariates[j] or training.modifiers[j]
+    ]
+    remarks = [f"Levels are against {', '.join(bases)}."] * bool(bases)
+    remarks += ["A modifier's effect is its mean over the rows."] * bool(training.modifiers.any())
+    heading = training.family.ratio or "coefficient"
+    header = ["", heading, f"{percent(evidence.level)} interval"]
+    return Table("Covariates", header, rows, remarks, frame.rename(columns={"coefficient": heading}))
+
+
+def describe_telling(frame: pd.DataFrame, evidence: Evidence) -> list[str]:
+    """A sentence for each selectable column whose being missing has a clear effect."""
+    fit = evidence.fit
+    sentences = []
+    telling = frame[frame["covariate"].isin(np.array(fit.names, object)[fit.training.telling])]
+    for name, _, *change in telling.itertuples(index=False):
+        value, low, high = change
+        if abs(value) > _CLEAR * (high - value) / ndtri((1 + evidence.level) / 2):
+            size, least, most = alike(*(change if value > 0 else [-value, -high, -low]))
+            sentences.append(
+                f"A missing value of {name} {'raises' if value > 0 else 'lowers'} "
+                f"{'the ' * bool(fit.training.family.ratio)}{latent_name(fit)} by {size} ({least} to "
+                f"{most}), so those values are not missing at random. The fit allows for that."
+            )
+    return sentences

@@ -1,0 +1,136 @@
+"""The paragraph of methods that a paper needs, for one fit."""
+
+import numpy as np
+
+from agp.analysis.diagnostics import worst_figures
+from agp.analysis.evidence import Evidence
+from agp.analysis.fit import Fit
+from agp.analysis.sets import LEAST_PURITY
+from agp.data.families import BINARY, COUNT, SURVIVAL
+from agp.data.repeats import NO_REPEAT
+from agp.data.words import listed, plural
+from agp.reporting.layout import percent
+from agp.reporting.response import modelled
+
+_PAPER = "Vo G, Pati D. Sparse additive Gaussian process with soft interactions. arXiv:1607.02670."
+_SETS = (
+    "Wang G, Sarkar A, Carbonetto P, Stephens M. A simple new approach to variable selection in regression, "
+    "with application to genetic fine mapping. J R Stat Soc B 2020;82:1273-1300."
+)
+# A paper names every column that was adjusted for, up to this many.
+_MOST_NAMED = 40
+
+
+def _named(fit: Fit, columns: np.ndarray | list[int]) -> str:
+    return listed(np.array(fit.names, object)[columns].tolist(), most=_MOST_NAMED)
+
+
+def _response(fit: Fit) -> str:
+    outcome = fit.training.outcome
+    variables = f"a function of {plural(fit.training.selectable.sum(), 'candidate variable')}"
+    if outcome.family == BINARY:
+        return f"The log odds of {modelled(fit)} were modelled as {variables}."
+    if outcome.family == COUNT:
+        offset = f", with the logarithm of {outcome.exposure_name or 'the exposure'} as an offset"
+        return (
+            f"The counts of {fit.target} were modelled as negative binomial, with a log rate that is "
+            f"{variables}{offset * bool(len(outcome.exposure))}."
+        )
+    errors = "normal errors"
+    if fit.settings.observation == "robust":
+        errors = "errors that may be heavy-tailed, skewed or heteroscedastic, or include outliers"
+    censored = int(np.count_nonzero(outcome.censoring))
+    censoring = f" The response was censored in {plural(censored, 'observation')}." * bool(censored)
+    if outcome.family == SURVIVAL:
+        return (
+            f"In an accelerated failure time model, the logarithm of {fit.target} was {variables}, plus "
+            f"{errors}.{censoring}"
+        )
+    return f"We modelled {fit.target} as {variables}, plus {errors}.{censoring}"
+
+
+def _design(fit: Fit) -> list[str]:
+    training = fit.training
+    sentences = {
+        "We adjusted linearly for {}.": training.covariates,
+        "We adjusted for {}, which could also modify the other variables' effects.": training.modifiers,
+        "Each level of {} had a random intercept.": training.grouping,
+        "Indicators of being missing, chosen by stepwise regression, were fitted for {}.": training.telling,
+        "We used the natural logarithms of {}.": np.isin(np.arange(len(fit.names)), fit.schema.logs),
+    }
+    found = [text.format(_named(fit, mask)) for text, mask in sentences.items() if mask.any()]
+    if np.isnan(training.X[:, training.in_terms]).any():
+        found.append("Missing predictors were treated as uncertain, given the other predictors.")
+    if training.is_copy.any():
+        found.append("Variables that were exact copies of one another were merged.")
+    if np.ptp(training.weights):
+        found.append("Observations were weighted by their precision.")
+    return found
+
+
+def _sampler(fit: Fit) -> list[str]:
+    n_chains, n_draws = fit.draws.log_likelihood.shape
+    settings = fit.settings
+    terms = ", and of polynomial terms in single variables and pairs" * bool(
+        fit.draws.states.polynomials.size
+    )
+    kind = (
+        "the Metropolis-Hastings sampler of that paper"
+        if settings.method == "paper"
+        else "reversible-jump MCMC"
+    )
+    burn_in = f" after {settings.burn_in:,} of burn-in" if settings.burn_in else ""
+    figures = worst_figures(fit.diagnostics.quantities).replace(" is ", " was ")
+    check = f"Over the monitored quantities, {figures}."
+    if fit.diagnostics.quantities.isna().any(axis=None):
+        check = "The chains were too short for convergence to be checked."
+    elif fit.diagnostics.problems:
+        check += " The fit did not pass all of its diagnostics, so its results are provisional."
+    return [
+        f"The function was a sum of up to {plural(settings.n_components, 'Gaussian process component')}, "
+        f"each in a few variables{terms}, under a sparsity prior.",
+        f"The posterior was sampled by {kind}{', with lasso updates of the amplitudes' * settings.lars}, in "
+        f"{plural(n_chains, 'chain')} of {plural(n_draws, 'draw')}{burn_in} (seed {fit.seed}).",
+        check,
+    ]
+
+
+def _reading(evidence: Evidence) -> list[str]:
+    selection = evidence.selection
+    effects = (
+        f"Effects are partial dependences, given as posterior means with {percent(evidence.level)} "
+        "equal-tailed credible intervals."
+    )
+    if selection.by_paper:
+        return ["Variables and pairs were selected by the share of components that held them.", effects]
+    rule = "when it exceeded 0.5"
+    if selection.fdr is not None:
+        rule = f"at an expected false discovery rate of {selection.fdr:g}"
+    return [
+        "The inclusion probability of a variable, or of a pair, is the share of draws in which its part of "
+        f"the functional ANOVA exceeded what noise alone would give; terms were selected {rule}.",
+        f"Correlated variables were gathered into {percent(evidence.set_level)} credible sets (Wang et al., "
+        f"2020), with a least absolute correlation of {LEAST_PURITY}.",
+        effects,
+    ]
+
+
+def methods_paragraph(evidence: Evidence) -> str:
+    fit = evidence.fit
+    training = fit.training
+    excluded = {
+        "with missing values or no weight": np.sum(training.places < 0),
+        "that repeated others exactly": np.sum(training.repeats != NO_REPEAT),
+    }
+    reasons = [f"{count:,} {why}" for why, count in excluded.items() if count]
+    opening = (
+        "We analysed "
+        f"{plural(len(training.y), 'observation')}{f', after excluding {listed(reasons)},' * bool(reasons)} "
+        "with the sparse additive Gaussian process of Vo and Pati (2016), as implemented in agp "
+        f"{fit.version}."
+    )
+    return " ".join([opening, _response(fit), *_design(fit), *_sampler(fit), *_reading(evidence)])
+
+
+def references(evidence: Evidence) -> list[str]:
+    return [_PAPER] if evidence.selection.by_paper else [_PAPER, _SETS]

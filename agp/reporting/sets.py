@@ -1,0 +1,88 @@
+"""Credible sets, and the pairs between them, as frames and tables."""
+
+import numpy as np
+import pandas as pd
+
+from agp.analysis.evidence import Evidence
+from agp.analysis.fit import Fit
+from agp.analysis.sets import VariableSet
+from agp.reporting.layout import UNSETTLED, Table, percent
+
+# A table or a sentence names at most this many of a set's members.
+_NAMED = 4
+
+
+def member_names(found: VariableSet, fit: Fit) -> tuple[str, ...]:
+    return tuple(fit.names[j] for j in found.members(fit.training.originals))
+
+
+def either(names: tuple[str, ...]) -> str:
+    """As in "a, b or c"."""
+    shown = (
+        list(names) if len(names) <= _NAMED else [*names[: _NAMED - 1], f"{len(names) - _NAMED + 1} others"]
+    )
+    return " or ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+
+
+def set_name(found: VariableSet, fit: Fit) -> str:
+    """A column's own name, or a set's members in brackets."""
+    return fit.names[found.columns[0]] if len(found.columns) == 1 else f"({either(member_names(found, fit))})"
+
+
+def is_settled(found: VariableSet, evidence: Evidence) -> bool:
+    return not evidence.unsettled.variables[list(found.columns)].any()
+
+
+def sets_frame(sets: list[VariableSet], fit: Fit) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "members": pd.Series([member_names(each, fit) for each in sets], dtype=object),
+            "probability": np.array([each.probability for each in sets]),
+            "purity": np.array([each.purity for each in sets]),
+        }
+    )
+
+
+def sets_table(evidence: Evidence) -> Table:
+    """Only those of several columns: the others are among the variables."""
+    fit = evidence.fit
+    shared = [each for each in evidence.sets if len(member_names(each, fit)) > 1]
+    has_marks = not all(is_settled(each, evidence) for each in shared)
+    rows = [
+        (
+            each.probability >= evidence.set_level,
+            [
+                either(member_names(each, fit)),
+                f"{each.probability:.2f}",
+                f"{evidence.group_scores(each.columns)[1]:.1%}",
+                f"{each.purity:.2f}",
+                *[UNSETTLED * (not is_settled(each, evidence))] * has_marks,
+            ],
+        )
+        for each in shared
+    ]
+    remark = (
+        "The probability is that at least one of a set matters; the data do not say which. "
+        "Purity is the least correlation between two of them."
+    )
+    if not all(is_credible for is_credible, _ in rows):
+        remark += f" A set under {evidence.set_level:g} is probable, but is no credible set."
+    header = ["", "probability", "strength", "purity", *[""] * has_marks]
+    title = f"{percent(evidence.set_level)} credible sets of correlated columns"
+    return Table(title, header, rows, [remark], sets_frame(evidence.sets, fit))
+
+
+def set_pairs_frame(evidence: Evidence) -> pd.DataFrame:
+    rows = [
+        (member_names(first, evidence.fit), member_names(second, evidence.fit), probability)
+        for first, second, probability in evidence.set_pairs
+    ]
+    return pd.DataFrame(rows, columns=["first", "second", "probability"])
+
+
+def set_pairs_table(evidence: Evidence) -> Table:
+    rows = [
+        (True, [f"{set_name(first, evidence.fit)} : {set_name(second, evidence.fit)}", f"{probability:.2f}"])
+        for first, second, probability in evidence.set_pairs
+    ]
+    return Table("Interactions between sets", ["", "probability"], rows, [], set_pairs_frame(evidence))
