@@ -1,5 +1,8 @@
 """The user's view of the draws."""
 
+from importlib import import_module
+from importlib.metadata import version
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -32,7 +35,7 @@ class Posterior:
 
     @property
     def kappa(self) -> np.ndarray:
-        """(chain, draw, component, slot): their inverse squared bandwidths, on standardised columns."""
+        """(chain, draw, component, slot): the inverse squared length-scales, on standardised columns."""
         return self._slots("kappa", 0)
 
     @property
@@ -121,6 +124,35 @@ class Posterior:
         arrays["log_marginal_likelihood"] = arrays.pop("log_likelihood")
         posterior = xarray.Dataset({name: (axes(name), array) for name, array in arrays.items()})
         posterior = posterior.assign_coords({axis: np.arange(size) for axis, size in posterior.sizes.items()})
+        return xarray.DataTree.from_dict({"posterior": posterior})
+
+    def to_inference_data(self) -> Any:
+        """The draws that can be summarised and traced, in the form that the installed ArviZ reads.
+
+        The arrays by component and by polynomial term are replaced by the counts ``live_components`` and
+        ``polynomial_terms``, since their order changes from draw to draw. A quantity that is the same in
+        every draw has no R-hat, and is left out too, even if it is listed below. `to_arviz` has them all.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            The first under ArviZ 0.x, and the second under ArviZ 1.x or with no ArviZ. Its ``posterior``
+            group has ``log_marginal_likelihood`` and the two counts; and where the model has them,
+            ``noise_variance``, ``linear_variance``, ``intercept_variance`` and ``dispersion``.
+        """
+        import xarray
+
+        every = self.to_arviz()["posterior"].to_dataset()
+        posterior = every.drop_dims(["component", "slot", "term", "side"]).assign(
+            live_components=(every["phi"] > 0).sum("component"),
+            polynomial_terms=(every["polynomial_variance"] > 0).sum("term"),
+        )
+        if not self._training.family.has_noise:
+            posterior = posterior.drop_vars("noise_variance")
+        posterior = posterior[[name for name, values in posterior.items() if np.ptp(values.data) > 0]]
+        # ArviZ is slow to import, and only its versions before 1.0 have a container of their own.
+        if find_spec("arviz") and version("arviz").startswith("0."):
+            return import_module("arviz").InferenceData(posterior=posterior)
         return xarray.DataTree.from_dict({"posterior": posterior})
 
     def _polynomials(self) -> np.ndarray:
