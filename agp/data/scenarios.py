@@ -64,11 +64,13 @@ class Scenario:
         The noise's standard deviation, where none is asked for. A count's rate is multiplied by a gamma
         variable of mean one and this SD, and a binary response has no noise.
     family : {"continuous", "censored", "binary", "count", "survival"}, default="continuous"
-        The function is the mean, the log odds, the log rate or the mean log time. A "censored" response is
-        not seen below zero. Survival times are censored at random, about a third of them if it is zero.
+        The kind of response. The function is the mean of a continuous or censored one, the log odds of a
+        binary one, the log rate of a count, and the mean log of a survival time. A "censored" response is not
+        seen below zero. Survival times are censored at random: about a third, if the function is near zero.
     visits : int, default=1
-        With more, each subject has this many rows in a run, and an intercept whose SD is `noise`. The last
-        column is then the subject's number, and the other odd columns are constant within subjects.
+        The number of consecutive rows for each subject. With more than one, each subject has an intercept
+        whose SD is `noise`, the last column is the subject's number, and the other odd columns are constant
+        within subjects.
 
     Examples
     --------
@@ -229,7 +231,7 @@ def simulate(
     scenario : str, Scenario or callable
         "paper3", "paper3_interactions", "paper5", "paper5_interactions", "friedman",
         "pure_interaction" or "pure_noise"; "binary", "count", "censored", "survival" or "repeated"; or your
-        own.
+        own, as a `Scenario` or as a function of X.
     n, p : int, default=100
         Rows and columns. Each column is uniform on [0, 1]. More rows leave the first ones as they were.
     noise : float, optional
@@ -237,6 +239,7 @@ def simulate(
     correlation : float, default=0
         Columns i and j are joined by a Gaussian copula with correlation ``correlation ** abs(i - j)``.
     random_state : int or NumPy generator, optional
+        An integer makes the problem repeatable. A model may safely be given the same one.
 
     Returns
     -------

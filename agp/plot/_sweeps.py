@@ -27,9 +27,17 @@ def recovery(
     ----------
     results : data frame, or the path of a ``results.csv``
         What `run_sweep` gave.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. The default is those of a new figure.
     score : str, default="exact"
         The share of fits with exactly the true variables; or any of the sweep's scores, such as "rmse".
     x : str, default="p"
+        The setting to put on the horizontal axis, such as "n", "p" or "noise".
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     results = results if isinstance(results, pd.DataFrame) else pd.read_csv(results)
     settings = results.columns[: results.columns.get_loc("replicate")].tolist()

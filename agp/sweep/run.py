@@ -76,8 +76,9 @@ def run_sweep(
     ----------
     spec : path or dict
         A TOML file, or its contents: ``scenario``, ``n`` and ``p``, and optionally ``noise``,
-        ``correlation``, ``replicates``, ``seed``, ``model``, ``rivals`` and ``scenarios``. A list is an
-        axis. In a dict, a rival may be an estimator, and a scenario a `Scenario` or a function.
+        ``correlation``, ``replicates``, ``seed``, ``model``, ``rivals`` and ``scenarios``. Where a setting
+        is a list, each of its values is tried. In a dict, a rival may be an estimator, and a scenario may be
+        a `Scenario` or a function.
     out : path
         The folder for the results. Calling again with it resumes, and repeats no finished fit.
     n_jobs : int, optional
