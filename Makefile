@@ -8,7 +8,7 @@ SCOREBOARD = $(if $(AGP_SCOREBOARD),--scoreboard "$(AGP_SCOREBOARD)")
 # pip compiles no bytecode here, so Python must keep its own, or each process would take three times as long to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-lowest lint bench accuracy mutants paper-speed scaling reproduce reproduce-quick install-check
+.PHONY: demo test test-slow test-lowest lint docs gallery bench accuracy mutants paper-speed scaling reproduce reproduce-quick install-check
 
 demo: .venv/.has-core
 	$(BIN)/agp demo --report demo.html
@@ -31,6 +31,15 @@ lint: .venv/.has-dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The site is built afresh each time, since the API reference follows the package and not the pages.
+docs: .venv/.has-docs
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir site/.doctrees docs site
+	@echo "Open site/index.html"
+
+gallery: .venv/.has-bench
+	$(BIN)/python docs/draw_gallery.py
 
 bench: .venv/.has-bench
 	$(BIN)/python -m bench.speed --docs docs $(SCOREBOARD)
@@ -71,9 +80,10 @@ $(BIN)/python:
 
 # A second environment, in which each of the package's dependencies is held at its lower bound.
 # pytest is held too, since its later versions refuse the way in which scikit-learn 1.6 lists its checks.
+# ArviZ 0.23 is added, since it reads another container than the later versions do.
 $(LOWEST)/.has-test: pyproject.toml
 	$(PYTHON) -m venv $(LOWEST)
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' $< > $(LOWEST)/bounds.txt
 	echo 'pytest==8.*' >> $(LOWEST)/bounds.txt
-	$(LOWEST)/bin/python -m pip install --quiet --no-compile --constraint $(LOWEST)/bounds.txt --editable '.[test]'
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile --constraint $(LOWEST)/bounds.txt --editable '.[test]' 'arviz==0.23.*'
 	touch $@
