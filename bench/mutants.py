@@ -45,6 +45,13 @@ MUTANTS = [
     Mutant(
         "A new component's place in a block", _BLOCKS, "log_ratio += math.log(empty_forth)", "pass", _ALONE
     ),
+    Mutant(
+        "An exchange's need of a way back",
+        "terms/reversible_jumps.py",
+        "if guide.neighbours[new, place] == old:",
+        "if True:",
+        "test_without_a_likelihood",
+    ),
     Mutant("A switch's odds", _ROBUST, "math.log(law[ODDS]) + ", ""),
     Mutant("A new value's proposal density", _ROBUST, "log_ratio -= _log_law(parameters[k], law)", "pass"),
     Mutant(

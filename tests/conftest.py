@@ -69,6 +69,32 @@ def untidy_model(untidy):
         return AGPRegressor(covariates=["age"], n_iter=500, random_state=0).fit(*untidy)
 
 
+@pytest.fixture(scope="session")
+def mixture():
+    """One of six near copies raises y by 1 a unit in women, and by 3 in men. Lead lowers it by 1."""
+    rng, n = np.random.default_rng(4), 120
+    pcb, lead = rng.normal(size=(2, n))
+    X = pd.DataFrame(pcb[:, None] + rng.normal(0, 0.002, (n, 6))).add_prefix("pcb")
+    X = X.assign(
+        pcb5=-X["pcb5"], lead=lead, lead_ppm=5 - 2 * lead, zinc=rng.normal(size=n), tin=rng.normal(size=n)
+    )
+    X = X.assign(age=rng.normal(size=n), sex=rng.choice(["f", "m"], n))
+    is_male = X["sex"] == "m"
+    return X, (pcb * (1 + 2 * is_male) - lead + 4 * X["age"] + 2 * is_male + rng.normal(0, 0.5, n)).rename(
+        "y"
+    )
+
+
+@pytest.fixture(scope="session")
+def mixture_model(mixture):
+    """Shared between tests: leave it as it is."""
+    groups = {"PCBs": [f"pcb{j}" for j in range(5)], "=metals": ["lead_ppm", "zinc"], "idle": ["tin"]}
+    model = AGPRegressor(
+        covariates="age", modifiers="sex", variable_groups=groups, n_iter=600, random_state=0
+    )
+    return model.fit(*mixture)
+
+
 @pytest.fixture
 def always_low_rank(monkeypatch):
     monkeypatch.setattr(choice, "MOST_DENSE", 0)

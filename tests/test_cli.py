@@ -101,7 +101,7 @@ def test_a_model_without_names_takes_the_columns_in_order_and_says_so(X, y):
         ("fit trial.csv --target site", "'north' is not a number. The response must be numeric"),
         ("fit trial.csv --target response --covariate response", "cannot be a covariate"),
         ("fit trial.csv --target response --report absent/fit.html", "no folder"),
-        ("fit gap.csv --target y --weight w", "line 3, column 'w': '-1' is no weight"),
+        ("fit weights.csv --target y --weight w", "line 3, column 'w': '-1' is no weight"),
         ("report trial.csv", "not an agp model file"),
         ("fit trial.csv --target response --drop site --out absent/fit.agp", "no folder"),
         ("fit trial.csv --target response --drop site --out trial.csv", "would overwrite an input"),
@@ -115,6 +115,7 @@ def test_a_model_without_names_takes_the_columns_in_order_and_says_so(X, y):
     ],
 )
 def test_a_mistake_exits_with_2_and_one_message_before_any_fit(folder, command, message):
+    (folder / "weights.csv").write_text("x,y,w\n1,2,1\n2,3,-1\n4,5,1\n")
     (folder / "gap.csv").write_text("x,y,w\n1,2,1\noops,3,-1\n4,5,1\n")
     (folder / "short.csv").write_text("x,y\n1,2\n")
     result = run(*command.split())

@@ -20,7 +20,7 @@ from agp.data.families import BINARY
 from agp.data.frames import DATE, NUMBER, as_dates, level_name, require
 from agp.data.schema import Schema, logarithms
 from agp.model.functions import Functions
-from agp.model.points import Moved, Points
+from agp.model.points import Moved, Points, whole_rows
 from agp.sampling.draws import Draws
 
 # Draws of F with few rows, and with many; and the products in each component's prior draw.
@@ -141,6 +141,17 @@ class Effects:
         drawn, population = self._drawn
         moved = self._standardised(settings)
         return population.probabilities(drawn, moved) if population and not latent else self._latent(moved)
+
+    def of_being_missing(self, j: int) -> np.ndarray:
+        """(draws,): the mean change in F when some rows that have a column's value lose it."""
+        design = self._draws.design
+        X = self._training.X
+        known = X[design.order[~np.isnan(X[design.order, j])][:_BACKGROUND]]
+        both = np.vstack([known, known])
+        both[len(known) :, j] = np.nan
+        moving = self._drawn[0].holding(np.arange(X.shape[1]) == j)
+        before, after = np.hsplit(moving.at(whole_rows(design.rows(both), len(both))), 2)
+        return self._training.y_scale * np.mean(after - before, axis=1)
 
     def estimates(self, draws: np.ndarray, level: float, latent: bool = False) -> np.ndarray:
         """The effect, lower and upper, (3, points), from draws of `at` or of its differences."""

@@ -14,6 +14,8 @@ from agp.model.terms.basis import linear_term
 _NEAR_COPIES = 0.95
 # Those are sought among this many columns, the ones that the term follows most closely, and on so many rows.
 _MOST_SOUGHT, _ENOUGH_ROWS = 256, 2000
+# One does as well as all if the variance that it leaves is at most this many times what noise lends to them.
+_CHANCE = 3
 
 
 class LinearTerm:
@@ -47,7 +49,7 @@ class LinearTerm:
         return 1 / np.mean(1 / (noise[:, None] + w[:, None] * eigenvalues), axis=1)
 
     def _near_copies(self, slopes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Each cluster's columns, and their correlations with its first."""
+        """Each cluster's columns, and their correlations."""
         Z = self._data.rows.columns[:, : min(self._n, _ENOUGH_ROWS)]
         closeness = np.abs(Z @ (slopes.mean(axis=0) @ Z)) * (self._data.slope_shares > 0)
         columns = np.argsort(-closeness, kind="stable")[: min(_MOST_SOUGHT, np.count_nonzero(closeness))]
@@ -59,21 +61,23 @@ class LinearTerm:
             members = np.flatnonzero(is_free & are_near[first])
             if is_free[first] and len(members) > 1:
                 is_free[members] = False
-                yield columns[members], correlations[first, members]
+                yield columns[members], correlations[np.ix_(members, members)]
 
-    def gathered(self, slopes: np.ndarray, counted: np.ndarray) -> np.ndarray:
-        """The slopes, (draws, p), with near copies' given to the steepest of them, unless any of them counts.
+    def gathered(self, slopes: np.ndarray, unit: np.ndarray) -> np.ndarray:
+        """The slopes, (draws, p), with near copies' given to the steepest, where one column would do as well.
 
         The term shares an effect evenly among near copies, so that each has too little of it to be seen.
+        ``unit`` is the variance that noise lends to one slope, in each draw.
         """
         slopes = slopes.copy()
         for columns, correlations in self._near_copies(slopes):
-            draws = np.flatnonzero(~counted[:, columns].any(axis=1))
-            aligned = slopes[np.ix_(draws, columns)] * correlations
-            total = aligned.sum(axis=1)
-            steepest = np.argmax(aligned * total[:, None], axis=1)
+            own = slopes[:, columns]
+            alone = own @ correlations  # the slope with which each column would stand in for them all
+            lost = np.sum(own * alone, axis=1) - np.max(alone**2, axis=1)
+            draws = np.flatnonzero(lost <= _CHANCE * len(columns) * unit)
+            steepest = np.argmax(own[draws] * alone[draws], axis=1)
             slopes[np.ix_(draws, columns)] = 0
-            slopes[draws, columns[steepest]] = total * np.sign(correlations[steepest])
+            slopes[draws, columns[steepest]] = alone[draws, steepest]
         return slopes
 
     def slope_variances(self, w: np.ndarray, noise: np.ndarray, columns: np.ndarray) -> np.ndarray:

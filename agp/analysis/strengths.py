@@ -142,7 +142,6 @@ class _Tables(NamedTuple):
 
 
 def _with_linear_term(
-    slopes: np.ndarray,
     drawn: Functions,
     parts: Decomposition,
     some: np.ndarray,
@@ -154,6 +153,8 @@ def _with_linear_term(
     """For the draws that have that term, in which every column is in play."""
     row, place = np.nonzero(parts.variables[some] >= 0)
     at = (some[row], place)
+    slope_unit = np.maximum(noise[some, None] / drawn.noise.shape[1], SMALLEST_UNIT)
+    slopes = linear.gathered(drawn.slopes[some], slope_unit[:, 0])
     held = (row, parts.variables[at])
     own = parts.total_effects[at]
 
@@ -164,7 +165,6 @@ def _with_linear_term(
     effects[held] += own
 
     # Any variable counts past the slopes' threshold; one that another term holds, past a lower one.
-    slope_unit = np.maximum(noise[some, None] / drawn.noise.shape[1], SMALLEST_UNIT)
     counted = effects > SLOPE_THRESHOLD * slope_unit * clustering
     large = np.flatnonzero(counted.any(axis=0))
     uncertain = SLOPE_THRESHOLD * linear.slope_variances(drawn.variances[some, LINEAR], noise[some], large)
@@ -225,11 +225,7 @@ def _measure(states: State, solver: Solver, linear: LinearTerm, rng: np.random.G
         )
     ]
     if len(some := np.flatnonzero(has_linear)):
-        given = drawn, parts, some, thresholds, noise, clustering[some], linear
-        slopes = drawn.slopes[some]
-        tables = _with_linear_term(slopes, *given)
-        if not np.array_equal(gathered := linear.gathered(slopes, tables.counted), slopes):
-            tables = _with_linear_term(gathered, *given)
+        tables = _with_linear_term(drawn, parts, some, thresholds, noise, clustering[some], linear)
         variance[some] = np.maximum(tables.variance, _TINY)
         counted[some] = np.take_along_axis(tables.counted, parts.variables[some], axis=1)
         shares = np.clip(tables.effects / variance[some, None], 0, 1)

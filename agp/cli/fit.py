@@ -138,6 +138,7 @@ def fit(
             "logs": [name for name in used if name in asked.log],
             "logged_response": roles.target if roles.target in asked.log else None,
             "complete_rows": complete_rows,
+            "weight": roles.weight,
         }
         conventions = table.assumed | {name: value for name, value in conventions.items() if value}
         source = Source(tuple(said), conventions, np.array(table.lines))

@@ -17,14 +17,17 @@ _LEVEL = 0.05
 _MOST_STEPS, _ROWS_PER_STEP = 25, 8
 # It sees only this many of the columns' values: those that correlate most with the response.
 _MOST_RIVALS = 200
+# A parabola stops rising at this, lest it fit only the farthest rows.
+_LARGEST_SQUARE = 4
 
 
 def _rivals(training: Training, scores: np.ndarray) -> np.ndarray:
     """(rows, features): lines and parabolas in the numeric columns, which may explain the same."""
     blocks = column_blocks(*training.X.shape)
     sizes = np.concatenate([scores @ np.nan_to_num(standardised_columns(training, part)) for part in blocks])
-    Z = np.nan_to_num(standardised_columns(training, np.argsort(-np.abs(sizes))[:_MOST_RIVALS]))
-    return np.hstack([Z, np.minimum(Z**2, 4)])
+    Z = standardised_columns(training, np.argsort(-np.abs(sizes))[:_MOST_RIVALS])
+    features = np.ma.masked_invalid(np.hstack([Z, np.minimum(Z**2, _LARGEST_SQUARE)]))
+    return (features - features.mean(axis=0)).filled(0)  # so that none marks the missing rows
 
 
 def find_telling(training: Training) -> np.ndarray:

@@ -36,8 +36,8 @@ def refuse(
 
 def warn_of_far_values(
     X: np.ndarray, sds: np.ndarray, columns: Sequence[str] | None, effect: str, source: Source
-) -> None:
-    """Warn where a few values, such as a code for "missing", dwarf the rest of their column."""
+) -> np.ndarray:
+    """Warn where a few values, such as a code for "missing", dwarf the rest. Returns those columns."""
     ordered = np.sort(X, axis=0)  # with the missing values last
     counts = len(X) - np.isnan(ordered).sum(axis=0)
     each = np.arange(X.shape[1])
@@ -55,3 +55,4 @@ def warn_of_far_values(
             f"{X[row, j]:g}, while half of the rows lie from {low[j]:g} to {high[j]:g}. {effect}: correct "
             f"such values, or transform the column, say by its logarithm.{others}",
         )
+    return squeezed

@@ -35,13 +35,15 @@ def warn_of_reordered_rows(**given: Any) -> None:
             return
 
 
-def warn_of_far_rows(
-    training: Training, X: np.ndarray, y: np.ndarray, labels: list[str] | None, target: str, source: Source
+def warn_of_odd_values(
+    training: Training, X: np.ndarray, y: np.ndarray, schema: Schema, target: str, source: Source
 ) -> None:
     kept = training.kept
     scales = np.where(training.categorical | training.covariates, np.inf, training.x_scale)
     X = X if kept.all() else np.where(kept[:, None], X, np.nan)
-    warn_of_far_values(X, scales, labels, "That can hide the column's effect", source)
+    named = warn_of_far_values(X, scales, schema.labels, "That can hide the column's effect", source)
+    if source.lines is None:  # a file's reader has looked for them
+        _warn_of_codes(training, schema, named)
     if training.outcome.family != CONTINUOUS:
         return
     spread = training.standardised_y.std()  # more than one if the scale leaves out wild values
@@ -51,11 +53,13 @@ def warn_of_far_rows(
     warn_of_far_values(np.where(kept, y, np.nan)[:, None], scales, [target], effect, source)
 
 
-def warn_of_codes(training: Training, schema: Schema) -> None:
+def _warn_of_codes(training: Training, schema: Schema, named: np.ndarray) -> None:
     """Only a column that has a large, round number at one end is looked at, since X may be wide."""
     ends = np.abs([np.fmin.reduce(training.X), np.fmax.reduce(training.X)]).clip(max=1e15)
     is_round = np.isclose(ends, ends.round(_CODE_DECIMALS), rtol=1e-7) & (ends >= _SMALLEST_CODE)
-    columns = np.setdiff1d(np.flatnonzero(is_round.any(axis=0) & ~training.categorical), schema.dates)
+    columns = np.setdiff1d(
+        np.flatnonzero(is_round.any(axis=0) & ~training.categorical), [*schema.dates, *named]
+    )
     found = {j: codes for j in columns.tolist() if (codes := likely_codes(training.X[:, j]))}
     for j, codes in list(found.items())[:1]:
         others = f" Columns like it: {len(found) - 1} more." * (len(found) > 1)

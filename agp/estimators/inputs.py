@@ -100,9 +100,7 @@ def read_training(
         training = replace(training, telling=find_telling(training))
     for sentence in describe_repeats(repeats, source):
         warn(sentence)
-    cautions.warn_of_far_rows(training, table, y, labels, response_name(given), source)
-    if source.lines is None:  # a file's reader has looked for them
-        cautions.warn_of_codes(training, schema)
+    cautions.warn_of_odd_values(training, table, y, schema, response_name(given), source)
     warn_of_a_better_family(training)
     cautions.warn_of_identifiers(training, schema, declared)
     cautions.warn_of_collinear_covariates(training, schema)

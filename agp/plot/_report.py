@@ -178,7 +178,7 @@ def _contents(model: AGPBase, evidence: Evidence) -> dict[str, Any]:
             list(_interactions(model, evidence, summary)),
         ),
         Section("Overall effects", tables("groups", "group_members"), list(_mixtures(model, evidence))),
-        Section("Adjustments", tables("covariates", "random_intercepts"), []),
+        Section("Adjustments", tables("covariates", "missing", "random_intercepts"), []),
     ]
     return {
         "target": fit.target,

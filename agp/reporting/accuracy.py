@@ -37,7 +37,7 @@ def describe_credit(fit: Fit) -> list[str]:
 
 def _coverage(rows: pd.DataFrame, level: float) -> str:
     share = rows["observed"].between(rows["lower"], rows["upper"]).mean()
-    return f"The {percent(level)} intervals hold {share:.0%} of the rows."
+    return f"The {percent(level)} prediction intervals hold {share:.0%} of the rows."
 
 
 def _continuous(fit: Fit, rows: pd.DataFrame, level: float) -> str:

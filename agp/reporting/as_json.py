@@ -8,7 +8,7 @@ import pandas as pd
 from agp.analysis.evidence import Evidence
 from agp.analysis.selection import PROBABILITY
 from agp.data.repeats import NO_REPEAT
-from agp.reporting.covariates import describe_telling
+from agp.reporting.missingness import describe_missing
 from agp.reporting.noise import noise_as_json
 from agp.reporting.response import response_as_json
 from agp.reporting.sets import member_names
@@ -56,6 +56,7 @@ def findings_as_json(evidence: Evidence, summary: Summary) -> dict[str, Any]:
         "overall": _plain(summary.overall).to_dict(),
         "modifiers": summary.modifiers.to_dict("records"),
         "covariates": _plain(summary.covariates).to_dict("records"),
+        "missing": summary.missing.to_dict("index"),
         "noise": noise_as_json(evidence) if fit.training.family.has_noise else None,
         "repeated_rows": fit.source.numbers(np.flatnonzero(fit.training.repeats != NO_REPEAT)),
         "unsettled": {
@@ -65,5 +66,5 @@ def findings_as_json(evidence: Evidence, summary: Summary) -> dict[str, Any]:
             "interactions": names[selection.pairs[fit.unsettled.pairs]].tolist(),
         },
         "problems": fit.diagnostics.problems,
-        "warnings": [*fit.source.remarks, *describe_telling(summary.covariates, evidence)],
+        "warnings": [*fit.source.remarks, *describe_missing(summary.missing, evidence)],
     }

@@ -7,6 +7,9 @@ from agp.data.families import BINARY, COUNT, SURVIVAL
 from agp.reporting.layout import alike, percent, rounded
 from agp.reporting.response import modelled
 
+# An interval that reaches past zero by less than this share of its other end is on one side of it.
+_NEGLIGIBLE = 0.01
+
 
 def subject(fit: Fit) -> str:
     """What rises or falls."""
@@ -32,20 +35,30 @@ def effect_cells(change: np.ndarray, fit: Fit) -> list[str]:
     return [estimate, f"{low} to {high}"]
 
 
+def _direction(change: np.ndarray) -> int:
+    """1 or -1; or 0, if the interval reaches well to both sides. One that ends at zero has a direction."""
+    _, low, high = change
+    return 1 if -low < _NEGLIGIBLE * high else -1 if high < _NEGLIGIBLE * -low else 0
+
+
 def describe_change(change: np.ndarray, fit: Fit, level: float | None = None) -> str:
     """As in "y rises by 1.2 (0.9 to 1.5)". Given the level, it says what the interval is."""
     interval = f"{percent(level)} interval " if level else ""
-    is_binary = fit.training.outcome.family == BINARY
+    with np.errstate(divide="ignore"):
+        direction = _direction(np.log(change) if _is_ratio(fit) else change)
+    verb = {1: "rises", -1: "falls", 0: "shows no clear change"}[direction]
     if _is_ratio(fit):
-        verb = "rises" if change[1] > 1 else "falls" if change[2] < 1 else "changes"
         estimate, low, high = alike(change[0], change[1], change[2], is_ratio=True)
+        if not direction:
+            return f"{subject(fit)} {verb} (a ratio of {estimate}; {interval}{low} to {high})"
         return f"{subject(fit)} {verb} to {estimate} times what it was ({interval}{low} to {high})"
-    verb = "rises" if change[1] > 0 else "falls" if change[2] < 0 else "changes"
-    sizes = -change[[0, 2, 1]] if verb == "falls" else change
+    is_binary = fit.training.outcome.family == BINARY
+    sizes = -change[[0, 2, 1]] if direction < 0 else change
     estimate, low, high = alike(*(sizes * (100 if is_binary else 1)))
-    text = (
-        f"{subject(fit)} {verb} by {estimate}{' percentage points' * is_binary} ({interval}{low} to {high})"
-    )
+    estimate += " percentage points" * is_binary
+    if not direction:
+        return f"{subject(fit)} {verb} ({estimate}; {interval}{low} to {high})"
+    text = f"{subject(fit)} {verb} by {estimate} ({interval}{low} to {high})"
     if name := fit.source.logged_response:
         growth = 100 * np.expm1(change[0])
         text += f", which makes {name} {rounded(abs(growth), 2)}% {'higher' if growth > 0 else 'lower'}"

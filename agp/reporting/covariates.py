@@ -1,4 +1,4 @@
-"""The coefficients of the covariates, the modifiers, and any effects of being missing."""
+"""The coefficients of the covariates and the modifiers."""
 
 import numpy as np
 import pandas as pd
@@ -8,12 +8,9 @@ from agp.analysis.evidence import QUARTILES, Evidence
 from agp.analysis.fit import Fit
 from agp.analysis.pooling import mixed_estimates
 from agp.data.covariates import VALUE, Term
-from agp.reporting.layout import Table, alike, percent, rounded
-from agp.reporting.response import latent_name
+from agp.reporting.layout import Table, alike, percent
 
 MISSING = "(missing)"
-# An effect of being missing gets a sentence if it is this many posterior SDs from zero.
-_CLEAR = 2.58
 
 
 def _of_modifier(term: Term, fit: Fit) -> np.ndarray:
@@ -33,6 +30,8 @@ def _draws(fit: Fit) -> dict[tuple[int, str | None], np.ndarray]:
     training = fit.training
     found = {}
     for term, drawn in zip(fit.draws.design.covariates.terms, fit.selection.coefficients.T[1:], strict=True):
+        if training.telling[term.column]:
+            continue
         level = fit.schema.levels[term.column][term.level] if term.level >= 0 else None
         name = None if term.level == VALUE else MISSING if level is None else level
         is_shared = training.modifiers[term.column] and (term.level == VALUE or term.level >= 0)
@@ -67,17 +66,12 @@ def covariates_table(frame: pd.DataFrame, evidence: Evidence) -> Table:
     fit = evidence.fit
     training = fit.training
     frame = _as_ratios(frame, fit)
-    rows = [
-        (
-            False,
-            [
-                f"{name} = {level}" if isinstance(level, str) else name,
-                rounded(value, 4),
-                f"{rounded(low, 4)} to {rounded(high, 4)}",
-            ],
+    rows = []
+    for name, level, value, low, high in frame.itertuples(index=False):
+        estimate, least, most = alike(value, low, high, bool(training.family.ratio))
+        rows.append(
+            (False, [f"{name} = {level}" if isinstance(level, str) else name, estimate, f"{least} to {most}"])
         )
-        for name, level, value, low, high in frame.itertuples(index=False)
-    ]
     bases = [
         f"{fit.names[j]} = {levels[0]}"
         for j, levels in fit.schema.levels.items()
@@ -88,20 +82,3 @@ def covariates_table(frame: pd.DataFrame, evidence: Evidence) -> Table:
     heading = training.family.ratio or "coefficient"
     header = ["", heading, f"{percent(evidence.level)} interval"]
     return Table("Covariates", header, rows, remarks, frame.rename(columns={"coefficient": heading}))
-
-
-def describe_telling(frame: pd.DataFrame, evidence: Evidence) -> list[str]:
-    """A sentence for each selectable column whose being missing has a clear effect."""
-    fit = evidence.fit
-    sentences = []
-    telling = frame[frame["covariate"].isin(np.array(fit.names, object)[fit.training.telling])]
-    for name, _, *change in telling.itertuples(index=False):
-        value, low, high = change
-        if abs(value) > _CLEAR * (high - value) / ndtri((1 + evidence.level) / 2):
-            size, least, most = alike(*(change if value > 0 else [-value, -high, -low]))
-            sentences.append(
-                f"A missing value of {name} {'raises' if value > 0 else 'lowers'} "
-                f"{'the ' * bool(fit.training.family.ratio)}{latent_name(fit)} by {size} ({least} to "
-                f"{most}), so those values are not missing at random. The fit allows for that."
-            )
-    return sentences

@@ -9,18 +9,21 @@ import pandas as pd
 from agp.analysis.contrasts import BETWEEN_QUARTILES, Contrast, find_contrast, quartile_settings
 from agp.analysis.effects import ESTIMATES
 from agp.analysis.evidence import Evidence, SetPair
+from agp.analysis.selection import PROBABILITY
 from agp.analysis.sets import VariableSet
 from agp.data.words import listed, plural
 from agp.reporting.accuracy import describe_credit
 from agp.reporting.changes import describe_change, effect_cells, effect_heading, subject
-from agp.reporting.covariates import describe_telling
 from agp.reporting.groups import value_text
 from agp.reporting.layout import UNSETTLED, Table, percent
+from agp.reporting.missingness import describe_missing
 from agp.reporting.sets import either, is_settled, member_names, set_name
 from agp.reporting.summary import Summary
 
 # A term that is not selected is still worth a word from this probability.
 _POSSIBLE = 0.25
+# Under this, the opening says "probably".
+_SURE = 0.9
 # The strongest findings get a sentence each, and more of them a row in the table of effects.
 _DESCRIBED, _TABULATED = 6, 30
 # A pair's sentence gives one side's effect at these quantiles of the other.
@@ -60,15 +63,17 @@ def _opening(evidence: Evidence) -> str:
     alone = sum(len(each.columns) == 1 for each in evidence.findings)
     shared = len(evidence.findings) - alone
     sets = f"{'one set' if shared == 1 else f'{shared} sets'} of correlated variables"
+    probably = "probably " * any(each.probability < _SURE for each in evidence.findings)
     if alone:
-        text = f"{alone:,} of {total} {'matters' if alone == 1 else 'matter'} for {fit.target}"
+        text = f"{alone:,} of {total} {probably}{'matters' if alone == 1 else 'matter'} for {fit.target}"
         text += f", and so {'does' if shared == 1 else 'do'} {sets}." if shared else "."
     elif shared:
-        text = f"Among {total}, {sets} {'matters' if shared == 1 else 'matter'} for {fit.target}."
+        text = f"Among {total}, {sets} {probably}{'matters' if shared == 1 else 'matter'} for {fit.target}."
     else:
         text = f"None of the {total} shows a clear effect on {fit.target}."
-    adjusted = [fit.names[j] for j in np.flatnonzero(training.covariates | training.modifiers)]
-    text += f" The results are adjusted for {listed(adjusted)}." * bool(adjusted)
+    if adjusted := [fit.names[j] for j in np.flatnonzero(training.covariates | training.modifiers)]:
+        named = listed(adjusted) if len(adjusted) <= _DESCRIBED else plural(len(adjusted), "covariate")
+        text += f" The results are adjusted for {named}."
     return text + f" Ranges in brackets are {percent(evidence.level)} credible intervals."
 
 
@@ -92,7 +97,7 @@ def _of_finding(finding: VariableSet, contrast: Contrast, evidence: Evidence) ->
     names = member_names(finding, evidence.fit)
     text = _effect_sentence(finding, contrast, evidence)
     if len(finding.columns) > 1:
-        chance = evidence.selection.variables[finding.columns[0], 0]
+        chance = evidence.selection.variables[finding.columns[0], PROBABILITY]
         text = (
             f"These correlate by at least {np.floor(100 * finding.purity) / 100:.2f}, and the data do not "
             f"say for sure which of them acts. The likeliest is {names[0]} ({chance:.2f}). {text}"
@@ -235,6 +240,6 @@ def answer(evidence: Evidence, summary: Summary) -> Answer:
         _of_pairs(evidence, summary.interactions),
         [_of_pair(pair, evidence) for pair in evidence.interactions[:_DESCRIBED]],
         _of_groups(evidence, summary),
-        [*summary._overall, *describe_telling(summary.covariates, evidence), *describe_credit(evidence.fit)],
+        [*summary._overall, *describe_missing(summary.missing, evidence), *describe_credit(evidence.fit)],
         _effects_table(contrasts, evidence),
     )

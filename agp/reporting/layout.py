@@ -30,7 +30,7 @@ def rounded(value: float, digits: int = 3) -> str:
 
 
 def alike(estimate: float, low: float, high: float, is_ratio: bool = False) -> list[str]:
-    """An estimate and its interval, to the decimal that gives the interval's width two digits.
+    """An estimate and its interval, to the decimal that gives half of its width two digits.
 
     >>> alike(1.2345, 0.987, 1.4321), alike(15234.0, 14010.0, 16999.0)
     (['1.23', '0.99', '1.43'], ['15,200', '14,000', '17,000'])
@@ -38,7 +38,7 @@ def alike(estimate: float, low: float, high: float, is_ratio: bool = False) -> l
     values = [estimate, low, high]
     if not 1e-6 < high - low < 1e9 or (is_ratio and 20 * low < high):  # whose low end needs its own digits
         return list(map(rounded, values))
-    decimals = 1 - math.floor(math.log10(high - low))
+    decimals = 1 - math.floor(math.log10((high - low) / 2))
     return [f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}" for value in values]
 
 

@@ -10,6 +10,7 @@ from agp.data.families import BINARY, COUNT, SURVIVAL
 from agp.data.repeats import NO_REPEAT
 from agp.data.words import listed, plural
 from agp.reporting.layout import percent
+from agp.reporting.notes import why_left_out
 from agp.reporting.response import modelled
 
 _PAPER = "Vo G, Pati D. Sparse additive Gaussian process with soft interactions. arXiv:1607.02670."
@@ -119,7 +120,7 @@ def methods_paragraph(evidence: Evidence) -> str:
     fit = evidence.fit
     training = fit.training
     excluded = {
-        "with missing values or no weight": np.sum(training.places < 0),
+        f"with {why_left_out(fit.source)}": np.sum(training.places < 0),
         "that repeated others exactly": np.sum(training.repeats != NO_REPEAT),
     }
     reasons = [f"{count:,} {why}" for why, count in excluded.items() if count]

@@ -25,6 +25,13 @@ def describe_repeats(repeats: np.ndarray, source: Source) -> list[str]:
     ] * bool(len(rows))
 
 
+def why_left_out(source: Source) -> str:
+    """What the rows that were given, and not fitted, came with."""
+    if "complete_rows" in source.conventions:
+        return "a missing value" + " or no weight" * ("weight" in source.conventions)
+    return "no weight or no response"
+
+
 def _describe_copies(fit: Fit) -> list[str]:
     originals = fit.training.originals
     each = [
@@ -73,12 +80,7 @@ def describe_data(fit: Fit) -> list[str]:
         where = f"{plural(missing.any(axis=1).sum(), 'row')} of {plural(missing.any(axis=0).sum(), 'column')}"
         notes.append(f"Taken as missing at random: {plural(missing.sum(), 'cell')}, in {where}.")
     if left_out := int(np.sum(training.places < 0)):
-        why = (
-            "a missing value or no weight"
-            if "complete_rows" in fit.source.conventions
-            else "no weight or no response"
-        )
-        notes.append(f"Left out, with {why}: {plural(left_out, 'row')}.")
+        notes.append(f"Left out, with {why_left_out(fit.source)}: {plural(left_out, 'row')}.")
     if np.ptp(training.weights):
         notes.append("Rows are weighted by their precision. The noise is that of a row of mean weight.")
     return [*notes, *describe_repeats(training.repeats, fit.source), *_describe_solver(fit)]

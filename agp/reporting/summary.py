@@ -6,11 +6,12 @@ import pandas as pd
 from agp._kernels.state import NOISE
 from agp.analysis.diagnostics import compared, worst_figures
 from agp.analysis.evidence import Evidence
-from agp.analysis.selection import PROBABILITY, STRENGTH, Selection
+from agp.analysis.selection import PROBABILITY, STRENGTH
 from agp.data.words import plural
 from agp.reporting import groups, sets
-from agp.reporting.covariates import coefficients_frame, covariates_table, describe_telling
+from agp.reporting.covariates import coefficients_frame, covariates_table
 from agp.reporting.layout import UNSETTLED, Table, paragraphs, percent, rounded, wrapped
+from agp.reporting.missingness import describe_missing, missing_frame, missing_table
 from agp.reporting.noise import describe_noise, noise_sd, outliers
 from agp.reporting.notes import describe_data
 from agp.reporting.response import describe_response, intercepts_table, latent_name, random_intercepts
@@ -132,12 +133,15 @@ def _heading(evidence: Evidence) -> list[str]:
     ]
 
 
-def _key(selection: Selection) -> str:
+def _key(evidence: Evidence) -> str:
+    selection = evidence.selection
     rule = "probability above 0.5"
     if selection.by_paper:
         rule = "by the paper's rule, whose probabilities are shares of components"
     elif selection.fdr is not None:
         rule = f"at an expected false discovery rate of {selection.fdr:g}"
+    if evidence.fit.training.covariates.any():
+        return f"{rule}. Strength: share of the variance fitted beyond the covariates."
     return f"{rule}. Strength: share of the fitted function's variance."
 
 
@@ -176,7 +180,10 @@ class Summary:
         ``covariate``, its ``level`` if it is categorical, and the ``coefficient`` in the user's units, with
         the ``lower`` and ``upper`` ends of its interval. For a binary response, a count or a survival
         time, it is the log of an odds ratio, a rate ratio or a time ratio, and the text shows the ratio.
-        Modifiers are here too, and so is any column whose being missing has an effect.
+        Modifiers are here too.
+    missing : pandas.DataFrame
+        By variable, where the fit gave being missing an effect: that ``effect`` on the latent scale, with
+        ``lower`` and ``upper``, and whether its sign is ``clear``.
     random_intercepts : pandas.DataFrame
         By column: the median ``sd`` of its intercepts, on the latent scale, with ``lower`` and ``upper``.
     """
@@ -205,10 +212,11 @@ class Summary:
         self.group_members = groups.members_frame(evidence, self.groups)
         self.modifiers = groups.modifiers_frame(evidence)
         self.covariates = coefficients_frame(evidence)
+        self.missing = missing_frame(evidence)
         self.random_intercepts = random_intercepts(evidence)
 
         level = evidence.level
-        self._heading = [*_heading(evidence), *describe_telling(self.covariates, evidence)]
+        self._heading = [*_heading(evidence), *describe_missing(self.missing, evidence)]
         tables = {
             "variables": _terms_table("Variables", self.variables, level, _variable_remarks(evidence)),
             "sets": sets.sets_table(evidence),
@@ -218,12 +226,13 @@ class Summary:
             "group_members": groups.members_table(self.group_members),
             "modifiers": groups.modifiers_table(self.modifiers, evidence),
             "covariates": covariates_table(self.covariates, evidence),
+            "missing": missing_table(self.missing, evidence),
             "random_intercepts": intercepts_table(self.random_intercepts, evidence),
         }
         always = ["variables", "interactions"]
         self._tables = {name: table for name, table in tables.items() if table.rows or name in always}
         self._overall = groups.describe_overall(self.overall, evidence)
-        self._key = _key(selection)
+        self._key = _key(evidence)
 
     def __repr__(self) -> str:
         parts = [

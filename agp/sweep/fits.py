@@ -76,6 +76,8 @@ def run_fit(task: Task) -> Outcome:
             warnings.filterwarnings(
                 "ignore", "The response (has only two values|looks like counts)"
             )  # a rival's
+            if ours:  # the default names are a simulated problem's own
+                warnings.filterwarnings("ignore", "X has no column names")
             warnings.filterwarnings("error", "The fit was interrupted", ConvergenceWarning)
             start = time.perf_counter()
             model.fit(problem.X[:n], problem.y[:n], **limits)

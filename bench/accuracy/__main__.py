@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from bench.accuracy import answers, calibration, exactness, fits, noise, peers, responses, selection
+from bench.accuracy import answers, calibration, exactness, fits, noise, peers, responses, selection, sets
 
 ALONE = [
     selection.networks,
@@ -18,6 +18,7 @@ ALONE = [
     responses.kinds,
     responses.kinds_of_noise,
     exactness.ranks_of_kinds,
+    sets.copies,
 ]
 WITH_SCOREBOARD = [
     peers.scoreboard,
@@ -26,6 +27,7 @@ WITH_SCOREBOARD = [
     peers.public,
     peers.settling,
     responses.outcomes,
+    sets.planted_sets,
 ]
 
 

@@ -10,6 +10,7 @@ from agp import AGPRegressor
 from agp._kernels.state import State
 from agp.analysis.checks import FITTED, NOISE_VARIANCE, PAIR, VARIABLE, check_chains
 from agp.analysis.diagnostics import diagnostics
+from agp.analysis.evidence import Evidence
 from agp.analysis.selection import ERROR, select_terms
 from agp.analysis.thinning import Thinned
 from agp.data.standardise import standardise
@@ -77,8 +78,9 @@ def test_what_has_not_settled_is_named_and_marked(model, key, r_hat, ess, eviden
     assert evidence in problem
     assert f"the results for {named}. Raise n_iter, say to " in problem
     nothing = {"noise": False, "predictions": False, "variables": [], "interactions": []}
-    assert findings_as_json(fit, fit.selection)["unsettled"] == nothing | unsettled
-    text = str(Summary(fit, fit.selection))
+    summary = Summary(Evidence([fit]))
+    assert findings_as_json(Evidence([fit]), summary)["unsettled"] == nothing | unsettled
+    text = str(summary)
     marked = [line for line in text.splitlines() if "unsettled" in line]
     assert "chains agree" not in text
     assert len(marked) == (key != [FITTED])
@@ -94,7 +96,7 @@ def test_a_probability_with_a_large_monte_carlo_error_has_not_settled(model):
         "error of 0.060, which is over 0.05. Another seed may change the results for b."
         in fit.diagnostics.problems[0]
     )
-    assert Summary(fit, fit.selection).variables.query("not settled")["variable"].tolist() == ["b"]
+    assert Summary(Evidence([fit])).variables.query("not settled")["variable"].tolist() == ["b"]
 
 
 def test_the_advised_length_leaves_room_for_a_given_burn_in(X, y):

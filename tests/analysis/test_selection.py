@@ -69,6 +69,21 @@ def test_the_linear_term_does_not_select_every_column(rng):
     assert found.diffuse[0] > 0.9
 
 
+def test_the_linear_term_does_not_lose_a_slope_among_near_copies(rng):
+    X = rng.normal(size=(100, 32))
+    X[:, :30] = (X[:, :1] + 0.05 * X[:, :30]) * rng.choice([-1, 1], 30)
+    y = X[:, 0] + X[:, 30] + rng.normal(size=100)
+    found = selection_at(naive.state([], noise=1 / y.var(), linear=0.5, k=1), X, y)
+    assert found.variables[:30, PROBABILITY].sum() == pytest.approx(1, abs=0.05)
+    assert found.variables[:30, PROBABILITY].max() < 0.2
+
+
+def test_near_copies_whose_slopes_the_data_tell_apart_keep_them(rng):
+    X = rng.normal(size=(200, 2)) @ [[1, 1], [0, 0.25]]
+    y = X.sum(axis=1) + rng.normal(0, 0.1, 200)
+    assert selection_at(naive.state([], noise=0.01 / y.var(), linear=1, k=1), X, y).support.all()
+
+
 def test_a_slope_split_between_a_component_and_the_linear_term_is_counted_whole(rng):
     X = rng.normal(size=(100, 3))
     y = X @ [1, 1, 0] + rng.normal(0, 0.05, 100)

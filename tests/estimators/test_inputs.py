@@ -214,7 +214,7 @@ def test_the_papers_sampler_says_what_it_cannot_take(X, y):
         (lambda X, y: (X, y[::-1]), "X and y have the same index"),
         (lambda X, y: (X, y.mask(y.index == 5, -99_999)), "column 'response', row 5 .* holds -99999"),
         (lambda X, y: (X.assign(c=[f"P{i % 79}" for i in range(80)]), y), "79 levels in 80 rows"),
-        (lambda X, y: (X.assign(b=12 * X["a"]), y), "covariates are combinations of others"),
+        (lambda X, y: (X.assign(b=12 * X["a"]), y), "covariates 'a' and 'b' are combinations"),
     ],
 )
 def test_doubtful_data_gets_a_warning(X, y, change, message):

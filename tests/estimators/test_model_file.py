@@ -1,6 +1,7 @@
 import io
 import json
 import pickle
+import re
 import zipfile
 from pathlib import Path
 
@@ -32,6 +33,13 @@ def rewrite(path, member, change, compression=zipfile.ZIP_STORED):
             archive.writestr(name, content, compression if name == member else zipfile.ZIP_STORED)
 
 
+def stored_part(summary):
+    """Without the numbers in the parts that draw F again, whose draws can differ between machines."""
+    drawn = ("When ", "Groups", "Effects at each", "Being missing")
+    parts = str(summary).strip().split("\n\n")
+    return [re.sub(r"[-\d.\s]+", " ", part) if part.startswith(drawn) else part for part in parts]
+
+
 def test_a_loaded_model_is_exactly_the_saved_one(model, saved, X, tmp_path):
     loaded = load(str(saved))
     for method in ["predict", "predict_interval", "sample_y"]:
@@ -61,7 +69,7 @@ def test_numpy_arguments_are_saved_so_that_they_repeat_the_fit(X, y, tmp_path, g
 
 
 @pytest.mark.parametrize(
-    "sample", ["v1", "v1-low-rank", "v1-rough", "v2", "v3", "v4-binary", "v4-count", "v4-survival"]
+    "sample", ["v1", "v1-low-rank", "v1-rough", "v2", "v3", "v4-binary", "v4-count", "v4-survival", "v5"]
 )
 def test_a_file_of_each_released_format_opens_whole(sample):
     model, expected = load(SAMPLES / f"{sample}.agp"), json.loads((SAMPLES / f"{sample}.json").read_text())
@@ -75,7 +83,9 @@ def test_a_file_of_each_released_format_opens_whole(sample):
         model.predict_interval(rows), expected["intervals"], rtol=expected["tolerance"]
     )
     np.testing.assert_allclose(model.summary().covariates["coefficient"].tolist(), expected["coefficients"])
-    assert f"{model.summary()}\n" == (SAMPLES / f"{sample}.txt").read_text("utf-8")
+    assert stored_part(model.summary()) == stored_part((SAMPLES / f"{sample}.txt").read_text("utf-8"))
+    likeliest = model.summary().variables.iloc[0]
+    assert likeliest["variable"] in model.credible_sets(likeliest["probability"] / 2)["members"].sum()
 
 
 @pytest.mark.parametrize("sample", ["v1-low-rank", "v1-rough"])
@@ -138,6 +148,9 @@ def test_a_foreign_or_damaged_file_is_refused(saved, damage):
         ("polynomials.npy", lambda array: np.tile(array, 2), "shape of polynomials"),
         ("polynomials.npy", lambda array: 1 - array, "number of polynomials"),
         ("pairs.npy", lambda array: -array, "column in pairs"),
+        ("variable_keys.npy", lambda array: array + 6, "column in variable_keys"),
+        ("pair_draws.npy", lambda array: array + 10**6, "draw in pair_draws"),
+        ("originals.npy", lambda array: array - 1, "column in originals"),
         ("sizes.npy", lambda array: array + 40, "sizes"),
         ("y.npy", lambda array: array[:-1], "shape of y"),
         ("kappa.npy", lambda array: array * np.nan, "value in kappa"),

@@ -199,7 +199,7 @@ def spoilt(frame, row, column, value):
     ("change", "message"),
     [
         (lambda X, y: (spoilt(X, 3, "heat", -np.inf).to_numpy(), y), "infinity in column 2, row 3"),
-        (lambda X, y: (spoilt(X, 5, "b", "<LOD"), y), "Column 'b' of X holds '<LOD' in row 5"),
+        (lambda X, y: (spoilt(X, 5, "b", "2 mg"), y), "Column 'b' of X holds '2 mg' in row 5"),
         (lambda X, y: (spoilt(X, 5, "b", "12,5 mg").to_numpy(), y), "Column 4 of X holds '12,5 mg' in row 5"),
         (lambda X, y: (X.assign(b=["1,5", "2"] * 40), y), "'1,5' in row 0 .* a number stored as text"),
         (lambda X, y: (X, y, "age"), r"sample_weight must hold the values, as frame\['age'\]"),

@@ -1,6 +1,11 @@
+import base64
 import html
+import io
+import re
 import shutil
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from agp import AGPRegressor, load, plot
@@ -15,11 +20,25 @@ def test_it_opens_with_the_finding_and_a_loaded_model_gives_the_same_page(untidy
     plot.report(load(tmp_path / "fit.agp"), tmp_path / "b.html")
     page = (tmp_path / "a.html").read_text()
     assert page == (tmp_path / "b.html").read_text()
-    opening = page[: page.index("<img")]
-    assert all(
-        words in opening
-        for words in ["3 of 6 variables matter", "dose with site", "Adjusted for age", "identifiers: id"]
-    )
+    opening = page[: page.index("<table")]
+    expected = ["3 of 6 variables matter", "dose with site", "adjusted for age", "like an identifier"]
+    assert all(words in opening for words in expected)
+
+
+def test_its_tables_are_csv_in_which_a_name_is_no_formula(mixture_model, tmp_path):
+    plot.report(mixture_model, tmp_path / "fit.html", level=0.8)
+    page = (tmp_path / "fit.html").read_text()
+    files = {
+        name: pd.read_csv(io.BytesIO(base64.b64decode(content)))
+        for name, content in re.findall(r'download="(\w+).csv" href="data:text/csv;base64,([^"]*)"', page)
+    }
+    assert len(files) == page.count('class="table"') == 9
+    summary = mixture_model.summary(level=0.8)
+    assert files["groups"]["group"].tolist() == ["PCBs", "'=metals", "idle"]
+    np.testing.assert_allclose(files["groups"].iloc[:, 1:], summary.groups, rtol=1e-5)
+    assert files["variables"]["variable"].tolist() == summary.variables["variable"].tolist()
+    assert files["sets"]["members"][0] == "lead; lead_ppm"
+    assert "90%" not in page
 
 
 def test_it_says_so_when_nothing_was_found(rng, tmp_path):
@@ -49,11 +68,14 @@ def test_in_a_browser_it_needs_no_network_fits_the_screen_and_keeps_names_as_tex
             images = page.evaluate(
                 "[...document.images].map(image => [image.naturalWidth, image.clientWidth])"
             )
-            assert len(images) == 9
+            assert len(images) == 8
             assert all(natural > 0 and 300 < shown <= width for natural, shown in images)
+        with page.expect_download() as saving:
+            page.get_by_text("Save as CSV").first.click()
+        assert ODD[0] in pd.read_csv(saving.value.path())["variable"].tolist()
         assert page.title() == "What explains $y_$ <i>"
         assert ODD[0] in page.inner_text("#findings")
-        assert page.locator("script, i, dd b").count() == 0
+        assert page.locator("script, i, b").count() == 0
     assert set(events) == {path.as_uri()}
 
 

@@ -1,8 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from rich.cells import cell_len
 
 from agp import AGPRegressor
+from agp.analysis.evidence import Evidence
+from agp.estimators.base import fit_of
+from agp.reporting.noise import noise_sd
+from agp.reporting.summary import Summary
 
 
 def test_frames_agree_with_the_estimator(model):
@@ -47,14 +53,31 @@ def test_an_empty_selection_says_so(rng):
 
 
 @pytest.mark.parametrize("count", [2, 6])
-def test_copies_that_share_a_probability_are_pointed_out(model, rng, count):
+def test_the_first_of_several_copies_is_selected_and_they_share_a_set(model, rng, count):
     X = np.repeat(rng.uniform(size=(100, 2)), [count, 1], axis=1)
     copies = AGPRegressor(n_iter=400, random_state=0).fit(X, np.sin(5 * X[:, 0]) + rng.normal(0, 0.1, 100))
     noise = AGPRegressor(n_iter=400, random_state=0).fit(X, rng.normal(size=100))
-    said = f"and x{count - 1} are nearly copies, and share a probability: at least one matters"
-    assert said in " ".join(str(copies.summary()).split())
-    assert "copies" not in f"{noise.summary()} {model.summary()}"
-    assert count > 2 or copies.get_support()[:2].any()
+    assert copies.get_support(indices=True).tolist() == [0]
+    assert copies.credible_sets()["members"].tolist() == [tuple(f"x{j}" for j in range(count))]
+    assert {2: "* x0 or x1 ", 6: "* x0, x1, x2 or 3 others "}[count] in str(copies.summary())
+    assert "credible" not in f"{noise.summary()} {model.summary()}"
+    assert noise.credible_sets().empty
+
+
+@pytest.mark.parametrize(("diffuse", "shown"), [([0.03, 0, 0], False), ([0.03, 0, 0.2], True)])
+def test_a_thin_share_is_not_shown_beside_an_interval_that_excludes_it(model, diffuse, shown):
+    fit = fit_of(model)
+    fit = replace(fit, selection=fit.selection._replace(diffuse=np.array(diffuse)))
+    assert ("Spread thinly" in str(Summary(Evidence([fit])))) == shown
+
+
+def test_the_noise_lies_within_its_interval_however_skewed_its_draws(model):
+    fit = fit_of(model)
+    variances = fit.draws.states.variances.copy()
+    variances[:, :5, 0] = 1e4
+    draws = replace(fit.draws, states=fit.draws.states._replace(variances=variances))
+    sd, low, high = noise_sd(Evidence([replace(fit, draws=draws)]))
+    assert low < sd < high
 
 
 def test_a_notebook_gets_tables_in_which_names_stay_text(X, y):

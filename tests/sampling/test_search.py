@@ -31,6 +31,15 @@ def test_a_pair_with_no_main_effect_is_found(rng):
     assert len(np.unique(guide.pairs, axis=0)) == len(guide.pairs)
 
 
+def test_all_of_a_columns_near_copies_are_its_neighbours_and_the_closest_come_first(rng):
+    Z = rng.normal(size=(100, 60))
+    Z[:, 1:30] = Z[:, :1] + 0.1 * Z[:, 1:30]
+    Z[:, 30:40] = Z[:, :1] + Z[:, 30:40]
+    neighbours = guide_after(Z, Z[:, 0], [(1, {0: 0.1})], rng, updates=1).neighbours[0]
+    assert sorted(neighbours[neighbours >= 0]) == list(range(1, 30))
+    assert np.all(np.diff(np.abs(Z[:, 0] @ Z / np.linalg.norm(Z, axis=0))[neighbours[:29]]) < 0)
+
+
 def test_correlated_columns_become_mutual_neighbours(rng):
     Z = rng.normal(size=(100, 30))
     Z[:, 9] = -0.9 * Z[:, 4] + 0.4 * Z[:, 9]

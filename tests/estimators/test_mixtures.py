@@ -1,0 +1,170 @@
+import numpy as np
+import pytest
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from agp import AGPRegressor, load
+from tests.conftest import fit_of_kind
+
+PCBS = {f"pcb{j}" for j in range(6)}
+
+
+def iqr(values):
+    return np.ptp(np.quantile(values, [0.25, 0.75]))
+
+
+def test_near_copies_share_a_set_and_exact_ones_are_merged(mixture_model):
+    sets = mixture_model.credible_sets()
+    assert list(sets) == ["members", "probability", "purity"]
+    assert sets["members"][0] == ("lead", "lead_ppm")
+    assert (set(sets["members"][1]), len(sets)) == (PCBS, 2)
+    assert (sets["probability"] > 0.99).all()
+    assert (sets["purity"] > 0.999).all()
+    assert len(mixture_model.credible_sets(0.4)["members"][1]) < 6
+    assert "Merged as exact copies: lead stands for lead_ppm." in str(mixture_model.summary())
+
+
+def test_a_shared_signal_is_selected_through_its_representative(mixture_model):
+    names = mixture_model.feature_names_in_
+    assert names[mixture_model.get_support()].tolist() == ["lead"]
+    likeliest = mixture_model.credible_sets()["members"][1][0]
+    assert names[mixture_model.get_support(True, representatives=True)].tolist() == [likeliest, "lead"]
+
+
+def test_a_pair_that_no_member_has_is_found_for_the_set(mixture_model):
+    ((first, second, probability),) = mixture_model.summary().set_interactions.to_numpy()
+    assert (set(first), second, mixture_model.get_interactions()) == (PCBS, ("sex",), [])
+    assert probability > 0.99
+    assert "others) : sex" in str(mixture_model.summary())
+
+
+def test_a_copy_has_the_effect_of_the_column_that_stands_for_it(mixture_model):
+    own, copy = (mixture_model.joint_effect([name])["effect"][0] for name in ["lead", "lead_ppm"])
+    assert own == pytest.approx(-copy)
+    assert mixture_model.effect("lead_ppm")["effect"].is_monotonic_increasing
+
+
+def test_groups_have_a_probability_a_strength_and_their_joint_effect(mixture, mixture_model):
+    summary = mixture_model.summary()
+    groups = summary.groups
+    assert list(groups) == ["probability", "strength", "effect", "lower", "upper"]
+    assert groups.loc["=metals", "probability"] == 1
+    assert groups.loc["idle", "probability"] == mixture_model.inclusion_probabilities_[9] < 0.3
+    assert groups.loc["=metals", "effect"] == pytest.approx(iqr(mixture[0]["lead"]), rel=0.15)
+    assert groups.loc["=metals", "strength"] == pytest.approx(summary.variables["strength"][0], abs=0.01)
+    for name, row in groups.iterrows():
+        np.testing.assert_allclose(row.iloc[2:], mixture_model.joint_effect(name).iloc[0, 2:])
+    np.testing.assert_allclose(summary.overall.iloc[2:], mixture_model.joint_effect().iloc[0, 2:])
+    members = summary.group_members.query("group == 'PCBs'")
+    assert members["given_group"].sum() >= 1 > 0.5 > members["given_group"].max()
+    np.testing.assert_allclose(
+        members["given_group"] * groups.loc["PCBs", "probability"], members["probability"]
+    )
+
+
+def test_without_groups_there_is_one_of_every_column(model):
+    groups = model.summary().groups
+    assert groups.index.tolist() == ["all"]
+    assert groups.loc["all", "effect"] == pytest.approx(model.joint_effect()["effect"][0])
+
+
+def test_a_modifier_is_adjusted_for_never_selected_and_has_effects_at_each_level(mixture, mixture_model):
+    X, summary = mixture[0], mixture_model.summary()
+    assert "sex" not in summary.variables["variable"].tolist()
+    assert mixture_model.inclusion_probabilities_[-1] == 0
+    by_level = summary.modifiers[summary.modifiers["term"].str.startswith("(pcb")]
+    assert by_level["level"].tolist() == ["f", "m"]
+    assert by_level["effect"].abs().tolist() == pytest.approx(np.array([1, 3]) * iqr(X["pcb0"]), rel=0.15)
+    expected = 2 + 2 * X["pcb0"].mean()
+    assert summary.covariates["coefficient"].tolist() == pytest.approx([4, expected], abs=0.25)
+    assert np.diff(mixture_model.effect("sex")["effect"])[0] == pytest.approx(expected, abs=0.25)
+
+
+def test_a_binary_responses_modifier_changes_its_probability(clinic):
+    X = clinic[0]
+    model = fit_of_kind(
+        "binary", clinic, covariates=None, modifiers=["dose"], variable_groups={"g": "age"}, n_iter=120
+    )
+    low, high = (
+        model.predict_proba(X.assign(dose=dose))[:, 1].mean() for dose in X["dose"].quantile([0.25, 0.75])
+    )
+    assert model.joint_effect("dose")["effect"][0] == pytest.approx(high - low, abs=0.03)
+    assert high - low > 0.25
+    assert not model.get_support()[0]
+    assert model.summary().groups.loc["g", "effect"] > 0
+
+
+def test_a_saved_model_keeps_all_of_it(mixture, mixture_model, tmp_path):
+    mixture_model.save(tmp_path / "fit.agp")
+    loaded = load(tmp_path / "fit.agp")
+    assert loaded.get_params() == mixture_model.get_params()
+    assert str(loaded.summary(level=0.8)) == str(mixture_model.summary(level=0.8))
+    np.testing.assert_array_equal(loaded.predict(mixture[0]), mixture_model.predict(mixture[0]))
+
+
+def test_a_level_sets_every_interval(mixture_model):
+    narrow, usual, wide = (mixture_model.summary(level=level) for level in [0.8, None, 0.99])
+    for table in ["variables", "groups", "covariates", "modifiers"]:
+        widths = [
+            np.diff(getattr(each, table)[["lower", "upper"]].iloc[0])[0] for each in (narrow, usual, wide)
+        ]
+        assert 0 < widths[0] < widths[1] < widths[2]
+    assert "99% interval" in str(wide)
+    assert "90%" not in str(wide)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"variable_groups": ["a", "b"]}, "must map each group's name to its columns"),
+        ({"variable_groups": {"g": []}}, "The group 'g' has no columns"),
+        ({"variable_groups": {"g": ["dos"]}}, r"variable_groups\['g'\] asks for the column 'dos'.*'dose'"),
+        ({"variable_groups": {"g": ["a"]}, "modifiers": "a"}, "'a' of X is in modifiers, so it is never"),
+        ({"modifiers": "a", "random_intercepts": "a"}, "both modifiers and random_intercepts"),
+        ({"modifiers": "a", "method": "paper"}, "modifiers must be None when method is 'paper'"),
+    ],
+)
+def test_roles_that_make_no_sense_are_refused(X, y, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        AGPRegressor(**arguments).fit(X, y)
+
+
+def test_a_name_that_only_matches_a_default_name_gets_a_warning(X, y):
+    X, model = X.set_axis([f"x{j}" for j in range(1, 7)], axis=1), AGPRegressor(covariates=["x1"], n_iter=5)
+    with pytest.warns(UserWarning, match="takes 'x1' as the default name of column 1, counting from 0"):
+        make_pipeline(StandardScaler(), model).fit(X, y)
+    make_pipeline(StandardScaler().set_output(transform="pandas"), model).fit(X, y)
+
+
+def test_collinear_covariates_are_named(X, y):
+    with pytest.warns(UserWarning, match="The covariates 'a', 'b' and 'total' are combinations"):
+        AGPRegressor(covariates=["a", "b", "c", "total"], n_iter=5).fit(X.assign(total=X["a"] + X["b"]), y)
+
+
+def test_labels_of_mixed_types_fit_and_predict(X, y):
+    X = X.iloc[:, :2].set_axis(["a", 2020], axis=1)
+    model = AGPRegressor(n_iter=5).fit(X, y)
+    np.testing.assert_array_equal(model.predict(X), model.predict(X.to_numpy()))
+    with pytest.raises(ValueError, match="Column 0 of X is '2020', but was 'a'"):
+        model.predict(X[[2020, "a"]])
+
+
+def test_new_rows_need_no_identifier(untidy, untidy_model):
+    X = untidy[0].head()
+    np.testing.assert_array_equal(untidy_model.predict(X.drop(columns="id")), untidy_model.predict(X))
+
+
+def test_a_frames_limits_are_filled_as_a_files_are(X, y):
+    typed = X["dose"].astype(object).mask(X["dose"] < 0.2, "<0.2").mask(X.index == 0, "ND")
+    filled = X["dose"].mask((X["dose"] < 0.2) | (X.index == 0), 0.2 / np.sqrt(2))
+    with pytest.warns(UserWarning, match="'dose' of X has .* beyond a limit, such as 'ND'"):
+        model = AGPRegressor(n_iter=5).fit(X.assign(dose=typed), y)
+    with pytest.warns(UserWarning, match="has 1 cell beyond a limit"):
+        first = model.predict(X.assign(dose=typed).head(1))
+    assert first == pytest.approx(model.predict(X.assign(dose=filled).head(1)))
+    assert model.effect("dose")["dose"][0] == pytest.approx(0.2 / np.sqrt(2))
+
+
+def test_a_frequent_code_in_an_array_gets_a_warning(X, y):
+    with pytest.warns(UserWarning, match="Column 0 of X holds -999, apart from its other values"):
+        AGPRegressor(n_iter=5).fit(X.assign(dose=X["dose"].mask(X.index < 30, -999)).to_numpy(), y)
