@@ -74,6 +74,9 @@ def test_one_command_gives_what_python_gives_for_the_logged_complete_rows(study,
     loaded = load(tmp_path / "fit.agp")
     np.testing.assert_allclose(loaded.predict(study.dropna().drop(columns="PCB_effect")), logs)
     assert loaded.joint_effect({"PCB1": (1, np.e)})["effect"][0] == pytest.approx(1, abs=0.15)
+    rows = study.dropna()
+    loaded.set_params(warm_start=True).fit(rows.drop(columns="PCB_effect"), np.log(rows["PCB_effect"]))
+    assert loaded.posterior_.phi.shape[1] == 2 * 60, "the same logarithms were taken, so it adds draws"
     study.assign(PCB2=0).to_csv(file, index=False)
     assert "line 2, column 'PCB2': '0' has no logarithm" in run("predict", tmp_path / "fit.agp", file).stderr
 

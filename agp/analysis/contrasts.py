@@ -6,7 +6,6 @@ import numpy as np
 
 from agp.analysis.effects import Settings
 from agp.analysis.evidence import QUARTILES, Evidence
-from agp.analysis.fit import Fit
 from agp.analysis.sets import VariableSet
 
 # A curve is read at these quantiles. Farther out it rests on a few rows.
@@ -16,29 +15,33 @@ _SURE, _SIZEABLE = 0.99, 0.2
 # A numeric modifier with at most this many values is shown at each. Otherwise it is at these quantiles.
 _FEW_VALUES, _SPREAD = 5, [0.1, 0.5, 0.9]
 
-BETWEEN_QUARTILES, BETWEEN_VALUES = range(2)
-
 
 class Contrast(NamedTuple):
-    values: np.ndarray  # (2,): of the set's likeliest column, as the training rows have it
-    kind: int
-    turns: tuple[int, ...]  # where the curve is not monotone, 1 for each rise and -1 for each fall, in order
-    change: np.ndarray  # (3,): the effect, lower and upper
+    settings: Settings  # two values for each of the set's columns
+    are_quartiles: bool = False
+    turns: tuple[int, ...] = ()  # where the curve is not monotone, 1 for each rise and -1 for each fall
 
 
-def quartile_settings(evidence: Evidence, finding: VariableSet, fit: Fit) -> Settings:
-    """A set's quartiles; or its extremes, if most of the rows have one value."""
-    settings = fit.effects.at_quantiles(evidence.moves(finding, QUARTILES))
-    is_tied = not np.ptp(settings[finding.columns[0]])
-    return fit.effects.at_quantiles(evidence.moves(finding, [0, 1])) if is_tied else settings
+def held_values(evidence: Evidence, side: VariableSet) -> list[dict[int, float]]:
+    """The few values of a modifier, or of one side of a pair, at which other effects are shown."""
+    fit = evidence.fit
+    lead = side.columns[0]
+    values = fit.effects.grid(lead)
+    if len(values) == 2:
+        settings = _both_values(evidence, side)
+    elif len(side.columns) == 1 and (lead in fit.schema.levels or len(values) <= _FEW_VALUES):
+        settings = {lead: values}
+    else:
+        settings = evidence.along(side, _SPREAD)
+        settings = settings if np.ptp(settings[lead]) else evidence.along(side, [0, 1])
+    distinct = np.sort(np.unique(settings[lead], return_index=True)[1])
+    return [{j: own[at] for j, own in settings.items()} for at in distinct]
 
 
-def modifier_values(fit: Fit, j: int) -> np.ndarray:
-    """Those at which the other variables' effects are shown."""
-    values = fit.effects.grid(j)
-    if j in fit.schema.levels or len(values) <= _FEW_VALUES:
-        return values
-    return np.unique(fit.effects.at_quantiles({j: _SPREAD})[j])
+def _both_values(evidence: Evidence, side: VariableSet) -> Settings:
+    """Of a set whose lead has only two, in the order in which they are shown."""
+    order = evidence.fit.effects.grid(side.columns[0]).argsort()
+    return {j: own[order] for j, own in evidence.along(side, [0, 1]).items()}
 
 
 def _turns(draws: np.ndarray) -> tuple[int, ...]:
@@ -60,29 +63,23 @@ def _turns(draws: np.ndarray) -> tuple[int, ...]:
 
 def find_contrast(evidence: Evidence, finding: VariableSet) -> Contrast:
     """Between the quartiles, or between the lowest and highest points if those would miss the effect."""
-    fit = evidence.fit
-    effects = fit.effects
+    effects = evidence.fit.effects
     lead = finding.columns[0]
-
-    def between(settings: Settings, kind: int, turns: tuple[int, ...] = ()) -> Contrast:
-        return Contrast(settings[lead], kind, turns, evidence.change(lambda _: settings))
-
-    if len(values := effects.grid(lead)) == 2 or lead in fit.schema.levels:
-        ends = effects.at_quantiles(evidence.moves(finding, [0, 1]))
-        if len(values) == 2:
-            return between({j: own[values.argsort()] for j, own in ends.items()}, BETWEEN_VALUES)
+    if len(values := effects.grid(lead)) == 2:
+        return Contrast(_both_values(evidence, finding))
+    if lead in evidence.fit.schema.levels:
         mean = effects.at({lead: values}).mean(axis=0)
-        return between({lead: values[[mean.argmin(), mean.argmax()]]}, BETWEEN_VALUES)
+        return Contrast({lead: values[np.argsort(mean, kind="stable")[[0, -1]]]})
+    quartiles = evidence.along(finding, QUARTILES)
+    if not np.ptp(quartiles[lead]):
+        return Contrast(evidence.along(finding, [0, 1]))
 
-    settings = quartile_settings(evidence, finding, fit)
-    if not np.ptp(effects.at_quantiles({lead: QUARTILES})[lead]):
-        return between(settings, BETWEEN_VALUES)
-    along = effects.at_quantiles(evidence.moves(finding, ALONG))
+    along = evidence.along(finding, ALONG)
     draws = effects.at(along)
     turns = _turns(draws)
     first, third = draws[:, ALONG.searchsorted(QUARTILES)].T
     if not turns or (len(turns) == 1 and np.mean(turns[0] * (third - first) > 0) >= _SURE):
-        return between(settings, BETWEEN_QUARTILES)
+        return Contrast(quartiles, are_quartiles=True)
     mean = draws.mean(axis=0)
     ends = {j: own[sorted([mean.argmin(), mean.argmax()])] for j, own in along.items()}
-    return between(ends, BETWEEN_VALUES, turns if len(turns) > 1 else ())
+    return Contrast(ends, turns=turns if len(turns) > 1 else ())

@@ -178,6 +178,12 @@ class Effects:
         labels = {names[j] + "_" * (names[j] in ESTIMATES): self.shown(j, each) for j, each in shown.items()}
         return pd.DataFrame(labels | dict(zip(ESTIMATES, self.estimates(draws, level, latent), strict=True)))
 
+    def _warn_of_copies(self, columns: list[int]) -> None:
+        names = self._schema.names
+        for j in columns:
+            if (original := self._training.originals[j]) != j and original in columns:
+                warn(f"{names[j]!r} is an exact copy of {names[original]!r}, whose values are used for both.")
+
     def dependence(
         self, variables: Sequence[Any], quantiles: Sequence[float] | None, level: float, latent: bool
     ) -> pd.DataFrame:
@@ -185,6 +191,7 @@ class Effects:
         columns = [self._column(variable) for variable in variables]
         if len(set(columns)) < len(columns):
             raise ValueError(f"A pair needs two variables, not {self._schema.names[columns[0]]!r} twice.")
+        self._warn_of_copies(columns)
         grids = [self.grid(j, _SIDE if len(columns) > 1 and quantiles is None else _CURVE) for j in columns]
         if quantiles is not None and columns[1] not in self._schema.levels:
             grids[1] = np.unique(np.quantile(self._known(columns[1]), quantiles, method="inverted_cdf"))
@@ -230,6 +237,8 @@ class Effects:
         if all(pair is not None for pair in moves.values()):  # so no quantile is used
             start = np.nan
             ends = [np.nan]
+        if any(pair is not None for pair in moves.values()):
+            self._warn_of_copies(list(moves))
         settings = {}
         for j, pair in moves.items():
             name = self._schema.names[j]

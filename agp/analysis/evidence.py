@@ -11,8 +11,11 @@ from agp.analysis.fit import Fit
 from agp.analysis.pooling import mixed, mixed_estimates, mixed_selection, mixed_shares
 from agp.analysis.selection import LEVEL, PROBABILITY, STRENGTH, THRESHOLD, Shares, tails, with_intervals
 from agp.analysis.sets import SET_LEVEL, VariableSet, find_sets, unit_columns
+from agp.model.terms import ROUGH
 
 QUARTILES = 0.25, 0.75
+# A change under this many of F's units is rounding.
+_ROUNDING = 1e-10
 
 
 class SetPair(NamedTuple):
@@ -24,15 +27,26 @@ class SetPair(NamedTuple):
 
 
 class Evidence:
-    """A given ``level`` is that of the intervals and of the credible sets alike."""
+    """``level`` is that of the intervals, and ``set_level`` that of the credible sets."""
 
-    def __init__(self, fits: Sequence[Fit], fdr: float | None = None, level: float | None = None) -> None:
+    def __init__(
+        self,
+        fits: Sequence[Fit],
+        fdr: float | None = None,
+        level: float | None = None,
+        set_level: float | None = None,
+    ) -> None:
         self.fits = fits
         self.fit = fit = fits[0]  # which stands for all in what they have in common
         self.level = level or LEVEL
-        self.set_level = level or SET_LEVEL
+        self.set_level = set_level or SET_LEVEL
         selection, self.unsettled = mixed_selection(fits) if len(fits) > 1 else (fit.selection, fit.unsettled)
         if len(fits) > 1 or self.level != LEVEL:
+            if any(each.draws.states.variances[..., ROUGH:].any() for each in fits):
+                raise ValueError(
+                    "This model is from a file of version 1, which has its intervals only at the level "
+                    f"{LEVEL}. Fit it again for another level, or to pool it."
+                )
             selection = with_intervals(selection, self._shares, self.level)
         self.selection = selection._replace(fdr=fdr)
 
@@ -50,7 +64,10 @@ class Evidence:
         if self.selection.by_paper:
             return []
         shares = self._shares
-        return find_sets(shares.variables, len(shares.diffuse), self.fit.draws.design, self.set_level)
+        chances = self.selection.variables[:, PROBABILITY]
+        return find_sets(
+            shares.variables, len(shares.diffuse), chances, self.fit.draws.design, self.set_level
+        )
 
     @property
     def credible_sets(self) -> list[VariableSet]:
@@ -123,19 +140,24 @@ class Evidence:
         probability = len(np.unique(variables.draws[variables.counted])) / len(diffuse)
         return np.nan if self.selection.by_paper else probability, float(np.clip(total - twice, 0, 1).mean())
 
-    def moves(self, finding: VariableSet, quantiles: Sequence[float] | np.ndarray) -> dict[int, np.ndarray]:
-        """Quantiles for each of a set's columns, which fall for those that fall as its lead rises."""
+    def along(self, finding: VariableSet, quantiles: Sequence[float] | np.ndarray) -> Settings:
+        """A set's columns at these quantiles, which are reversed for those that fall as its lead rises."""
         Z = unit_columns(self.fit.draws.design, np.array(finding.columns))
         rising = np.array(quantiles)
-        return {
-            j: rising if correlation >= 0 else 1 - rising
-            for j, correlation in zip(finding.columns, Z @ Z[0], strict=True)
+        each = zip(finding.columns, Z @ Z[0], strict=True)
+        return self.fit.effects.at_quantiles({j: rising if r >= 0 else 1 - rising for j, r in each})
+
+    def _for_fit(self, settings: Settings, fit: Fit) -> Settings:
+        """Each fit numbers a column's levels in its own order."""
+        first = self.fit.schema.levels
+        return settings | {
+            j: np.array([fit.schema.levels[j].index(first[j][round(code)]) for code in settings[j]], float)
+            for j in settings.keys() & first.keys()
         }
 
-    def change(
-        self, settings_of: Callable[[Fit], Settings], given: dict[int, float] | None = None
-    ) -> np.ndarray:
+    def change(self, settings: Settings, given: dict[int, float] | None = None) -> np.ndarray:
         """The effect, lower and upper, of moving some columns from one value to another, with any held."""
-        held = {j: np.full(2, value) for j, value in (given or {}).items()}
-        each = [np.diff(fit.effects.at(settings_of(fit) | held)) for fit in self.fits]
-        return self.fit.effects.estimates(mixed_estimates(each), self.level)[:, 0]
+        settings = settings | {j: np.full(2, value) for j, value in (given or {}).items()}
+        draws = mixed_estimates([np.diff(fit.effects.at(self._for_fit(settings, fit))) for fit in self.fits])
+        draws[np.abs(draws) < _ROUNDING * self.fit.training.y_scale] = 0
+        return self.fit.effects.estimates(draws, self.level)[:, 0]

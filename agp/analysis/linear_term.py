@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from agp._kernels.state import Data
+from agp.data.copies import NEAR_COPIES
 from agp.model.design import matrix
 from agp.model.points import whole_rows
 from agp.model.terms.basis import linear_term
 
-# Columns are near copies if they correlate by this much.
-_NEAR_COPIES = 0.95
-# Those are sought among this many columns, the ones that the term follows most closely, and on so many rows.
+# Near copies are sought among this many columns, the ones that the term follows most closely, and on so many
+# rows.
 _MOST_SOUGHT, _ENOUGH_ROWS = 256, 2000
 # One does as well as all if the variance that it leaves is at most this many times what noise lends to them.
 _CHANCE = 3
@@ -55,7 +55,7 @@ class LinearTerm:
         columns = np.argsort(-closeness, kind="stable")[: min(_MOST_SOUGHT, np.count_nonzero(closeness))]
         unit = Z[columns] / np.linalg.norm(Z[columns], axis=1, keepdims=True)
         correlations = unit @ unit.T
-        are_near = np.abs(correlations) >= _NEAR_COPIES
+        are_near = np.abs(correlations) >= NEAR_COPIES
         is_free = np.ones(len(columns), bool)
         for first in np.flatnonzero(are_near.sum(axis=1) > 1):
             members = np.flatnonzero(is_free & are_near[first])
@@ -63,10 +63,11 @@ class LinearTerm:
                 is_free[members] = False
                 yield columns[members], correlations[np.ix_(members, members)]
 
-    def gathered(self, slopes: np.ndarray, unit: np.ndarray) -> np.ndarray:
-        """The slopes, (draws, p), with near copies' given to the steepest, where one column would do as well.
+    def gathered(self, slopes: np.ndarray, is_held: np.ndarray, unit: np.ndarray) -> np.ndarray:
+        """The slopes, (draws, p), with near copies' given to one of them, where it would do as well.
 
         The term shares an effect evenly among near copies, so that each has too little of it to be seen.
+        It goes to the steepest; of those that another term holds, if there are any.
         ``unit`` is the variance that noise lends to one slope, in each draw.
         """
         slopes = slopes.copy()
@@ -75,7 +76,7 @@ class LinearTerm:
             alone = own @ correlations  # the slope with which each column would stand in for them all
             lost = np.sum(own * alone, axis=1) - np.max(alone**2, axis=1)
             draws = np.flatnonzero(lost <= _CHANCE * len(columns) * unit)
-            steepest = np.argmax(own[draws] * alone[draws], axis=1)
+            steepest = np.lexsort((own * alone, is_held[:, columns]))[draws, -1]
             slopes[np.ix_(draws, columns)] = 0
             slopes[draws, columns[steepest]] = alone[draws, steepest]
         return slopes

@@ -17,6 +17,7 @@ def _model(fit: Fit) -> dict[str, Any]:
     return {
         "columns": fit.names,
         "response": (fit.target, training.outcome.family, training.outcome.classes),
+        "noise_model": fit.settings.observation,
         "number of rows": len(training.kept),
         "covariates, modifiers or random intercepts": np.array(roles).tolist(),
         "variable_groups": fit.schema.groups,

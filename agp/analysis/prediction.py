@@ -94,7 +94,9 @@ class Predictor:
         """The share of the fitted F's variance over the rows that a regression on the covariates has."""
         X = self._training.X[self._design.order[:_SHARE_ROWS]]
         fitted = np.concatenate([self._function(X[rows]).mean(axis=0) for rows in self._blocks(X)])
-        fixed = self._design.covariates.design(X)[0].T
+        covariates = self._design.covariates
+        is_adjusted = [True, *(not self._training.telling[term.column] for term in covariates.terms)]
+        fixed = covariates.design(X)[0][is_adjusted].T
         return (
             float(np.var(fixed @ np.linalg.lstsq(fixed, fitted)[0]) / fitted.var()) if fitted.var() else 0.0
         )

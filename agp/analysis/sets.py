@@ -4,12 +4,14 @@ A set is a few correlated columns that stand in for one another: in nearly every
 seldom two. Nothing here assumes that their effect is linear, or that it is free of interactions.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from agp.analysis.selection import THRESHOLD
 from agp.analysis.strengths import Terms
+from agp.data.copies import NEAR_COPIES
 from agp.model.design import Design
 
 # Of a credible set, unless another is asked for.
@@ -21,6 +23,8 @@ LEAST_PURITY = 0.5
 _STANDS_IN = 0.5
 # A set is grown only from a column with this probability. Even among 200 near copies, some have it.
 _FAINTEST_LEAD = 0.01
+# Beside a selected member, a set that is not credible is told of only if it is this much likelier.
+_WORTH_A_SET = 0.2
 
 
 class VariableSet(NamedTuple):
@@ -48,7 +52,11 @@ def _grow(lead: int, counts: np.ndarray, Z: np.ndarray, is_free: np.ndarray) -> 
     covered = counts[lead].copy()
     gains = [covered.sum()]
     near = np.flatnonzero(is_free)
-    while not covered.all() and len(near := near[np.abs(Z[near] @ Z[members[-1]]) >= LEAST_PURITY]):
+    while (
+        covered.any()
+        and not covered.all()
+        and len(near := near[np.abs(Z[near] @ Z[members[-1]]) >= LEAST_PURITY])
+    ):
         alone = counts[near][:, ~covered].sum(axis=1)
         beside = counts[near][:, covered].sum(axis=1)
         alone *= beside / covered.sum() <= _STANDS_IN * alone / (~covered).sum()
@@ -70,33 +78,87 @@ def _enough(gains: np.ndarray, draws: float) -> int:
     return size + int(np.logical_and.accumulate(gains[size:] >= last - np.sqrt(last)).sum()) * (size > 1)
 
 
-def find_sets(terms: Terms, n_draws: int, design: Design, level: float) -> list[VariableSet]:
-    """The credible sets, which do not overlap.
+class _Search:
+    """Among the columns that ever count. No column is in two sets."""
 
-    After them come any that fall short of the level, but probably hold a variable though no member does so
-    alone. A set is grown greedily from its likeliest column.
+    def __init__(self, terms: Terms, n_draws: int, chances: np.ndarray, design: Design, level: float) -> None:
+        self._columns = np.union1d(terms.keys, np.flatnonzero(chances >= level))
+        places = self._columns.searchsorted(terms.keys)
+        self._level = level
+        self._counts = np.zeros((len(self._columns), n_draws), bool)
+        self._counts[places, terms.draws] = True
+        self._shares = np.zeros(self._counts.shape, np.float32)
+        self._shares[places, terms.draws] = terms.shares
+        self._chances = chances[self._columns]
+        self._Z = unit_columns(design, self._columns)
+        self._are_near = np.abs(self._Z @ self._Z.T) >= NEAR_COPIES
+        self._is_free = np.ones(len(self._columns), bool)
+        self.found: list[VariableSet] = []
+
+    def _strongest(self, rivals: np.ndarray) -> np.ndarray:
+        """Where each column counts, and no stronger near copy among the rivals does.
+
+        A draw often gives part of a signal to a second copy. That must not pass for a second signal, nor let
+        a set cover the draw while it lacks the main source.
+        """
+        counts = self._counts.copy()
+        for at in np.flatnonzero(self._are_near.sum(axis=1) > 1):
+            counts[at] &= self._shares[at] >= self._shares[self._are_near[at] & rivals].max(axis=0, initial=0)
+        return counts
+
+    def _leads(self) -> Iterator[int]:
+        likeliest = np.argsort(-self._chances, kind="stable")[: np.sum(self._chances >= _FAINTEST_LEAD)]
+        return (lead for lead in likeliest.tolist() if self._is_free[lead])
+
+    def _add(self, members: list[int]) -> None:
+        members = sorted(members, key=lambda at: -self._chances[at])
+        Z = self._Z[members]
+        purity = min(float(np.abs(Z @ Z.T).min()), 1.0) if len(members) > 1 else 1.0
+        probability = float(
+            self._counts[members].any(axis=0).mean() if len(members) > 1 else self._chances[members[0]]
+        )
+        self.found.append(VariableSet(tuple(self._columns[members].tolist()), probability, purity))
+        self._is_free[members] = False
+
+    def add_sure_columns(self) -> None:
+        for lead in self._leads():
+            if self._chances[lead] >= self._level:
+                self._add([lead])
+
+    def add_credible_sets(self) -> bool:
+        """Says whether it found any, which may have hidden a weaker signal among their near copies."""
+        before = len(self.found)
+        counts = self._strongest(self._is_free)
+        needed = self._level * counts.shape[1]
+        for lead in self._leads():
+            members, gains = _grow(lead, counts, self._Z, self._is_free)
+            if gains.sum() / counts.shape[1] >= self._level and (size := _enough(gains, needed)) > 1:
+                self._add(members[:size])
+        return len(self.found) > before
+
+    def add_probable_sets(self) -> None:
+        counts = self._strongest(np.ones(len(self._columns), bool))
+        for lead in self._leads():
+            members, gains = _grow(lead, counts, self._Z, self._is_free)
+            size = _enough(gains, self._level * gains.sum())
+            chance = gains[:size].sum() / counts.shape[1]
+            best = self._chances[members[:size]].max()
+            if chance > THRESHOLD and size > 1 and (best <= THRESHOLD or chance - best >= _WORTH_A_SET):
+                self._add(members[:size])
+
+
+def find_sets(
+    terms: Terms, n_draws: int, chances: np.ndarray, design: Design, level: float
+) -> list[VariableSet]:
+    """The credible sets, each grown greedily from its likeliest column.
+
+    After them come any that fall short of the level, but probably hold a variable that would
+    otherwise be lost or understated. A set of one goes by ``chances``, the columns' own probabilities, which
+    for an older file or for pooled fits are not quite the shares of these draws.
     """
-    terms = terms.only(terms.counted)
-    seen, places = np.unique(terms.keys, return_inverse=True)
-    counts = np.zeros((len(seen), n_draws), bool)
-    counts[places, terms.draws] = True
-    chances = counts.mean(axis=1)
-    Z = unit_columns(design, seen)
-    leads = np.argsort(-chances, kind="stable")[: np.sum(chances >= _FAINTEST_LEAD)].tolist()
-    is_free = np.ones(len(seen), bool)
-    found = []
-    for is_credible in [True, False]:
-        for lead in leads:
-            if not is_free[lead]:
-                continue
-            members, gains = _grow(lead, counts, Z, is_free & (is_credible | (chances <= THRESHOLD)))
-            if is_credible and gains.sum() / n_draws < level:
-                continue
-            size = _enough(gains, level * (n_draws if is_credible else gains.sum()))
-            members = sorted(members[:size], key=lambda at: -chances[at])
-            probability = float(gains[:size].sum() / n_draws)
-            if is_credible or probability > THRESHOLD >= chances[lead]:
-                purity = min(float(np.abs(Z[members] @ Z[members].T).min()), 1.0) if size > 1 else 1.0
-                found.append(VariableSet(tuple(seen[members].tolist()), probability, purity))
-                is_free[members] = False
-    return found
+    search = _Search(terms.only(terms.counted), n_draws, chances, design, level)
+    search.add_sure_columns()
+    while search.add_credible_sets():
+        pass
+    search.add_probable_sets()
+    return search.found

@@ -16,6 +16,7 @@ from agp._kernels.terms.anova import Decomposition, decompose, most_variables
 from agp._kernels.terms.features import unseen_variances
 from agp.analysis.clustering import design_effects
 from agp.analysis.linear_term import LinearTerm
+from agp.data.copies import NEAR_COPIES
 from agp.model.functions import TERMS, Functions
 from agp.solvers.base import Solver
 
@@ -132,12 +133,18 @@ def _decompose(states: State, drawn: Functions, solver: Solver, rng: np.random.G
     )
 
 
+def _set_modifiers_aside(drawn: Functions, parts: Decomposition, modifiers: np.ndarray) -> None:
+    """In place. Their main effects belong with the covariates', and a term's share of one is arbitrary."""
+    drawn.slopes[:, modifiers] = 0
+    parts.variance[:] -= np.sum(parts.main_effects, axis=1, where=np.isin(parts.variables, modifiers))
+
+
 class _Tables(NamedTuple):
     """For some draws. The first three have a column for each variable that is in play."""
 
     effects: np.ndarray  # total-effect variances
     counted: np.ndarray
-    listed: np.ndarray
+    held: np.ndarray  # by another term
     variance: np.ndarray  # (draws,): of F
 
 
@@ -154,8 +161,10 @@ def _with_linear_term(
     row, place = np.nonzero(parts.variables[some] >= 0)
     at = (some[row], place)
     slope_unit = np.maximum(noise[some, None] / drawn.noise.shape[1], SMALLEST_UNIT)
-    slopes = linear.gathered(drawn.slopes[some], slope_unit[:, 0])
     held = (row, parts.variables[at])
+    is_held = np.zeros((len(some), drawn.slopes.shape[1]), bool)
+    is_held[held] = True
+    slopes = linear.gathered(drawn.slopes[some], is_held, slope_unit[:, 0])
     own = parts.total_effects[at]
 
     # Add the linear term to the other terms. It can only change main effects.
@@ -171,19 +180,33 @@ def _with_linear_term(
     counted[:, large] &= effects[:, large] > np.minimum(uncertain, STRONG_SHARE * variance[:, None])
     counted[held] |= np.minimum(effects[held], own) > thresholds[at]
 
-    listed = counted.copy()
-    listed[held] = True
-    return _Tables(effects, counted, listed, variance)
+    return _Tables(effects, counted, is_held, variance)
 
 
-def _inflation(variables: np.ndarray, data: Data) -> np.ndarray:
-    """Each variable's variance inflation factor among the others in its draw, (draws, most)."""
+def _correlations(variables: np.ndarray, data: Data) -> np.ndarray:
+    """Among the variables in each draw, (draws, most, most). Empty places and levels have none."""
     in_use, places = np.unique(variables, return_inverse=True)
     Z = data.rows.columns[in_use] * ((in_use >= 0) & (data.slope_shares[in_use] > 0))[:, None]
     Z /= np.linalg.norm(Z, axis=1, keepdims=True).clip(min=_TINY)
-    correlations = (Z @ Z.T)[places[:, :, None], places[:, None]] / (1 + _RIDGE)
-    correlations[:, np.eye(variables.shape[1], dtype=bool)] = 1
-    return np.linalg.inv(correlations).diagonal(axis1=1, axis2=2)
+    return (Z @ Z.T)[places[:, :, None], places[:, None]]
+
+
+def _inflation(correlations: np.ndarray) -> np.ndarray:
+    """Each variable's variance inflation factor among the others in its draw, (draws, most)."""
+    shrunk = correlations / (1 + _RIDGE)
+    shrunk[:, np.eye(shrunk.shape[1], dtype=bool)] = 1
+    return np.linalg.inv(shrunk).diagonal(axis1=1, axis2=2)
+
+
+def _with_shared_slopes(
+    counted: np.ndarray, slopes: np.ndarray, correlations: np.ndarray, thresholds: np.ndarray
+) -> np.ndarray:
+    """Where near copies split a clear slope so that none of them counts, the steepest does."""
+    near = np.abs(correlations) >= NEAR_COPIES
+    together = np.sum(near * correlations * slopes[:, None], axis=2)
+    is_steepest = np.abs(slopes) >= np.max(near * np.abs(slopes[:, None]), axis=2, initial=0)
+    is_lost = ~np.any(near & counted[:, None], axis=2) & (near.sum(axis=2) > 1)
+    return counted | (is_lost & is_steepest & (together**2 > thresholds))
 
 
 def _equivalent_noise(states: State, solver: Solver, fitted: np.ndarray) -> np.ndarray:
@@ -199,6 +222,7 @@ def _measure(states: State, solver: Solver, linear: LinearTerm, rng: np.random.G
     p = len(solver.data.slope_shares)
     drawn = solver.functions(states, rng, TERMS)
     parts = _decompose(states, drawn, solver, rng)
+    _set_modifiers_aside(drawn, parts, solver.data.modifiers)
     observation = solver.observation
     fitted = observation.working(states, solver.data).z - drawn.residuals
     with_intercepts = fitted + observation.intercepts(states, solver.data)
@@ -208,30 +232,28 @@ def _measure(states: State, solver: Solver, linear: LinearTerm, rng: np.random.G
     unit = np.maximum(linear.effective_noise(states.variances[:, LINEAR], noise) / len(y), SMALLEST_UNIT)
     variance = np.maximum(parts.variance, _TINY)
     diffuse = np.zeros(len(unit))
-    thresholds = (
-        VARIABLE_THRESHOLD * unit[:, None] * _inflation(parts.variables, solver.data) * own_clustering
-    )
+    correlations = _correlations(parts.variables, solver.data)
+    own_unit = unit[:, None] * own_clustering
+    thresholds = VARIABLE_THRESHOLD * own_unit * _inflation(correlations)
     counted = parts.total_effects > thresholds
     has_linear = states.variances[:, LINEAR] > 0
+    shares = np.minimum(parts.total_effects / variance[:, None], 1)
 
     # Most draws have no linear term, and then only the variables that their other terms hold are in play.
-    draw, _ = at = np.nonzero((parts.variables >= 0) & ~has_linear[:, None])
-    variables = [
-        Terms(
-            draw,
-            parts.variables[at],
-            np.minimum(parts.total_effects[at] / variance[draw], 1),
-            counted[at],
-        )
-    ]
+    variables = []
     if len(some := np.flatnonzero(has_linear)):
         tables = _with_linear_term(drawn, parts, some, thresholds, noise, clustering[some], linear)
         variance[some] = np.maximum(tables.variance, _TINY)
-        counted[some] = np.take_along_axis(tables.counted, parts.variables[some], axis=1)
-        shares = np.clip(tables.effects / variance[some, None], 0, 1)
-        row, j = at = np.nonzero(tables.listed)
-        variables.append(Terms(some[row], j, shares[at], tables.counted[at]))
-        diffuse[some] = np.minimum(np.sum(shares, axis=1, where=~tables.listed), 1)
+        every = np.clip(tables.effects / variance[some, None], 0, 1)
+        counted[some], shares[some] = (
+            np.take_along_axis(table, parts.variables[some], axis=1) for table in (tables.counted, every)
+        )
+        row, j = at = np.nonzero(tables.counted & ~tables.held)
+        variables.append(Terms(some[row], j, every[at], tables.counted[at]))
+        diffuse[some] = np.minimum(np.sum(every, axis=1, where=~(tables.counted | tables.held)), 1)
+    counted = _with_shared_slopes(counted, parts.slopes, correlations, SLOPE_THRESHOLD * own_unit)
+    draw, _ = at = np.nonzero(parts.variables >= 0)
+    variables.append(Terms(draw, parts.variables[at], shares[at], counted[at]))
 
     draw, a, b = np.nonzero(parts.pairs)
     i = parts.variables[draw, a]

@@ -146,6 +146,7 @@ def fit(
         from agp.estimators.base import evidence_of, fit_from, fit_of
         from agp.estimators.loading import estimator_for
         from agp.reporting.as_json import findings_as_json
+        from agp.reporting.summary import Summary
 
         parameters = {
             "n_components": n_components,
@@ -166,11 +167,11 @@ def fit(
                 model.save(out)
                 say(f"Saved the model to {out}")
         finally:
-            summary = model.summary(fdr=fdr, level=level)
+            evidence = evidence_of([model], fdr, level)
+            with model._cores():
+                summary = Summary(evidence)
             print(
-                json.dumps(findings_as_json(evidence_of([model], fdr, level), summary))
-                if as_json
-                else summary,
+                json.dumps(findings_as_json(evidence, summary)) if as_json else summary,
                 file=sys.stderr if any(map(is_standard_output, filter(None, [out, report]))) else None,
                 flush=True,
             )

@@ -5,6 +5,8 @@ import numpy as np
 from agp.data.blocks import column_blocks
 from agp.data.standardise import Training
 
+# Columns are near copies if they correlate by this much.
+NEAR_COPIES = 0.9
 # Standardised columns are the same if no row differs by more than this, which allows for single precision.
 _TOLERANCE = 1e-5
 # On fewer rows than this, unrelated columns often coincide.
@@ -16,33 +18,50 @@ def standardised_columns(training: Training, columns: np.ndarray | slice) -> np.
     return (training.X[:, columns] - training.x_mean[columns]) / training.x_scale[columns]
 
 
+def _squashed(Z: np.ndarray) -> np.ndarray:
+    """About each median, by the typical distance from it, and bounded; so that no wild row hides the rest."""
+    Z = Z - np.nanmedian(Z, axis=0)
+    distances = np.abs(Z)
+    return np.tanh(Z / np.nanmedian(np.where(distances > 0, distances, np.nan), axis=0))
+
+
+def _close(keys: np.ndarray, n: int) -> list[np.ndarray]:
+    """The runs of two or more nearly equal projections of n rows."""
+    order = np.argsort(keys, kind="stable")
+    is_close = np.diff(keys[order]) < _TOLERANCE * np.sqrt(n)
+    edges = np.flatnonzero(np.diff(np.r_[False, is_close, False]))
+    return [order[start : last + 1] for start, last in edges.reshape(-1, 2)]
+
+
 def _are_copies(training: Training, i: int, j: int) -> bool:
-    first, second = standardised_columns(training, np.array([i, j])).T
+    Z = standardised_columns(training, np.array([i, j]))
+    first, second = np.vstack([Z, _squashed(Z)]).T
     has_levels = [training.categorical[k] and training.X[:, k].max() > 1 for k in (i, j)]
     return has_levels[0] == has_levels[1] and any(
         np.allclose(first, sign * second, rtol=0, atol=_TOLERANCE, equal_nan=True) for sign in (1, -1)
     )
 
 
-def find_originals(training: Training) -> np.ndarray:
-    """For each column, the first of its exact copies; or a modifier, if one of them is that.
-
-    Copies have the same projection on any direction, so only columns that sort together are compared.
-    """
+def _suspects(training: Training) -> list[np.ndarray]:
+    """Copies have the same projection on any direction, so only columns that sort together can be such."""
     n, p = training.X.shape
-    originals = np.arange(p)
-    if n < _FEWEST_ROWS:
-        return originals
     direction = np.random.default_rng(0).standard_normal(n)
     parts = [direction @ np.nan_to_num(standardised_columns(training, part)) for part in column_blocks(n, p)]
-    keys = np.abs(np.concatenate(parts))
-    order = np.flatnonzero(training.in_terms)
-    order = order[np.argsort(keys[order], kind="stable")]
-    is_close = np.diff(keys[order]) < _TOLERANCE * np.sqrt(n)
-    edges = np.flatnonzero(np.diff(np.r_[False, is_close, False]))
-    for start, last in edges.reshape(-1, 2):
+    columns = np.flatnonzero(training.in_terms)
+    if not (runs := _close(np.abs(np.concatenate(parts))[columns], n)):
+        return []
+    columns = columns[np.concatenate(runs)]
+    keys = np.abs(direction @ np.nan_to_num(_squashed(standardised_columns(training, columns))))
+    return [columns[run] for run in _close(keys, n)]
+
+
+def find_originals(training: Training) -> np.ndarray:
+    """For each column, the first of its exact copies; or a modifier, if one of them is that."""
+    n, p = training.X.shape
+    originals = np.arange(p)
+    for run in _suspects(training) if n >= _FEWEST_ROWS else []:
         distinct: list[int] = []
-        for j in sorted(order[start : last + 1].tolist(), key=lambda j: (not training.modifiers[j], j)):
+        for j in sorted(run.tolist(), key=lambda j: (not training.modifiers[j], j)):
             same = (i for i in distinct if not training.modifiers[j] and _are_copies(training, i, j))
             originals[j] = next(same, j)
             if originals[j] == j:

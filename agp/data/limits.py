@@ -50,8 +50,11 @@ class Filled(NamedTuple):
     remark: str
 
 
-def fill_limits(column: pd.Series, extremes: list[float] | None) -> Filled | None:
-    """Return a frame's column with its limits filled; or None, unless it has both limits and numbers."""
+def fill_limits(column: pd.Series, extremes: list[float] | None, is_numeric: bool) -> Filled | None:
+    """Return a frame's column with its limits filled; or None, if it has none, or may hold levels.
+
+    ``is_numeric`` says that the column is known to hold numbers, though these rows may have none.
+    """
     limits = {
         cell: found for cell in set(map(str, column)) if (found := split_limit(cell.strip())) is not None
     }
@@ -62,9 +65,8 @@ def fill_limits(column: pd.Series, extremes: list[float] | None) -> Filled | Non
     stated = cells.map(lambda cell: limits[cell][1] if cell in limits else cell)
     values = pd.to_numeric(stated, errors="coerce").to_numpy(float, copy=True)
     is_unstated = (stated == "").to_numpy() & (sides != EXACT)
-    if np.isnan(values[(sides != EXACT) & ~is_unstated]).any() or not (
-        extremes or np.isfinite(values[sides == EXACT]).any()
-    ):
+    has_numbers = np.isfinite(values if is_numeric else values[sides == EXACT]).any()
+    if np.isnan(values[(sides != EXACT) & ~is_unstated]).any() or not (extremes or has_numbers):
         return None
     extremes = extremes or [float(np.nanmin(values)), float(np.nanmax(values))]
     values[is_unstated] = np.where(sides[is_unstated] == BELOW, *extremes)

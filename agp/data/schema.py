@@ -73,7 +73,7 @@ def take_logs(X: np.ndarray, schema: Schema, kept: np.ndarray | slice = slice(No
 
 def _without_limits(column: pd.Series, j: int, schema: Schema, is_training: bool) -> pd.Series:
     """Fill cells such as <0.05, as the command does. New rows go by the training rows' extremes."""
-    found = fill_limits(column, schema.limits.get(j))
+    found = fill_limits(column, schema.limits.get(j), is_numeric=not is_training)
     if found is None:
         return column
     if is_training:

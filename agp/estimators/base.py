@@ -108,7 +108,7 @@ class AGPBase(BaseEstimator):
             ``probability`` that at least one matters; and its ``purity``, the least absolute correlation
             between two members, which is at least 0.5.
         """
-        evidence = evidence_of([self], None, arguments.share("level", level, 0.95))
+        evidence = Evidence([fit_of(self)], set_level=arguments.share("level", level, 0.95))
         if evidence.selection.by_paper:
             raise ValueError(
                 "Credible sets need posterior probabilities, which method='paper' does not give."
@@ -287,7 +287,7 @@ def evidence_of(models: Sequence[AGPBase], fdr: float | None = None, level: floa
     fdr = None if fdr is None else arguments.share("fdr", fdr, 0.1)
     level = None if level is None else arguments.share("level", level, 0.95)
     with models[0]._cores():
-        return Evidence(fits, fdr, level)
+        return Evidence(fits, fdr, level, set_level=level)
 
 
 def pool(models: Iterable[AGPBase], *, fdr: float | None = None, level: float | None = None) -> Summary:
@@ -353,6 +353,10 @@ def fit_from(model: Model, X: Any, given: Given, source: Source) -> Model:
     """`fit`, for rows that may have come from a file."""
     parameters = model.get_params(deep=False) | {"family": given.family}
     earlier = getattr(model, "_fit", None) if model.warm_start else None
+    if earlier and earlier.schema.logs:  # from `agp fit --log`, and new rows are taken as they were then
+        source = replace(
+            source, conventions={"logs": earlier.source.conventions["logs"]} | source.conventions
+        )
     settings = arguments.sampler_settings(parameters)
     if len(shape := list(getattr(X, "shape", []))) == 2:  # before X is copied
         require_room_to_fit(shape[0], shape[1], settings)

@@ -11,7 +11,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from agp.analysis.contrasts import ALONG, modifier_values
+from agp.analysis.contrasts import ALONG, held_values
 from agp.analysis.evidence import QUARTILES, Evidence
 from agp.analysis.fit import Fit
 from agp.analysis.sets import VariableSet
@@ -255,16 +255,18 @@ def draw_set_effect(evidence: Evidence, found: VariableSet, by: VariableSet | No
     fit = evidence.fit
     effects = fit.effects
     lead = found.columns[0]
-    settings = effects.at_quantiles(evidence.moves(found, _SET_QUANTILES))
-    distinct = np.unique(settings[lead], return_index=True)[1]
-    settings = {j: values[distinct] for j, values in settings.items()}
+    if lead in fit.schema.levels:
+        points = held_values(evidence, found)[:_LEVELS]
+        settings = {j: np.array([point[j] for point in points]) for j in points[0]}
+    else:
+        settings = evidence.along(found, _SET_QUANTILES if len(effects.grid(lead)) > 2 else [0, 1])
+        distinct = np.unique(settings[lead], return_index=True)[1]
+        settings = {j: values[distinct] for j, values in settings.items()}
     if by:
-        other = by.columns[0]
-        held = {other: modifier_values(fit, other)[:_CURVES]}
-        if len(by.columns) > 1 and other not in fit.schema.levels:
-            held = effects.at_quantiles(evidence.moves(by, [0.1, 0.5, 0.9]))
-        settings = {j: np.tile(values, len(held[other])) for j, values in settings.items()}
-        settings |= {j: np.repeat(values, len(distinct)) for j, values in held.items()}
+        held = held_values(evidence, by)[:_CURVES]
+        count = len(settings[lead])
+        settings = {j: np.tile(values, len(held)) for j, values in settings.items()}
+        settings |= {j: np.repeat([given[j] for given in held], count) for j in held[0]}
     draws = effects.at(settings)
     if fit.training.outcome.family != BINARY:
         draws = draws - draws.mean(axis=1, keepdims=True)

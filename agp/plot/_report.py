@@ -27,7 +27,7 @@ from agp.plot._effects import draw_set_effect, effect, joint_effect
 from agp.plot._outcomes import calibration, survival
 from agp.plot._selection import draw_inclusion, heat_map, network
 from agp.reporting.findings import answer, oriented
-from agp.reporting.layout import Table, percent, printable
+from agp.reporting.layout import UNSETTLED, Table, percent, printable
 from agp.reporting.methods import methods_paragraph, references
 from agp.reporting.noise import outliers
 from agp.reporting.sets import set_name
@@ -93,12 +93,8 @@ def _interactions(model: AGPBase, evidence: Evidence, summary: Summary) -> Itera
     for pair in evidence.interactions[:_SURFACES]:
         first, second = oriented(pair, evidence)
         names = set_name(first, fit), set_name(second, fit)
-        if first.columns[0] in fit.schema.levels:
-            draw = partial(effect, model, first.columns[0], second.columns[0])
-            yield _picture("The effect of {} and {} together.".format(*names), draw, 3.2)
-        else:
-            caption = "The effect of {} at several values of {}.".format(*names)
-            yield _picture(caption, partial(draw_set_effect, evidence, first, second), 3.2)
+        caption = "The effect of {} at several values of {}.".format(*names)
+        yield _picture(caption, partial(draw_set_effect, evidence, first, second), 3.2)
     if (summary.interactions["probability"] >= 0.1).sum() >= _NETWORK:
         caption = "The probability that each pair interacts."
         if evidence.selection.by_paper:
@@ -110,12 +106,12 @@ def _interactions(model: AGPBase, evidence: Evidence, summary: Summary) -> Itera
 
 def _mixtures(model: AGPBase, evidence: Evidence) -> Iterator[Picture]:
     fit = evidence.fit
-    groups = [
-        (f"the group {name}", fit.effects.movable(columns)) for name, columns in fit.schema.groups.items()
-    ]
+    groups = {f"the group {name}": columns for name, columns in list(fit.schema.groups.items())[:_GROUPS]}
     if len(every := fit.effects.movable()) > 1:
-        groups.insert(0, ("all the numeric variables", every))
-    for name, columns in [group for group in groups if group[1]][: _GROUPS + 1]:
+        groups = {"all the numeric variables": every} | groups
+    for name, members in groups.items():
+        if not (columns := fit.effects.movable(members)):
+            continue
         band = f"with its {percent(evidence.level)} band"
         caption = f"The overall effect of {name}, against the first quartile, {band}."
         yield _picture(caption, partial(joint_effect, model, columns, level=evidence.level))
@@ -188,6 +184,7 @@ def _contents(model: AGPBase, evidence: Evidence) -> dict[str, Any]:
         "answer": found,
         "warnings": fit.source.remarks,
         "sections": [section for section in sections if section.tables or section.pictures],
+        "unsettled": UNSETTLED,
         "key": summary._key,
         "soundness": soundness(evidence, left_out),
         "checks": list(_checks(model, left_out)),

@@ -23,7 +23,7 @@ def describe_credit(fit: Fit) -> list[str]:
     """How much of what is fitted the columns that were adjusted for would give alone."""
     training = fit.training
     kinds = {"covariates": training.covariates.any(), "modifiers": training.modifiers.any()}
-    if not (named := list(filter(kinds.get, kinds))):
+    if not (named := list(filter(kinds.get, kinds))) or not training.candidates.any():
         return []
     share = fit.predictor.covariates_share()
     scale = f", on the scale of the {latent_name(fit)}" * bool(training.family.ratio)

@@ -9,10 +9,15 @@ from agp.reporting.response import modelled
 
 # An interval that reaches past zero by less than this share of its other end is on one side of it.
 _NEGLIGIBLE = 0.01
+# One that ends at zero has a direction only if the mean is this share of its other end, as it is when the
+# term is on in about half of the draws.
+_MOST_DRAWS = 0.3
 
 
 def subject(fit: Fit) -> str:
     """What rises or falls."""
+    if fit.training.outcome.family == SURVIVAL:
+        return "the time to the event"
     kinds = {BINARY: "the probability of ", COUNT: "the rate of "}
     return kinds.get(fit.training.outcome.family, "") + modelled(fit)
 
@@ -31,19 +36,31 @@ def effect_cells(change: np.ndarray, fit: Fit) -> list[str]:
     """The effect, and its interval. Where there is none, they are empty."""
     if np.isnan(change).any():
         return ["", ""]
+    change = _within(change)
     estimate, low, high = alike(change[0], change[1], change[2], _is_ratio(fit))
     return [estimate, f"{low} to {high}"]
 
 
 def _direction(change: np.ndarray) -> int:
-    """1 or -1; or 0, if the interval reaches well to both sides. One that ends at zero has a direction."""
-    _, low, high = change
-    return 1 if -low < _NEGLIGIBLE * high else -1 if high < _NEGLIGIBLE * -low else 0
+    """1 or -1; or 0, if the interval reaches well to both sides, or if most draws have no effect at all."""
+    estimate, low, high = change
+    for sign, near, far in (1, low, high), (-1, -high, -low):
+        if -near < _NEGLIGIBLE * far and (near > 0 or sign * estimate >= _MOST_DRAWS * far):
+            return sign
+    return 0
+
+
+def _within(change: np.ndarray) -> np.ndarray:
+    """Where a term is off in nearly every draw, the few others can put the mean outside the interval."""
+    return np.array([np.clip(*change), *change[1:]])
 
 
 def describe_change(change: np.ndarray, fit: Fit, level: float | None = None) -> str:
     """As in "y rises by 1.2 (0.9 to 1.5)". Given the level, it says what the interval is."""
     interval = f"{percent(level)} interval " if level else ""
+    if change[1] == change[2] == _is_ratio(fit):
+        return f"{subject(fit)} does not change"
+    change = _within(change)
     with np.errstate(divide="ignore"):
         direction = _direction(np.log(change) if _is_ratio(fit) else change)
     verb = {1: "rises", -1: "falls", 0: "shows no clear change"}[direction]

@@ -67,10 +67,18 @@ def covariates_table(frame: pd.DataFrame, evidence: Evidence) -> Table:
     training = fit.training
     frame = _as_ratios(frame, fit)
     rows = []
+    logged = {fit.names[j] for j in fit.schema.logs}
     for name, level, value, low, high in frame.itertuples(index=False):
         estimate, least, most = alike(value, low, high, bool(training.family.ratio))
         rows.append(
-            (False, [f"{name} = {level}" if isinstance(level, str) else name, estimate, f"{least} to {most}"])
+            (
+                False,
+                [
+                    f"{name} = {level}" if isinstance(level, str) else "log " * (name in logged) + name,
+                    estimate,
+                    f"{least} to {most}",
+                ],
+            )
         )
     bases = [
         f"{fit.names[j]} = {levels[0]}"

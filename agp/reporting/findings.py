@@ -1,12 +1,11 @@
 """A fit's answer in sentences: which variables, how probable, in which direction and by how much."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from agp.analysis.contrasts import BETWEEN_QUARTILES, Contrast, find_contrast, quartile_settings
+from agp.analysis.contrasts import Contrast, find_contrast, held_values
 from agp.analysis.effects import ESTIMATES
 from agp.analysis.evidence import Evidence, SetPair
 from agp.analysis.selection import PROBABILITY
@@ -14,7 +13,7 @@ from agp.analysis.sets import VariableSet
 from agp.data.words import listed, plural
 from agp.reporting.accuracy import describe_credit
 from agp.reporting.changes import describe_change, effect_cells, effect_heading, subject
-from agp.reporting.groups import value_text
+from agp.reporting.groups import between_quartiles, value_text, values_text
 from agp.reporting.layout import UNSETTLED, Table, percent
 from agp.reporting.missingness import describe_missing
 from agp.reporting.sets import either, is_settled, member_names, set_name
@@ -26,8 +25,6 @@ _POSSIBLE = 0.25
 _SURE = 0.9
 # The strongest findings get a sentence each, and more of them a row in the table of effects.
 _DESCRIBED, _TABULATED = 6, 30
-# A pair's sentence gives one side's effect at these quantiles of the other.
-_LOW_AND_HIGH = 0.1, 0.9
 
 
 class Statement(NamedTuple):
@@ -69,6 +66,8 @@ def _opening(evidence: Evidence) -> str:
         text += f", and so {'does' if shared == 1 else 'do'} {sets}." if shared else "."
     elif shared:
         text = f"Among {total}, {sets} {probably}{'matters' if shared == 1 else 'matter'} for {fit.target}."
+    elif training.selectable.sum() < 2:
+        text = f"No variable shows a clear effect on {fit.target}."
     else:
         text = f"None of the {total} shows a clear effect on {fit.target}."
     if adjusted := [fit.names[j] for j in np.flatnonzero(training.covariates | training.modifiers)]:
@@ -80,13 +79,11 @@ def _opening(evidence: Evidence) -> str:
 def _effect_sentence(finding: VariableSet, contrast: Contrast, evidence: Evidence) -> str:
     fit = evidence.fit
     lead = finding.columns[0]
-    first, second = (value_text(fit, lead, value) for value in contrast.values)
-    change = describe_change(contrast.change, fit)
+    first, second = (value_text(fit, lead, value) for value in contrast.settings[lead])
+    change = describe_change(evidence.change(contrast.settings), fit)
     mover = "it" if len(finding.columns) == 1 else fit.names[lead]
     along = ", and the others with it" * (len(finding.columns) > 1)
-    if lead in fit.schema.levels:
-        return f"From {first} to {second}{along}, {change}."
-    if contrast.kind == BETWEEN_QUARTILES:
+    if contrast.are_quartiles:
         return f"When {mover} goes from its first quartile, {first}, to its third, {second}{along}, {change}."
     shape = ", then ".join("rises" if turn > 0 else "falls" for turn in contrast.turns)
     text = f"As {mover} increases, {subject(fit)} {shape}. " * bool(shape)
@@ -127,26 +124,16 @@ def _pair_sentence(first: VariableSet, second: VariableSet, evidence: Evidence) 
     """The first one's effect, at the two values of the second between which that differs most."""
     fit = evidence.fit
     j = second.columns[0]
-    if first.columns[0] in fit.schema.levels:
-        return "The differences between each one's levels depend on the other's level."
-    held = fit.effects.at_quantiles(evidence.moves(second, _LOW_AND_HIGH))
-    if j in fit.schema.levels or not np.ptp(held[j]):
-        held = {j: fit.effects.grid(j, 2)}
-    settings_of = partial(quartile_settings, evidence, first)
-    changes = [
-        evidence.change(settings_of, {k: values[at] for k, values in held.items()})
-        for at in range(len(held[j]))
-    ]
+    settings = find_contrast(evidence, first).settings
+    held = held_values(evidence, second)
+    changes = [evidence.change(settings, given) for given in held]
     ends = sorted(np.argsort([change[0] for change in changes], kind="stable")[[0, -1]])
-    lead = first.columns[0]
-    start, end = (value_text(fit, lead, value) for value in settings_of(fit)[lead])
+    moving = f"When {fit.names[first.columns[0]]} goes from {values_text(fit, first, settings)}"
     one, other = (
-        f"{describe_change(changes[at], fit)} where {fit.names[j]} is {value_text(fit, j, held[j][at])}"
+        f"{describe_change(changes[at], fit)} where {fit.names[j]} is {value_text(fit, j, held[at][j])}"
         for at in ends
     )
-    return (
-        f"When {fit.names[lead]} goes from {start} to {end}, {one}, and it{other.removeprefix(subject(fit))}."
-    )
+    return f"{moving}, {one}, and it{other.removeprefix(subject(fit))}."
 
 
 def oriented(pair: SetPair, evidence: Evidence) -> tuple[VariableSet, VariableSet]:
@@ -155,7 +142,7 @@ def oriented(pair: SetPair, evidence: Evidence) -> tuple[VariableSet, VariableSe
 
     def is_by(side: VariableSet) -> tuple[bool, bool, bool]:
         j = side.columns[0]
-        return j in fit.schema.levels, bool(fit.training.modifiers[j]), len(fit.effects.grid(j)) == 2
+        return bool(fit.training.modifiers[j]), j in fit.schema.levels, len(fit.effects.grid(j)) == 2
 
     first, second = sorted(pair[:2], key=is_by)
     return first, second
@@ -194,20 +181,23 @@ def _of_pairs(evidence: Evidence, pairs: pd.DataFrame) -> str:
 
 def _of_groups(evidence: Evidence, summary: Summary) -> list[Statement]:
     statements = []
-    for name in evidence.fit.schema.groups:
+    for name, columns in evidence.fit.schema.groups.items():
         row = summary.groups.loc[name]
         change = row[ESTIMATES].to_numpy()
         sentences = []
         if not np.isnan(change).any():
             moving = "When its members move together from their first quartile to their third"
             sentences.append(f"{moving}, {describe_change(change, evidence.fit)}.")
+        sentences.append(between_quartiles(evidence.fit, columns).remark().strip())
         members = summary.group_members[summary.group_members["group"] == name]
         if row["probability"] >= _POSSIBLE and len(members) > 1:
             best = members.iloc[0]
             sentences.append(
                 f"If it matters, its likeliest member is {best['variable']} ({best['given_group']:.2f})."
             )
-        statements.append(Statement(name, _probability(row["probability"], evidence), " ".join(sentences)))
+        statements.append(
+            Statement(name, _probability(row["probability"], evidence), " ".join(filter(None, sentences)))
+        )
     return statements
 
 
@@ -217,9 +207,12 @@ def _effects_table(contrasts: list[tuple[VariableSet, Contrast]], evidence: Evid
     cells = []
     for finding, contrast in contrasts:
         name = set_name(finding, fit)
-        start, end = (value_text(fit, finding.columns[0], value) for value in contrast.values)
-        rows.append([name, *fit.effects.shown(finding.columns[0], contrast.values), *contrast.change])
-        cells.append((False, [name, f"{start} to {end}", *effect_cells(contrast.change, fit)]))
+        lead = finding.columns[0]
+        change = evidence.change(contrast.settings)
+        rows.append([name, *fit.effects.shown(lead, contrast.settings[lead]), *change])
+        cells.append(
+            (False, [name, values_text(fit, finding, contrast.settings), *effect_cells(change, fit)])
+        )
     heading = effect_heading(fit)
     frame = pd.DataFrame(rows, columns=["variable", "from", "to", heading, "lower", "upper"])
     remark = (

@@ -1,17 +1,20 @@
 """The user's groups of columns, the overall effect of a mixture, and effects at a modifier's levels."""
 
-from functools import partial
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from agp.analysis.contrasts import modifier_values, quartile_settings
+from agp.analysis.contrasts import find_contrast, held_values
 from agp.analysis.effects import ESTIMATES, Settings
 from agp.analysis.evidence import QUARTILES, Evidence
 from agp.analysis.fit import Fit
 from agp.analysis.selection import PROBABILITY
+from agp.analysis.sets import VariableSet
 from agp.data.words import listed
 from agp.reporting.changes import describe_change, effect_cells, effect_heading
+from agp.reporting.covariates import MISSING
 from agp.reporting.layout import Table, percent, rounded
 from agp.reporting.sets import set_name
 
@@ -23,14 +26,30 @@ _MOST_MODIFIED = 10
 _LISTED, _WORTH_LISTING = 3, 0.1
 
 
-def _between_quartiles(columns: list[int], fit: Fit) -> Settings:
-    return fit.effects.at_quantiles(dict.fromkeys(columns, QUARTILES))
+class Moving(NamedTuple):
+    """What becomes of some columns when they go from their first quartile to their third."""
+
+    settings: Settings  # empty if none moves
+    still: list[str]  # those that are categorical, or the same at both
+
+    def remark(self) -> str:
+        why = "being categorical or having equal quartiles"
+        return f" {listed(self.still)} {'is' if len(self.still) == 1 else 'are'} not moved, {why}." * bool(
+            self.still
+        )
+
+
+def between_quartiles(fit: Fit, columns: list[int]) -> Moving:
+    movable = fit.effects.movable(columns)
+    settings = fit.effects.at_quantiles(dict.fromkeys(movable, QUARTILES)) if movable else {}
+    moved = {j for j, (first, third) in settings.items() if first != third}
+    in_use = fit.training.in_terms[fit.training.originals]
+    return Moving(settings if moved else {}, [fit.names[j] for j in columns if in_use[j] and j not in moved])
 
 
 def _group_row(evidence: Evidence, columns: list[int]) -> list[float]:
-    movable = evidence.fit.effects.movable(columns)
-    change = evidence.change(partial(_between_quartiles, movable)) if movable else np.full(3, np.nan)
-    return [*evidence.group_scores(columns), *change]
+    settings = between_quartiles(evidence.fit, columns).settings
+    return [*evidence.group_scores(columns), *(evidence.change(settings) if settings else np.full(3, np.nan))]
 
 
 def groups_frame(evidence: Evidence, groups: dict[str, list[int]]) -> pd.DataFrame:
@@ -62,9 +81,8 @@ def groups_table(groups: pd.DataFrame, evidence: Evidence) -> Table:
         (chance > 0.5, [name, f"{chance:.2f}", f"{strength:.1%}", *effect_cells(np.array(change), fit)])
         for name, chance, strength, *change in groups.itertuples()
     ]
-    remark = (
-        "An effect is that of moving the numeric members together from their first quartile to their third."
-    )
+    remark = "An effect is that of moving the members together from their first quartile to their third."
+    remark += between_quartiles(fit, sorted(set().union(*fit.schema.groups.values()))).remark()
     header = ["", "probability", "strength", effect_heading(fit), f"{percent(evidence.level)} interval"]
     return Table("Groups", header, rows, [remark], groups)
 
@@ -80,47 +98,59 @@ def members_table(members: pd.DataFrame) -> Table:
 
 def describe_overall(overall: pd.Series, evidence: Evidence) -> list[str]:
     """Nothing, unless there are several columns to move."""
-    count = len(evidence.fit.effects.movable())
+    fit = evidence.fit
+    moving = between_quartiles(fit, every_column(fit)[ALL])
+    count = sum(first != third for first, third in moving.settings.values())
     if count < 2:
         return []
-    change = describe_change(overall[ESTIMATES].to_numpy(), evidence.fit, evidence.level)
-    which = "both" if count == 2 else f"all {count:,}"
-    return [f"When {which} numeric variables move from their first quartile to their third, {change}."]
+    change = describe_change(overall[ESTIMATES].to_numpy(), fit, evidence.level)
+    which = f"{count:,}" if moving.still else "both" if count == 2 else f"all {count:,}"
+    return [
+        f"When {which} variables move from their first quartile to their third, {change}.{moving.remark()}"
+    ]
 
 
 def value_text(fit: Fit, j: int, value: float) -> str:
     (shown,) = fit.effects.shown(j, np.array([value]))
     if j in fit.schema.levels:
-        return "(missing)" if shown is None else shown
+        return MISSING if shown is None else shown
     return str(shown.date()) if j in fit.schema.dates else f"{float(rounded(shown)):,.10g}"
+
+
+def values_text(fit: Fit, finding: VariableSet, settings: Settings) -> str:
+    """As in "0.2 to 1.5", for a set's likeliest column."""
+    lead = finding.columns[0]
+    return " to ".join(value_text(fit, lead, value) for value in settings[lead])
+
+
+def _modified_terms(evidence: Evidence) -> Iterator[tuple[str, str, Settings]]:
+    fit = evidence.fit
+    for finding in evidence.findings[:_MOST_MODIFIED]:
+        settings = find_contrast(evidence, finding).settings
+        yield set_name(finding, fit), values_text(fit, finding, settings), settings
+    for name, columns in (fit.schema.groups or every_column(fit)).items():
+        if settings := between_quartiles(fit, columns).settings:
+            yield f"{name} together", "quartiles", settings
 
 
 def modifiers_frame(evidence: Evidence) -> pd.DataFrame:
     fit = evidence.fit
-    if not len(modifiers := fit.draws.design.data.modifiers):
-        return pd.DataFrame(columns=["modifier", "level", "term", *ESTIMATES])
-    numeric = [each for each in evidence.findings if each.columns[0] not in fit.schema.levels]
-    terms = [
-        (set_name(each, fit), partial(quartile_settings, evidence, each)) for each in numeric[:_MOST_MODIFIED]
+    modifiers = fit.draws.design.data.modifiers.tolist()
+    terms = list(_modified_terms(evidence)) if modifiers else []
+    rows = [
+        [fit.names[j], value_text(fit, j, held[j]), name, values, *evidence.change(settings, held)]
+        for j in modifiers
+        for name, values, settings in terms
+        for held in held_values(evidence, VariableSet((j,), 1.0))
     ]
-    for name, columns in (fit.schema.groups or every_column(fit)).items():
-        if movable := fit.effects.movable(columns):
-            terms.append((f"{name} together", partial(_between_quartiles, movable)))
-    rows = []
-    for j in modifiers.tolist():
-        for name, settings_of in terms:
-            for value in modifier_values(fit, j):
-                change = evidence.change(settings_of, given={j: value})
-                rows.append([fit.names[j], value_text(fit, j, value), name, *change])
-    return pd.DataFrame(rows, columns=["modifier", "level", "term", *ESTIMATES])
+    return pd.DataFrame(rows, columns=["modifier", "level", "term", "values", *ESTIMATES])
 
 
 def modifiers_table(frame: pd.DataFrame, evidence: Evidence) -> Table:
     rows = [
-        (False, [f"{term}, at {modifier} = {level}", *effect_cells(np.array(change), evidence.fit)])
-        for modifier, level, term, *change in frame.itertuples(index=False)
+        (False, [f"{term}, at {modifier} = {level}", values, *effect_cells(np.array(change), evidence.fit)])
+        for modifier, level, term, values, *change in frame.itertuples(index=False)
     ]
     title = f"Effects at each level of {listed(frame['modifier'].unique().tolist())}"
-    header = ["", effect_heading(evidence.fit), f"{percent(evidence.level)} interval"]
-    remark = "Each is from the first quartile to the third; or, where those are equal, over the whole range."
-    return Table(title, header, rows, [remark], frame)
+    header = ["", "values", effect_heading(evidence.fit), f"{percent(evidence.level)} interval"]
+    return Table(title, header, rows, [], frame)

@@ -42,7 +42,7 @@ def describe_missing(frame: pd.DataFrame, evidence: Evidence) -> list[str]:
     for name, effect, lower, upper, _ in frame[frame["clear"]].itertuples():
         size, low, high = alike(effect, lower, upper) if effect > 0 else alike(-effect, -upper, -lower)
         sentences.append(
-            f"A missing value of {name} {'raises' if effect > 0 else 'lowers'} {response} by {size} ({low} "
-            f"to {high}), so those values do not seem to be missing at random. The fit allows for that."
+            f"A missing value of {name} {'raises' if effect > 0 else 'lowers'} {response} by {size} "
+            f"({low} to {high}), given the other columns. The fit allows for that."
         )
     return sentences

@@ -65,10 +65,9 @@ def sets_table(evidence: Evidence) -> Table:
         "The probability is that at least one of a set matters; the data do not say which. "
         "Purity is the least correlation between two of them."
     )
-    if not all(is_credible for is_credible, _ in rows):
-        remark += f" A set under {evidence.set_level:g} is probable, but is no credible set."
     header = ["", "probability", "strength", "purity", *[""] * has_marks]
-    title = f"{percent(evidence.set_level)} credible sets of correlated columns"
+    count = sum(is_credible for is_credible, _ in rows) or "none"
+    title = f"Sets of correlated columns: {count} credible at {percent(evidence.set_level)}"
     return Table(title, header, rows, [remark], sets_frame(evidence.sets, fit))
 
 

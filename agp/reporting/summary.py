@@ -174,7 +174,7 @@ class Summary:
     group_members : pandas.DataFrame
         ``group``, ``variable``, its ``probability``, and that ``given_group``, if the group matters.
     modifiers : pandas.DataFrame
-        At each ``level`` of each ``modifier``, the ``effect`` of each ``term`` between its quartiles, with
+        At each ``level`` of each ``modifier``, the ``effect`` of each ``term`` between two ``values``, with
         ``lower`` and ``upper``. A term is a selected variable, a set, or a group.
     covariates : pandas.DataFrame
         ``covariate``, its ``level`` if it is categorical, and the ``coefficient`` in the user's units, with

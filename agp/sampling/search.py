@@ -13,6 +13,7 @@ from agp._kernels.runtime.threads import in_threads
 from agp._kernels.state import Data, State, variables_in_use
 from agp._kernels.terms.reversible_jumps import CLOSEST, Guide
 from agp.data.blocks import column_blocks
+from agp.data.copies import NEAR_COPIES
 
 # The shares of proposals that go to any column, to those in use, and to those that score well.
 _ANY, _IN_USE, _PROMISING = 0.2, 0.35, 0.45
@@ -27,9 +28,9 @@ _SCANNED, _SCANNED_PAIRS = 192, 2_000_000
 _NEW_PAIRS, _PAIRS = 4, 8
 # A column's neighbours are the few that it correlates with most, if they pass this.
 _NEIGHBOURLY = 0.5
-# So are its near copies, up to the first number in all. They pass the second, and leave at most the third
-# times as much of its variance unexplained as the last of those few does.
-_NEIGHBOURS, _NEAR, _FARTHER = 64, 0.9, 3.0
+# So are its near copies, up to the first number in all, if they leave at most the second times as much of its
+# variance unexplained as the last of those few does.
+_NEIGHBOURS, _FARTHER = 64, 3.0
 
 
 def _largest(values: np.ndarray, count: int) -> np.ndarray:
@@ -121,7 +122,9 @@ class Search:
                 close = close[_largest(closeness[close], _NEIGHBOURS)]
                 close = close[np.argsort(-closeness[close], kind="stable")]
                 unexplained = np.maximum(1 - closeness[close] ** 2, 0)
-                is_near = (closeness[close] > _NEAR) & (unexplained <= _FARTHER * unexplained[:CLOSEST][-1])
+                is_near = (closeness[close] >= NEAR_COPIES) & (
+                    unexplained <= _FARTHER * unexplained[:CLOSEST][-1]
+                )
                 close = close[: max(is_near.sum(), CLOSEST)]
                 self._neighbours[j, : len(close)] = close
                 self.has_found_neighbours = True

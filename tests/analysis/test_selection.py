@@ -78,6 +78,14 @@ def test_the_linear_term_does_not_lose_a_slope_among_near_copies(rng):
     assert found.variables[:30, PROBABILITY].max() < 0.2
 
 
+def test_a_slope_that_several_terms_split_among_near_copies_is_not_lost(rng):
+    X = rng.normal(size=(100, 1)) + rng.normal(0, 0.05, (100, 4))
+    y = 0.6 * X[:, 0] + rng.normal(size=100)
+    curves = [(0.02, [j], 0.002, False) for j in range(4)]
+    shares = selection_at(naive.state([], noise=1 / y.var(), curves=curves, k=1), X, y).shares.variables
+    assert len(np.unique(shares.draws[shares.counted])) / 200 > 0.95
+
+
 def test_near_copies_whose_slopes_the_data_tell_apart_keep_them(rng):
     X = rng.normal(size=(200, 2)) @ [[1, 1], [0, 0.25]]
     y = X.sum(axis=1) + rng.normal(0, 0.1, 200)

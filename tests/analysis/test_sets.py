@@ -28,9 +28,10 @@ def one_of(rng, chances, p, draws=DRAWS):
     return rng.multinomial(1, shares, draws)[:, :p] > 0
 
 
-def sets_of(counted, X, level=0.95):
-    terms = Terms(*np.nonzero(counted), np.ones(counted.sum()), counted[counted])
-    return find_sets(terms, len(counted), Design(standardise(X, X[:, 0])), level)
+def sets_of(shares, X, level=0.95):
+    counted = shares > 0
+    terms = Terms(*np.nonzero(counted), 1.0 * shares[counted], counted[counted])
+    return find_sets(terms, len(counted), counted.mean(axis=0), Design(standardise(X, X[:, 0])), level)
 
 
 def test_a_set_has_its_share_of_the_draws_and_its_least_correlation(rng):
@@ -50,6 +51,19 @@ def test_two_signals_in_one_correlated_family_get_a_set_each(rng):
         [5, 6],
         [*range(5)],
     ]
+
+
+def test_near_copies_that_often_come_along_make_no_second_set_and_hide_no_source(rng):
+    shares = np.maximum(
+        one_of(rng, dict.fromkeys(range(6), 1 / 6), 6), 0.1 * (rng.uniform(size=(DRAWS, 6)) < 0.4)
+    )
+    (found,) = sets_of(shares, table(rng, (6, 0.99)))
+    assert sorted(found.columns) == list(range(6))
+
+
+def test_a_weaker_signal_among_near_copies_is_found_too(rng):
+    shares = one_of(rng, {0: 0.5, 1: 0.5}, 4) + 0.3 * one_of(rng, {2: 0.5, 3: 0.5}, 4)
+    assert [sorted(found.columns) for found in sets_of(shares, table(rng, (4, 0.95)))] == [[0, 1], [2, 3]]
 
 
 def test_columns_that_hardly_correlate_or_that_come_and_go_independently_make_no_set(rng):

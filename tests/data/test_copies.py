@@ -19,6 +19,12 @@ def test_copies_are_found_in_any_units_and_near_copies_are_not(rng):
     assert originals(columns) == [0, 1, 0, 1, 0, 5, 6, 7, 8]
 
 
+def test_one_wild_row_does_not_make_every_column_a_copy(rng):
+    X = rng.normal(size=(50, 300))
+    X[0] = 9_999_999
+    assert originals([*X.T, 2 * X[:, 7]]) == [*range(300), 7]
+
+
 def test_copies_must_be_missing_in_the_same_rows(rng):
     a = np.append(rng.normal(size=20), np.nan)
     assert originals([a, 2 * a, np.nan_to_num(a, nan=np.nanmean(a))]) == [0, 0, 2]

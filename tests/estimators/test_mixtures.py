@@ -1,9 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from agp import AGPRegressor, load
+from agp.estimators.base import fit_of
 from tests.conftest import fit_of_kind
 
 PCBS = {f"pcb{j}" for j in range(6)}
@@ -42,6 +44,8 @@ def test_a_copy_has_the_effect_of_the_column_that_stands_for_it(mixture_model):
     own, copy = (mixture_model.joint_effect([name])["effect"][0] for name in ["lead", "lead_ppm"])
     assert own == pytest.approx(-copy)
     assert mixture_model.effect("lead_ppm")["effect"].is_monotonic_increasing
+    with pytest.warns(UserWarning, match="'lead_ppm' is an exact copy of 'lead', whose values are used"):
+        mixture_model.joint_effect({"lead": (0, 0), "lead_ppm": (0, 2)})
 
 
 def test_groups_have_a_probability_a_strength_and_their_joint_effect(mixture, mixture_model):
@@ -78,6 +82,46 @@ def test_a_modifier_is_adjusted_for_never_selected_and_has_effects_at_each_level
     expected = 2 + 2 * X["pcb0"].mean()
     assert summary.covariates["coefficient"].tolist() == pytest.approx([4, expected], abs=0.25)
     assert np.diff(mixture_model.effect("sex")["effect"])[0] == pytest.approx(expected, abs=0.25)
+
+
+@pytest.fixture(scope="module")
+def trial():
+    """The treatment adds 1 in women and 4 in men. A rare habit adds 3, and so does a missing income."""
+    rng, n = np.random.default_rng(5), 120
+    X = pd.DataFrame(rng.normal(size=(n, 3)), columns=["idle", "income", "age"])
+    X = X.assign(arm=rng.choice(["control", "drug"], n), sex=rng.choice(["f", "m"], n), rare=X.index % 7 == 0)
+    X["income"] = X["income"].mask(X.index % 4 == 0)
+    y = (X["arm"] == "drug") * (1 + 3 * (X["sex"] == "m")) + 3 * X["rare"] + 3 * X["income"].isna()
+    groups = {"habits": ["rare", "idle"], "arms": ["arm"]}
+    model = AGPRegressor(
+        covariates="age", modifiers="sex", variable_groups=groups, n_iter=200, random_state=0
+    )
+    return model.fit(X, y + rng.normal(0, 0.3, n))
+
+
+def test_a_categorical_variable_has_its_effect_at_each_level_of_a_modifier(trial):
+    rows = trial.summary().modifiers.query("term == 'arm'")
+    assert rows[["level", "values"]].to_numpy().tolist() == [
+        ["f", "control to drug"],
+        ["m", "control to drug"],
+    ]
+    assert rows["effect"].tolist() == pytest.approx([1, 4], abs=0.3)
+
+
+def test_a_modifiers_own_effect_takes_nothing_from_the_strengths(trial):
+    """The arms' main effect has the variance 1.56, their pair with sex 0.56, and the habit 1.15."""
+    strengths = trial.summary().variables.set_index("variable")["strength"]
+    assert strengths[["arm", "rare"]].tolist() == pytest.approx([2.12 / 3.27, 1.15 / 3.27], abs=0.06)
+
+
+def test_members_that_an_overall_effect_does_not_move_are_named(trial):
+    summary = trial.summary()
+    assert np.isnan(summary.groups.loc["arms", "effect"])
+    assert "arm and rare are not moved" in " ".join(str(summary).split())
+
+
+def test_the_covariates_get_no_credit_for_being_missing(trial):
+    assert fit_of(trial).predictor.covariates_share() < 0.2
 
 
 def test_a_binary_responses_modifier_changes_its_probability(clinic):
@@ -162,6 +206,10 @@ def test_a_frames_limits_are_filled_as_a_files_are(X, y):
     with pytest.warns(UserWarning, match="has 1 cell beyond a limit"):
         first = model.predict(X.assign(dose=typed).head(1))
     assert first == pytest.approx(model.predict(X.assign(dose=filled).head(1)))
+    with pytest.warns(UserWarning, match="beyond a limit"):  # in a column that had none in the fit
+        assert model.predict(X.head(1).assign(age="<0.2")) == model.predict(
+            X.head(1).assign(age=0.2 * 2**-0.5)
+        )
     assert model.effect("dose")["dose"][0] == pytest.approx(0.2 / np.sqrt(2))
 
 

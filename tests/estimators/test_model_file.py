@@ -101,6 +101,13 @@ def test_a_file_of_version_1_has_normal_noise_and_can_be_saved_again(sample, tmp
     assert str(again.summary()) == str(model.summary())
 
 
+def test_a_file_with_a_rough_term_keeps_its_own_probabilities_and_level():
+    model = load(SAMPLES / "v1-rough.agp")
+    assert len(model.credible_sets(0.99)) == np.sum(model.inclusion_probabilities_ >= 0.99) == 5
+    with pytest.raises(ValueError, match=r"version 1, which has its intervals only at the level 0\.9"):
+        model.summary(level=0.8)
+
+
 def test_a_warm_start_from_version_1_goes_on_with_normal_noise_and_says_so():
     """The old draws are from another prior, and so cannot be pooled with the new ones."""
     path = SAMPLES / "v1-rough.agp"

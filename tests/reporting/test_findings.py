@@ -55,10 +55,16 @@ def test_it_names_the_set_its_pair_and_the_covariates_share(mixture, mixture_mod
     [
         ("repeated", [-1.234, -1.5, -0.9], "score falls by 1.23 (0.90 to 1.50)"),
         ("repeated", [0.3, 0, 0.7], "score rises by 0.30 (0.00 to 0.70)"),
+        ("repeated", [-0.014, -0.168, 0], "score shows no clear change (-0.014; -0.168 to 0.000)"),
+        ("repeated", [0.006, 0, 0], "score does not change"),
         ("repeated", [0.1, -0.2, 0.4], "score shows no clear change (0.10; -0.20 to 0.40)"),
         ("binary", [0.2, 0.05, 0.35], "the probability of ill = yes rises by 20 percentage points (5 to 35)"),
         ("count", [0.5, 0.3, 0.8], "the rate of falls falls to 0.50 times what it was (0.30 to 0.80)"),
-        ("survival", [1.1, 0.8, 1.5], "years shows no clear change (a ratio of 1.10; 0.80 to 1.50)"),
+        (
+            "survival",
+            [1.1, 0.8, 1.5],
+            "the time to the event shows no clear change (a ratio of 1.10; 0.80 to 1.50)",
+        ),
     ],
 )
 def test_a_change_is_told_in_the_responses_own_terms(fitted, kind, change, text):

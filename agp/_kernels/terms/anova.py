@@ -31,6 +31,7 @@ class Decomposition(NamedTuple):
     """Variances of each draw's terms. A draw's variables are numbered by their place in its list."""
 
     variables: np.ndarray  # (draws, most): those in any component or polynomial term, then -1
+    main_effects: np.ndarray  # (draws, most)
     total_effects: np.ndarray  # (draws, most)
     pairs: np.ndarray  # (draws, most, most): filled where the row's variable is the lower
     slopes: np.ndarray  # (draws, most): the covariance of each main effect with its column
@@ -157,6 +158,7 @@ def _store_variances(
             joint = terms.totals[a, t] - main
             rest[t] -= main
             out.variance[s] += main * main / count
+            out.main_effects[s, a] += main * main / count
             out.total_effects[s, a] += (main * main + joint * joint) / count
             out.slopes[s, a] += main * columns[out.variables[s, a], points[a, t]] / count
         for b in range(len(terms.mains)):
@@ -233,6 +235,7 @@ def decompose(
     most = most_variables(draws.components, curves[0], len(reference.columns))
     out = Decomposition(
         variables=np.full((count, most), -1),
+        main_effects=np.zeros((count, most)),
         total_effects=np.zeros((count, most)),
         pairs=np.zeros((count, most, most)),
         slopes=np.zeros((count, most)),

@@ -25,13 +25,13 @@ def _choose_held(state: State, rng: np.ndarray) -> int:
         for slot in range(state.components[c].size):
             seen += 1
             if below(seen, rng) == 0:
-                chosen = np.int64(state.components[c].variables[slot])
+                chosen = int(state.components[c].variables[slot])
     for t in range(len(state.polynomials)):
         term = state.polynomials[t]
         for side in range(order_of(term) if term.variance else 0):
             seen += 1
             if below(seen, rng) == 0:
-                chosen = np.int64(term.second if side else term.first)
+                chosen = int(term.second if side else term.first)
     return chosen
 
 

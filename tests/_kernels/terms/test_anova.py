@@ -38,6 +38,9 @@ def test_closed_form_terms_match_brute_force_averages(rng, terms, curves):
     np.testing.assert_allclose(
         found.slopes[0, place], (values - values.mean()) @ points / len(values), atol=1e-10
     )
+    grid_values = values.reshape((n,) * p)
+    mains = [np.moveaxis(grid_values, j, 0).reshape(n, -1).mean(axis=1).var() for j in range(p)]
+    np.testing.assert_allclose(found.main_effects[0, place], mains, rtol=1e-9, atol=1e-20)
     assert found.variance[0] == pytest.approx(values.var(), rel=1e-9)
     for (i, j), variance in pairs.items():
         assert found.pairs[0, place[i], place[j]] == pytest.approx(variance, rel=1e-9, abs=1e-20)
