@@ -9,6 +9,7 @@ import pytest
 from agp import AGPClassifier, AGPRegressor, AGPSurvival
 from agp.sampling import joint
 from agp.solvers import choice
+from tests.marks import unsettled_allowed
 
 
 @pytest.fixture
@@ -63,6 +64,7 @@ def untidy():
 
 
 @pytest.fixture(scope="session")
+@unsettled_allowed()
 def untidy_model(untidy):
     """Shared between tests: leave it as it is."""
     with pytest.warns(UserWarning, match="'id' of X is different in every row"):
@@ -86,6 +88,7 @@ def mixture():
 
 
 @pytest.fixture(scope="session")
+@unsettled_allowed()
 def mixture_model(mixture):
     """Shared between tests: leave it as it is."""
     groups = {"PCBs": [f"pcb{j}" for j in range(5)], "=metals": ["lead_ppm", "zinc"], "idle": ["tin"]}
@@ -154,4 +157,4 @@ def fit_of_kind(kind, clinic, **settings):
 @pytest.fixture(scope="session")
 def fitted(clinic):
     """The model of a kind, which is shared between tests: leave it as it is."""
-    return cache(lambda kind: fit_of_kind(kind, clinic))
+    return cache(unsettled_allowed()(lambda kind: fit_of_kind(kind, clinic)))

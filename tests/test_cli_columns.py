@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 from agp import AGPRegressor, load
 from agp.cli import app
+from tests.marks import short_chains
 
 pytestmark = pytest.mark.filterwarnings("default:Left out", "default:The model.s fit had not settled")
 
@@ -34,6 +35,7 @@ def file(study, tmp_path):
     return tmp_path / "study.csv"
 
 
+@short_chains
 def test_one_command_gives_what_python_gives_for_the_logged_complete_rows(study, file, tmp_path):
     result = run(
         *[

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from agp import load
+from tests.marks import short_chains
 from tests.test_cli import run
 
 pytestmark = pytest.mark.filterwarnings("default::UserWarning")
@@ -50,6 +51,7 @@ def test_the_command_fits_and_predicts_as_the_library_does(write, clinic, fitted
     assert rows["prediction"].between(rows["lower"], rows["upper"]).all()
 
 
+@short_chains
 def test_rows_with_no_class_are_left_out_and_numbers_stay_continuous_with_a_warning(write, clinic):
     ill = clinic[1]["ill"]
     write(ill=ill.mask(np.arange(160) < 3))
@@ -61,6 +63,7 @@ def test_rows_with_no_class_are_left_out_and_numbers_stay_continuous_with_a_warn
     assert "--family binary" in result.stderr
 
 
+@short_chains
 def test_limits_in_the_response_are_censored_and_predict_repeats_the_missing_codes(write, clinic):
     X, responses = clinic
     write(

@@ -11,6 +11,9 @@ from agp import AGPRegressor, load, simulate
 from agp.sampling import joint
 from agp.solvers import choice
 from tests.estimators.test_fitting import interrupt
+from tests.marks import short_chains
+
+pytestmark = short_chains
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import agp
+from tests.marks import short_chains
 from tests.processes import python
 
 FIT = """
@@ -53,6 +54,7 @@ def test_the_result_is_the_same_on_one_core_and_on_two(on_two_cores):
     assert on_two_cores == on_one * 2
 
 
+@short_chains
 def test_a_second_process_compiles_nothing(on_two_cores):
     code = """
         import pickle
@@ -70,6 +72,7 @@ def test_a_second_process_compiles_nothing(on_two_cores):
     assert python(FIT, code, NUMBA_NUM_THREADS=2) == ["0"]
 
 
+@short_chains
 def test_the_two_halves_of_the_first_compilation_cover_every_kernel_of_a_fit(on_two_cores):
     code = """
         from numba.core.dispatcher import Dispatcher
@@ -132,6 +135,7 @@ def test_the_kernels_are_right_on_a_processor_with_no_wide_vectors(tmp_path):
     assert "passed" in python(code, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="", NUMBA_CACHE_DIR=tmp_path)
 
 
+@short_chains
 @pytest.mark.slow
 def test_memory_stays_flat_over_200_fits():
     code = """
@@ -148,6 +152,7 @@ def test_memory_stays_flat_over_200_fits():
     assert int(python(FIT, code)[0]) < 10e6
 
 
+@short_chains
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
 def test_ctrl_c_at_the_command_still_writes_the_model(table, tmp_path):
     """The signal comes from the progress display, so that it is sure to come among the draws."""

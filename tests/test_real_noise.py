@@ -6,6 +6,9 @@ import pytest
 from agp import AGPRegressor, load
 from agp.solvers import choice
 from bench.accuracy.noise import NOISES
+from tests.marks import short_chains
+
+pytestmark = short_chains
 
 
 def problem(rng, n, noise="Normal"):

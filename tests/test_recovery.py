@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from agp import AGPRegressor, simulate
+from tests.marks import short_chains
 
 
 @pytest.mark.parametrize(("p", "phi"), [(100, "lars"), (100, "bayes"), (10_000, "lars")])
@@ -19,6 +20,7 @@ def test_the_papers_hardest_function_is_recovered(rng, p, phi):
     assert 0.8 < np.mean((lower < y) & (y < upper)) < 0.97
 
 
+@short_chains
 @pytest.mark.parametrize("p", [1, 3, 4, 12])
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.slow
@@ -38,6 +40,7 @@ def test_a_pair_with_no_main_effect_is_found_among_a_thousand_columns(rng):
     assert model.get_interactions(indices=True) == [(40, 700)]
 
 
+@short_chains
 @pytest.mark.parametrize("p", [3, 300])
 @pytest.mark.slow
 def test_pure_noise_seldom_selects_anything(rng, p):
@@ -66,6 +69,7 @@ def test_a_change_of_units_changes_nothing(model, X, y):
     np.testing.assert_array_equal(other.predict(X * factors) * 2.0**400, model.predict(X))
 
 
+@short_chains
 def test_constant_columns_change_nothing(rng):
     X = rng.normal(size=(50, 16))
     y = np.sin(2 * X[:, 3]) + X.sum(axis=1) / 3 + rng.normal(0, 0.2, 50)
@@ -81,6 +85,7 @@ def test_constant_columns_change_nothing(rng):
     )
 
 
+@short_chains
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("seed", range(40))
 def test_awkward_little_problems_get_a_sound_fit(seed):
@@ -133,6 +138,7 @@ def test_a_step_is_kept_sharp_and_a_smooth_curve_is_left_unwarped(rng):
     assert stepped[1] < 0.2
 
 
+@short_chains
 def test_missing_cells_in_a_strong_column_do_not_pass_for_noise(rng):
     X = rng.normal(size=(150, 4))
     y = 2 * X[:, 0] + X[:, 1] + rng.normal(0, 0.2, 150)
@@ -142,6 +148,7 @@ def test_missing_cells_in_a_strong_column_do_not_pass_for_noise(rng):
     assert model.noise_.outlier_probabilities.max() < 0.5
 
 
+@short_chains
 def test_a_new_row_that_lacks_a_polynomial_terms_column_gets_that_terms_variance(rng):
     X = rng.normal(size=(200, 3))
     model = AGPRegressor(n_iter=500, random_state=0).fit(X, 2 * X[:, 0] + rng.normal(0, 0.2, 200))
@@ -150,6 +157,7 @@ def test_a_new_row_that_lacks_a_polynomial_terms_column_gets_that_terms_variance
     assert unknown == pytest.approx(2, rel=0.3)
 
 
+@short_chains
 @pytest.mark.slow
 def test_probabilities_do_not_move_with_the_number_of_components(rng):
     X = rng.normal(size=(60, 5))
@@ -159,3 +167,11 @@ def test_probabilities_do_not_move_with_the_number_of_components(rng):
     )
     assert 0.1 < few[0] < 0.95, "the answer must be in doubt"
     np.testing.assert_allclose(few, many, atol=0.08)
+
+
+def test_the_workshops_modifier_interacts_with_its_exposure_and_no_two_exposures_do(data_folder):
+    table = pd.read_csv(data_folder / "niehs2.csv")
+    model = AGPRegressor(covariates=["z1", "z2"], modifiers=["z3"], random_state=0)
+    model.fit(table.drop(columns="y"), table["y"])
+    assert model.credible_sets()["members"][0][0] == "x12"
+    assert model.get_interactions() == [("x12", "z3")]

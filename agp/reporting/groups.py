@@ -104,7 +104,7 @@ def describe_overall(overall: pd.Series, evidence: Evidence) -> list[str]:
     if count < 2:
         return []
     change = describe_change(overall[ESTIMATES].to_numpy(), fit, evidence.level)
-    which = f"{count:,}" if moving.still else "both" if count == 2 else f"all {count:,}"
+    which = f"{count:,} of the" if moving.still else "both" if count == 2 else f"all {count:,}"
     return [
         f"When {which} variables move from their first quartile to their third, {change}.{moving.remark()}"
     ]

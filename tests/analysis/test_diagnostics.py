@@ -20,6 +20,7 @@ from agp.reporting.as_json import findings_as_json
 from agp.reporting.summary import Summary
 from agp.sampling.draws import Draws
 from tests import naive
+from tests.marks import short_chains
 
 
 def test_chains_that_fit_alike_with_different_variables_disagree(rng, model):
@@ -56,6 +57,7 @@ def with_figures(model, key, r_hat, ess):
     return replace(fit, checks=fit.checks._replace(values=values))
 
 
+@short_chains
 @pytest.mark.parametrize(
     ("key", "r_hat", "ess", "evidence", "named", "unsettled"),
     [
@@ -99,6 +101,7 @@ def test_a_probability_with_a_large_monte_carlo_error_has_not_settled(model):
     assert Summary(Evidence([fit])).variables.query("not settled")["variable"].tolist() == ["b"]
 
 
+@short_chains
 def test_the_advised_length_leaves_room_for_a_given_burn_in(X, y):
     (problem,) = (
         AGPRegressor(n_iter=1520, burn_in=1500, random_state=0).fit(X[:20], y[:20]).diagnostics_.problems
@@ -110,6 +113,7 @@ def test_the_limits_themselves_count_as_settled(model):
     assert with_figures(model, [VARIABLE, 2], 1.05, 100).diagnostics.problems == []
 
 
+@short_chains
 @pytest.mark.parametrize(
     ("n_iter", "message"), [(5, "too short to tell"), (12, "chains disagree.*Raise n_iter")]
 )

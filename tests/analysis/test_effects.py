@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from agp import AGPRegressor
+from tests.marks import short_chains
 
 
 def brute_force(model, X, **values):
@@ -70,6 +71,7 @@ def test_a_bad_question_is_named(untidy_model, ask, message):
         ask(untidy_model)
 
 
+@short_chains
 def test_a_variable_that_its_quantiles_leave_unmoved_gets_a_warning_and_can_be_given_values(rng):
     X = pd.DataFrame({"rare": np.arange(60) % 8 == 0, "x": rng.normal(size=60)})
     model = AGPRegressor(n_iter=90, random_state=0).fit(X, 2 * X["rare"] + rng.normal(0, 0.1, 60))

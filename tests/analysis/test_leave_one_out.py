@@ -9,6 +9,7 @@ from agp.model.design import Design
 from agp.sampling.draws import Draws
 from bench.prior_draws import noise_classes
 from tests import naive
+from tests.marks import short_chains
 
 
 def test_at_fixed_parameters_it_is_really_leaving_each_row_out(rng):
@@ -56,6 +57,7 @@ def test_under_robust_noise_a_rows_own_class_is_summed_out(rng):
         assert row.log_density == pytest.approx(np.log(weights @ law.pdf(row.observed)))
 
 
+@short_chains
 def test_a_row_that_sways_the_fit_is_called_unreliable(X, y):
     weights = np.arange(80) != 2
     model = AGPRegressor(n_iter=600, noise_model="normal", random_state=0).fit(

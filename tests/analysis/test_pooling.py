@@ -3,9 +3,11 @@ import pytest
 
 from agp import AGPRegressor, pool
 from agp.analysis.pooling import mixed_estimates
+from tests.marks import unsettled_allowed
 
 
 @pytest.fixture(scope="module")
+@unsettled_allowed()
 def models(X, y):
     """Each imputation of dose is its own, and only in the last has the column b any effect."""
     rng, fits = np.random.default_rng(0), []

@@ -5,6 +5,7 @@ import pytest
 from agp import AGPRegressor
 from agp.data.missingness import find_telling
 from agp.data.standardise import standardise
+from tests.marks import short_chains
 
 
 def telling(X, y):
@@ -35,6 +36,7 @@ def test_a_curve_in_the_column_itself_is_not_taken_for_it(rng):
     assert telling(X, y) == []
 
 
+@short_chains
 def test_a_fit_estimates_the_effect_predicts_with_it_and_says_so(rng):
     X = pd.DataFrame(rng.normal(size=(100, 3)), columns=["lead", "zinc", "income"])
     refused = rng.uniform(size=100) < 0.3

@@ -10,6 +10,9 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from agp import AGPClassifier, AGPRegressor
 from agp.estimators.base import fit_of
+from tests.marks import short_chains
+
+pytestmark = short_chains
 
 
 def quick(**parameters):

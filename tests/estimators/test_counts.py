@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from agp import AGPRegressor
+from tests.marks import short_chains
 
 
 def counts(**parameters):
@@ -45,6 +46,7 @@ def test_a_row_far_outside_the_data_has_no_wild_mean(fitted, clinic):
     assert np.isfinite(fitted("count").predict_interval(far)).all()
 
 
+@short_chains
 def test_counts_in_the_millions_give_a_settled_and_unbiased_fit(rng):
     X = rng.uniform(size=(150, 3))
     mean = 1e6 * np.exp(X[:, 0])
@@ -54,6 +56,7 @@ def test_counts_in_the_millions_give_a_settled_and_unbiased_fit(rng):
     assert np.mean(y / model.predict(X)) == pytest.approx(1, abs=0.02)
 
 
+@short_chains
 @pytest.mark.parametrize(
     ("y", "parameters", "extra", "message"),
     [
@@ -75,6 +78,7 @@ def test_bad_input_is_named(y, parameters, extra, message):
         counts(**parameters).fit(np.arange(4.0)[:, None], y, **extra)
 
 
+@short_chains
 def test_counts_that_are_fitted_as_continuous_get_a_warning_and_other_whole_numbers_none(rng):
     X = rng.normal(size=(100, 2))
     for mean in [0.5, 2, 4]:

@@ -12,6 +12,7 @@ from agp.estimators.base import fit_of
 from agp.sampling import joint, lengths
 from tests.conftest import fit_of_kind
 from tests.estimators.test_fitting import interrupt
+from tests.marks import short_chains
 
 KINDS = ["binary", "count", "survival", "censored", "repeated"]
 pytestmark = [
@@ -42,6 +43,7 @@ def test_the_variable_is_found_with_its_effect_and_the_covariates(kind, fitted):
     assert abs(slope["coefficient"] - age) < slope["upper"] - slope["lower"] < 2 * age
 
 
+@short_chains
 def test_the_low_rank_solver_agrees_with_the_dense_one(kind, fitted, clinic, rows, request):
     dense = fitted(kind)
     request.getfixturevalue("always_low_rank")
@@ -63,6 +65,7 @@ def test_a_saved_or_pickled_model_is_the_same_model(kind, fitted, rows, tmp_path
         np.testing.assert_array_equal(again.predict_interval(rows[:9]), model.predict_interval(rows[:9]))
 
 
+@short_chains
 def test_a_warm_start_adds_draws_and_burns_in_again_on_other_rows(kind, fitted, clinic, monkeypatch):
     model = copy.copy(fitted(kind))
     monkeypatch.setattr(
@@ -72,6 +75,7 @@ def test_a_warm_start_adds_draws_and_burns_in_again_on_other_rows(kind, fitted, 
     assert fit_of_kind(kind, [part[8:] for part in clinic], n_iter=30).posterior_.phi.shape[1] == 20
 
 
+@short_chains
 def test_ctrl_c_in_burn_in_on_the_first_rows_leaves_a_model_that_predicts(kind, clinic, rows, monkeypatch):
     monkeypatch.setattr(lengths, "FIRST_ROWS", 50)
     interrupt(monkeypatch, joint, "run_sweeps", 2)

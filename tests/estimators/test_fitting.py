@@ -8,6 +8,9 @@ from sklearn.exceptions import ConvergenceWarning
 from agp import AGPRegressor, load
 from agp.estimators import fitting, memory
 from agp.sampling import joint, paper
+from tests.marks import short_chains
+
+pytestmark = short_chains
 
 
 def warm(**parameters):

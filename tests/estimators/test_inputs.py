@@ -9,6 +9,9 @@ import pyarrow as pa
 import pytest
 
 from agp import AGPRegressor, load, simulate
+from tests.marks import short_chains
+
+pytestmark = short_chains
 
 
 def quick(**parameters):

@@ -7,6 +7,7 @@ from sklearn.preprocessing import StandardScaler
 from agp import AGPRegressor, load
 from agp.estimators.base import fit_of
 from tests.conftest import fit_of_kind
+from tests.marks import short_chains, unsettled_allowed
 
 PCBS = {f"pcb{j}" for j in range(6)}
 
@@ -85,6 +86,7 @@ def test_a_modifier_is_adjusted_for_never_selected_and_has_effects_at_each_level
 
 
 @pytest.fixture(scope="module")
+@unsettled_allowed()
 def trial():
     """The treatment adds 1 in women and 4 in men. A rare habit adds 3, and so does a missing income."""
     rng, n = np.random.default_rng(5), 120
@@ -124,6 +126,7 @@ def test_the_covariates_get_no_credit_for_being_missing(trial):
     assert fit_of(trial).predictor.covariates_share() < 0.2
 
 
+@short_chains
 def test_a_binary_responses_modifier_changes_its_probability(clinic):
     X = clinic[0]
     model = fit_of_kind(
@@ -173,6 +176,7 @@ def test_roles_that_make_no_sense_are_refused(X, y, arguments, message):
         AGPRegressor(**arguments).fit(X, y)
 
 
+@short_chains
 def test_a_name_that_only_matches_a_default_name_gets_a_warning(X, y):
     X, model = X.set_axis([f"x{j}" for j in range(1, 7)], axis=1), AGPRegressor(covariates=["x1"], n_iter=5)
     with pytest.warns(UserWarning, match="takes 'x1' as the default name of column 1, counting from 0"):
@@ -180,11 +184,13 @@ def test_a_name_that_only_matches_a_default_name_gets_a_warning(X, y):
     make_pipeline(StandardScaler().set_output(transform="pandas"), model).fit(X, y)
 
 
+@short_chains
 def test_collinear_covariates_are_named(X, y):
     with pytest.warns(UserWarning, match="The covariates 'a', 'b' and 'total' are combinations"):
         AGPRegressor(covariates=["a", "b", "c", "total"], n_iter=5).fit(X.assign(total=X["a"] + X["b"]), y)
 
 
+@short_chains
 def test_labels_of_mixed_types_fit_and_predict(X, y):
     X = X.iloc[:, :2].set_axis(["a", 2020], axis=1)
     model = AGPRegressor(n_iter=5).fit(X, y)
@@ -198,6 +204,7 @@ def test_new_rows_need_no_identifier(untidy, untidy_model):
     np.testing.assert_array_equal(untidy_model.predict(X.drop(columns="id")), untidy_model.predict(X))
 
 
+@short_chains
 def test_a_frames_limits_are_filled_as_a_files_are(X, y):
     typed = X["dose"].astype(object).mask(X["dose"] < 0.2, "<0.2").mask(X.index == 0, "ND")
     filled = X["dose"].mask((X["dose"] < 0.2) | (X.index == 0), 0.2 / np.sqrt(2))
@@ -213,6 +220,7 @@ def test_a_frames_limits_are_filled_as_a_files_are(X, y):
     assert model.effect("dose")["dose"][0] == pytest.approx(0.2 / np.sqrt(2))
 
 
+@short_chains
 def test_a_frequent_code_in_an_array_gets_a_warning(X, y):
     with pytest.warns(UserWarning, match="Column 0 of X holds -999, apart from its other values"):
         AGPRegressor(n_iter=5).fit(X.assign(dose=X["dose"].mask(X.index < 30, -999)).to_numpy(), y)

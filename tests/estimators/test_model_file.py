@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from agp import AGPRegressor, load
+from tests.marks import short_chains
 
 SAMPLES = Path(__file__).parent / "model_files"
 
@@ -56,6 +57,7 @@ def test_a_loaded_model_is_exactly_the_saved_one(model, saved, X, tmp_path):
     assert (tmp_path / "again.agp").read_bytes() == saved.read_bytes()
 
 
+@short_chains
 @pytest.mark.parametrize("generator", [np.random.default_rng, np.random.RandomState])
 def test_numpy_arguments_are_saved_so_that_they_repeat_the_fit(X, y, tmp_path, generator):
     X = X.to_numpy()
@@ -108,6 +110,7 @@ def test_a_file_with_a_rough_term_keeps_its_own_probabilities_and_level():
         model.summary(level=0.8)
 
 
+@short_chains
 def test_a_warm_start_from_version_1_goes_on_with_normal_noise_and_says_so():
     """The old draws are from another prior, and so cannot be pooled with the new ones."""
     path = SAMPLES / "v1-rough.agp"

@@ -4,6 +4,9 @@ import pytest
 
 from agp import AGPClassifier, AGPRegressor
 from agp.estimators.base import fit_of
+from tests.marks import short_chains
+
+pytestmark = short_chains
 
 
 def mixed(columns, **parameters):

@@ -13,6 +13,9 @@ from sklearn.utils.estimator_checks import check_dataframe_column_names_consiste
 
 from agp import AGPRegressor
 from tests import naive
+from tests.marks import short_chains
+
+pytestmark = short_chains
 
 
 def quick(**parameters):

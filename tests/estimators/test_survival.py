@@ -6,6 +6,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from agp import AGPRegressor, AGPSurvival
+from tests.marks import short_chains
 
 
 def times(event, time, names=("event", "time")):
@@ -40,6 +41,7 @@ def test_survival_curves_fall_from_one_and_match_the_truth_and_the_intervals(fit
         curve(2)
 
 
+@short_chains
 def test_any_field_names_work_in_a_pipeline_under_cross_validation(rng):
     X = rng.normal(size=(80, 3))
     time = np.exp(X[:, 0] + rng.normal(0, 0.3, 80))
@@ -51,6 +53,7 @@ def test_any_field_names_work_in_a_pipeline_under_cross_validation(rng):
     )
 
 
+@short_chains
 @pytest.mark.parametrize("side", [-1, 1])
 def test_with_most_rows_beyond_a_limit_the_slope_and_the_noise_are_not_shrunk(rng, side):
     X = rng.normal(size=(250, 3))

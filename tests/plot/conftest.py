@@ -1,6 +1,7 @@
 import pytest
 
 from agp import AGPRegressor
+from tests.marks import unsettled_allowed
 
 ODD = [
     "<b>dose</b><script>document.title='x'</script>",
@@ -13,5 +14,6 @@ ODD = [
 
 
 @pytest.fixture(scope="session")
+@unsettled_allowed()
 def odd_model(X, y):
     return AGPRegressor(n_iter=150, random_state=0).fit(X.set_axis(ODD, axis=1), y.rename("$y_$ <i>"))

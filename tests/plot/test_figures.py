@@ -6,6 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from agp import AGPRegressor, plot
+from tests.marks import short_chains
 
 pytestmark = pytest.mark.filterwarnings("ignore:Leave-one-out is unreliable")
 
@@ -68,6 +69,7 @@ def test_levels_and_dates_have_curves_and_surfaces(untidy_model, pair):
         ) in (2, 4)
 
 
+@short_chains
 @pytest.mark.parametrize("p", [1, 10_000])
 def test_figures_cope_with_nothing_selected_among_any_number_of_columns(rng, p):
     model = AGPRegressor(n_iter=60, random_state=0).fit(rng.normal(size=(40, p)), rng.normal(size=40))
@@ -105,6 +107,7 @@ def test_recovery_names_only_the_settings_that_tell_curves_apart():
     assert texts(ax.get_legend().get_texts()) == [f"{name}, {rest}" for name in "ab" for rest in methods]
 
 
+@short_chains
 @pytest.mark.parametrize(
     "values",
     [
@@ -137,6 +140,7 @@ def test_recovery_keeps_long_settings_apart_and_shows_none():
         drawn(plot.recovery, results)
 
 
+@short_chains
 @pytest.mark.parametrize("figure", [plot.inclusion, plot.heat_map, plot.network])
 def test_only_an_unsettled_fits_results_are_marked(model, X, y, figure):
     short = AGPRegressor(n_iter=60, burn_in=45, random_state=0).fit(X, y)

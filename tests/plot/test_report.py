@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from agp import AGPRegressor, load, plot
+from tests.marks import short_chains
 from tests.plot.conftest import ODD
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -41,6 +42,7 @@ def test_its_tables_are_csv_in_which_a_name_is_no_formula(mixture_model, tmp_pat
     assert "90%" not in page
 
 
+@short_chains
 def test_it_says_so_when_nothing_was_found(rng, tmp_path):
     plot.report(
         AGPRegressor(n_iter=90, random_state=0).fit(rng.normal(size=(50, 3)), rng.normal(size=50)),
@@ -79,6 +81,7 @@ def test_in_a_browser_it_needs_no_network_fits_the_screen_and_keeps_names_as_tex
     assert set(events) == {path.as_uri()}
 
 
+@short_chains
 def test_the_papers_shares_are_not_explained_as_probabilities(X, y, tmp_path):
     model = AGPRegressor(3, method="paper", n_iter=100, random_state=0).fit(X, y)
     plot.report(model, tmp_path / "fit.html")

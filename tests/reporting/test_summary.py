@@ -9,6 +9,7 @@ from agp.analysis.evidence import Evidence
 from agp.estimators.base import fit_of
 from agp.reporting.noise import noise_sd
 from agp.reporting.summary import Summary
+from tests.marks import short_chains
 
 
 def test_frames_agree_with_the_estimator(model):
@@ -41,6 +42,7 @@ def test_odd_names_stay_text_and_keep_the_columns_in_line(X, y):
     assert len({cell_len(line) for line in text.split("Variables")[1].splitlines()[1:5]}) == 1
 
 
+@short_chains
 def test_an_empty_selection_says_so(rng):
     summary = (
         AGPRegressor(n_iter=90, random_state=0)
@@ -52,6 +54,7 @@ def test_an_empty_selection_says_so(rng):
     assert summary.interactions.empty
 
 
+@short_chains
 @pytest.mark.parametrize("count", [2, 6])
 def test_the_first_of_several_copies_is_selected_and_they_share_a_set(model, rng, count):
     X = np.repeat(rng.uniform(size=(100, 2)), [count, 1], axis=1)
@@ -80,6 +83,7 @@ def test_the_noise_lies_within_its_interval_however_skewed_its_draws(model):
     assert low < sd < high
 
 
+@short_chains
 def test_a_notebook_gets_tables_in_which_names_stay_text(X, y):
     names = ["<b>dose</b>", "$a_$", "a&b", "a", "b", "c"]
     page = AGPRegressor(n_iter=90, random_state=0).fit(X.set_axis(names, axis=1), y).summary()._repr_html_()

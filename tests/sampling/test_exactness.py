@@ -10,6 +10,7 @@ from scipy.stats import halfcauchy, t
 from agp import AGPRegressor
 from agp.model import priors
 from tests import naive
+from tests.marks import short_chains
 
 N, NOISE = 8, 0.1
 
@@ -55,6 +56,7 @@ def integrate(Z, y):
     return states, weights / weights.sum()
 
 
+@short_chains
 def test_inclusion_probabilities_match_numerical_integration(rng, monkeypatch):
     monkeypatch.setattr(priors, "LINEAR_ODDS", 0.0)  # which leaves three dimensions
     monkeypatch.setattr(priors, "WARP_ODDS", 0.0)

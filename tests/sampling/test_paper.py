@@ -8,6 +8,9 @@ from agp.estimators.arguments import sampler_settings
 from agp.model.design import Design
 from agp.model.observation.normal import Normal
 from agp.sampling.methods import sample
+from tests.marks import short_chains
+
+pytestmark = short_chains
 
 
 @pytest.fixture(scope="module")

@@ -9,6 +9,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from agp import AGPRegressor, Scenario, simulate
 from agp.sweep.scores import score
+from tests.marks import short_chains
 
 PROBLEM = simulate(
     Scenario(lambda X: 4 * X[:, 2] * X[:, 5] + X[:, 6], [2, 5, 6], [(2, 5)], 0.05), 200, 8, random_state=0
@@ -23,6 +24,7 @@ def quick(**parameters):
     return AGPRegressor(n_iter=150, random_state=0, **parameters)
 
 
+@short_chains
 @pytest.mark.parametrize(
     "model",
     [
@@ -39,6 +41,7 @@ def test_selection_is_found_inside_wrappers_and_a_covariate_is_no_mistake(model)
     assert (found["missed_variables"], found["false_variables"]) == (0, 0)
 
 
+@short_chains
 def test_columns_keep_their_own_numbers_behind_a_selector():
     found = scores(make_pipeline(SelectKBest(f_regression, k=3), quick()))
     assert [j for j, _ in found["inclusion"]] == [2, 5, 6]
