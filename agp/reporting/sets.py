@@ -6,10 +6,11 @@ import pandas as pd
 from agp.analysis.evidence import Evidence
 from agp.analysis.fit import Fit
 from agp.analysis.sets import VariableSet
+from agp.data.words import listed
 from agp.reporting.layout import UNSETTLED, Table, percent
 
-# A table or a sentence names at most this many of a set's members.
-_NAMED = 4
+# A table or a sentence names at most this many of a set's members, and the list under the table this many.
+_NAMED, _LISTED = 4, 60
 
 
 def member_names(found: VariableSet, fit: Fit) -> tuple[str, ...]:
@@ -65,10 +66,12 @@ def sets_table(evidence: Evidence) -> Table:
         "The probability is that at least one of a set matters; the data do not say which. "
         "Purity is the least correlation between two of them."
     )
+    names = [member_names(each, fit) for each in shared]
+    in_full = [f"The set led by {own[0]}: {listed(own, most=_LISTED)}." for own in names if len(own) > _NAMED]
     header = ["", "probability", "strength", "purity", *[""] * has_marks]
     count = sum(is_credible for is_credible, _ in rows) or "none"
     title = f"Sets of correlated columns: {count} credible at {percent(evidence.set_level)}"
-    return Table(title, header, rows, [remark], sets_frame(evidence.sets, fit))
+    return Table(title, header, rows, [remark, *in_full], sets_frame(evidence.sets, fit))
 
 
 def set_pairs_frame(evidence: Evidence) -> pd.DataFrame:

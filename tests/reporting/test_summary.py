@@ -63,6 +63,7 @@ def test_the_first_of_several_copies_is_selected_and_they_share_a_set(model, rng
     assert copies.get_support(indices=True).tolist() == [0]
     assert copies.credible_sets()["members"].tolist() == [tuple(f"x{j}" for j in range(count))]
     assert {2: "* x0 or x1 ", 6: "* x0, x1, x2 or 3 others "}[count] in str(copies.summary())
+    assert (count == 6) == ("led by x0: x0, x1, x2, x3, x4 and x5." in str(copies.summary()))
     assert "credible" not in f"{noise.summary()} {model.summary()}"
     assert noise.credible_sets().empty
 
