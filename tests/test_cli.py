@@ -8,9 +8,9 @@ from typer.testing import CliRunner
 
 import agp
 from agp.cli import app
-from tests.marks import short_chains
+from tests.marks import unsettled_allowed
 
-pytestmark = pytest.mark.filterwarnings("default::UserWarning", "ignore:The chains")
+pytestmark = pytest.mark.filterwarnings("default::UserWarning")
 
 
 def run(*words):
@@ -54,7 +54,6 @@ def test_json_is_all_that_goes_to_standard_output(model):
     assert json.loads(run(*words, "--seed", 1).stdout)["inclusion_probabilities"] != probabilities
 
 
-@short_chains
 def test_outliers_and_repeats_go_by_the_files_own_row_numbers(table, folder):
     spoilt = pd.concat([table, table[:3]], ignore_index=True)
     spoilt.loc[4, "response"], spoilt.loc[7, "response"] = np.nan, -9999
@@ -84,9 +83,9 @@ def test_predict_matches_columns_by_name(model, table, X, folder):
     assert (folder / "out.csv").read_text() == text
 
 
-@short_chains
 def test_a_model_without_names_takes_the_columns_in_order_and_says_so(X, y):
-    agp.AGPRegressor(n_iter=30, random_state=0).fit(X.to_numpy(), y).save("bare.agp")
+    with unsettled_allowed():
+        agp.AGPRegressor(n_iter=30, random_state=0).fit(X.to_numpy(), y).save("bare.agp")
     X.to_csv("new.csv", index=False)
     result = run("predict", "bare.agp", "new.csv")
     assert len(result.stdout.splitlines()) == 81
@@ -144,7 +143,6 @@ def test_riboflavin_is_fitted(data_folder):
     assert (found["n_rows"], len(found["inclusion_probabilities"])) == (71, 4088)
 
 
-@short_chains
 def test_fit_takes_a_chain_length_and_an_error_rate_and_reports_problems(X, y):
     words = ["fit", "trial.csv", "--target", "response", "--drop", "site", "--n-iter", 6, "--n-components", 3]
     found = json.loads(run(*words, "--fdr", 0.6, "--json").stdout)
@@ -155,7 +153,6 @@ def test_fit_takes_a_chain_length_and_an_error_rate_and_reports_problems(X, y):
     assert run(*words, "--fdr", 5).exit_code == 2
 
 
-@short_chains
 def test_a_table_as_people_keep_it_is_fitted_saved_predicted_and_reported(untidy, folder):
     X, y = untidy
     table = X.assign(y=y.mask(y.index < 3), w=1.0, code=np.arange(len(y)) % 3)
@@ -177,7 +174,6 @@ def test_a_table_as_people_keep_it_is_fitted_saved_predicted_and_reported(untidy
     assert "Left out 3 rows" in (folder / "fit.html").read_text()
 
 
-@short_chains
 def test_one_column_cannot_stand_for_two_of_the_models(X, y, folder):
     agp.AGPRegressor(n_iter=3).fit(X[["a", "b"]].set_axis(["t", "T"], axis=1), y).save("two.agp")
     (folder / "one.csv").write_text("t,y\n1,2")
@@ -192,7 +188,6 @@ def test_niehs1_gives_the_published_truth(data_folder):
     assert found["covariates"][0]["lower"] < 10 < found["covariates"][0]["upper"]
 
 
-@short_chains
 def test_predict_falls_back_on_how_the_fitted_file_wrote_numbers_and_dates(folder):
     rows = [f"{i},5\t{i % 7 + 1}.{i:03}\t{i % 28 + 1:02}/03/2024\t{i % 7 + i % 28}" for i in range(40)]
     (folder / "fit.tsv").write_text("\n".join(["a\tc\tday\ty", *rows]))
@@ -204,7 +199,6 @@ def test_predict_falls_back_on_how_the_fitted_file_wrote_numbers_and_dates(folde
     )
 
 
-@short_chains
 def test_a_model_from_a_file_with_no_header_predicts_with_or_without_the_target(table, folder):
     np.savetxt("all.data", table.iloc[:, ::-1])
     np.savetxt("rest.data", table.iloc[:, -2::-1])
@@ -212,16 +206,15 @@ def test_a_model_from_a_file_with_no_header_predicts_with_or_without_the_target(
     assert run("predict", "fit.agp", "all.data").stdout == run("predict", "fit.agp", "rest.data").stdout != ""
 
 
-@short_chains
 def test_a_saved_fit_goes_on_in_python_with_its_codes_as_levels(X, y):
     coded = X.round(3).assign(a=np.arange(80) % 3)
     coded.assign(y=y.round(3)).to_csv("codes.csv", index=False)
     run("fit", "codes.csv", "--target", "y", "--categorical", "a", "--n-iter", 30, "--out", "fit.agp")
-    model = agp.load("fit.agp").set_params(warm_start=True).fit(coded, y.round(3))
+    with unsettled_allowed():
+        model = agp.load("fit.agp").set_params(warm_start=True).fit(coded, y.round(3))
     assert model.posterior_.noise_variance.shape == (2, 40)
 
 
-@short_chains
 def test_a_parquet_file_keeps_the_order_of_its_levels(table):
     table.assign(a=pd.qcut(table["a"], 3, ["low", "medium", "high"])).to_parquet("trial.parquet")
     result = run("fit", "trial.parquet", "--target", "response", "--covariate", "a", "--n-iter", 30)

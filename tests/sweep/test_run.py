@@ -15,6 +15,7 @@ from agp import AGPRegressor, Scenario, __version__, run_sweep, simulate
 from agp.sweep.folder import open_folder
 from agp.sweep.spec import read_plan
 from agp.sweep.tables import means_table
+from tests.marks import short_chains
 
 SAMPLES = Path(__file__).parent / "folders"
 CHEAP = {"scenario": "paper3", "n": 20, "p": 4, "replicates": 3, "model": False, "rivals": {"ridge": Ridge()}}
@@ -28,6 +29,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.name != ".lock"}
 
 
+@short_chains
 def test_a_row_is_what_fitting_by_hand_gives(tmp_path):
     rivals = {
         "lasso": make_pipeline(StandardScaler(), Lasso(0.01)),
@@ -164,6 +166,7 @@ def test_a_folder_of_each_released_format_opens_whole(tmp_path, version):
         pd.testing.assert_frame_equal(pd.read_csv(folder / name)[table.columns], table)
 
 
+@short_chains
 def test_a_sweep_of_version_1_goes_on_with_normal_noise_and_records_each_release(tmp_path):
     folder = shutil.copytree(SAMPLES / "v1", tmp_path / "copy")
     first, *rest = (folder / "fits.jsonl").read_text().splitlines(keepends=True)
