@@ -146,7 +146,8 @@ def test_riboflavin_is_fitted(data_folder):
 def test_fit_takes_a_chain_length_and_an_error_rate_and_reports_problems(X, y):
     words = ["fit", "trial.csv", "--target", "response", "--drop", "site", "--n-iter", 6, "--n-components", 3]
     found = json.loads(run(*words, "--fdr", 0.6, "--json").stdout)
-    model = agp.AGPRegressor(3, n_iter=6, random_state=0).fit(X, y)
+    with unsettled_allowed():
+        model = agp.AGPRegressor(3, n_iter=6, random_state=0).fit(X, y)
     assert found["selected"] == X.columns[model.get_support(fdr=0.6)].tolist()
     assert found["problems"] == model.diagnostics_.problems != []
     assert "false discovery rate of 0.6" in run(*words, "--fdr", 0.6).stdout
@@ -175,7 +176,8 @@ def test_a_table_as_people_keep_it_is_fitted_saved_predicted_and_reported(untidy
 
 
 def test_one_column_cannot_stand_for_two_of_the_models(X, y, folder):
-    agp.AGPRegressor(n_iter=3).fit(X[["a", "b"]].set_axis(["t", "T"], axis=1), y).save("two.agp")
+    with unsettled_allowed():
+        agp.AGPRegressor(n_iter=3).fit(X[["a", "b"]].set_axis(["t", "T"], axis=1), y).save("two.agp")
     (folder / "one.csv").write_text("t,y\n1,2")
     assert "one column for both 't' and 'T'" in run("predict", "two.agp", "one.csv").stderr
 
