@@ -119,6 +119,7 @@ def test_awkward_little_problems_get_a_sound_fit(seed):
     )
 
 
+@short_chains  # the default allowance is too short for this table
 def test_nearly_collinear_spectra_are_fitted(data_folder):
     table = pd.read_csv(data_folder / "tecator.csv").drop_duplicates().sample(frac=1, random_state=0)
     X, y = table.drop(columns="fat"), table["fat"]

@@ -7,6 +7,7 @@ from agp._kernels.terms.block_jumps import WITH_COMPONENTS
 from agp.sampling import past, plans
 from agp.sampling.blocks import learn_blocks
 from tests import naive
+from tests.marks import short_chains
 
 
 def stacked(states):
@@ -68,6 +69,7 @@ def test_the_past_is_thinned_evenly_and_learnt_from_ever_more_rarely(monkeypatch
 
 
 @pytest.mark.slow
+@short_chains
 def test_block_jumps_cross_between_a_broad_component_and_pairs_terms_far_more_often(monkeypatch):
     def crossings(seed):
         problem = simulate("paper5_interactions", 100, 10, random_state=seed)
