@@ -7,6 +7,7 @@ import numpy as np
 from agp.analysis.effects import Settings
 from agp.analysis.evidence import QUARTILES, Evidence
 from agp.analysis.sets import VariableSet
+from agp.analysis.together import along, at_levels
 
 # A curve is read at these quantiles. Farther out it rests on a few rows.
 ALONG = np.arange(1, 20) / 20
@@ -29,11 +30,13 @@ def held_values(evidence: Evidence, side: VariableSet) -> list[dict[int, float]]
     values = fit.effects.grid(lead)
     if len(values) == 2:
         settings = _both_values(evidence, side)
-    elif len(side.columns) == 1 and (lead in fit.schema.levels or len(values) <= _FEW_VALUES):
+    elif lead in fit.schema.levels:
+        settings = at_levels(evidence, side)
+    elif len(side.columns) == 1 and len(values) <= _FEW_VALUES:
         settings = {lead: values}
     else:
-        settings = evidence.along(side, _SPREAD)
-        settings = settings if np.ptp(settings[lead]) else evidence.along(side, [0, 1])
+        settings = along(evidence, side, _SPREAD)
+        settings = settings if np.ptp(settings[lead]) else along(evidence, side, [0, 1])
     distinct = np.sort(np.unique(settings[lead], return_index=True)[1])
     return [{j: own[at] for j, own in settings.items()} for at in distinct]
 
@@ -41,7 +44,7 @@ def held_values(evidence: Evidence, side: VariableSet) -> list[dict[int, float]]
 def _both_values(evidence: Evidence, side: VariableSet) -> Settings:
     """Of a set whose lead has only two, in the order in which they are shown."""
     order = evidence.fit.effects.grid(side.columns[0]).argsort()
-    return {j: own[order] for j, own in evidence.along(side, [0, 1]).items()}
+    return {j: own[order] for j, own in along(evidence, side, [0, 1]).items()}
 
 
 def _turns(draws: np.ndarray) -> tuple[int, ...]:
@@ -65,21 +68,22 @@ def find_contrast(evidence: Evidence, finding: VariableSet) -> Contrast:
     """Between the quartiles, or between the lowest and highest points if those would miss the effect."""
     effects = evidence.fit.effects
     lead = finding.columns[0]
-    if len(values := effects.grid(lead)) == 2:
+    if len(effects.grid(lead)) == 2:
         return Contrast(_both_values(evidence, finding))
     if lead in evidence.fit.schema.levels:
-        mean = effects.at({lead: values}).mean(axis=0)
-        return Contrast({lead: values[np.argsort(mean, kind="stable")[[0, -1]]]})
-    quartiles = evidence.along(finding, QUARTILES)
+        levels = at_levels(evidence, finding)
+        extremes = np.argsort(effects.at(levels).mean(axis=0), kind="stable")[[0, -1]]
+        return Contrast({j: own[extremes] for j, own in levels.items()})
+    quartiles = along(evidence, finding, QUARTILES)
     if not np.ptp(quartiles[lead]):
-        return Contrast(evidence.along(finding, [0, 1]))
+        return Contrast(along(evidence, finding, [0, 1]))
 
-    along = evidence.along(finding, ALONG)
-    draws = effects.at(along)
+    curve = along(evidence, finding, ALONG)
+    draws = effects.at(curve)
     turns = _turns(draws)
     first, third = draws[:, ALONG.searchsorted(QUARTILES)].T
     if not turns or (len(turns) == 1 and np.mean(turns[0] * (third - first) > 0) >= _SURE):
         return Contrast(quartiles, are_quartiles=True)
     mean = draws.mean(axis=0)
-    ends = {j: own[sorted([mean.argmin(), mean.argmax()])] for j, own in along.items()}
+    ends = {j: own[sorted([mean.argmin(), mean.argmax()])] for j, own in curve.items()}
     return Contrast(ends, turns=turns if len(turns) > 1 else ())

@@ -10,8 +10,7 @@ from agp.analysis.effects import Settings
 from agp.analysis.fit import Fit
 from agp.analysis.pooling import mixed, mixed_estimates, mixed_selection, mixed_shares
 from agp.analysis.selection import LEVEL, PROBABILITY, STRENGTH, THRESHOLD, Shares, tails, with_intervals
-from agp.analysis.sets import SET_LEVEL, VariableSet, find_sets, unit_columns
-from agp.data.copies import NEAR_COPIES
+from agp.analysis.sets import SET_LEVEL, VariableSet, find_sets
 from agp.model.terms import ROUGH
 
 QUARTILES = 0.25, 0.75
@@ -140,27 +139,6 @@ class Evidence:
         total, twice = (np.bincount(terms.draws, terms.shares, len(diffuse)) for terms in (variables, pairs))
         probability = len(np.unique(variables.draws[variables.counted])) / len(diffuse)
         return np.nan if self.selection.by_paper else probability, float(np.clip(total - twice, 0, 1).mean())
-
-    def along(self, finding: VariableSet, quantiles: Sequence[float] | np.ndarray) -> Settings:
-        """A set's columns at these quantiles, which are reversed for those that fall as its lead rises.
-
-        The lead's other near copies move with a set of several, since some draws give them part of its
-        effect.
-        """
-        columns = np.array(finding.columns)
-        if len(columns) > 1:
-            found = [j for each in self.findings for j in each.columns]
-            columns = np.append(
-                columns, np.setdiff1d(np.flatnonzero(self.selection.variables[:, STRENGTH]), found)
-            )
-        Z = unit_columns(self.fit.draws.design, columns)
-        rising = np.array(quantiles)
-        moves = {
-            j: rising if correlation >= 0 else 1 - rising
-            for j, correlation in zip(columns.tolist(), Z @ Z[0], strict=True)
-            if j in finding.columns or abs(correlation) >= NEAR_COPIES
-        }
-        return self.fit.effects.at_quantiles(moves)
 
     def _for_fit(self, settings: Settings, fit: Fit) -> Settings:
         """Each fit numbers a column's levels in its own order."""

@@ -38,15 +38,9 @@ class VariableSet(NamedTuple):
         return sorted(copies.tolist(), key=lambda j: (self.columns.index(originals[j]), j))
 
 
-def unit_columns(design: Design, columns: np.ndarray) -> np.ndarray:
-    """Their products are correlations. A column with several levels correlates with nothing."""
-    rows = design.data.rows
-    Z = rows.columns[columns, : len(design.training.y)] * (rows.level_distances[columns, None] == 0)
-    Z -= Z.mean(axis=1, keepdims=True)
-    return Z / np.linalg.norm(Z, axis=1, keepdims=True).clip(min=np.finfo(float).tiny)
-
-
-def _grow(lead: int, counts: np.ndarray, Z: np.ndarray, is_free: np.ndarray) -> tuple[list[int], np.ndarray]:
+def _grow(
+    lead: int, counts: np.ndarray, closeness: np.ndarray, is_free: np.ndarray
+) -> tuple[list[int], np.ndarray]:
     """All the lead's stand-ins, the most useful first; and the number of draws that each adds."""
     members = [lead]
     covered = counts[lead].copy()
@@ -55,7 +49,7 @@ def _grow(lead: int, counts: np.ndarray, Z: np.ndarray, is_free: np.ndarray) -> 
     while (
         covered.any()
         and not covered.all()
-        and len(near := near[np.abs(Z[near] @ Z[members[-1]]) >= LEAST_PURITY])
+        and len(near := near[closeness[members[-1], near] >= LEAST_PURITY])
     ):
         alone = counts[near][:, ~covered].sum(axis=1)
         beside = counts[near][:, covered].sum(axis=1)
@@ -90,8 +84,8 @@ class _Search:
         self._shares = np.zeros(self._counts.shape, np.float32)
         self._shares[places, terms.draws] = terms.shares
         self._chances = chances[self._columns]
-        self._Z = unit_columns(design, self._columns)
-        self._are_near = np.abs(self._Z @ self._Z.T) >= NEAR_COPIES
+        self._closeness = np.abs(design.correlations.between(self._columns, self._columns))
+        self._are_near = self._closeness >= NEAR_COPIES
         self._is_free = np.ones(len(self._columns), bool)
         self.found: list[VariableSet] = []
 
@@ -112,8 +106,7 @@ class _Search:
 
     def _add(self, members: list[int]) -> None:
         members = sorted(members, key=lambda at: -self._chances[at])
-        Z = self._Z[members]
-        purity = min(float(np.abs(Z @ Z.T).min()), 1.0) if len(members) > 1 else 1.0
+        purity = float(self._closeness[np.ix_(members, members)].min()) if len(members) > 1 else 1.0
         probability = float(
             self._counts[members].any(axis=0).mean() if len(members) > 1 else self._chances[members[0]]
         )
@@ -131,7 +124,7 @@ class _Search:
         counts = self._strongest(self._is_free)
         needed = self._level * counts.shape[1]
         for lead in self._leads():
-            members, gains = _grow(lead, counts, self._Z, self._is_free)
+            members, gains = _grow(lead, counts, self._closeness, self._is_free)
             if gains.sum() / counts.shape[1] >= self._level and (size := _enough(gains, needed)) > 1:
                 self._add(members[:size])
         return len(self.found) > before
@@ -139,7 +132,7 @@ class _Search:
     def add_probable_sets(self) -> None:
         counts = self._strongest(np.ones(len(self._columns), bool))
         for lead in self._leads():
-            members, gains = _grow(lead, counts, self._Z, self._is_free)
+            members, gains = _grow(lead, counts, self._closeness, self._is_free)
             size = _enough(gains, self._level * gains.sum())
             chance = gains[:size].sum() / counts.shape[1]
             best = self._chances[members[:size]].max()

@@ -10,6 +10,7 @@ from agp._kernels.state import AXIS, Data, Rows, room_for_levels
 from agp.data.covariates import Covariates
 from agp.data.missing import Filler
 from agp.data.standardise import UNSEEN, Training
+from agp.model.correlations import Correlations
 from agp.model.terms.polynomials import with_axes
 
 
@@ -79,6 +80,10 @@ class Design:
             room_for_levels(self.levels.max(initial=-1) + 1),
             np.flatnonzero(training.modifiers & training.in_terms),
         )
+
+    @cached_property
+    def correlations(self) -> Correlations:
+        return Correlations(self.data)
 
     @cached_property
     def levels(self) -> np.ndarray:

@@ -15,6 +15,7 @@ from agp.analysis.contrasts import ALONG, held_values
 from agp.analysis.evidence import QUARTILES, Evidence
 from agp.analysis.fit import Fit
 from agp.analysis.sets import VariableSet
+from agp.analysis.together import along
 from agp.data.checks import find_column
 from agp.data.families import BINARY
 from agp.estimators.base import AGPBase, Column, fit_of
@@ -259,7 +260,7 @@ def draw_set_effect(evidence: Evidence, found: VariableSet, by: VariableSet | No
         points = held_values(evidence, found)[:_LEVELS]
         settings = {j: np.array([point[j] for point in points]) for j in points[0]}
     else:
-        settings = evidence.along(found, _SET_QUANTILES if len(effects.grid(lead)) > 2 else [0, 1])
+        settings = along(evidence, found, _SET_QUANTILES if len(effects.grid(lead)) > 2 else [0, 1])
         distinct = np.unique(settings[lead], return_index=True)[1]
         settings = {j: values[distinct] for j, values in settings.items()}
     if by:

@@ -14,6 +14,7 @@ from agp._kernels.state import Data, State, variables_in_use
 from agp._kernels.terms.reversible_jumps import CLOSEST, Guide
 from agp.data.blocks import column_blocks
 from agp.data.copies import NEAR_COPIES
+from agp.model.correlations import Correlations
 
 # The shares of proposals that go to any column, to those in use, and to those that score well.
 _ANY, _IN_USE, _PROMISING = 0.2, 0.35, 0.45
@@ -64,7 +65,7 @@ class Search:
         self._cosines = np.sqrt(2) * np.cos(angles)
         self._queue = rng.permutation(p)  # the columns, in the order of their next scan
 
-        self._lengths = np.sqrt(np.einsum("ji,ji->j", self._columns, self._columns)).clip(min=1e-9)
+        self._correlations = Correlations(data)
         self._neighbours = np.full((p, _NEIGHBOURS), -1)
         self._has_neighbours = np.zeros(p, bool)
         self.has_found_neighbours = False
@@ -113,9 +114,7 @@ class Search:
         columns = columns[columns >= 0]
         columns = np.unique(columns[~self._has_neighbours[columns]])
         self._has_neighbours[columns] = True
-        products = np.abs(self._columns[columns] @ self._columns.T)
-        for j, closeness in zip(columns, products, strict=True):
-            closeness /= self._lengths[j] * self._lengths
+        for j, closeness in zip(columns, np.abs(self._correlations.between(columns)), strict=True):
             closeness[j] = 0
             close = np.flatnonzero(closeness > _NEIGHBOURLY)
             if len(close):

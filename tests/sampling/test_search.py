@@ -37,7 +37,7 @@ def test_all_of_a_columns_near_copies_are_its_neighbours_and_the_closest_come_fi
     Z[:, 30:40] = Z[:, :1] + Z[:, 30:40]
     neighbours = guide_after(Z, Z[:, 0], [(1, {0: 0.1})], rng, updates=1).neighbours[0]
     assert sorted(neighbours[neighbours >= 0]) == list(range(1, 30))
-    assert np.all(np.diff(np.abs(Z[:, 0] @ Z / np.linalg.norm(Z, axis=0))[neighbours[:29]]) < 0)
+    assert np.all(np.diff(np.corrcoef(Z.T)[0][neighbours[:29]]) < 0)
 
 
 def test_correlated_columns_become_mutual_neighbours(rng):
