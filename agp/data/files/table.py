@@ -145,12 +145,15 @@ class Table:
             if cell in known or not (cell.lower() in missing or self._codes.match(cell))
         }
         are_codes = all(numbers.values())
-        names = {
-            cell: level_name(next(iter(found.values()))[0])
-            if are_codes and cell not in known and not IDENTIFIER.match(cell)
-            else cell
-            for cell, found in numbers.items()
-        }
+
+        def name(cell: str) -> str | None:
+            if cell in known:
+                return cell
+            if are_codes and not IDENTIFIER.match(cell):
+                return level_name(next(iter(numbers[cell].values()))[0])
+            return cell.replace("\xa0", " ")  # text from a web page has no-break spaces
+
+        names = {cell: name(cell) for cell in numbers}
         self._remarks.of_failures(column, self._text(column), self._codes)
         return pd.Categorical([names.get(cell) for cell in self._text(column)])
 

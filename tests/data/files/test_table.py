@@ -174,6 +174,12 @@ def test_times_of_day_and_durations_count_in_days(read):
     ]
 
 
+def test_a_no_break_space_makes_no_new_level(column):
+    table = column("New York|New\xa0York|Oslo")
+    assert table.levels("x").tolist() == ["New York", "New York", "Oslo"]
+    assert table.levels("x", known={"New\xa0York"})[1] == "New\xa0York"
+
+
 def test_levels_that_look_like_gaps_or_numbers_stay_apart(read):
     table = read("grade,code\n-,250.1\n+,250.10\n++,V10")
     assert [table.levels(name).tolist() for name in table.columns] == [
