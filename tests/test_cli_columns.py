@@ -104,3 +104,11 @@ def test_a_mistake_is_named_before_any_fit(file, arguments, message):
     result = run("fit", file, "--target", "PCB_effect", *arguments)
     assert result.exit_code == 2
     assert message in result.stderr
+
+
+@short_chains
+@pytest.mark.filterwarnings("default:Left out")
+def test_rows_without_a_response_are_not_said_to_lack_a_weight(table, tmp_path):
+    table.assign(response=table["response"].mask(table.index < 2)).to_csv(tmp_path / "a.csv", index=False)
+    result = run("fit", tmp_path / "a.csv", "--target", "response", "--n-iter", 9)
+    assert "Left out, with no response: 2 rows." in result.stdout

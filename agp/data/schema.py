@@ -216,7 +216,7 @@ def _number_levels(column: pd.Series, levels: list[str | None], where: str, grou
 
     values = name_levels(column, number)
     if unseen and not groups:
-        what = "a gap" if unseen[0] is None else f"the level {unseen[0]!r}"
+        what = "a missing value" if unseen[0] is None else f"the level {unseen[0]!r}"
         more = f" and {len(unseen) - 1} more" if len(unseen) > 1 else ""
         warn(f"{where} has {what}{more} that the fit never saw. Its rows are less certain.")
     return values

@@ -4,7 +4,7 @@ import numpy as np
 
 from agp.analysis.fit import Fit
 from agp.data.families import BINARY, COUNT, SURVIVAL
-from agp.reporting.layout import alike, percent, rounded
+from agp.reporting.layout import alike, percent
 from agp.reporting.response import modelled
 
 # An interval that reaches past zero by less than this share of its other end is on one side of it.
@@ -59,7 +59,7 @@ def describe_change(change: np.ndarray, fit: Fit, level: float | None = None) ->
     """As in "y rises by 1.2 (0.9 to 1.5)". Given the level, it says what the interval is."""
     interval = f"{percent(level)} interval " if level else ""
     if change[1] == change[2] == _is_ratio(fit):
-        return f"{subject(fit)} does not change"
+        return f"{subject(fit)} shows no change (the effect is absent from nearly every draw)"
     change = _within(change)
     with np.errstate(divide="ignore"):
         direction = _direction(np.log(change) if _is_ratio(fit) else change)
@@ -77,6 +77,8 @@ def describe_change(change: np.ndarray, fit: Fit, level: float | None = None) ->
         return f"{subject(fit)} {verb} ({estimate}; {interval}{low} to {high})"
     text = f"{subject(fit)} {verb} by {estimate} ({interval}{low} to {high})"
     if name := fit.source.logged_response:
-        growth = 100 * np.expm1(change[0])
-        text += f", which makes {name} {rounded(abs(growth), 2)}% {'higher' if growth > 0 else 'lower'}"
+        growth, least, most = alike(*(100 * direction * np.expm1(direction * sizes)))
+        text += (
+            f", which makes {name} {growth}% {'higher' if direction > 0 else 'lower'} ({least}% to {most}%)"
+        )
     return text

@@ -53,23 +53,27 @@ def _probability(chance: float, evidence: Evidence, settled: bool = True) -> str
     return f"{kind} {size}" + f"; {UNSETTLED}" * (not settled)
 
 
+def _what_matters(evidence: Evidence) -> str:
+    fit = evidence.fit
+    total = int(fit.training.selectable.sum())
+    if not evidence.findings:
+        none = f"None of the {total:,} variables" if total > 1 else "No variable"
+        return f"{none} shows a clear effect on {fit.target}."
+    sure = [set_name(each, fit) for each in evidence.findings if each.probability >= _SURE]
+    likely = [set_name(each, fit) for each in evidence.findings if each.probability < _SURE]
+    first = sure or likely
+    verb = "probably " * (not sure) + ("matters" if len(first) == 1 else "matter")
+    text = f"Of {total:,} variables, " * (total > 1) + f"{listed(first)} {verb} for {fit.target}"
+    if sure and likely:
+        text += f"; {listed(likely)} probably {'does' if len(likely) == 1 else 'do'} too"
+    has_sets = any(len(each.columns) > 1 for each in evidence.findings)
+    return f"{text}." + " Names in brackets are correlated variables, of which at least one acts." * has_sets
+
+
 def _opening(evidence: Evidence) -> str:
     fit = evidence.fit
     training = fit.training
-    total = plural(training.selectable.sum(), "variable")
-    alone = sum(len(each.columns) == 1 for each in evidence.findings)
-    shared = len(evidence.findings) - alone
-    sets = f"{'one set' if shared == 1 else f'{shared} sets'} of correlated variables"
-    probably = "probably " * any(each.probability < _SURE for each in evidence.findings)
-    if alone:
-        text = f"{alone:,} of {total} {probably}{'matters' if alone == 1 else 'matter'} for {fit.target}"
-        text += f", and so {'does' if shared == 1 else 'do'} {sets}." if shared else "."
-    elif shared:
-        text = f"Among {total}, {sets} {probably}{'matters' if shared == 1 else 'matter'} for {fit.target}."
-    elif training.selectable.sum() < 2:
-        text = f"No variable shows a clear effect on {fit.target}."
-    else:
-        text = f"None of the {total} shows a clear effect on {fit.target}."
+    text = _what_matters(evidence)
     if adjusted := [fit.names[j] for j in np.flatnonzero(training.covariates | training.modifiers)]:
         named = listed(adjusted) if len(adjusted) <= _DESCRIBED else plural(len(adjusted), "covariate")
         text += f" The results are adjusted for {named}."
@@ -216,9 +220,11 @@ def _effects_table(contrasts: list[tuple[VariableSet, Contrast]], evidence: Evid
     heading = effect_heading(fit)
     frame = pd.DataFrame(rows, columns=["variable", "from", "to", heading, "lower", "upper"])
     remark = (
-        "Each is between the variable's quartiles or, where those would miss its effect, between its lowest "
-        "and highest points. A set's values are those of its likeliest member."
+        "An effect is taken between the variable's quartiles. Where those would miss it, and for levels, it "
+        "is between the values at which the response is lowest and highest."
     )
+    if any(len(finding.columns) > 1 for finding, _ in contrasts):
+        remark += " A set's values are those of its likeliest member."
     return Table(
         "Effects", ["", "values", heading, f"{percent(evidence.level)} interval"], cells, [remark], frame
     )

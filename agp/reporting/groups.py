@@ -24,18 +24,24 @@ ALL = "all"
 _MOST_MODIFIED = 10
 # The text lists this many of a group's members, if they have this probability given the group.
 _LISTED, _WORTH_LISTING = 3, 0.1
+# They need this probability of their own too. Below it, that given the group rests on a handful of draws.
+_ENOUGH_DRAWS = 0.05
 
 
 class Moving(NamedTuple):
     """What becomes of some columns when they go from their first quartile to their third."""
 
     settings: Settings  # empty if none moves
-    still: list[str]  # those that are categorical, or the same at both
+    categorical: list[str]
+    tied: list[str]  # the numeric ones that are the same at both
 
     def remark(self) -> str:
-        why = "being categorical or having equal quartiles"
-        return f" {listed(self.still)} {'is' if len(self.still) == 1 else 'are'} not moved, {why}." * bool(
-            self.still
+        """A sentence, after a space, for each kind of column that stays as it is."""
+        reasons = {"being categorical": self.categorical, "having equal quartiles": self.tied}
+        return "".join(
+            f" {listed(names)} {'is' if len(names) == 1 else 'are'} not moved, {why}."
+            for why, names in reasons.items()
+            if names
         )
 
 
@@ -44,7 +50,12 @@ def between_quartiles(fit: Fit, columns: list[int]) -> Moving:
     settings = fit.effects.at_quantiles(dict.fromkeys(movable, QUARTILES)) if movable else {}
     moved = {j for j, (first, third) in settings.items() if first != third}
     in_use = fit.training.in_terms[fit.training.originals]
-    return Moving(settings if moved else {}, [fit.names[j] for j in columns if in_use[j] and j not in moved])
+    still = [j for j in columns if in_use[j] and j not in moved]
+    return Moving(
+        settings if moved else {},
+        [fit.names[j] for j in still if fit.training.categorical[j]],
+        [fit.names[j] for j in still if not fit.training.categorical[j]],
+    )
 
 
 def _group_row(evidence: Evidence, columns: list[int]) -> list[float]:
@@ -88,7 +99,8 @@ def groups_table(groups: pd.DataFrame, evidence: Evidence) -> Table:
 
 
 def members_table(members: pd.DataFrame) -> Table:
-    likely = members[members["given_group"] >= _WORTH_LISTING].groupby("group", sort=False).head(_LISTED)
+    is_likely = (members["given_group"] >= _WORTH_LISTING) & (members["probability"] >= _ENOUGH_DRAWS)
+    likely = members[is_likely].groupby("group", sort=False).head(_LISTED)
     rows = [
         (False, [f"{group}: {name}", f"{chance:.2f}", f"{given:.2f}"])
         for group, name, chance, given in likely.itertuples(index=False)
@@ -104,7 +116,7 @@ def describe_overall(overall: pd.Series, evidence: Evidence) -> list[str]:
     if count < 2:
         return []
     change = describe_change(overall[ESTIMATES].to_numpy(), fit, evidence.level)
-    which = f"{count:,} of the" if moving.still else "both" if count == 2 else f"all {count:,}"
+    which = f"{count:,} of the" if moving.remark() else "both" if count == 2 else f"all {count:,}"
     return [
         f"When {which} variables move from their first quartile to their third, {change}.{moving.remark()}"
     ]

@@ -57,7 +57,7 @@ def _design(fit: Fit) -> list[str]:
         "We adjusted for {}, which could also modify the other variables' effects.": training.modifiers,
         "Each level of {} had a random intercept.": training.grouping,
         "Indicators of being missing, chosen by stepwise regression, were fitted for {}.": training.telling,
-        "We used the natural logarithms of {}.": np.isin(np.arange(len(fit.names)), fit.schema.logs),
+        "We took the natural logarithm of {}.": np.isin(np.arange(len(fit.names)), fit.schema.logs),
     }
     found = [text.format(_named(fit, mask)) for text, mask in sentences.items() if mask.any()]
     if np.isnan(training.X[:, training.in_terms]).any():
@@ -90,6 +90,7 @@ def _sampler(fit: Fit) -> list[str]:
     return [
         f"The function was a sum of up to {plural(settings.n_components, 'Gaussian process component')}, "
         f"each in a few variables{terms}, under a sparsity prior.",
+        *["The components' covariances were approximated at low rank."] * (fit.draws.max_rank is not None),
         f"The posterior was sampled by {kind}{', with lasso updates of the amplitudes' * settings.lars}, in "
         f"{plural(n_chains, 'chain')} of {plural(n_draws, 'draw')}{burn_in} (seed {fit.seed}).",
         check,

@@ -29,7 +29,8 @@ def why_left_out(source: Source) -> str:
     """What the rows that were given, and not fitted, came with."""
     if "complete_rows" in source.conventions:
         return "a missing value" + " or no weight" * ("weight" in source.conventions)
-    return "no weight or no response"
+    is_unweighted = source.lines is not None and "weight" not in source.conventions
+    return "no response" if is_unweighted else "no weight or no response"
 
 
 def _describe_copies(fit: Fit) -> list[str]:
@@ -48,12 +49,12 @@ def _describe_copies(fit: Fit) -> list[str]:
 def _describe_solver(fit: Fit) -> list[str]:
     if (rank := fit.draws.max_rank) is None:
         return []
-    text = "With this many rows the components have low rank"
+    text = "To save time, the components were approximated at low rank"
     is_wide = len(fit.names) > rank
     if fit.draws.states.variances.shape[-1] > ROUGH:  # from a file of version 1
         has_linear = fit.draws.design.data.slope_shares.any() and not is_wide
         return [f"{text}, and the fit is without the {'' if has_linear else 'linear and the '}rough term."]
-    return [f"{text}{', and so has the linear term' * is_wide}."]
+    return [f"{text}{', and so was the linear term' * is_wide}."]
 
 
 def describe_data(fit: Fit) -> list[str]:

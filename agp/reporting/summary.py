@@ -70,7 +70,7 @@ def _variable_remarks(evidence: Evidence) -> list[str]:
     explained = (1 - unexplained.mean()) * fit.training.family.has_noise
     thin, least, most = selection.diffuse
     if _WORTH_MENTIONING <= thin <= most:  # above that, the mean comes from a few draws
-        remarks.append(f"Spread thinly over many columns: {thin:.0%} ({least:.0%} to {most:.0%})")
+        remarks.append(f"Spread thinly, and credited to no variable: {thin:.0%} ({least:.0%} to {most:.0%})")
     found = [j for each in evidence.findings for j in each.columns]
     if np.delete(selection.variables[:, STRENGTH], found).sum() * explained >= _UNATTRIBUTED:
         why = (
@@ -140,7 +140,7 @@ def _key(evidence: Evidence) -> str:
         rule = "by the paper's rule, whose probabilities are shares of components"
     elif selection.fdr is not None:
         rule = f"at an expected false discovery rate of {selection.fdr:g}"
-    if evidence.fit.training.covariates.any():
+    if (evidence.fit.training.covariates | selection.modifiers).any():
         return f"{rule}. Strength: share of the variance fitted beyond the covariates."
     return f"{rule}. Strength: share of the fitted function's variance."
 

@@ -242,7 +242,7 @@ def test_a_level_is_known_again_when_a_file_or_a_dtype_has_respelt_it(X, y, fitt
         X.assign(a=np.tile(fitted, 40)), y + np.tile([0, 50], 40)
     )
     np.testing.assert_array_equal(model.predict(X[:2].assign(a=given)), model.predict(X[:2].assign(a=fitted)))
-    with pytest.warns(UserWarning, match="has a gap that the fit never saw"):
+    with pytest.warns(UserWarning, match="has a missing value that the fit never saw"):
         model.predict(X[:2].assign(a=None))
 
 

@@ -119,7 +119,8 @@ def test_a_modifiers_own_effect_takes_nothing_from_the_strengths(trial):
 def test_members_that_an_overall_effect_does_not_move_are_named(trial):
     summary = trial.summary()
     assert np.isnan(summary.groups.loc["arms", "effect"])
-    assert "arm and rare are not moved" in " ".join(str(summary).split())
+    expected = "arm is not moved, being categorical. rare is not moved, having equal quartiles."
+    assert expected in " ".join(str(summary).split())
 
 
 def test_the_covariates_get_no_credit_for_being_missing(trial):

@@ -22,7 +22,12 @@ def test_it_opens_with_the_finding_and_a_loaded_model_gives_the_same_page(untidy
     page = (tmp_path / "a.html").read_text()
     assert page == (tmp_path / "b.html").read_text()
     opening = page[: page.index("<table")]
-    expected = ["3 of 6 variables matter", "dose with site", "adjusted for age", "like an identifier"]
+    expected = [
+        "Of 6 variables, site, day and dose matter",
+        "dose with site",
+        "adjusted for age",
+        "like an identifier",
+    ]
     assert all(words in opening for words in expected)
 
 

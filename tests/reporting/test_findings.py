@@ -1,12 +1,14 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from agp.analysis.contrasts import _turns
+from agp.analysis.sets import VariableSet
 from agp.estimators.base import evidence_of, fit_of
 from agp.reporting.changes import describe_change
-from agp.reporting.findings import answer
+from agp.reporting.findings import _what_matters, answer
 from agp.reporting.methods import methods_paragraph
 
 
@@ -37,7 +39,7 @@ def test_a_curve_that_turns_is_described_between_its_extremes(model):
 
 def test_it_names_the_set_its_pair_and_the_covariates_share(mixture, mixture_model):
     found = answer_of(mixture_model)
-    assert found.opening.startswith("1 of 10 variables matters for y, and so does one set of correlated")
+    assert re.match(r"Of 10 variables, \(pcb.* or 3 others\) and lead matter for y\. Names in", found.opening)
     assert [each.name.endswith("or 3 others") for each in found.variables] == [True, False]
     assert "exact copies" in found.variables[1].text
     assert "y falls by 1." in found.variables[1].text
@@ -56,7 +58,7 @@ def test_it_names_the_set_its_pair_and_the_covariates_share(mixture, mixture_mod
         ("repeated", [-1.234, -1.5, -0.9], "score falls by 1.23 (0.90 to 1.50)"),
         ("repeated", [0.3, 0, 0.7], "score rises by 0.30 (0.00 to 0.70)"),
         ("repeated", [-0.014, -0.168, 0], "score shows no clear change (-0.014; -0.168 to 0.000)"),
-        ("repeated", [0.006, 0, 0], "score does not change"),
+        ("repeated", [0.006, 0, 0], "score shows no change (the effect is absent from nearly every draw)"),
         ("repeated", [0.1, -0.2, 0.4], "score shows no clear change (0.10; -0.20 to 0.40)"),
         ("binary", [0.2, 0.05, 0.35], "the probability of ill = yes rises by 20 percentage points (5 to 35)"),
         ("count", [0.5, 0.3, 0.8], "the rate of falls falls to 0.50 times what it was (0.30 to 0.80)"),
@@ -69,6 +71,30 @@ def test_it_names_the_set_its_pair_and_the_covariates_share(mixture, mixture_mod
 )
 def test_a_change_is_told_in_the_responses_own_terms(fitted, kind, change, text):
     assert describe_change(np.array(change), fit_of(fitted(kind))) == text
+
+
+@pytest.mark.parametrize(
+    ("factors", "text"),
+    [([1.5, 1.2, 2.0], "50% higher (20% to 100%)"), ([0.6, 0.5, 0.8], "40% lower (20% to 50%)")],
+)
+def test_a_change_in_a_logged_response_is_also_a_percentage_with_its_interval(model, factors, text):
+    fit = fit_of(model)
+    fit = replace(fit, source=replace(fit.source, conventions={"logged_response": "length"}))
+    assert describe_change(np.log(factors), fit).endswith(f"which makes length {text}")
+
+
+@pytest.mark.parametrize(
+    ("chances", "text"),
+    [
+        ([], "None of the 6 variables shows a clear effect on response."),
+        ([0.6], "Of 6 variables, dose probably matters for response."),
+        ([1, 0.6, 0.95], "Of 6 variables, dose and heat matter for response; age probably does too."),
+    ],
+)
+def test_the_opening_names_the_variables_and_keeps_the_sure_ones_apart(model, chances, text):
+    evidence = evidence_of([model])
+    evidence.findings = [VariableSet((j,), chance) for j, chance in enumerate(chances)]
+    assert _what_matters(evidence) == text
 
 
 @pytest.mark.parametrize(
