@@ -82,13 +82,14 @@ def fit(
     out: Annotated[Path | None, typer.Option(metavar="MODEL", help="Save the model here.")] = None,
     report: Annotated[Path | None, typer.Option(metavar="HTML", help="Write a report here.")] = None,
     n_iter: Annotated[
-        int | None, typer.Option("--n-iter", metavar="N", min=1, help="Sweeps in each chain, with burn-in.")
+        int | None,
+        typer.Option("--n-iter", metavar="N", min=1, help="Iterations in each chain, with burn-in."),
     ] = None,
     n_components: Annotated[
-        int, typer.Option(metavar="K", min=1, help="The most components in the sum.")
+        int, typer.Option(metavar="K", min=1, help="The largest number of components.")
     ] = 10,
     max_rank: Annotated[
-        int, typer.Option(metavar="R", min=8, help="A component's most rank, with many rows.")
+        int, typer.Option(metavar="R", min=8, help="The largest rank of a component, with many rows.")
     ] = 256,
     fdr: Annotated[
         float | None, typer.Option(metavar="LEVEL", help="Select at this false discovery rate, such as 0.1.")

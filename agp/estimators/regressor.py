@@ -26,7 +26,7 @@ class AGPRegressor(RegressorMixin, AGPBase):
     Parameters
     ----------
     n_components : int, default=10
-        The most components in the sum. Those that are not needed stay empty, and cost next to nothing.
+        The largest number of components. Those that are not needed stay empty, and cost next to nothing.
     family : {"continuous", "count"}, default="continuous"
         A count is negative binomial, with its dispersion sampled, and the function is the log of its rate.
     method : {"joint", "paper"}, default="joint"
@@ -37,13 +37,13 @@ class AGPRegressor(RegressorMixin, AGPBase):
         How the components' sizes are set: by the cross-validated lasso between sweeps, as in the paper,
         or by sampling alone, which makes the chain exact. The paper's sampler takes only "lars".
     n_iter : int, optional
-        Sweeps in each chain, burn-in included. By default the chains run until they have settled, within
-        an allowance of work that depends on the rows; for "paper", `burn_in` + 3000.
+        The number of iterations in each chain, including burn-in. By default the chains run until they have
+        settled, or have used up a budget of computation. For "paper" the default is `burn_in` + 3000.
     burn_in : int, optional
-        Sweeps that tune the proposals and are then dropped. The default is 200, or a third of `n_iter`;
-        for "paper", 2000, or two fifths.
+        The number of iterations that tune the proposals and are then discarded. The default is 200, or a
+        third of `n_iter`. For "paper" it is 2000, or two fifths of `n_iter`.
     n_chains : int, optional
-        Chains, which run in parallel. The default is 2; for "paper", 1.
+        The number of chains, which run in parallel. The default is 2, or 1 for "paper".
     noise_model : {"auto", "robust", "normal"}, default="auto"
         "robust" lets the noise have heavy tails, skew, gross outliers, and a size that follows the mean or a
         few columns, each only where the data ask for it. "normal" is normal noise of one size. "auto" is
@@ -72,7 +72,8 @@ class AGPRegressor(RegressorMixin, AGPBase):
         Make `fit` go on from where the last fit, or a loaded one, stopped. On the same data it adds draws
         to each chain. If the rows or the model have changed, it burns in from there and keeps only the new.
     n_jobs : int, optional
-        Cores to use; -1, and the default, mean all that Numba is allowed. Results do not depend on it.
+        The number of cores. The default follows `joblib.parallel_config`, and is otherwise -1, which means
+        all that the environment allows. Results do not depend on it.
     verbose : bool, default=False
         Show each chain's progress on standard error.
     random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
