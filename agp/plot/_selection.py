@@ -68,7 +68,7 @@ def _bars_of_fit(evidence: Evidence, threshold: float, top: int) -> list[_Bar]:
         members = each.members(fit.training.originals)
         is_alone[members] = False
         name = (
-            f"one of these {len(members)}" if len(members) <= _MEMBERS else f"one of {len(members)}, led by"
+            f"one of these {len(members)}" if len(members) <= _MEMBERS else f"one of {len(members)}, such as"
         )
         block = [_Bar(name, each.probability, colour, not is_settled(each, evidence), is_set=True)]
         for j in members[:_MEMBERS]:

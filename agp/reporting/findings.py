@@ -67,7 +67,10 @@ def _what_matters(evidence: Evidence) -> str:
     if sure and likely:
         text += f"; {listed(likely)} probably {'does' if len(likely) == 1 else 'do'} too"
     has_sets = any(len(each.columns) > 1 for each in evidence.findings)
-    return f"{text}." + " Names in brackets are correlated variables, of which at least one acts." * has_sets
+    return (
+        f"{text}."
+        + " Names in brackets are correlated variables, which the data cannot tell apart." * has_sets
+    )
 
 
 def _opening(evidence: Evidence) -> str:

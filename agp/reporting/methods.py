@@ -5,6 +5,7 @@ import numpy as np
 from agp.analysis.diagnostics import worst_figures
 from agp.analysis.evidence import Evidence
 from agp.analysis.fit import Fit
+from agp.analysis.selection import ERROR
 from agp.analysis.sets import LEAST_PURITY
 from agp.data.families import BINARY, COUNT, SURVIVAL
 from agp.data.repeats import NO_REPEAT
@@ -69,6 +70,16 @@ def _design(fit: Fit) -> list[str]:
     return found
 
 
+def describe_monte_carlo_error(fit: Fit) -> list[str]:
+    """How far another seed may move a probability. The paper's scores have no such figure."""
+    selection = fit.selection
+    largest = np.max(np.r_[selection.variables[:, ERROR], selection.interactions[:, ERROR]])
+    if np.isnan(largest):
+        return []
+    bound = max(np.ceil(100 * largest), 1) / 100
+    return [f"The Monte Carlo standard error of each inclusion probability was at most {bound:.2f}."]
+
+
 def _sampler(fit: Fit) -> list[str]:
     n_chains, n_draws = fit.draws.log_likelihood.shape
     settings = fit.settings
@@ -94,6 +105,7 @@ def _sampler(fit: Fit) -> list[str]:
         f"The posterior was sampled by {kind}{', with lasso updates of the amplitudes' * settings.lars}, in "
         f"{plural(n_chains, 'chain')} of {plural(n_draws, 'draw')}{burn_in} (seed {fit.seed}).",
         check,
+        *describe_monte_carlo_error(fit),
     ]
 
 

@@ -8,6 +8,7 @@ from agp.analysis.fit import Fit
 from agp.data.words import plural
 from agp.reporting.accuracy import describe_accuracy
 from agp.reporting.layout import UNSETTLED
+from agp.reporting.methods import describe_monte_carlo_error
 from agp.reporting.noise import describe_noise
 from agp.reporting.notes import describe_data
 from agp.reporting.response import describe_response
@@ -45,7 +46,7 @@ def soundness(evidence: Evidence, left_out: pd.DataFrame) -> dict[str, str]:
     diagnostics = fit.diagnostics
     answers = {
         f"Do {chains} agree?": " ".join(diagnostics.problems)
-        or f"Yes: {worst_figures(diagnostics.quantities)}.",
+        or " ".join([f"Yes: {worst_figures(diagnostics.quantities)}.", *describe_monte_carlo_error(fit)]),
         "How well does it predict?": _how_well(evidence, left_out, chains),
         "What is the response?": " ".join(describe_response(evidence)),
         "What is the noise like?": _noise(fit) if fit.training.family.has_noise else "",

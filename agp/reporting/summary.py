@@ -40,7 +40,8 @@ def _shown(frame: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _terms_table(title: str, frame: pd.DataFrame, level: float, remarks: list[str]) -> Table:
+def _terms_table(title: str, frame: pd.DataFrame, level: float, remarks: list[str], shared: int) -> Table:
+    """``shared`` counts the findings that only a set has, which the title must not seem to deny."""
     label_columns = frame.columns[: frame.columns.get_loc("probability")]
     shown = _shown(frame)
     has_marks = not shown["settled"].all()
@@ -58,7 +59,8 @@ def _terms_table(title: str, frame: pd.DataFrame, level: float, remarks: list[st
         for names, row in zip(shown[label_columns].to_numpy(), shown.itertuples(), strict=True)
     ]
     header = ["", "probability", "strength", f"{percent(level)} interval", *[""] * has_marks]
-    return Table(f"{title}: {int(frame['selected'].sum()) or 'none'} selected", header, rows, remarks, frame)
+    title += f": {int(frame['selected'].sum()) or 'none'} selected"
+    return Table(title + f" singly, and {shared} found by sets" * bool(shared), header, rows, remarks, frame)
 
 
 def _variable_remarks(evidence: Evidence) -> list[str]:
@@ -217,10 +219,18 @@ class Summary:
 
         level = evidence.level
         self._heading = [*_heading(evidence), *describe_missing(self.missing, evidence)]
+        in_sets = sum(not selection.support[list(each.columns)].any() for each in evidence.findings)
+        selected = selection.pairs[selection.network]
+        between_sets = sum(
+            not np.isin(selected, first.columns + second.columns).all(axis=1).any()
+            for first, second, _ in evidence.set_pairs
+        )
         tables = {
-            "variables": _terms_table("Variables", self.variables, level, _variable_remarks(evidence)),
+            "variables": _terms_table(
+                "Variables", self.variables, level, _variable_remarks(evidence), in_sets
+            ),
             "sets": sets.sets_table(evidence),
-            "interactions": _terms_table("Interactions", self.interactions, level, []),
+            "interactions": _terms_table("Interactions", self.interactions, level, [], between_sets),
             "set_interactions": sets.set_pairs_table(evidence),
             **({"groups": groups.groups_table(self.groups, evidence)} if fit.schema.groups else {}),
             "group_members": groups.members_table(self.group_members),

@@ -38,7 +38,10 @@ def test_a_pair_that_no_member_has_is_found_for_the_set(mixture_model):
     ((first, second, probability),) = mixture_model.summary().set_interactions.to_numpy()
     assert (set(first), second, mixture_model.get_interactions()) == (PCBS, ("sex",), [])
     assert probability > 0.99
-    assert "others) : sex" in str(mixture_model.summary())
+    text = str(mixture_model.summary())
+    assert "others) : sex" in text
+    assert "Variables: 1 selected singly, and 1 found by sets" in text
+    assert "Interactions: none selected singly, and 1 found by sets" in text
 
 
 def test_a_copy_has_the_effect_of_the_column_that_stands_for_it(mixture_model):

@@ -116,3 +116,10 @@ def test_the_methods_are_those_of_the_fit(fitted, kind, words):
         "rate of 0.2",
     ]:
         assert expected in text
+
+
+def test_the_methods_bound_the_monte_carlo_error(mixture_model):
+    summary = mixture_model.summary()
+    largest = max(summary.variables["mc_error"].max(), summary.interactions["mc_error"].max())
+    text = methods_paragraph(evidence_of([mixture_model]))
+    assert 0.01 < largest <= float(re.search(r"probability was at most (0.\d\d)", text)[1]) < largest + 0.01
