@@ -13,6 +13,7 @@ from bench.accuracy.fits import covered, fit_all
 from bench.markdown import table
 from bench.scoreboard import module
 
+# The sparse GP switches JAX to doubles, after which sparse BART fails. So it runs last.
 PEERS = ["lasso", "forest", "bart", "sparse_bart", "saas"]
 # The sparse GP takes many minutes a fold with more training rows than this.
 SAAS_ROWS = 130
@@ -54,10 +55,10 @@ def scoreboard(out: Path, folder: Path) -> str:
 def public(out: Path, folder: Path) -> str:
     """The peers' errors are kept in a file, and are not measured twice."""
     store, methods = out / "peers.json", module(folder, "methods").METHODS
-    peers, cases = json.loads(store.read_text()) if store.exists() else {}, {}
-    for name in public_data.SOURCES:
-        folds = cases[name] = public_data.folds(name)
-        for peer in PEERS:
+    peers = json.loads(store.read_text()) if store.exists() else {}
+    cases = {name: public_data.folds(name) for name in public_data.SOURCES}
+    for peer in PEERS:
+        for name, folds in cases.items():
             if peer not in peers.setdefault(name, {}) and (peer != "saas" or len(folds[0].y) <= SAAS_ROWS):
                 peers[name][peer] = _rmse([methods[peer](fold).mean for fold in folds], folds)
                 store.write_text(json.dumps(peers, indent=1))
