@@ -25,6 +25,11 @@ class SetPair(NamedTuple):
     second: VariableSet
     probability: float
 
+    def covers(self, pairs: np.ndarray) -> np.ndarray:
+        """A mask of the pairs, (q, 2), whose columns are both in these two sets."""
+        is_member = np.isin(pairs, self.first.columns + self.second.columns)
+        return is_member[:, 0] & is_member[:, 1]
+
 
 class Evidence:
     """``level`` is that of the intervals, and ``set_level`` that of the credible sets."""

@@ -157,7 +157,7 @@ def oriented(pair: SetPair, evidence: Evidence) -> tuple[VariableSet, VariableSe
 
 def _of_pair(pair: SetPair, evidence: Evidence) -> Statement:
     first, second = oriented(pair, evidence)
-    is_between = np.isin(evidence.selection.pairs, first.columns + second.columns).all(axis=1)
+    is_between = pair.covers(evidence.selection.pairs)
     return Statement(
         f"{set_name(first, evidence.fit)} with {set_name(second, evidence.fit)}",
         _probability(pair.probability, evidence, not evidence.unsettled.pairs[is_between].any()),

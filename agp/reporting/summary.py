@@ -221,10 +221,7 @@ class Summary:
         self._heading = [*_heading(evidence), *describe_missing(self.missing, evidence)]
         in_sets = sum(not selection.support[list(each.columns)].any() for each in evidence.findings)
         selected = selection.pairs[selection.network]
-        between_sets = sum(
-            not np.isin(selected, first.columns + second.columns).all(axis=1).any()
-            for first, second, _ in evidence.set_pairs
-        )
+        between_sets = sum(not pair.covers(selected).any() for pair in evidence.set_pairs)
         tables = {
             "variables": _terms_table(
                 "Variables", self.variables, level, _variable_remarks(evidence), in_sets
