@@ -6,6 +6,7 @@ import zlib
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -57,7 +58,8 @@ def _open_sheets(data: bytes, path: Path) -> ExcelSheets | OpenSheets | None:
     return sheets
 
 
-def _count_values(sheet: Any) -> int:
+def _count_values(book: Any, name: str) -> int:
+    sheet = book.get_sheet_by_name(name, load_merged_cells=False)
     return sum(len(row) - row.count("") for row in sheet.iter_rows()) if sheet.height else 0
 
 
@@ -97,7 +99,7 @@ def _read_rows(sheet: Any, survey: Survey, path: Path) -> dict[int, list[str]]:
     rows = {number: rows[number] for number in sorted(rows) if any(rows[number])}
     numbers = list(rows)
     # A merged cell's value belongs to all its rows. It stays in one column, as a title across a table must.
-    for (first, column), (last, _) in survey.merged or sheet.merged_cell_ranges or []:
+    for (first, column), (last, _) in survey.merged:
         if first in rows and column < width:
             for number in numbers[bisect_left(numbers, first) : bisect_right(numbers, last)]:
                 rows[number][column] = rows[first][column]
@@ -116,9 +118,13 @@ def read_workbook(data: bytes, path: Path, name: str | None) -> Records:
         elif sheets:
             name = _choose(book, sheets.count_values, path)
         else:
-            name = _choose(book, lambda each: _count_values(book.get_sheet_by_name(each)), path)
+            name = _choose(book, partial(_count_values, book), path)
         survey = sheets.survey(name, path) if sheets else Survey()
         _check_area(survey.area, survey, name, path)
-        rows = _read_rows(book.get_sheet_by_name(name), survey, path)
+        knows_merged = not isinstance(sheets, OpenSheets)  # which the survey has found for itself
+        sheet = book.get_sheet_by_name(name, load_merged_cells=knows_merged)
+        if knows_merged:
+            survey.merged = sheet.merged_cell_ranges
+        rows = _read_rows(sheet, survey, path)
     empty = [number + 1 for number in range(max(rows, default=0)) if number not in rows]
     return Records(list(rows.values()), [number + 1 for number in rows], NO_DELIMITER, empty)
