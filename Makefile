@@ -3,12 +3,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv/lowest
+NEWEST := .venv/newest
 SCOREBOARD = $(if $(AGP_SCOREBOARD),--scoreboard "$(AGP_SCOREBOARD)")
 
 # pip compiles no bytecode here, so Python must keep its own, or each process would take three times as long to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-lowest lint docs gallery bench accuracy mutants paper-speed scaling reproduce reproduce-quick install-check
+.PHONY: demo test test-slow test-lowest test-newest pins lint docs gallery bench accuracy mutants paper-speed scaling reproduce reproduce-quick install-check
 
 demo: .venv/.has-core
 	$(BIN)/agp demo --report demo.html
@@ -25,6 +26,17 @@ test-slow: .venv/.has-dev
 
 test-lowest: $(LOWEST)/.has-test
 	$(call run-tests,$(LOWEST)/bin)
+
+# The newest release of everything, in an environment that is made afresh.
+test-newest:
+	$(PYTHON) -m venv --clear $(NEWEST)
+	$(NEWEST)/bin/python -m pip install --quiet --no-compile --editable '.[dev,docs]' hatchling editables
+	$(call run-tests,$(NEWEST)/bin)
+
+# Pins those versions, if they pass.
+pins: test-newest
+	echo '# The versions that the make targets install. `make pins` writes this file.' > constraints.txt
+	$(NEWEST)/bin/python -m pip list --format freeze --exclude-editable --exclude pip --exclude setuptools >> constraints.txt
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check
@@ -70,12 +82,16 @@ install-check:
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/.has-core: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable .
+# Unlike the flag, these variables also pin the build backend. Older versions of pip read the first for that,
+# and newer ones the second.
+INSTALL = PIP_CONSTRAINT=constraints.txt PIP_BUILD_CONSTRAINT=constraints.txt $(BIN)/python -m pip install --quiet --no-compile
+
+.venv/.has-core: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
 	touch $@
 
-.venv/.has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
+.venv/.has-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable '.[$*]'
 	touch $@ .venv/.has-core
 
 # A second environment, in which each of the package's dependencies is held at its lower bound.
