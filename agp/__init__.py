@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from agp.estimators.survival import AGPSurvival
     from agp.sweep.run import run_sweep
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 __all__ = [
     "AGPClassifier",
     "AGPRegressor",

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agp.analysis.disclosure import FEW_VALUES, are_common, shown_grid
 from agp.analysis.effects import Settings
 from agp.analysis.evidence import QUARTILES, Evidence
 from agp.analysis.sets import VariableSet
@@ -13,8 +14,8 @@ from agp.analysis.together import along, at_levels
 ALONG = np.arange(1, 20) / 20
 # It clearly rises, or falls, where so many of the draws agree, by this share of its whole range.
 _SURE, _SIZEABLE = 0.99, 0.2
-# A numeric modifier with at most this many values is shown at each. Otherwise it is at these quantiles.
-_FEW_VALUES, _SPREAD = 5, [0.1, 0.5, 0.9]
+# A modifier that has more than a few values is shown at these quantiles.
+_SPREAD = [0.1, 0.5, 0.9]
 
 
 class Contrast(NamedTuple):
@@ -32,13 +33,21 @@ def held_values(evidence: Evidence, side: VariableSet) -> list[dict[int, float]]
         settings = _both_values(evidence, side)
     elif lead in fit.schema.levels:
         settings = at_levels(evidence, side)
-    elif len(side.columns) == 1 and len(values) <= _FEW_VALUES:
+    elif len(side.columns) == 1 and len(values) <= FEW_VALUES:
         settings = {lead: values}
     else:
         settings = along(evidence, side, _SPREAD)
         settings = settings if np.ptp(settings[lead]) else along(evidence, side, [0, 1])
     distinct = np.sort(np.unique(settings[lead], return_index=True)[1])
-    return [{j: own[at] for j, own in settings.items()} for at in distinct]
+    distinct = distinct[are_common(evidence, {lead: settings[lead]})[distinct]]
+    return [{j: own[at] for j, own in ({lead: settings[lead]} | settings).items()} for at in distinct]
+
+
+def is_common_at(evidence: Evidence, finding: VariableSet, moved: Settings, held: dict[int, float]) -> bool:
+    """Whether both ends of a finding's contrast may be shown where another column, the first, is held."""
+    lead = finding.columns[0]
+    j, value = next(iter(held.items()))
+    return bool(are_common(evidence, {lead: moved[lead], j: np.full(2, value)}).all())
 
 
 def _both_values(evidence: Evidence, side: VariableSet) -> Settings:
@@ -64,8 +73,19 @@ def _turns(draws: np.ndarray) -> tuple[int, ...]:
     return tuple(turns)
 
 
-def find_contrast(evidence: Evidence, finding: VariableSet) -> Contrast:
-    """Between the quartiles, or between the lowest and highest points if those would miss the effect."""
+def find_contrast(evidence: Evidence, finding: VariableSet) -> Contrast | None:
+    """Between the quartiles, or between the lowest and highest points if those would miss the effect.
+
+    There is none if too few rows have the values for it to be shown.
+    """
+    lead = finding.columns[0]
+    if len(shown_grid(evidence, lead)) < 2:
+        return None
+    contrast = _best_contrast(evidence, finding)
+    return contrast if are_common(evidence, {lead: contrast.settings[lead]}).all() else None
+
+
+def _best_contrast(evidence: Evidence, finding: VariableSet) -> Contrast:
     effects = evidence.fit.effects
     lead = finding.columns[0]
     if len(effects.grid(lead)) == 2:

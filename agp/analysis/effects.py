@@ -4,7 +4,7 @@ Some columns are set to chosen values, and F is averaged over the training rows'
 """
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -17,8 +17,10 @@ from agp.analysis.selection import tails
 from agp.data.checks import find_column, find_columns, known, warn
 from agp.data.copies import standardised_columns
 from agp.data.families import BINARY
-from agp.data.frames import DATE, NUMBER, as_dates, level_name, require
-from agp.data.schema import Schema, logarithms
+from agp.data.kinds import DATE, NUMBER, require
+from agp.data.levels import level_name
+from agp.data.schema import Schema
+from agp.data.times import as_dates
 from agp.model.functions import Functions
 from agp.model.points import Moved, Points, whole_rows
 from agp.sampling.draws import Draws
@@ -35,6 +37,8 @@ ESTIMATES = ["effect", "lower", "upper"]
 
 # For each of some columns, its value at each of some points, as the training rows have it.
 Settings = dict[int, np.ndarray]
+# Adds the columns that move with some others.
+Completion = Callable[[Settings], Settings]
 
 
 class Effects:
@@ -159,17 +163,17 @@ class Effects:
         found = np.array([draws.mean(axis=0), *bands])
         return found if latent or self._is_probability(latent) else self._training.family.inverse_link(found)
 
-    def _centred(self, settings: Settings, latent: bool) -> np.ndarray:
+    def centred(self, settings: Settings, latent: bool, complete: Completion = dict) -> np.ndarray:
         """Against the mean over the columns' own values. A probability stays as it is."""
         if self._is_probability(latent):
-            return self.at(settings)
+            return self.at(complete(settings))
         rng = np.random.default_rng(0)
         shares = (np.arange(self._m) + 0.5) / self._m
         with_typical = {
             j: np.append(values, rng.permutation(np.quantile(self._known(j), shares, method="inverted_cdf")))
             for j, values in settings.items()
         }
-        found = self.at(with_typical, latent)
+        found = self.at(complete(with_typical), latent)
         return found[:, : -self._m] - found[:, -self._m :].mean(axis=1, keepdims=True)
 
     def frame(self, shown: Settings, draws: np.ndarray, level: float, latent: bool = False) -> pd.DataFrame:
@@ -185,7 +189,12 @@ class Effects:
                 warn(f"{names[j]!r} is an exact copy of {names[original]!r}, whose values are used for both.")
 
     def dependence(
-        self, variables: Sequence[Any], quantiles: Sequence[float] | None, level: float, latent: bool
+        self,
+        variables: Sequence[Any],
+        quantiles: Sequence[float] | None,
+        level: float,
+        latent: bool,
+        complete: Completion,
     ) -> pd.DataFrame:
         """Of one variable or two. The second may be at quantiles."""
         columns = [self._column(variable) for variable in variables]
@@ -196,7 +205,7 @@ class Effects:
         if quantiles is not None and columns[1] not in self._schema.levels:
             grids[1] = np.unique(np.quantile(self._known(columns[1]), quantiles, method="inverted_cdf"))
         settings = dict(zip(columns, np.array(list(itertools.product(*grids[::-1]))).T[::-1], strict=True))
-        return self.frame(settings, self._centred(settings, latent), level, latent)
+        return self.frame(settings, self.centred(settings, latent, complete), level, latent)
 
     def _value(self, j: int, value: Any) -> float:
         name = self._schema.names[j]
@@ -204,8 +213,10 @@ class Effects:
             levels = self._schema.levels[j]
             return levels.index(known(f"level of {name!r} called", level_name(value), filter(None, levels)))
         where = f"The move of {name!r}"
-        values = require(DATE if j in self._schema.dates else NUMBER, pd.Series([value]), where)
-        return (logarithms(values, where) if j in self._schema.logs else values)[0]
+        (number,) = require(DATE if j in self._schema.dates else NUMBER, pd.Series([value]), where)
+        if j in self._schema.logs and number <= 0:
+            raise ValueError(f"{where} holds {number:g}, but the fit takes its logarithm.")
+        return np.log(number) if j in self._schema.logs else number
 
     def movable(self, columns: Iterable[int] | None = None) -> list[int]:
         """Those of some columns, or of all the selectable ones, that have quantiles to move between."""
@@ -215,18 +226,27 @@ class Effects:
             np.flatnonzero(is_movable).tolist() if columns is None else [j for j in columns if is_movable[j]]
         )
 
+    def _is_group(self, name: Any) -> bool:
+        return isinstance(name, str) and name in self._schema.groups and name not in self._schema.names
+
     def _moves(self, variables: Any) -> dict[int, Any]:
         schema = self._schema
         if isinstance(variables, Mapping):
             return {self._column(variable): pair for variable, pair in variables.items()}
         if variables is None:
             return dict.fromkeys(self.movable())
-        if isinstance(variables, str) and variables in schema.groups and variables not in schema.names:
+        if self._is_group(variables):
             return dict.fromkeys(self.movable(schema.groups[variables]))
         return dict.fromkeys(map(self._column, find_columns(variables, schema.names, "The joint effect")))
 
     def joint(
-        self, variables: Any, start: float, ends: Sequence[float], level: float, latent: bool
+        self,
+        variables: Any,
+        start: float,
+        ends: Sequence[float],
+        level: float,
+        latent: bool,
+        complete: Completion = dict,
     ) -> pd.DataFrame:
         """Of moving several variables at once. A mapping may give any of them its own two values."""
         if not (moves := self._moves(variables)):
@@ -255,6 +275,6 @@ class Effects:
                 if len(set(settings[j])) == 1 < len({start, *ends}):
                     advice = f"A dict can give it two values: {{{name!r}: (from, to)}}."
                     warn(f"{name!r} is the same at those quantiles, so it does not move. {advice}")
-        found = self.at(settings, latent)
+        found = self.at(settings if self._is_group(variables) else complete(settings), latent)
         changes = self.estimates(found[:, 1:] - found[:, :1], level, latent)
         return pd.DataFrame({"start": start, "end": ends} | dict(zip(ESTIMATES, changes, strict=True)))

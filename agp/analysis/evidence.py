@@ -16,6 +16,8 @@ from agp.model.terms import ROUGH
 QUARTILES = 0.25, 0.75
 # A change under this many of F's units is rounding.
 _ROUNDING = 1e-10
+# No mark, bin or level in a report stands for fewer rows than this, which is the usual rule for small cells.
+FEWEST_ROWS = 5
 
 
 class SetPair(NamedTuple):
@@ -26,13 +28,17 @@ class SetPair(NamedTuple):
     probability: float
 
     def covers(self, pairs: np.ndarray) -> np.ndarray:
-        """A mask of the pairs, (q, 2), whose columns are both in these two sets."""
-        is_member = np.isin(pairs, self.first.columns + self.second.columns)
-        return is_member[:, 0] & is_member[:, 1]
+        """A mask of the pairs, (q, 2), that have a column in each of these two sets."""
+        in_first = np.isin(pairs, self.first.columns)
+        in_second = np.isin(pairs, self.second.columns)
+        return (in_first[:, 0] & in_second[:, 1]) | (in_first[:, 1] & in_second[:, 0])
 
 
 class Evidence:
-    """``level`` is that of the intervals, and ``set_level`` that of the credible sets."""
+    """``level`` is that of the intervals, and ``set_level`` that of the credible sets.
+
+    Evidence that ``is_shared`` is for the report, which must show nothing of any one row.
+    """
 
     def __init__(
         self,
@@ -40,9 +46,12 @@ class Evidence:
         fdr: float | None = None,
         level: float | None = None,
         set_level: float | None = None,
+        is_shared: bool = False,
     ) -> None:
         self.fits = fits
         self.fit = fit = fits[0]  # which stands for all in what they have in common
+        self.is_shared = is_shared
+        self.fewest = FEWEST_ROWS if is_shared else 1  # that anything shown may stand for
         self.level = level or LEVEL
         self.set_level = set_level or SET_LEVEL
         selection, self.unsettled = mixed_selection(fits) if len(fits) > 1 else (fit.selection, fit.unsettled)
@@ -63,16 +72,17 @@ class Evidence:
         """(3, ...), from each fit's draws, which are on the first axis."""
         return np.quantile(mixed(list(map(draws_of, self.fits))), [0.5, *tails(self.level)], axis=0)
 
-    @cached_property
-    def sets(self) -> list[VariableSet]:
-        """The credible sets, and then the weaker ones that `find_sets` adds. The paper's rule gives none."""
+    def _find_sets(self, level: float) -> list[VariableSet]:
         if self.selection.by_paper:
             return []
         shares = self._shares
         chances = self.selection.variables[:, PROBABILITY]
-        return find_sets(
-            shares.variables, len(shares.diffuse), chances, self.fit.draws.design, self.set_level
-        )
+        return find_sets(shares.variables, len(shares.diffuse), chances, self.fit.draws.design, level)
+
+    @cached_property
+    def sets(self) -> list[VariableSet]:
+        """The credible sets, and then the weaker ones that `find_sets` adds. The paper's rule gives none."""
+        return self._find_sets(self.set_level)
 
     @property
     def credible_sets(self) -> list[VariableSet]:
@@ -88,12 +98,35 @@ class Evidence:
         return sorted(every, key=lambda each: -scores[list(each.columns), STRENGTH].sum())
 
     @property
-    def represented(self) -> np.ndarray:
-        """A mask of the selected columns, and of the likeliest in each credible set that has none."""
+    def _sure(self) -> float:
+        """A shared signal is selected from this probability, which keeps within any false discovery rate."""
+        return max(SET_LEVEL, 1 - (self.selection.fdr or 1))
+
+    @cached_property
+    def represented(self) -> list[VariableSet]:
+        """The sets of several columns whose likeliest member stands for them, whatever level is asked for."""
+        sets = self.sets if self.set_level == SET_LEVEL else self._find_sets(SET_LEVEL)
+        return [each for each in sets if len(each.columns) > 1 and each.probability >= self._sure]
+
+    @property
+    def support(self) -> np.ndarray:
+        """A mask of the columns that are selected, by themselves or for their sets."""
         support = self.selection.support
-        for each in self.credible_sets:
-            support[each.columns[0]] |= not support[list(each.columns)].any()
+        support[[each.columns[0] for each in self.represented]] = True
         return support
+
+    @property
+    def network(self) -> np.ndarray:
+        """Likewise of the pairs. The likeliest pair of selected columns stands for one between two sets."""
+        selection = self.selection
+        network = selection.network
+        are_selected = (self.support | selection.modifiers)[selection.pairs].all(axis=1)
+        merits = are_selected + selection.interactions[:, PROBABILITY]
+        for pair in self.set_pairs:
+            between = pair.covers(selection.pairs)
+            if pair.probability >= self._sure and between.any() and not network[between].any():
+                network[np.argmax(between * merits)] = True
+        return network
 
     @cached_property
     def set_pairs(self) -> list[SetPair]:
@@ -125,9 +158,8 @@ class Evidence:
         chosen = np.flatnonzero(selection.network)
         found = []
         for at in chosen[np.argsort(-selection.interactions[chosen, STRENGTH], kind="stable")]:
-            ends = set(selection.pairs[at].tolist())
-            if not any(ends & {*a.columns} and ends & {*b.columns} for a, b, _ in self.set_pairs):
-                first, second = (VariableSet((j,), 1.0) for j in sorted(ends))
+            if not any(pair.covers(selection.pairs[[at]]).any() for pair in self.set_pairs):
+                first, second = (VariableSet((j,), 1.0) for j in selection.pairs[at].tolist())
                 found.append(SetPair(first, second, float(selection.interactions[at, PROBABILITY])))
         return found + self.set_pairs
 

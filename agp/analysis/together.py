@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from agp.analysis.disclosure import inner, shown_grid
 from agp.analysis.effects import Settings
 from agp.analysis.evidence import Evidence
 from agp.analysis.selection import STRENGTH
@@ -55,7 +56,7 @@ def along(evidence: Evidence, finding: VariableSet, quantiles: Sequence[float] |
     lead = finding.columns[0]
     movers = _movers(evidence, finding)
     levelled = [j for j in movers if fit.draws.design.correlations.has_levels[j]]
-    rising = np.array(quantiles)
+    rising = inner(evidence, lead, quantiles)
     settings = fit.effects.at_quantiles(
         {j: rising if movers[j] >= 0 else 1 - rising for j in movers if j not in levelled}
     )
@@ -68,8 +69,46 @@ def along(evidence: Evidence, finding: VariableSet, quantiles: Sequence[float] |
 def at_levels(evidence: Evidence, finding: VariableSet) -> Settings:
     """At each level of a categorical lead, in their order, with the others as they typically are there."""
     lead, *others = _movers(evidence, finding)
-    levels = evidence.fit.effects.grid(lead)
+    levels = shown_grid(evidence, lead)
     own = evidence.fit.training.X[:, lead]
     return {lead: levels} | {
         j: np.array([_typical(evidence, j, own == level) for level in levels]) for j in others
     }
+
+
+def quantiles_at(evidence: Evidence, j: int, values: np.ndarray) -> np.ndarray:
+    """Where some values lie among a column's own. Tied ones are at the middle of their run."""
+    column = evidence.fit.training.X[:, j]
+    distinct, counts = np.unique(column[~np.isnan(column)], return_counts=True)
+    return np.interp(values, distinct, (counts.cumsum() - (counts + 1) / 2) / (counts.sum() - 1))
+
+
+def _following(evidence: Evidence, j: int, values: np.ndarray, copy: int, correlation: float) -> np.ndarray:
+    """What a near copy is when column j has these values. Beyond the data, it goes as many SDs further."""
+    training = evidence.fit.training
+    column = training.X[:, j]
+    if evidence.fit.draws.design.correlations.has_levels[[j, copy]].any():
+        distinct, which = np.unique(values, return_inverse=True)
+        is_at = np.equal if training.categorical[j] else _closest
+        return np.array([_typical(evidence, copy, is_at(column, value)) for value in distinct])[which]
+    quantiles = quantiles_at(evidence, j, values)
+    matched = np.nanquantile(training.X[:, copy], quantiles if correlation > 0 else 1 - quantiles)
+    beyond = (values - values.clip(np.nanmin(column), np.nanmax(column))) / training.x_scale[j]
+    return matched + np.sign(correlation) * beyond * training.x_scale[copy]
+
+
+def with_near_copies(evidence: Evidence, settings: Settings) -> Settings:
+    """These settings, and for any member of a set, those of its near copies that share its signal."""
+    originals = evidence.fit.training.originals
+    named = {int(originals[j]): j for j in settings}
+    added: Settings = {}
+    for finding in evidence.findings:
+        for j in (
+            named[member] for member in finding.columns if member in named and len(finding.columns) > 1
+        ):
+            others = np.array([other for other in _movers(evidence, finding) if other not in named], int)
+            (correlations,) = evidence.fit.draws.design.correlations.between(np.array([j]), others)
+            for copy, correlation in zip(others.tolist(), correlations.tolist(), strict=True):
+                if abs(correlation) >= NEAR_COPIES and copy not in added:
+                    added[copy] = _following(evidence, j, settings[j], copy, correlation)
+    return settings | added

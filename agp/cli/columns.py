@@ -1,6 +1,5 @@
 """From the command's names and patterns to a file's columns, and from those to the predictors' frame."""
 
-import warnings
 from collections.abc import Collection, Sequence
 from itertools import combinations
 from typing import NamedTuple
@@ -8,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from agp.cli.response import NO_LOGARITHM, Roles, refuse_cells
+from agp.cli.response import Roles
+from agp.data.checks import warn
 from agp.data.files.table import Table
+from agp.data.kinds import is_plain
 from agp.data.words import listed, plural
 
 
@@ -22,6 +23,7 @@ class Asked(NamedTuple):
     random_intercept: list[str]
     categorical: list[str]
     log: list[str]
+    keep: list[str]
 
 
 def find_one(table: Table, name: str) -> str:
@@ -60,6 +62,8 @@ def _check_roles(roles: Roles, asked: Asked) -> None:
     for role in ["dropped", "the weight", "the event", "the exposure", "a random intercept", "categorical"]:
         for name in filter(None, set(named[role]) & set(asked.log)):
             raise ValueError(f"{name!r} is {role}, so --log cannot take it.")
+    for name in set(asked.drop) & set(asked.keep):
+        raise ValueError(f"{name!r} is dropped, so it cannot be kept.")
 
 
 def resolve(table: Table, roles: Roles, typed: Asked) -> Asked:
@@ -74,6 +78,7 @@ def resolve(table: Table, roles: Roles, typed: Asked) -> Asked:
         grouping,
         categorical,
         _expand(table, typed.log, {*unused, *grouping, *categorical} - {roles.target}),
+        _expand(table, typed.keep, drop),
     )
     _check_roles(roles, asked)
     return asked
@@ -100,12 +105,13 @@ def resolve_groups(table: Table, typed: Sequence[str], selectable: Collection[st
 
 
 def read_predictors(table: Table, columns: list[str], asked: Asked) -> pd.DataFrame:
-    def read(name: str) -> object:
-        if name in asked.log:
-            return table.numbers(name, "--log needs numbers: correct it, or empty the cell.")
-        return (
-            table.levels(name) if name in asked.categorical + asked.random_intercept else table.detect(name)
-        )
+    def read(name: str) -> pd.Series:
+        if name in asked.categorical + asked.random_intercept:
+            return table.levels(name)
+        column = table.values(name) if name in asked.log else table.typed(name)
+        if is_plain(column.dtype) and name not in asked.keep:
+            table.refuse_labelled_codes(name)
+        return column
 
     return pd.DataFrame({name: read(name) for name in columns})
 
@@ -114,7 +120,7 @@ def complete_rows(table: Table, X: pd.DataFrame, roles: Roles) -> np.ndarray:
     """A mask of the rows that have every predictor, and any weight, event and exposure."""
     missing = X.isna()
     for name in filter(None, roles[1:]):
-        missing[name] = table.levels(name).isna()
+        missing[name] = table.values(name).isna()
     complete = ~missing.any(axis=1).to_numpy()
     counts = missing.sum().sort_values(ascending=False, kind="stable")
     worst = listed([f"{name} ({count:,})" for name, count in counts[counts > 0].items()], most=3)
@@ -125,13 +131,5 @@ def complete_rows(table: Table, X: pd.DataFrame, roles: Roles) -> np.ndarray:
         )
     if not complete.all():
         message = f"Left out {plural(np.sum(~complete), 'incomplete row')}. Values are missing in {worst}."
-        warnings.warn(message, stacklevel=1)
+        warn(message, shared=message)
     return complete
-
-
-def check_predictors(table: Table, X: pd.DataFrame, asked: Asked, used: np.ndarray) -> None:
-    for name in asked.random_intercept:
-        fault = "is no level, and a random intercept needs every row's."
-        refuse_cells(table, name, used & X[name].isna().to_numpy(), fault)
-    for name in X.columns.intersection(asked.log):
-        refuse_cells(table, name, used & (X[name] <= 0).to_numpy(), NO_LOGARITHM)

@@ -18,6 +18,10 @@ FAILED, INTERRUPTED = 1, 130
 
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model that `agp fit --out` saved.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The text's encoding, such as cp1251.")]
+Missing = Annotated[
+    list[str] | None,
+    typer.Option(metavar="CODE", help="A code for a missing value, such as -999. Repeatable."),
+]
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook to read.")]
 Level = Annotated[
     float | None,
@@ -37,18 +41,16 @@ def say(message: str) -> None:
 
 
 @contextmanager
-def plain_messages() -> Iterator[list[str]]:
-    """Show warnings and the user's mistakes as one message each, with no traceback. Gives the warnings."""
-    said: list[str] = []
+def plain_messages() -> Iterator[None]:
+    """Show warnings and the user's mistakes as one message each, with no traceback."""
 
     def show(message: Warning | str, *_: object) -> None:
-        said.append(str(message))
         say(f"Warning: {message}")
 
     with warnings.catch_warnings():
         warnings.showwarning = show  # type: ignore[assignment]
         try:
-            yield said
+            yield
         except BrokenPipeError:
             raise  # as under `| head`; Typer ends quietly
         except (ValueError, OSError, MemoryError) as error:

@@ -9,7 +9,17 @@ from typing import Annotated, Any
 
 import typer
 
-from agp.cli.common import INTERRUPTED, Encoding, Level, Sheet, check_out, check_share, plain_messages, say
+from agp.cli.common import (
+    INTERRUPTED,
+    Encoding,
+    Level,
+    Missing,
+    Sheet,
+    check_out,
+    check_share,
+    plain_messages,
+    say,
+)
 from agp.data.files.output import is_standard_output
 
 
@@ -41,13 +51,16 @@ def fit(
     family: Annotated[
         Family | None,
         typer.Option(
-            help="The kind of response. By default: survival with --event, binary for two words, else "
-            "continuous."
+            help="The kind of response. By default: survival with --event, binary for two values, count for "
+            "small whole numbers from zero, and else continuous."
         ),
     ] = None,
     event: Annotated[
         str | None,
         typer.Option(metavar="COL", help="For survival times: 1 if the event was seen, 0 if censored."),
+    ] = None,
+    censored: Annotated[
+        str | None, typer.Option(metavar="COL", help="As --event, for a column that is 1 if censored.")
     ] = None,
     exposure: Annotated[
         str | None, typer.Option(metavar="COL", help="For counts: the time or size that each is over.")
@@ -56,6 +69,10 @@ def fit(
         list[str] | None, _columns("A column, such as a subject, whose levels each have an intercept.")
     ] = None,
     drop: Annotated[list[str] | None, _columns("A column to leave out.")] = None,
+    keep: Annotated[
+        list[str] | None,
+        _columns("A column to take as it stands, though it looks like an identifier or has codes."),
+    ] = None,
     covariate: Annotated[list[str] | None, _columns("A confounder: linear, and always in the model.")] = None,
     modifier: Annotated[
         list[str] | None, _columns("A column, such as sex, that is always adjusted for, and may interact.")
@@ -73,10 +90,7 @@ def fit(
         bool, typer.Option("--complete-rows", help="Leave out the rows that have any missing value.")
     ] = False,
     categorical: Annotated[list[str] | None, _columns("A column whose numbers are codes for levels.")] = None,
-    missing: Annotated[
-        list[str] | None,
-        typer.Option(metavar="CODE", help="A code for a missing value, such as -999. Repeatable."),
-    ] = None,
+    missing: Missing = None,
     weight: Annotated[str | None, typer.Option(metavar="COL", help="The rows' precisions.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same fit.")] = 0,
     out: Annotated[Path | None, typer.Option(metavar="MODEL", help="Save the model here.")] = None,
@@ -106,22 +120,26 @@ def fit(
     """Fit one column of a table from all the others, and print what matters."""
     import numpy as np
 
+    from agp.data.checks import recording
     from agp.data.files.read import read_table
-    from agp.data.source import Source
 
-    with plain_messages() as said:
+    with plain_messages(), recording():
         check_out("--out", out, file)
         check_out("--report", report, file)
         if out and report and out.resolve() == report.resolve():
             raise ValueError("--out and --report need different names.")
         check_share("--fdr", fdr, 0.1)
         check_share("--level", level, 0.95)
-        lists = [names or [] for names in (drop, covariate, modifier, random_intercept, categorical, log)]
-        singles = [target, weight, event, exposure]
+        lists = [
+            names or [] for names in (drop, covariate, modifier, random_intercept, categorical, log, keep)
+        ]
+        if event and censored:
+            raise ValueError("--event and --censored say the same in opposite ways. Give one of them.")
+        singles = [target, weight, event or censored, exposure]
         table = read_table(file, encoding, sheet, [*filter(None, singles), *chain(*lists)], missing or [])
 
         from agp.cli import columns
-        from agp.cli.response import Roles, choose_family, read_given
+        from agp.cli.response import Options, Roles, describe_choice, read_given
 
         roles = Roles._make(None if name is None else columns.find_one(table, name) for name in singles)
         asked = columns.resolve(table, roles, columns.Asked(*lists))
@@ -129,11 +147,16 @@ def fit(
         if not (selectable := set(used) - {*asked.covariate, *asked.modifier, *asked.random_intercept}):
             raise ValueError(f"{table.path} has no column left to predict {roles.target!r} from.")
         groups = columns.resolve_groups(table, group or [], selectable)
-        kind = choose_family(table, roles, family and family.value)
         X = columns.read_predictors(table, used, asked)
         wanted = columns.complete_rows(table, X, roles) if complete_rows else np.ones(len(X), bool)
-        given = read_given(table, roles, kind, wanted, log=roles.target in asked.log)
-        columns.check_predictors(table, X, asked, wanted & given.answered)
+        options = Options(
+            family and family.value,
+            roles.target in asked.log,
+            bool(censored),
+            noise_model != NoiseModel.auto,
+            asked.keep,
+        )
+        given = read_given(table, roles, options, wanted)
         conventions = {
             "missing": missing,
             "logs": [name for name in used if name in asked.log],
@@ -141,8 +164,7 @@ def fit(
             "complete_rows": complete_rows,
             "weight": roles.weight,
         }
-        conventions = table.assumed | {name: value for name, value in conventions.items() if value}
-        source = Source(tuple(said), conventions, np.array(table.lines))
+        table.reading.conventions |= {name: value for name, value in conventions.items() if value}
 
         from agp.estimators.base import evidence_of, fit_from, fit_of
         from agp.estimators.loading import estimator_for
@@ -158,11 +180,15 @@ def fit(
             "random_intercepts": asked.random_intercept or None,
             "modifiers": asked.modifier or None,
             "variable_groups": groups or None,
+            "keep": [name for name in used if name in asked.keep] or None,
             "max_rank": max_rank,
             "verbose": True,
             "random_state": seed,
         }
-        model = fit_from(estimator_for(given.family, parameters), X, given, source).set_params(verbose=False)
+        model = fit_from(estimator_for(given.family, parameters), X, given, table.reading)
+        model.set_params(verbose=False)
+        if not (family or roles.event):
+            say(describe_choice(given.family, roles))
         try:  # first the file, which a closed pipe must not cost; and the findings, whatever becomes of it
             if out is not None:
                 model.save(out)

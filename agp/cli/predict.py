@@ -2,12 +2,13 @@
 
 import re
 import warnings
+from copy import deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from agp.cli.common import Encoding, ModelFile, Sheet, check_out, check_share, plain_messages, say
+from agp.cli.common import Encoding, Missing, ModelFile, Sheet, check_out, check_share, plain_messages, say
 from agp.data.files.output import replacing
 
 if TYPE_CHECKING:
@@ -47,31 +48,38 @@ def _match(schema: "Schema", table: "Table") -> list[str | None]:
     return [*table.columns]
 
 
-def _read_rows(schema: "Schema", table: "Table") -> Any:
+def _read_rows(model: "Estimator", table: "Table", keep: list[str]) -> Any:
+    """As numbers. ``keep`` adds to the columns that the fit took as they stand."""
     import pandas as pd
 
-    from agp.cli.response import NO_LOGARITHM, refuse_cells
+    from agp.estimators.base import fit_of
+    from agp.estimators.inputs import rows_as_numbers
+    from agp.estimators.roles import find_kept
+
+    fit = fit_of(model)
+    schema = fit.schema
+    columns = _match(schema, table)
+    named = {column for name in keep for column in table.match(name)}
+    kept = [
+        *find_kept(model.keep, schema, fit.target)[0],
+        *(j for j, own in enumerate(columns) if own in named),
+    ]
 
     def read(j: int, column: str | None) -> Any:
         if column is None or j in schema.identifiers:
             return 0.0
         if j in schema.levels:
             return table.levels(column, set(schema.levels[j]))
-        if j in schema.dates:
-            return table.dates(column)
-        values = table.numbers(column)
-        refuse_cells(table, column, (values <= 0) & (j in schema.logs), NO_LOGARITHM)
-        return values
+        if j not in kept:
+            table.refuse_labelled_codes(column)
+        return table.values(column)
 
-    columns = {j: read(j, column) for j, column in enumerate(_match(schema, table))}
-    frame = pd.DataFrame(columns, index=range(len(table.lines)))
-    return frame.set_axis(schema.names, axis=1) if schema.is_named else frame.to_numpy()
+    frame = pd.DataFrame({j: read(j, column) for j, column in enumerate(columns)}, range(len(table.lines)))
+    return rows_as_numbers(frame, fit, table.reading, kept)
 
 
 def _exposure(fit: "Fit", table: "Table") -> Any:
     """Where the file has the fit's column of exposures, counts are predicted over those."""
-    import numpy as np
-
     from agp.cli.response import read_exposure
 
     outcome = fit.training.outcome
@@ -83,23 +91,18 @@ def _exposure(fit: "Fit", table: "Table") -> Any:
     except ValueError:
         warnings.warn(f"{table.path} has no column {name!r}, so counts are for one unit of it.", stacklevel=1)
         return None
-    return read_exposure(table, column, np.ones(len(table.lines), bool)).to_numpy()
+    return read_exposure(table, column).to_numpy()
 
 
-def _predictions(model: "Estimator", X: Any, exposure: Any, level: float) -> dict[str, Any]:
+def _predictions(fit: "Fit", rows: Any, exposure: Any, level: float) -> dict[str, Any]:
+    """A survival time is predicted by its geometric mean."""
     import numpy as np
 
-    from agp import AGPClassifier, AGPSurvival
+    from agp.data.families import SURVIVAL
 
-    exposed = {} if exposure is None else {"exposure": exposure}
-    lower, upper = model.predict_interval(X, level, **exposed).T
-    with warnings.catch_warnings(action="ignore"):  # they have just been said
-        if isinstance(model, AGPClassifier):
-            typical: Any = model.predict_proba(X)[:, 1]
-        else:
-            typical = (
-                np.exp(-model.predict(X)) if isinstance(model, AGPSurvival) else model.predict(X, **exposed)
-            )
+    lower, upper = fit.predictor.interval(rows, level, noise=True, exposure=exposure).T
+    mean = fit.predictor.mean(rows, exposure)
+    typical = np.exp(mean) if fit.training.outcome.family == SURVIVAL else mean
     return {"prediction": typical, "lower": lower, "upper": upper}
 
 
@@ -112,6 +115,11 @@ def predict(
         Path | None, typer.Option(metavar="CSV", help="Write here, not to standard output.")
     ] = None,
     level: Annotated[float, typer.Option(metavar="L", help="Of the intervals.")] = 0.9,
+    missing: Missing = None,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COL", help="A column to take as it stands, though it seems to hold a code."),
+    ] = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
 ) -> None:
@@ -128,25 +136,22 @@ def predict(
         check_out("--out", out, model_file, file)
         check_share("--level", level, 0.95)
         model = load(model_file)
-        schema = fit_of(model).schema
-        expected = [*schema.names, *(level for levels in schema.levels.values() for level in levels if level)]
-        conventions = fit_of(model).source.conventions
-        table = read_table(file, encoding, sheet, expected, conventions.get("missing", []))
-        table.assumed.update(conventions)
-        X = _read_rows(schema, table)
-        if table.empty:
-            warnings.warn(
-                f"{table.path}: {plural(len(table.empty), 'empty row')}, from line {table.empty[0]}, got no "
-                "prediction, so the output does not line up with the file.",
-                stacklevel=1,
-            )
-        if fit_of(model).unsettled.predictions:
+        fit = fit_of(model)
+        conventions = fit.source.conventions
+        table = read_table(
+            file, encoding, sheet, fit.names, [*conventions.get("missing", []), *(missing or [])]
+        )
+        table.reading.conventions |= deepcopy(conventions)
+        X = _read_rows(model, table, keep or [])
+        if fit.unsettled.predictions:
             warnings.warn("The model's fit had not settled, so another seed may change these.", stacklevel=1)
-        rows = pd.DataFrame(_predictions(model, X, _exposure(fit_of(model), table), level))
-        if name := fit_of(model).source.logged_response:
+        with model._cores():
+            rows = pd.DataFrame(_predictions(fit, X, _exposure(fit, table), level), table.lines)
+        if name := fit.source.logged_response:
             rows = rows.apply("exp")
             say(f"The fit was of log {name}. These are in {name}'s own units, so each is a geometric mean.")
-        text = rows.to_csv(index=False, lineterminator="\n")
+        # An empty row gets an empty one, so that each prediction can be pasted beside its own row.
+        text = rows.reindex(sorted([*table.lines, *table.empty])).to_csv(index=False, lineterminator="\n")
         if out is None:
             print(text, end="")
             return

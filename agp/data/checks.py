@@ -11,13 +11,16 @@ from typing import Any
 
 import numpy as np
 
-_RECORD = ContextVar[list[str] | None]("record", default=None)
+from agp.data.source import Remark
+
+_RECORD = ContextVar[list[Remark] | None]("record", default=None)
 
 
 @contextmanager
-def recording() -> Iterator[list[str]]:
-    """Gives the texts that `warn` is called with in this thread, whatever the warnings' filters hide."""
-    record: list[str] = []
+def recording() -> Iterator[list[Remark]]:
+    """Gives what `warn` has said in this thread since the outermost such block began, shown or not."""
+    record = _RECORD.get()
+    record = [] if record is None else record
     token = _RECORD.set(record)
     try:
         yield record
@@ -25,10 +28,13 @@ def recording() -> Iterator[list[str]]:
         _RECORD.reset(token)
 
 
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """A warning that points at the first line outside this package, however deep in it this is called."""
-    if (record := _RECORD.get()) is not None:
-        record.append(message)
+def warn(message: str, category: type[Warning] = UserWarning, *, shared: str | None = None) -> None:
+    """A warning that points at the first line outside this package, however deep in it this is called.
+
+    A warning about the data reaches the report only in the words of ``shared``.
+    """
+    if (record := _RECORD.get()) is not None and message not in (remark.text for remark in record):
+        record.append(Remark(message, shared))
     frame = sys._getframe()
     level = 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("agp."):

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agp.data.standardise import UNSEEN, Training
+from agp.data.levels import UNSEEN
+from agp.data.standardise import Training
 
 # The prior SD of a standardised covariate's coefficient, which is next to flat. The response is centred
 # and scaled, so 1 is ample for the constant; but not where its mean is a poor guide to that of F.

@@ -1,70 +1,115 @@
-"""Columns that look like the identifier of a subject who was measured several times."""
+"""Columns that name the rows, or their subjects, and measure nothing."""
 
-import re
 from collections.abc import Collection
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import fdtrc
+from scipy.stats import rankdata
 
+from agp.data.names import IDENTIFIER, QUANTITY, ROW_LABELS, SERIAL, is_called
 from agp.data.schema import Schema
-from agp.data.standardise import Training
+from agp.data.subjects import FEWEST_NAMED, Grouping, find_subjects
 
-# A name that ends in one of these words is sign enough, if the column has the first number of levels. With
-# another name it needs the second number, and a response that differs between them.
-_NAME = re.compile(
-    r"(?i:(^|[\W_])(id|subject|subj|patient|participant|person|animal|cluster)[\W_]?(id|no|nr|number)?)$|[a-z]I[Dd]$"
-)
-_FEWEST_NAMED, _FEWEST = 5, 15
-# The mean number of rows that a level must have.
-_REPEATED = 1.5
-# The chance of a false suggestion, over all the columns.
-_UNLIKELY = 0.01
-# Numbers are a measurement, and not codes, if neighbouring ones' mean responses correlate by this much; or if
-# the rows crowd at some of them, so that the levels' sizes have this coefficient of variation.
-_SMOOTH, _UNEVEN = 0.4, 0.6
-
-
-def _chance_of_clustering(levels: np.ndarray, y: np.ndarray, are_numbers: bool) -> float:
-    """The p-value of a one-way analysis of variance; or one, for what looks like a measurement."""
-    sizes = np.bincount(levels)
-    means = np.bincount(levels, y) / sizes - y.mean()
-    between = sizes @ means**2
-    within = max(len(y) * y.var() - between, np.finfo(float).tiny)
-    is_smooth = means[1:] @ means[:-1] > _SMOOTH * (means @ means)
-    if are_numbers and (is_smooth or sizes.std() > _UNEVEN * sizes.mean()):
-        return 1.0
-    freedom = len(sizes) - 1, len(y) - len(sizes)
-    with np.errstate(over="ignore"):
-        return float(fdtrc(*freedom, between / within * freedom[1] / freedom[0]))
+# Two rows with different texts are no sign of an identifier, and a few numbers may be in order by chance.
+_FEWEST_TEXTS, _FEWEST_NUMBERS = 3, 8
+# A run of numbers from elsewhere than 0 or 1 may be a grid of settings, if it is shorter than this.
+_LONGEST_GRID = 30
+# A time that runs within these bounds is the calendar year.
+_YEARS = 1500, 2200
+# Measurements would tie, in this many times as many rows as their typical step is long.
+_DENSE = 20
+# Numbers are in order if this share of their steps go the same way. Tables are often sorted within groups.
+_IN_ORDER = 0.9
+# A subject has at least this many rows on average. With fewer, and over so many levels, they name the rows.
+_REPEATED, _MANY_LEVELS = 1.2, 10
 
 
-def _is_of_the_subject(levels: np.ndarray, training: Training) -> bool:
-    """Whether a column is constant within the levels of one that has random intercepts, as an age may be."""
-    factors = training.X[:, training.grouping].T
-    return any(len(np.unique(own * len(levels) + levels)) == own.max() + 1 for own in factors)
+class Identifiers(NamedTuple):
+    of_rows: list[int]
+    of_subjects: list[int]
+    in_doubt: list[int]  # those of the rows that may be a time, a dose or a measurement
 
 
-def repeated_identifiers(training: Training, schema: Schema, declared: Collection[int] = ()) -> list[int]:
-    """Among the columns that can be selected. The likeliest is first: by its name, and then by its levels.
+def _numbers_the_rows(values: np.ndarray, name: str, is_first: bool) -> bool:
+    """Of whole numbers that all differ, and whose name does not say so."""
+    steps = np.diff(values)
+    is_a_run = len(values) >= _FEWEST_NUMBERS and bool(np.all(steps == 1) or np.all(steps == -1))
+    if is_called(QUANTITY, name):
+        return is_a_run and not _YEARS[0] <= values.min() <= values.max() <= _YEARS[1]
+    gaps = np.diff(np.sort(values))
+    is_dense = gaps.min() == 1 and len(values) > _DENSE * np.median(gaps)
+    is_in_order = max(np.mean(steps > 0), np.mean(steps < 0)) >= _IN_ORDER
+    is_placed = is_first or values.min() in (0, 1)
+    return is_a_run or bool(is_dense and (is_called(SERIAL, name) or (is_in_order and is_placed)))
 
-    A column that the user has ``declared`` to be categorical is suspected only for its name.
+
+def _is_in_doubt(values: np.ndarray, name: str) -> bool:
+    """Of a column that numbers the rows."""
+    may_be_a_grid = len(values) < _LONGEST_GRID and np.nanmin(values) not in (0, 1)
+    return is_called(QUANTITY, name) or (may_be_a_grid and not is_called(SERIAL, name))
+
+
+def _whole_columns(X: np.ndarray) -> np.ndarray:
+    """A mask of those that have a few whole numbers, and no others. One row rules out most of the rest."""
+    is_whole = ~(X[0] - np.floor(X[0]) > 0)
+    some = X[:, is_whole]
+    has_range = np.fmax.reduce(some) / 2 - np.fmin.reduce(some) / 2 >= (FEWEST_NAMED - 1) / 2
+    is_whole[is_whole] = has_range & ~(some > np.floor(some)).any(axis=0)
+    return is_whole
+
+
+def _grouping(X: np.ndarray, j: int, schema: Schema) -> Grouping:
+    levels = schema.levels.get(j, [])
+    return Grouping(X, j, X[:, j] != levels.index(None) if None in levels else ~np.isnan(X[:, j]))
+
+
+def find_identifiers(
+    X: np.ndarray,
+    y: np.ndarray,
+    schema: Schema,
+    *,
+    adjusted: Collection[int],
+    declared: Collection[int],
+    keep: Collection[int],
+) -> Identifiers:
+    """y is NaN in a row that is left out.
+
+    Only text that differs in every row is an identifier in a table without names, or among the columns that
+    are ``adjusted`` for. One that is ``declared`` categorical is taken for the subjects' only by its name.
     """
-    X = training.X
-    may_be_codes = training.candidates & (X[0] == np.round(X[0])) & (X[-1] == np.round(X[-1]))
-    may_be_codes[may_be_codes] = np.ptp(X[:, may_be_codes] / 2, axis=0) >= (_FEWEST_NAMED - 1) / 2
-    columns = np.flatnonzero(may_be_codes).tolist()
-    ranks = np.unique(training.y, return_inverse=True)[1].astype(float)
-    found = {}
-    for j in columns:
-        values, levels = np.unique(X[:, j], return_inverse=True)
-        if len(values) * _REPEATED > len(X) or np.any(values != np.round(values)) or j in schema.dates:
-            continue
-        is_named = len(values) >= _FEWEST_NAMED and bool(_NAME.search(schema.names[j]))
-        if is_named or (
-            len(values) >= _FEWEST
-            and j not in declared
-            and len(columns) * _chance_of_clustering(levels, ranks, j not in schema.levels) < _UNLIKELY
-            and not _is_of_the_subject(levels, training)
-        ):
-            found[j] = is_named, len(values), j in schema.levels
-    return sorted(found, key=found.__getitem__, reverse=True)
+    names = schema.names
+    every = np.arange(X.shape[1])
+    selectable = ~np.isin(every, [*adjusted, *schema.grouping])
+    is_free = selectable & ~np.isin(every, [*keep, *schema.logs, *chain(*schema.groups.values())])
+    is_free &= schema.is_named
+    answered = ~np.isnan(y)
+    fitted = X if answered.all() else X[answered]
+    is_numbered = is_free & _whole_columns(fitted) if is_free.any() else is_free
+    numbered = set(np.flatnonzero(is_numbered).tolist()).difference(schema.dates)
+
+    of_rows = [j for j in np.flatnonzero(is_free).tolist() if is_called(ROW_LABELS, names[j])]
+    by_values = []  # the columns that only their numbers give away
+    groupings = {}
+    for j in sorted(numbered.union(schema.levels).difference(of_rows)):
+        own = _grouping(fitted, j, schema)
+        count = len(own.sizes)
+        rows = own.sizes.sum()
+        is_label = j in schema.levels or is_called(IDENTIFIER, names[j])
+        if j in schema.grouping or count * _REPEATED <= rows:
+            if j in schema.grouping or (is_free[j] and count >= FEWEST_NAMED):
+                groupings[j] = own
+        elif is_label and j not in keep:  # of which a few may have been typed twice
+            of_rows += [j] * (count >= _FEWEST_TEXTS if count == rows else count > _MANY_LEVELS)
+        elif not is_label and count == rows > 1:
+            by_values += [j] * _numbers_the_rows(X[~np.isnan(X[:, j]), j], names[j], is_first=j == 0)
+    if selectable.sum() - selectable[of_rows].sum() == 1:  # the one variable can hide no other
+        by_values = []
+
+    # A subject's name beside its number would only split the intercepts.
+    distinct = list(schema.grouping)
+    for j in find_subjects(groupings, rankdata(y[answered]), schema, declared):
+        is_same = any(groupings[j].is_constant(k) and groupings[k].is_constant(j) for k in distinct)
+        (of_rows if is_same else distinct).append(j)
+    in_doubt = [j for j in by_values if _is_in_doubt(X[:, j], names[j])]
+    return Identifiers(sorted(of_rows + by_values), distinct[len(schema.grouping) :], in_doubt)

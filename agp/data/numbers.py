@@ -1,8 +1,10 @@
 """From the cells of a column to floats."""
 
+import datetime
 import math
 import re
 from collections.abc import Sequence
+from typing import Any
 
 # What R, pandas, Excel, SAS, Stata, databases and people write for no value, in lower case.
 MISSING = {
@@ -46,6 +48,39 @@ SIGN = re.compile(r"[%$\u20ac\u00a3\u00a5]")
 _NEGATIVE = re.compile(r"\(\s*([\d.,][^()]*)\)|([\d.,][^-]*)-")
 # A few cells nearly always rule out one decimal mark, which spares a pass over the whole column.
 PROBE = 4
+# Digits that would not survive as a number: with a leading zero, or too many.
+DIGITS_ONLY = re.compile(r"0\d+|\d{16,}")
+
+# A row's side of its limit, as ``censoring`` has it.
+BELOW, EXACT, ABOVE = -1, 0, 1
+_SIDES = {"<": BELOW, "\u2264": BELOW, "\uff1c": BELOW, ">": ABOVE, "\u2265": ABOVE, "\uff1e": ABOVE}
+_NAME = r"[lu]?lo[dqr]|l?lld|[mi]?dl|[mp]?ql|m?rl|(detection |reporting )?limit( of \w+)?"
+_NAMED = re.compile(_NAME, re.IGNORECASE)
+_UNDETECTED = re.compile(
+    rf"n\.? ?d\.?|b\.?[dq]\.?l\.?|bl[dq]|b?l?lo[dq]|below (the )?({_NAME}|detection)"
+    r"|(no[nt][ -]?|un)detect(ed|able)?",
+    re.IGNORECASE,
+)
+
+
+class BadCell(ValueError):
+    """A cell that keeps its column from being read. The caller says where the column is."""
+
+    def __init__(self, index: int, fault: str) -> None:
+        super().__init__(fault)
+        self.index = index
+
+
+def as_cell(value: Any) -> str:
+    """Return a typed value as text that the rules for text read back exactly."""
+    if isinstance(value, float):
+        text = repr(float(value)).removesuffix(".0")
+        return text + "0" * bool(re.search(r"\.\d{3}$", text))  # or it could pass for thousands
+    if isinstance(value, bytes):  # as older writers of Parquet store text
+        return value.decode(errors="backslashreplace").strip()
+    if isinstance(value, datetime.timedelta):
+        return as_cell(value / datetime.timedelta(days=1))
+    return value.isoformat() if isinstance(value, datetime.date) else str(value).strip()
 
 
 def readings(cells: Sequence[str]) -> dict[str, list[float]]:
@@ -91,6 +126,20 @@ def with_minus(cell: str) -> str:
     """
     match = _NEGATIVE.fullmatch(cell)
     return f"-{(match[1] or match[2]).strip()}" if match else cell
+
+
+def split_limit(cell: str) -> tuple[int, str] | None:
+    """Return a cell's side of its limit, and the limit if it is stated; or None if the cell is no such thing.
+
+    >>> split_limit("< 0.05"), split_limit(">ULOQ"), split_limit("n.d."), split_limit("<none>")
+    ((-1, '0.05'), (1, ''), (-1, ''), None)
+    """
+    if side := _SIDES.get(cell[:1]):
+        limit = cell[1:].removeprefix("=").strip()
+        if _NAMED.fullmatch(limit):
+            return side, ""
+        return (side, limit) if is_value(SIGN.sub("", limit).strip()) else None
+    return (BELOW, "") if _UNDETECTED.fullmatch(cell) else None
 
 
 def diagnose(cells: Sequence[str]) -> tuple[int, str]:

@@ -2,18 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+
+
+class Remark(NamedTuple):
+    """A warning about the data."""
+
+    text: str
+    shared: str | None  # as the report has it: with no cell, row or folder. None keeps it out of the report
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
     """The default is for arrays and frames, which come from no file."""
 
-    remarks: tuple[str, ...] = ()  # every warning about the data, the file's own first
+    remarks: tuple[Remark, ...] = ()  # the file's own first
     conventions: dict[str, Any] = field(default_factory=dict)  # how it wrote numbers and dates
     lines: np.ndarray | None = None  # its own number for each row, as an editor or a spreadsheet shows it
+    name: str | None = None  # without its folder
 
     @property
     def logged_response(self) -> str | None:

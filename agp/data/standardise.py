@@ -16,8 +16,6 @@ _ROUNDING = 4 * np.finfo(float).eps
 _FARTHEST = 1e100
 # A wild response is held this many SDs from the mean, where it is as much an outlier, and spoils no digits.
 _WILDEST = 1e5
-# The number of a level that the training rows do not have.
-UNSEEN = -1.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,18 +1,20 @@
 """Dates, times of day and durations, from text."""
 
 import re
-import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from agp.data.kinds import BadCell
+from agp.data.numbers import BadCell
+from agp.data.words import folded
 
 _TIME, _YEAR = r"([ T:]\d{1,2}:\d\d.*)?", r"(?P<year>\d{4}|\d\d)"
 # The ways to write a date, each with the orders that it may stand for: day first, month first, or plain.
 _DATES: dict[re.Pattern[str], list[bool | None]] = {
     re.compile(r"(?P<year>\d{4})([-/.]\d{1,2}[-/.]\d{1,2}" + _TIME + r"|-(0[1-9]|1[0-2]))"): [None],
+    re.compile(r"(?P<year>\d{4})([ -]?Q[1-4]|[ -][A-Za-z]{3,9})"): [None],
     re.compile(r"(\d{1,2}[ -]?[A-Za-z]{3,9}[ -]?)" + _YEAR + _TIME): [None],
     re.compile(r"[A-Za-z]{3,9}\.?( \d{1,2},)?[ -](?P<year>\d{4})" + _TIME): [None],
     re.compile(r"\d{1,2}\.\d{1,2}\." + _YEAR + _TIME): [True],
@@ -21,6 +23,19 @@ _DATES: dict[re.Pattern[str], list[bool | None]] = {
 _DURATION = re.compile(
     r"(-?\d+) days?,?(?: \+?(\d+):(\d\d):(\d\d(?:\.\d+)?))?|()(\d+):([0-5]\d)(?::(\d\d(?:\.\d+)?))?"
 )
+_EPOCH, _DAY = pd.Timestamp(0, tz="UTC").as_unit("s"), np.timedelta64(1, "D")
+# A two-digit year may be of the century before, if that puts it within this many years of the other dates.
+_MARGIN = 20
+
+
+def days(dates: pd.Series) -> np.ndarray:
+    """Since 1970. A time with no zone counts as UTC."""
+    return ((pd.to_datetime(dates, utc=True) - _EPOCH) / _DAY).to_numpy(float, na_value=np.nan)
+
+
+def as_dates(values: np.ndarray) -> pd.DatetimeIndex:
+    """The reverse of `days`, to the second."""
+    return pd.to_datetime(np.round(values * 86_400), unit="s")
 
 
 def read_durations(cells: Sequence[str]) -> list[float] | None:
@@ -36,6 +51,7 @@ def read_durations(cells: Sequence[str]) -> list[float] | None:
 
 def _parse(cells: pd.Series, day_first: bool | None) -> pd.Series:
     cells = cells.str.replace(r"(?<=[A-Za-z]{3}\d{4}):", " ", regex=True)  # as SAS writes a time
+    cells = cells.str.replace(r"(?<=^\d{4}) (?=Q\d$)", "", regex=True)
     dates = pd.to_datetime(cells, format="mixed", dayfirst=bool(day_first), errors="coerce", utc=True)
     if day_first is None:
         return dates
@@ -44,11 +60,22 @@ def _parse(cells: pd.Series, day_first: bool | None) -> pd.Series:
     return dates.where((dates.dt.day if day_first else dates.dt.month) == first)
 
 
-def read_dates(cells: Sequence[str], day_first: bool | None = None) -> tuple[pd.Series, bool | None] | None:
-    """The cells as times in UTC, and their order if that was in question; or None if most are no dates.
+def _check_centuries(years: np.ndarray, is_short: np.ndarray, earliest: float) -> None:
+    """pandas puts a two-digit year within fifty years of now, though the far future is seldom meant."""
+    now = pd.Timestamp.now().year
+    doubtful = is_short & ((years > now + 1) | (years - 100 >= min(earliest, years.min()) - _MARGIN))
+    if doubtful.any():
+        year = years[doubtful][0]
+        fault = f"could be in {year - 100} or in {year}. Write the years with four digits"
+        raise BadCell(int(doubtful.argmax()), fault)
 
-    ``day_first`` decides where the cells themselves do not.
+
+def read_dates(cells: Sequence[str], conventions: dict[str, Any], column: Any) -> pd.Series | None:
+    """The cells as times in UTC; or None if most are no dates.
+
+    ``conventions`` may settle whether the day comes first, and have the column's earliest year in the fit.
     """
+    day_first = conventions.get("day_first")
     probe = cells[:: max(len(cells) // 20, 1)]
     for form, orders in _DATES.items():
         if 2 * sum(bool(form.fullmatch(cell)) for cell in probe) <= len(probe):
@@ -66,8 +93,10 @@ def read_dates(cells: Sequence[str], day_first: bool | None = None) -> tuple[pd.
         if in_doubt and day_first is None and (differs := dates != readings[other[0]]).any():
             advice = "Write dates as 2024-01-31"
             raise BadCell(int(differs.argmax()), f"could have its day or its month first. {advice}")
-        if any(match and len(match["year"]) == 2 for match in matches):
-            years = f"{dates.min().year} to {dates.max().year}"
-            warnings.warn(f"Two-digit years, as in {cells[0]!r}, were read as {years}.", stacklevel=2)
-        return dates, order if other and not in_doubt else None
+        is_short = np.array([bool(match) and len(match["year"]) == 2 for match in matches])  # type: ignore[index]
+        earliest = conventions.get("earliest", {}).get(folded(str(column)), np.inf)
+        _check_centuries(dates.dt.year.to_numpy(), is_short, earliest)
+        if other and not in_doubt:
+            conventions["day_first"] = order
+        return dates
     return None

@@ -36,8 +36,8 @@ def refuse(
 
 def warn_of_far_values(
     X: np.ndarray, sds: np.ndarray, columns: Sequence[str] | None, effect: str, source: Source
-) -> np.ndarray:
-    """Warn where a few values, such as a code for "missing", dwarf the rest. Returns those columns."""
+) -> None:
+    """Warn where a few values dwarf the rest."""
     ordered = np.sort(X, axis=0)  # with the missing values last
     counts = len(X) - np.isnan(ordered).sum(axis=0)
     each = np.arange(X.shape[1])
@@ -54,5 +54,5 @@ def warn_of_far_values(
             f"In {_label(columns, j)}, row {source.numbers([row])[0]} {source.numbering} holds "
             f"{X[row, j]:g}, while half of the rows lie from {low[j]:g} to {high[j]:g}. {effect}: correct "
             f"such values, or transform the column, say by its logarithm.{others}",
+            shared=f"In {_label(columns, j)}, a few values lie very far from the rest. {effect}.{others}",
         )
-    return squeezed

@@ -1,5 +1,6 @@
-"""Lists and counts, as a sentence has them."""
+"""Lists, counts and names, as a sentence has them."""
 
+import unicodedata
 from collections.abc import Sequence
 
 # As many names as make a readable sentence.
@@ -15,3 +16,8 @@ def listed(names: Sequence[str], word: str = "and", most: int = _SHOWN) -> str:
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def folded(name: str) -> str:
+    """What is left of a column's name without its case, its surrounding spaces and its Unicode form."""
+    return unicodedata.normalize("NFKC", name).casefold().strip()

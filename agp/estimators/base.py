@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,17 +16,19 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from agp._kernels.runtime.threads import cores
+from agp.analysis.effects import Settings
 from agp.analysis.evidence import Evidence
 from agp.analysis.fit import Fit
 from agp.analysis.leave_one_out import leave_one_out
 from agp.analysis.paper_scores import PaperScores, paper_scores
 from agp.analysis.pooling import require_alike
 from agp.analysis.selection import PROBABILITY
+from agp.analysis.together import with_near_copies
 from agp.data import checks
 from agp.data.checks import warn
 from agp.data.families import BINARY, SURVIVAL
 from agp.data.frames import as_frame
-from agp.data.source import Source
+from agp.data.reading import Reading
 from agp.data.words import plural
 from agp.estimators import arguments, inputs
 from agp.estimators.compiling import compile_if_new
@@ -58,7 +59,7 @@ class AGPBase(BaseEstimator):
         return tags
 
     def get_support(
-        self, indices: bool = False, *, fdr: float | None = None, representatives: bool = False
+        self, indices: bool = False, *, fdr: float | None = None, representatives: bool = True
     ) -> np.ndarray:
         """The selected columns: those whose probability is above 0.5, or for "paper" at least 0.1.
 
@@ -68,16 +69,18 @@ class AGPBase(BaseEstimator):
             Give their positions, and not a mask.
         fdr : float, optional
             Select instead as many of the likeliest as keep the expected share of false ones within this.
-        representatives : bool, default=False
-            Add the likeliest member of each 95% credible set that has none selected, so that a signal which
-            near copies share is not lost.
+        representatives : bool, default=True
+            Also select the likeliest member of each 95% credible set, so that a signal which near copies
+            share is not lost. With `fdr`, the set's own chance of being false must be within that rate.
         """
         evidence = evidence_of([self], fdr)
         with self._cores():
-            support = evidence.represented if representatives else evidence.selection.support
+            support = evidence.support if representatives else evidence.selection.support
         return np.flatnonzero(support) if indices else support
 
-    def get_interactions(self, indices: bool = False, *, fdr: float | None = None) -> list[tuple[Any, Any]]:
+    def get_interactions(
+        self, indices: bool = False, *, fdr: float | None = None, representatives: bool = True
+    ) -> list[tuple[Any, Any]]:
         """The selected pairs. `summary` also has the pairs that are only probable between two sets.
 
         Parameters
@@ -86,10 +89,15 @@ class AGPBase(BaseEstimator):
             Give positions i < j, and not names.
         fdr : float, optional
             As in `get_support`.
+        representatives : bool, default=True
+            Where two sets interact with a probability of 0.95, and none of their pairs is selected, select
+            the likeliest.
         """
-        selection = evidence_of([self], fdr).selection
+        evidence = evidence_of([self], fdr)
+        with self._cores():
+            network = evidence.network if representatives else evidence.selection.network
         labels = range(self.n_features_in_) if indices else self._fit.schema.names
-        return [(labels[i], labels[j]) for i, j in selection.pairs[selection.network]]
+        return [(labels[i], labels[j]) for i, j in evidence.selection.pairs[network]]
 
     def credible_sets(self, level: float = 0.95) -> pd.DataFrame:
         """Small sets of correlated columns, each of which probably holds one that matters.
@@ -127,6 +135,8 @@ class AGPBase(BaseEstimator):
     ) -> pd.DataFrame:
         """How F changes with a variable, or with two, when it is averaged over the rest of the training rows.
 
+        A member of a credible set takes its near copies with it, since they share its effect.
+
         Parameters
         ----------
         variable : name or position
@@ -155,7 +165,9 @@ class AGPBase(BaseEstimator):
         variables = [variable] if other is None else [variable, other]
         band = arguments.share("level", level, 0.9)
         with self._cores():
-            return self._fit.effects.dependence(variables, shares, band, arguments.is_latent(scale))
+            return self._fit.effects.dependence(
+                variables, shares, band, arguments.is_latent(scale), self._with_copies
+            )
 
     def joint_effect(
         self,
@@ -167,6 +179,8 @@ class AGPBase(BaseEstimator):
         scale: str = "response",
     ) -> pd.DataFrame:
         """The change in F when several variables all move from one of their quantiles to another.
+
+        As in `effect`, a member of a credible set takes with it any near copies that are not named.
 
         Parameters
         ----------
@@ -191,7 +205,9 @@ class AGPBase(BaseEstimator):
         ends = arguments.quantiles("end", end)
         band = arguments.share("level", level, 0.9)
         with self._cores():
-            return self._fit.effects.joint(variables, first, ends, band, arguments.is_latent(scale))
+            return self._fit.effects.joint(
+                variables, first, ends, band, arguments.is_latent(scale), self._with_copies
+            )
 
     def leave_one_out(self, level: float = 0.9) -> pd.DataFrame:
         """Each training row, predicted from the others without refitting.
@@ -244,7 +260,7 @@ class AGPBase(BaseEstimator):
         return pool([self], fdr=fdr, level=level)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit to one file, for `load`. The file includes the training data.
+        """Write the fit to one file, for `load`. It includes the training data, so only you can read it.
 
         Parameters
         ----------
@@ -261,12 +277,11 @@ class AGPBase(BaseEstimator):
     def _cores(self) -> AbstractContextManager[None]:
         return cores(checks.check_jobs(self.n_jobs))
 
+    def _with_copies(self, settings: Settings) -> Settings:
+        return with_near_copies(Evidence([self._fit]), settings)
+
     def _new_rows(self, X: ArrayLike) -> np.ndarray:
-        fit = fit_of(self)
-        rows = inputs.read_new_rows(self, fit.schema, X)
-        if fit.settings.method == "paper":
-            arguments.require_plain_data(rows, fit.schema)
-        return rows
+        return inputs.read_new_rows(self, fit_of(self), X)
 
 
 Model = TypeVar("Model", bound=AGPBase)
@@ -278,7 +293,9 @@ def fit_of(model: AGPBase) -> Fit:
     return model._fit
 
 
-def evidence_of(models: Sequence[AGPBase], fdr: float | None = None, level: float | None = None) -> Evidence:
+def evidence_of(
+    models: Sequence[AGPBase], fdr: float | None = None, level: float | None = None, is_shared: bool = False
+) -> Evidence:
     fits = list(map(fit_of, models))
     if fdr is not None and fits[0].selection.by_paper:
         raise ValueError("fdr needs posterior probabilities, which method='paper' does not give.")
@@ -287,7 +304,7 @@ def evidence_of(models: Sequence[AGPBase], fdr: float | None = None, level: floa
     fdr = None if fdr is None else arguments.share("fdr", fdr, 0.1)
     level = None if level is None else arguments.share("level", level, 0.95)
     with models[0]._cores():
-        return Evidence(fits, fdr, level, set_level=level)
+        return Evidence(fits, fdr, level, set_level=level, is_shared=is_shared)
 
 
 def pool(models: Iterable[AGPBase], *, fdr: float | None = None, level: float | None = None) -> Summary:
@@ -349,20 +366,22 @@ def adopt(model: Model, fit: Fit) -> Model:
     return model
 
 
-def fit_from(model: Model, X: Any, given: Given, source: Source) -> Model:
+def fit_from(model: Model, X: Any, given: Given, reading: Reading) -> Model:
     """`fit`, for rows that may have come from a file."""
     parameters = model.get_params(deep=False) | {"family": given.family}
     earlier = getattr(model, "_fit", None) if model.warm_start else None
+    if earlier:
+        inputs.check_columns(model, earlier.schema, X, as_frame(X))
     if earlier and earlier.schema.logs:  # from `agp fit --log`, and new rows are taken as they were then
-        source = replace(
-            source, conventions={"logs": earlier.source.conventions["logs"]} | source.conventions
-        )
+        reading.conventions["logs"] = earlier.source.conventions["logs"]
     settings = arguments.sampler_settings(parameters)
     if len(shape := list(getattr(X, "shape", []))) == 2:  # before X is copied
         require_room_to_fit(shape[0], shape[1], settings)
     with checks.recording() as said:
-        training, schema = inputs.read_training(model, X, given, settings, source)
-    source = replace(source, remarks=(*source.remarks, *said))
+        training, schema = inputs.read_training(
+            model, X, given, settings, reading, earlier and earlier.schema
+        )
+    source = reading.source(said)
     settings = arguments.sampler_settings(parameters, training.noise_unit)
     require_room_to_fit(len(training.y), len(schema.names), settings)
     if settings.method == "paper":
@@ -370,8 +389,6 @@ def fit_from(model: Model, X: Any, given: Given, source: Source) -> Model:
         if len(training.outcome.censoring):
             raise ValueError("method='paper' cannot take censored rows. Use the default, method='joint'.")
     if earlier:
-        inputs.check_columns(model, earlier.schema, X, as_frame(X))
-        inputs.warn_of_changed_kinds(earlier.schema, schema)
         settings = warm_settings(earlier, training, settings)
 
     seed = checks.seed_from(model.random_state)

@@ -9,9 +9,10 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 
 from agp.data.families import BINARY
-from agp.data.source import Source
+from agp.data.reading import Reading
 from agp.estimators import arguments
 from agp.estimators.base import AGPBase, Columns, Groups, RandomState, fit_from
+from agp.estimators.inputs import refuse_reordered_rows
 from agp.estimators.responses import Given, refuse_weights
 
 
@@ -24,7 +25,7 @@ class AGPClassifier(ClassifierMixin, AGPBase):
     ----------
     n_components, phi, n_iter, burn_in, n_chains, covariates, categorical_features, random_intercepts
         As for `AGPRegressor`. A covariate's coefficient is a log odds ratio.
-    modifiers, variable_groups, max_rank, warm_start, n_jobs, verbose, random_state
+    modifiers, variable_groups, keep, max_rank, warm_start, n_jobs, verbose, random_state
         Likewise.
 
     Attributes
@@ -61,6 +62,7 @@ class AGPClassifier(ClassifierMixin, AGPBase):
         random_intercepts: Columns = None,
         modifiers: Columns = None,
         variable_groups: Groups = None,
+        keep: Columns = None,
         max_rank: int = 256,
         warm_start: bool = False,
         n_jobs: int | None = None,
@@ -77,6 +79,7 @@ class AGPClassifier(ClassifierMixin, AGPBase):
         self.random_intercepts = random_intercepts
         self.modifiers = modifiers
         self.variable_groups = variable_groups
+        self.keep = keep
         self.max_rank = max_rank
         self.warm_start = warm_start
         self.n_jobs = n_jobs
@@ -103,7 +106,7 @@ class AGPClassifier(ClassifierMixin, AGPBase):
             refuse_weights(BINARY)
         for name in refused:
             raise TypeError(f"AGPClassifier.fit() got an unexpected keyword argument {name!r}")
-        return fit_from(self, X, Given(BINARY, y), Source())
+        return fit_from(self, X, Given(BINARY, y), Reading())
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
         """The posterior probability of each class, (n_samples, 2), in the order of `classes_`.
@@ -152,3 +155,16 @@ class AGPClassifier(ClassifierMixin, AGPBase):
         rows = self._new_rows(X)
         with self._cores():
             return self._fit.predictor.interval(rows, arguments.share("level", level, 0.9), noise=True)
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The accuracy: the share of the rows whose class is predicted.
+
+        Parameters
+        ----------
+        X : array or frame
+            New rows, with the fit's columns.
+        y : array of shape (n_samples,)
+        sample_weight : array of shape (n_samples,), optional
+        """
+        refuse_reordered_rows(X=X, y=y, sample_weight=sample_weight)
+        return super().score(X, y, sample_weight)

@@ -1,7 +1,9 @@
 """From the arguments of `fit` and `predict` to arrays of numbers, by scikit-learn's conventions."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -10,18 +12,26 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
+from agp.analysis.fit import Fit
 from agp.data.checks import warn
+from agp.data.codes import refuse_codes
 from agp.data.copies import find_originals
+from agp.data.encoding import encode, learn, take_logs
 from agp.data.frames import as_frame
+from agp.data.identifiers import find_identifiers
 from agp.data.missingness import find_telling
+from agp.data.reading import Reading
 from agp.data.repeats import NO_REPEAT, find_repeats
-from agp.data.schema import Schema, default_names, encode, learn, take_logs
-from agp.data.source import Source
+from agp.data.schema import Schema, default_names
+from agp.data.screening import refuse_coded_columns, set_identifiers_aside
 from agp.data.standardise import Training, standardise
+from agp.data.times import as_dates
 from agp.data.validate import refuse
+from agp.data.words import folded
 from agp.estimators import cautions
+from agp.estimators.arguments import require_plain_data
 from agp.estimators.responses import Given, Response, read_response, response_name, warn_of_a_better_family
-from agp.estimators.roles import find_roles
+from agp.estimators.roles import Roles, find_kept, find_roles
 from agp.reporting.notes import describe_repeats
 from agp.sampling.settings import Settings
 
@@ -59,9 +69,59 @@ def _repeats(table: np.ndarray, response: Response) -> np.ndarray:
     return repeats
 
 
+def refuse_reordered_rows(**given: Any) -> None:
+    """Rows are paired by position, so that pandas' labels must not say otherwise."""
+    indices = {name: each.index for name, each in given.items() if isinstance(each, pd.Series | pd.DataFrame)}
+    for (first, index), (second, other) in combinations(indices.items(), 2):
+        if (
+            len(index) == len(other)
+            and not index.equals(other)
+            and index.symmetric_difference(other, sort=False).empty
+        ):
+            raise ValueError(
+                f"{first} and {second} have the same index in different orders. To pair their rows by label, "
+                f"give {second}.loc[{first}.index]. To pair them by position, give {second}.to_numpy()."
+            )
+
+
+def _screen(
+    table: np.ndarray, response: Response, schema: Schema, roles: Roles, reading: Reading, is_paper: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The table with its identifiers set aside and its logarithms taken; and its repeated rows."""
+    kept = response.weights > 0
+    # The paper's results stay those of the published method.
+    repeats = np.full(len(kept), NO_REPEAT) if is_paper else _repeats(table, response)
+    is_own = repeats == NO_REPEAT
+    found = find_identifiers(
+        table if is_own.all() else table[is_own],
+        np.where(kept, response.y, np.nan)[is_own],
+        schema,
+        adjusted=[*roles.covariates, *roles.modifiers],
+        declared=roles.categorical_features,
+        keep=roles.keep,
+    )
+    for name in map(schema.label, found.of_subjects if is_paper else []):
+        raise ValueError(
+            f"{reading.where(name)} identifies subjects that have several rows, and method='paper' has no "
+            f"random intercepts. Use method='joint', or give {reading.option('keep', name)}."
+        )
+    if found.of_rows or found.of_subjects:
+        table = set_identifiers_aside(table, found, kept, schema, reading)
+        repeats = repeats if is_paper else _repeats(table, response)
+    refuse_coded_columns(table if kept.all() else table[kept], schema, reading, roles.keep)
+    return take_logs(table, schema, reading, kept), repeats
+
+
 def read_training(
-    estimator: BaseEstimator, X: Any, given: Given, settings: Settings, source: Source
+    estimator: BaseEstimator,
+    X: Any,
+    given: Given,
+    settings: Settings,
+    reading: Reading,
+    earlier: Schema | None,
 ) -> tuple[Training, Schema]:
+    """What was categorical in an ``earlier`` fit, which this one goes on from, stays so."""
+    refuse_reordered_rows(X=X, **given._asdict())
     frame = as_frame(X)
     table = _matrix(X) if frame is None else frame
     n, p = table.shape
@@ -74,20 +134,27 @@ def read_training(
     y, weights, outcome = response = read_response(given, n, type(estimator).__name__)
     kept = weights > 0
 
-    roles = find_roles(estimator, schema)
+    target = response_name(given)
+    roles = find_roles(estimator, schema, target)
+    if not roles.keeps_response and not reading.path:  # the command has looked, before it chose the family
+        refuse_codes(y[kept], target, Reading(called="y"), missing="leave out those rows")
     schema.grouping.extend(roles.random_intercepts)
     schema.groups.update(roles.groups)
-    schema.logs.extend(map(schema.names.index, source.conventions.get("logs", [])))
-    declared = sorted({*roles.categorical_features, *schema.grouping})
+    schema.logs.extend(map(schema.names.index, reading.conventions.get("logs", [])))
+    declared = {*roles.categorical_features, *schema.grouping, *(earlier.levels if earlier else [])}
     if frame is not None or declared:
-        adjusted = [*roles.covariates, *roles.modifiers]
-        table = take_logs(
-            learn(pd.DataFrame(table, copy=False), schema, declared, adjusted, kept), schema, kept
+        table = learn(
+            pd.DataFrame(table, copy=False),
+            schema,
+            reading,
+            kept,
+            categorical=declared,
+            covariates=[*roles.covariates, *roles.modifiers],
+            as_spelt=roles.keep,
         )
     refuse(np.isinf(table) & kept[:, None], table, "X", _NOT_INFINITE, labels)
+    table, repeats = _screen(table, response, schema, roles, reading, settings.method == "paper")
 
-    # The paper's results stay those of the published method.
-    repeats = np.full(n, NO_REPEAT) if settings.method == "paper" else _repeats(table, response)
     categorical, covariates, modifiers, grouping = (
         np.isin(np.arange(p), columns)
         for columns in [list(schema.levels), roles.covariates, roles.modifiers, schema.grouping]
@@ -98,13 +165,12 @@ def read_training(
         training = replace(training, modifiers=modifiers)
         training = replace(training, originals=find_originals(training))
         training = replace(training, telling=find_telling(training))
+    source = reading.source()
     for sentence in describe_repeats(repeats, source):
-        warn(sentence)
-    cautions.warn_of_odd_values(training, table, y, schema, response_name(given), source)
+        warn(sentence, shared=" ".join(describe_repeats(repeats, None)))
+    cautions.warn_of_odd_values(training, table, y, schema, target, source)
     warn_of_a_better_family(training)
-    cautions.warn_of_identifiers(training, schema, declared)
     cautions.warn_of_collinear_covariates(training, schema)
-    cautions.warn_of_reordered_rows(X=X, **given._asdict())
     return training, schema
 
 
@@ -121,15 +187,6 @@ def check_columns(estimator: BaseEstimator, schema: Schema, X: Any, frame: pd.Da
         raise ValueError(f"Column {j} of X is {labels[j]!r}, but was {schema.labels[j]!r} in the fit.")
 
 
-def warn_of_changed_kinds(before: Schema, now: Schema) -> None:
-    """For a warm start, whose table may have been read in another way."""
-    for j in sorted(before.levels.keys() - now.levels.keys() - set(now.identifiers)):
-        warn(
-            f"{now.where(j)} was categorical in the earlier fit, and is now read as numbers. To keep its "
-            "levels, name it in categorical_features."
-        )
-
-
 def _with_identifiers(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     """New rows may lack the columns that the fit left out as identifiers."""
     frame = frame.copy(deep=False)
@@ -139,15 +196,32 @@ def _with_identifiers(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     return frame
 
 
-def read_new_rows(estimator: BaseEstimator, schema: Schema, X: Any) -> np.ndarray:
+def rows_as_numbers(
+    rows: pd.DataFrame | np.ndarray, fit: Fit, reading: Reading, keep: list[int]
+) -> np.ndarray:
+    """New rows that have the fit's columns. ``reading`` starts from the fit's conventions."""
+    schema = fit.schema
+    fitted = fit.training.X
+    if isinstance(rows, pd.DataFrame) or not schema.is_plain:
+        reading.conventions["earliest"] = {
+            folded(str(schema.label(j))): as_dates(fitted[:, j]).year.min() for j in schema.dates
+        }
+        rows = encode(pd.DataFrame(rows, copy=False), schema, reading)
+        check_array(rows, input_name="X", **_NUMBERS)
+    refuse(np.isinf(rows), rows, "X", _NOT_INFINITE, schema.labels)
+    refuse_coded_columns(rows, schema, reading, keep, fitted)
+    if fit.settings.method == "paper":
+        require_plain_data(rows, schema)
+    return take_logs(rows, schema, reading)
+
+
+def read_new_rows(estimator: BaseEstimator, fit: Fit, X: Any) -> np.ndarray:
     frame = as_frame(X)
     if frame is None:
-        X = table = _matrix(X)
-    elif schema.identifiers and schema.is_named and _labels(X, frame):
-        X = frame = _with_identifiers(frame, schema)
-    check_columns(estimator, schema, X, frame)
-    if frame is not None or not schema.is_plain:
-        table = encode(pd.DataFrame(X, copy=False) if frame is None else frame, schema)
-        check_array(table, input_name="X", **_NUMBERS)
-    refuse(np.isinf(table), table, "X", _NOT_INFINITE, schema.labels)
-    return table
+        X = _matrix(X)
+    elif fit.schema.identifiers and fit.schema.is_named and _labels(X, frame):
+        X = frame = _with_identifiers(frame, fit.schema)
+    check_columns(estimator, fit.schema, X, frame)
+    reading = Reading(conventions=deepcopy(fit.source.conventions))
+    keep, _ = find_kept(estimator.keep, fit.schema, fit.target)
+    return rows_as_numbers(X if frame is None else frame, fit, reading, keep)

@@ -6,6 +6,7 @@ import numpy as np
 
 from agp.data.families import CONTINUOUS
 from agp.data.repeats import NO_REPEAT
+from agp.data.words import folded
 
 
 def _from_version_1(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
@@ -44,7 +45,19 @@ def _from_version_4(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> No
     arrays |= {f"{kind}_shares": np.zeros(0) for kind in ["variable", "pair", "diffuse"]}
 
 
-_STEPS = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3, 4: _from_version_4}
+def _from_version_5(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    """Add what version 6 has. No warning had words for the report, and a frame's limits stood apart."""
+    columns = header["columns"]
+    columns["merged"] = {}
+    header["file"] = None
+    header["remarks"] = [[text, None] for text in header["remarks"]]
+    for j, limits in columns.pop("limits").items():
+        name = folded(columns["labels"][int(j)]) if columns["labels"] else j
+        for end, limit in zip(["least", "greatest"], limits, strict=True):
+            header["conventions"].setdefault(end, {})[name] = limit
+
+
+_STEPS = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3, 4: _from_version_4, 5: _from_version_5}
 
 
 def migrate(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:

@@ -1,4 +1,4 @@
-"""The model file: a zip of one JSON header and NumPy arrays. `docs/reference.md` gives the format.
+"""The model file: a zip of one JSON header and NumPy arrays. `docs/model-file.md` gives the format.
 
 It holds no pickle and nothing compressed, so reading it runs no code and inflates nothing. The kernels
 check no bounds, so every shape and index is checked here.
@@ -35,7 +35,7 @@ from agp.data.families import BINARY, COUNT, FAMILIES, SURVIVAL, Outcome
 from agp.data.files.output import replacing
 from agp.data.repeats import NO_REPEAT
 from agp.data.schema import Schema
-from agp.data.source import Source
+from agp.data.source import Remark, Source
 from agp.data.standardise import Training
 from agp.estimators.memory import require_memory
 from agp.estimators.migrations import migrate
@@ -45,7 +45,7 @@ from agp.sampling.draws import Draws
 from agp.sampling.settings import Settings
 from agp.solvers.choice import MOST_DENSE
 
-FORMAT, VERSION = "agp model", 5
+FORMAT, VERSION = "agp model", 6
 _HEADER = "model.json"
 # The fields of a polynomial term, and their kinds.
 _POLYNOMIAL_FIELDS = {"first": "i", "second": "i", "ranked": "i", "decay": "f", "variance": "f"}
@@ -226,11 +226,13 @@ def _to_schema(columns: dict[str, Any], X: np.ndarray) -> Schema:
         [int(j) for j in columns["grouping"]],
         {str(name): [int(j) for j in members] for name, members in columns["groups"].items()},
         [int(j) for j in columns["logs"]],
-        {int(j): [float(low), float(high)] for j, (low, high) in columns["limits"].items()},
+        {int(j): [list(map(str, group)) for group in merged] for j, merged in columns["merged"].items()},
     )
     _require(set(schema.grouping) <= schema.levels.keys(), "column in grouping")
     _require(len(schema.names) == len(schema.labels or schema.names) == p, "number of names")
-    named = chain(schema.levels, schema.dates, schema.identifiers, schema.logs, *schema.groups.values())
+    named = chain(
+        schema.levels, schema.dates, schema.identifiers, schema.logs, schema.merged, *schema.groups.values()
+    )
     _require(all(0 <= j < p for j in named), "column in the header")
     _require(all(np.isin(X[:, j], range(len(levels))).all() for j, levels in schema.levels.items()), "level")
     return schema
@@ -324,6 +326,7 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     )
     _require(draws.observation.check(states, len(training.y)), "value in observation or latents")
     lines = arrays["lines"] if len(arrays["lines"]) else None
+    remarks = tuple(Remark(str(text), shared and str(shared)) for text, shared in header["remarks"])
     return Fit(
         settings,
         draws,
@@ -332,7 +335,7 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         schema,
         str(header["target"]),
         int(header["seed"]),
-        Source(tuple(map(str, header["remarks"])), dict(header["conventions"]), lines),
+        Source(remarks, dict(header["conventions"]), lines, header["file"] and str(header["file"])),
         str(header["fitted_by"]),
     )
 
@@ -348,6 +351,7 @@ def write_model(path: Path, fit: Fit, parameters: dict[str, Any]) -> None:
         "columns": asdict(fit.schema),
         "remarks": fit.source.remarks,
         "conventions": fit.source.conventions,
+        "file": fit.source.name,
         "target": fit.target,
         "response": {"family": outcome.family, "classes": outcome.classes, "exposure": outcome.exposure_name},
         "seed": fit.seed,
@@ -360,7 +364,7 @@ def write_model(path: Path, fit: Fit, parameters: dict[str, Any]) -> None:
         "carried": {name: array.tolist() for name, array in fit.draws.carried.items()},
     }
     # A bare ZipInfo has a fixed date, so the same fit gives the same bytes.
-    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+    with replacing(path, is_private=True) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1, default=str))
         for name, array in _to_arrays(fit).items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:

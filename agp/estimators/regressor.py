@@ -10,9 +10,10 @@ from sklearn.utils import Tags
 
 from agp.data import checks
 from agp.data.families import CONTINUOUS, COUNT
-from agp.data.source import Source
+from agp.data.reading import Reading
 from agp.estimators import arguments
 from agp.estimators.base import AGPBase, Columns, Groups, RandomState, fit_from
+from agp.estimators.inputs import refuse_reordered_rows
 from agp.estimators.responses import Given, read_exposure
 
 
@@ -58,13 +59,17 @@ class AGPRegressor(RegressorMixin, AGPBase):
         Columns whose numbers are codes for levels. Text and categorical columns need no mention.
     random_intercepts : list of names or positions, or a mask, optional
         Columns of X, such as a subject or a site, whose every level has an intercept of its own. They may be
-        nested or crossed, and are never selected. `summary` has each one's SD.
+        nested or crossed, and are never selected. `summary` has each one's SD. A column of a frame that
+        plainly identifies subjects gets them too.
     modifiers : list of names or positions, or a mask, optional
         Columns, such as sex, that are always adjusted for and never selected, but may interact with the
         others. `summary` gives the others' effects at each of their levels.
     variable_groups : dict, optional
         From each group's name to its columns, given likewise. `summary` gives each group a probability, a
         strength and an overall effect. Groups may overlap, and do not change the fit.
+    keep : list of names or positions, or a mask, optional
+        Columns that are taken as they stand, although they look like row numbers or identifiers, or seem to
+        hold a code such as -999 or one level in several spellings. It may also name the response.
     max_rank : int, default=256
         With many rows each component is approximated, by at most this rank, rounded up to a multiple of 8.
         A warning says if it is too low.
@@ -132,6 +137,7 @@ class AGPRegressor(RegressorMixin, AGPBase):
         random_intercepts: Columns = None,
         modifiers: Columns = None,
         variable_groups: Groups = None,
+        keep: Columns = None,
         max_rank: int = 256,
         warm_start: bool = False,
         n_jobs: int | None = None,
@@ -152,6 +158,7 @@ class AGPRegressor(RegressorMixin, AGPBase):
         self.random_intercepts = random_intercepts
         self.modifiers = modifiers
         self.variable_groups = variable_groups
+        self.keep = keep
         self.max_rank = max_rank
         self.warm_start = warm_start
         self.n_jobs = n_jobs
@@ -196,7 +203,7 @@ class AGPRegressor(RegressorMixin, AGPBase):
             If the fit has not settled or was interrupted, or more components or a higher rank are needed.
         """
         arguments.one_of("family", self.family, CONTINUOUS, COUNT)
-        return fit_from(self, X, Given(self.family, y, sample_weight, exposure, censoring), Source())
+        return fit_from(self, X, Given(self.family, y, sample_weight, exposure, censoring), Reading())
 
     def predict(
         self, X: ArrayLike, return_std: bool = False, *, exposure: ArrayLike | None = None
@@ -279,6 +286,7 @@ class AGPRegressor(RegressorMixin, AGPBase):
         exposure : array of shape (n_samples,), optional
             For counts: what each is predicted over. The default is one unit.
         """
+        refuse_reordered_rows(X=X, y=y, sample_weight=sample_weight)
         predictions = self.predict(X, exposure=exposure)
         if exposure is None and len(self._fit.training.outcome.exposure):
             checks.warn(
@@ -288,5 +296,6 @@ class AGPRegressor(RegressorMixin, AGPBase):
         return float(r2_score(y, predictions, sample_weight=sample_weight))
 
     def _exposed_rows(self, X: ArrayLike, exposure: ArrayLike | None) -> tuple[np.ndarray, np.ndarray | None]:
+        refuse_reordered_rows(X=X, exposure=exposure)
         rows = self._new_rows(X)
         return rows, read_exposure(exposure, self._fit.training.outcome.family, np.ones(len(rows), bool))

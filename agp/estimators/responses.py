@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_array, column_or_1d
 from agp.data.checks import warn
 from agp.data.families import BINARY, CONTINUOUS, COUNT, FAMILIES, SURVIVAL, Outcome
 from agp.data.frames import as_frame, as_vector
+from agp.data.names import CENSORED, is_called
 from agp.data.standardise import Training
 from agp.data.validate import refuse
 from agp.data.words import listed
@@ -17,12 +18,13 @@ from agp.data.words import listed
 _NO_RESPONSE = "Leave out the rows that have no response."
 # Beyond this, double precision cannot hold every whole number.
 _LARGEST_COUNT = 2.0**53
-# Whole numbers look like counts if some are zero, and their mean is within this many SDs of that.
-_REACH = 2.0
+# Whole numbers look like counts if some are zero, their mean is within this many SDs of that, and the median
+# of the others is at most the second number.
+_REACH, _SMALL_COUNT = 2.0, 50
 # They also do if their variance is within this factor of their mean, and that is under the second number.
 # Beyond it a Poisson law is all but normal.
 _NEAR_POISSON, _SMALL_MEAN = 2.0, 15.0
-# Fewer rows than this look like nothing in particular.
+# Fewer rows than this have no shape in particular.
 _FEWEST_COUNTS = 25
 # Unlike ratings and classes, counts trail off: their largest is at most this share as frequent as their mode,
 # and they have at least this skewness.
@@ -198,6 +200,12 @@ def _event_and_time(y: Any) -> tuple[pd.Series, pd.Series]:
 def read_survival(y: Any, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The times, and a mask of those that ended in the event."""
     event, time = _event_and_time(y)
+    if is_called(CENSORED, event.name):
+        raise ValueError(
+            f"y's field {event.name!r} is taken for whether the event was seen, but its name says the "
+            "opposite. If it is true where the time is censored, negate it and call it 'event'. If it is "
+            "true where the event was seen, only rename it."
+        )
     times = _vector(time, name := f"y[{time.name!r}]", len(kept))
     refuse(kept & ~np.isfinite(times), times, name, _NO_RESPONSE)
     remedy = "A time must be above zero, since its log is modelled. For an event on day 0, try half a day."
@@ -230,29 +238,41 @@ def read_response(given: Given, n: int, estimator: str) -> Response:
     return Response(y, weights, outcome)
 
 
-def _look_like_counts(y: np.ndarray) -> bool:
-    if len(y) < _FEWEST_COUNTS or y.min() < 0 or y.max() > _LARGEST_COUNT or np.any(y != np.round(y)):
-        return False
+def _trail_off(y: np.ndarray) -> bool:
     frequencies = np.unique(y, return_counts=True)[1]
-    if frequencies[-1] > _RARE_TOP * frequencies.max() or np.mean((y - y.mean()) ** 3) < _SKEW * y.std() ** 3:
+    is_skewed = np.mean((y - y.mean()) ** 3) >= _SKEW * y.std() ** 3
+    return bool(len(y) >= _FEWEST_COUNTS and frequencies[-1] <= _RARE_TOP * frequencies.max() and is_skewed)
+
+
+def _look_like_counts(y: np.ndarray) -> bool:
+    if y.min() < 0 or y.max() > _LARGEST_COUNT or np.any(y != np.round(y)):
         return False
+    if y.min() == 0 and y.mean() < _REACH * y.std():
+        return bool(np.median(y[y > 0]) <= _SMALL_COUNT)
     is_near_poisson = 1 / _NEAR_POISSON < y.var() / y.mean() < _NEAR_POISSON
-    return bool(
-        (y.min() == 0 and y.mean() < _REACH * y.std()) or (is_near_poisson and y.mean() < _SMALL_MEAN)
-    )
+    return bool(is_near_poisson and y.mean() < _SMALL_MEAN) and _trail_off(y)
+
+
+def suited_family(y: np.ndarray) -> str:
+    """The family that some exact numbers look like."""
+    if (distinct := len(np.unique(y))) == 2:
+        return BINARY
+    return COUNT if distinct > 2 and _look_like_counts(y) else CONTINUOUS
 
 
 def warn_of_a_better_family(training: Training) -> None:
     y = training.y
     if training.outcome.family != CONTINUOUS or len(training.outcome.censoring) or len(y) <= 2:
         return
-    if len(np.unique(y)) == 2:
-        warn(
+    if (family := suited_family(y)) == BINARY:
+        text = (
             "The response has only two values, and is being fitted as continuous, so its predictions may "
             "fall outside them. AGPClassifier, or --family binary, gives probabilities."
         )
-    elif _look_like_counts(y):
-        warn(
+        warn(text, shared=text)
+    elif family == COUNT and _trail_off(y):
+        text = (
             "The response looks like counts, and is being fitted as continuous, so its intervals may reach "
             "below zero. family='count', or --family count, suits counts better."
         )
+        warn(text, shared=text)

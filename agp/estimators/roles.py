@@ -6,8 +6,11 @@ from typing import Any, NamedTuple
 
 from sklearn.base import BaseEstimator
 
-from agp.data.checks import find_columns, warn
+from agp.data.checks import find_columns
+from agp.data.reading import Reading
 from agp.data.schema import Schema
+
+_LISTS = ["categorical_features", "covariates", "modifiers", "random_intercepts"]
 
 
 class Roles(NamedTuple):
@@ -18,16 +21,22 @@ class Roles(NamedTuple):
     modifiers: list[int]
     random_intercepts: list[int]
     groups: dict[str, list[int]]
+    keep: list[int]
+    keeps_response: bool
+
+
+def _items(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _columns(given: Any, schema: Schema, argument: str) -> list[int]:
-    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    items = _items(given)
     columns = find_columns(None if given is None else items, schema.names, argument)
     names = [] if schema.is_named else [str(item) for item in items if isinstance(item, str)]
     for name in names[:1]:
         j = schema.names.index(name)
-        warn(
-            f"X has no column names, so {argument} takes {name!r} as the default name of column {j}, "
+        raise ValueError(
+            f"X has no column names, so {name!r} in {argument} could only be the default name of column {j}, "
             "counting from 0. If an earlier step of a pipeline dropped your names, keep them with "
             f"set_output(transform='pandas'). If you mean that position, give the number {j}."
         )
@@ -49,17 +58,30 @@ def _groups(given: Any, schema: Schema) -> dict[str, list[int]]:
     return groups
 
 
-def find_roles(estimator: BaseEstimator, schema: Schema) -> Roles:
-    found = {name: _columns(getattr(estimator, name), schema, name) for name in Roles._fields[:-1]}
+def find_kept(keep: Any, schema: Schema, response: str) -> tuple[list[int], bool]:
+    """The columns of X that are taken as they stand, and whether the response is."""
+    items = [] if keep is None else _items(keep)
+    is_response = [isinstance(item, str) and item == response for item in items]
+    others = [
+        item for item, is_it in zip(items, is_response, strict=True) if not is_it or item in schema.names
+    ]
+    return _columns(others, schema, "keep"), any(is_response)
+
+
+def find_roles(estimator: BaseEstimator, schema: Schema, response: str) -> Roles:
+    def where(j: int) -> str:
+        return Reading().where(schema.label(j))
+
+    found = {name: _columns(getattr(estimator, name), schema, name) for name in _LISTS}
     found["covariates"] = sorted(set(found["covariates"]) - set(found["modifiers"]))
     for role in ["covariates", "modifiers"]:
         for j in set(found[role]) & set(found["random_intercepts"]):
-            raise ValueError(f"{schema.where(j)} is in both {role} and random_intercepts. Choose one.")
+            raise ValueError(f"{where(j)} is in both {role} and random_intercepts. Choose one.")
     groups = _groups(estimator.variable_groups, schema)
     for name, role in product(groups, ["covariates", "modifiers", "random_intercepts"]):
         for j in set(groups[name]) & set(found[role]):
             raise ValueError(
-                f"{schema.where(j)} is in {role}, so it is never selected, and cannot be in the group "
-                f"{name!r}."
+                f"{where(j)} is in {role}, so it is never selected, and cannot be in the group {name!r}."
             )
-    return Roles(**found, groups=groups)
+    keep, keeps_response = find_kept(estimator.keep, schema, response)
+    return Roles(**found, groups=groups, keep=keep, keeps_response=keeps_response)

@@ -8,9 +8,10 @@ from sklearn.utils import Tags
 
 from agp.analysis.survival import SurvivalCurve, concordance
 from agp.data.families import SURVIVAL
-from agp.data.source import Source
+from agp.data.reading import Reading
 from agp.estimators import arguments
 from agp.estimators.base import AGPBase, Columns, Groups, RandomState, fit_from
+from agp.estimators.inputs import refuse_reordered_rows
 from agp.estimators.responses import Given, read_survival
 
 
@@ -24,7 +25,7 @@ class AGPSurvival(AGPBase):
     n_components, phi, n_iter, burn_in, n_chains, noise_model, covariates, categorical_features
         As for `AGPRegressor`. Normal noise makes the times log-normal. A covariate's coefficient is a log
         time ratio.
-    random_intercepts, modifiers, variable_groups, max_rank, warm_start, n_jobs, verbose, random_state
+    random_intercepts, modifiers, variable_groups, keep, max_rank, warm_start, n_jobs, verbose, random_state
         Likewise.
 
     Attributes
@@ -63,6 +64,7 @@ class AGPSurvival(AGPBase):
         random_intercepts: Columns = None,
         modifiers: Columns = None,
         variable_groups: Groups = None,
+        keep: Columns = None,
         max_rank: int = 256,
         warm_start: bool = False,
         n_jobs: int | None = None,
@@ -80,6 +82,7 @@ class AGPSurvival(AGPBase):
         self.random_intercepts = random_intercepts
         self.modifiers = modifiers
         self.variable_groups = variable_groups
+        self.keep = keep
         self.max_rank = max_rank
         self.warm_start = warm_start
         self.n_jobs = n_jobs
@@ -98,11 +101,12 @@ class AGPSurvival(AGPBase):
         ----------
         X : array, or pandas or polars frame, of shape (n_samples, n_features)
         y : structured array, or frame, of shape (n_samples,)
-            Two fields, with any names: whether the event was seen, and the time, which is above zero.
+            Two fields: whether the event was seen, and the time, which is above zero. An event's name such
+            as "censored", which says the opposite, is refused.
         sample_weight : array of shape (n_samples,), optional
             The precisions of the log times.
         """
-        return fit_from(self, X, Given(SURVIVAL, y, sample_weight), Source())
+        return fit_from(self, X, Given(SURVIVAL, y, sample_weight), Reading())
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         """A risk score, higher for an earlier event. It is minus the mean of the log time.
@@ -165,6 +169,7 @@ class AGPSurvival(AGPBase):
         y : structured array, or frame, of shape (n_samples,)
             As for `fit`.
         """
+        refuse_reordered_rows(X=X, y=y)
         risks = self.predict(X)
         times, events = read_survival(y, np.ones(len(risks), bool))
         if np.isnan(share := concordance(times, 1.0 * ~events, -risks)):

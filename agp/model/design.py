@@ -8,8 +8,9 @@ import numpy as np
 from agp._kernels.linalg.panels import aligned_zeros, as_columns, padded
 from agp._kernels.state import AXIS, Data, Rows, room_for_levels
 from agp.data.covariates import Covariates
+from agp.data.levels import UNSEEN
 from agp.data.missing import Filler
-from agp.data.standardise import UNSEEN, Training
+from agp.data.standardise import Training
 from agp.model.correlations import Correlations
 from agp.model.terms.polynomials import with_axes
 

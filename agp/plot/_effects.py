@@ -12,10 +12,11 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from agp.analysis.contrasts import ALONG, held_values
+from agp.analysis.disclosure import are_common, shown_grid
 from agp.analysis.evidence import QUARTILES, Evidence
 from agp.analysis.fit import Fit
 from agp.analysis.sets import VariableSet
-from agp.analysis.together import along
+from agp.analysis.together import along, at_levels, quantiles_at
 from agp.data.checks import find_column
 from agp.data.families import BINARY
 from agp.estimators.base import AGPBase, Column, fit_of
@@ -39,8 +40,6 @@ _FEW_VALUES = 4
 # The most levels along an axis, and the most curves; those shown have the largest effects.
 _LEVELS, _CURVES = 20, len(COLOURS)
 _CONTOURS = 12
-# A set's curve is drawn through these quantiles of its members.
-_SET_QUANTILES = np.linspace(0.02, 0.98, 25)
 # A legend writes out numbers of up to this many digits.
 _LONGEST_NUMBER = 9
 # Ratios that span this factor have their ticks at 1, 2 and 5 times the powers of ten.
@@ -241,7 +240,10 @@ def joint_effect(
     if isinstance(variables, Axes):  # as in joint_effect(model, ax)
         variables, ax = None, variables
     frame = model.joint_effect(variables, QUARTILES[0], ALONG.tolist(), level=level, scale=scale)
-    fit = fit_of(model)
+    return _draw_joint(fit_of(model), frame, scale, ax)
+
+
+def _draw_joint(fit: Fit, frame: pd.DataFrame, scale: str, ax: Axes | None) -> Axes:
     shown_on = _scale_of(fit, scale)
     if fit.training.outcome.family == BINARY and scale != "latent":
         shown_on = _Scale("Risk difference, ", modelled(fit), 0)
@@ -251,29 +253,48 @@ def joint_effect(
     return ax
 
 
-def draw_set_effect(evidence: Evidence, found: VariableSet, by: VariableSet | None, ax: Axes) -> None:
-    """Along a set's likeliest column, with the others moving too; perhaps at a few values of another."""
+def draw_group_effect(evidence: Evidence, columns: list[int], ax: Axes) -> None:
+    """Of just these columns, as in the summary's table of groups."""
+    frame = evidence.fit.effects.joint(columns, QUARTILES[0], ALONG.tolist(), evidence.level, latent=False)
+    _draw_joint(evidence.fit, frame, "response", ax)
+
+
+def finding_frame(evidence: Evidence, found: VariableSet, by: VariableSet | None) -> pd.DataFrame:
+    """A finding's effect along its likeliest column, with any others moving too; perhaps by another's values.
+
+    It has only the points that may be shown.
+    """
     fit = evidence.fit
     effects = fit.effects
     lead = found.columns[0]
+    grid = shown_grid(evidence, lead)
+    held = held_values(evidence, by)[:_CURVES] if by else []
+    if len(grid) < 2 or (by and len(held) < 2):
+        return pd.DataFrame()
     if lead in fit.schema.levels:
-        points = held_values(evidence, found)[:_LEVELS]
-        settings = {j: np.array([point[j] for point in points]) for j in points[0]}
+        settings = at_levels(evidence, found)
     else:
-        settings = along(evidence, found, _SET_QUANTILES if len(effects.grid(lead)) > 2 else [0, 1])
-        distinct = np.unique(settings[lead], return_index=True)[1]
-        settings = {j: values[distinct] for j, values in settings.items()}
-    if by:
-        held = held_values(evidence, by)[:_CURVES]
-        count = len(settings[lead])
-        settings = {j: np.tile(values, len(held)) for j, values in settings.items()}
+        settings = along(evidence, found, quantiles_at(evidence, lead, grid)) | {lead: grid}
+    if held:
+        count = min(len(grid), _LEVELS) if lead in fit.schema.levels else len(grid)
+        settings = {j: np.tile(values[:count], len(held)) for j, values in settings.items()}
         settings |= {j: np.repeat([given[j] for given in held], count) for j in held[0]}
-    draws = effects.at(settings)
-    if fit.training.outcome.family != BINARY:
+    is_alone = len(settings) == 1
+    draws = effects.centred(settings, latent=False) if is_alone else effects.at(settings)
+    if not is_alone and fit.training.outcome.family != BINARY:
         draws = draws - draws.mean(axis=1, keepdims=True)
     shown = {j: settings[j] for j in [lead, *(by.columns[:1] if by else [])]}
-    _curves(axes(ax), effects.frame(shown, draws, evidence.level), _scale_of(fit, "response"))
-    if lead in fit.schema.logs:
+    return effects.frame(shown, draws, evidence.level)[are_common(evidence, shown)]
+
+
+def draw_finding(evidence: Evidence, frame: pd.DataFrame, columns: list[int], ax: Axes) -> None:
+    """A `finding_frame`. ``columns`` are all that it is of, the one along the axis first."""
+    fit = evidence.fit
+    scale = _scale_of(fit, "response")
+    if columns[0] in fit.schema.levels:
+        frame = _strongest(frame, frame.columns[0], _LEVELS, scale)
+    _curves(axes(ax), frame, scale)
+    if columns[0] in fit.schema.logs:
         _on_a_log_scale(ax.xaxis)
-    if evidence.unsettled.variables[list(settings)].any():
+    if evidence.unsettled.variables[columns].any():
         say_unsettled(ax)

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 from scipy.stats import beta
 
+from agp.analysis.fit import Fit
 from agp.analysis.survival import kaplan_meier
 from agp.data.checks import count
 from agp.estimators.base import AGPBase, fit_of
@@ -19,7 +20,7 @@ from agp.reporting.response import modelled
 
 # A bin of the calibration plot has at least this many rows.
 _FEWEST_IN_A_BIN = 15
-_RISKS = ["low risk", "middle risk", "high risk"]
+RISKS = ["low risk", "middle risk", "high risk"]
 # A risk group's mean curve is that of at most this many of its rows.
 _ROWS_IN_A_GROUP = 100
 
@@ -62,22 +63,38 @@ def calibration(source: AGPClassifier | pd.DataFrame, ax: Axes | None = None, *,
     return ax
 
 
-def _risk_groups(model: AGPSurvival, ax: Axes) -> None:
-    fit = fit_of(model)
+def risk_groups(fit: Fit) -> list[np.ndarray]:
+    """The training rows in thirds, by their fitted risk."""
+    order = np.argsort(-fit.predictor.mean(fit.training.X), kind="stable")
+    return list(filter(len, np.array_split(order, len(RISKS))))
+
+
+def mean_survival(fit: Fit, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
+    some = fit.training.X[rows[:: -(-len(rows) // _ROWS_IN_A_GROUP)]]
+    return fit.predictor.survival(some, times).mean(axis=0)
+
+
+def name_risks(ax: Axes, handles: list[Any], observed: str) -> None:
+    """``observed`` is the style of what happened."""
+    names = [*RISKS[: len(handles)], "Kaplan\u2013Meier"]
+    legend(ax, [*handles, *ax.plot([], [], observed, color=GREY)], names)
+
+
+def label_survival(ax: Axes, fit: Fit) -> None:
+    ax.set(xlim=(0, None), ylim=(0, 1.02), ylabel="Share with no event yet")
+    name_axis(ax.xaxis, fit.target)
+
+
+def _draw_risk_groups(fit: Fit, ax: Axes) -> None:
     training = fit.training
     events = training.outcome.is_exact(len(training.y))
-    with model._cores():
-        groups = np.array_split(np.argsort(-fit.predictor.mean(training.X), kind="stable"), len(_RISKS))
-        handles: list[Any] = []
-        for rows, colour in zip(filter(len, groups), COLOURS, strict=False):
-            some = training.X[rows[:: -(-len(rows) // _ROWS_IN_A_GROUP)]]
-            chances = fit.predictor.survival(some, model.unique_times_).mean(axis=0)
-            handles += ax.plot(np.append(0, model.unique_times_), np.append(1, chances), color=colour)
-            seen = kaplan_meier(training.y[rows], events[rows])
-            ax.step(
-                np.append(0, seen.x), np.append(1, seen.y), ":", where="post", color=colour, linewidth=1.2
-            )
-    legend(ax, [*handles, *ax.plot([], [], ":", color=GREY)], [*_RISKS[: len(handles)], "Kaplan\u2013Meier"])
+    times = np.unique(training.y)
+    handles: list[Any] = []
+    for rows, colour in zip(risk_groups(fit), COLOURS, strict=False):
+        handles += ax.plot(np.append(0, times), np.append(1, mean_survival(fit, rows, times)), color=colour)
+        seen = kaplan_meier(training.y[rows], events[rows])
+        ax.step(np.append(0, seen.x), np.append(1, seen.y), ":", where="post", color=colour, linewidth=1.2)
+    name_risks(ax, handles, ":")
 
 
 def survival(model: AGPSurvival, X: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
@@ -94,10 +111,11 @@ def survival(model: AGPSurvival, X: ArrayLike | None = None, ax: Axes | None = N
     if isinstance(X, Axes):  # as in survival(model, ax)
         X, ax = None, X
     _require(model, AGPSurvival, "survival")
-    target = fit_of(model).target
+    fit = fit_of(model)
     ax = axes(ax)
     if X is None:
-        _risk_groups(model, ax)
+        with model._cores():
+            _draw_risk_groups(fit, ax)
     else:
         handles: list[Any] = []
         for curve, colour, dashes in zip(model.predict_survival_function(X), cycle(COLOURS), cycle(DASHES)):
@@ -107,6 +125,5 @@ def survival(model: AGPSurvival, X: ArrayLike | None = None, ax: Axes | None = N
             legend(
                 ax, handles, labels(X.index if isinstance(X, pd.DataFrame) else range(len(handles))), "row"
             )
-    ax.set(xlim=(0, None), ylim=(0, 1.02), ylabel="Share with no event yet")
-    name_axis(ax.xaxis, target)
+    label_survival(ax, fit)
     return ax

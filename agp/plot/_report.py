@@ -1,6 +1,7 @@
-"""The report: one page that needs no network."""
+"""The report: one page that needs no network, and that shows nothing of any one row."""
 
 import base64
+import hashlib
 import io
 import os
 import warnings
@@ -16,22 +17,25 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from agp.analysis.evidence import Evidence
+from agp.analysis.sets import VariableSet
 from agp.data.files.output import check_writable, replacing
 from agp.data.words import plural
 from agp.estimators.arguments import plain
 from agp.estimators.base import AGPBase, evidence_of, fit_of
 from agp.estimators.classifier import AGPClassifier
 from agp.estimators.survival import AGPSurvival
-from agp.plot._checks import predictions, trace
-from agp.plot._effects import draw_set_effect, effect, joint_effect
-from agp.plot._outcomes import calibration, survival
+from agp.plot._binned import binned_predictions, binned_survival
+from agp.plot._checks import trace
+from agp.plot._effects import draw_finding, draw_group_effect, finding_frame
+from agp.plot._outcomes import RISKS, calibration
 from agp.plot._selection import draw_inclusion, heat_map, network
 from agp.reporting.findings import answer, oriented
 from agp.reporting.layout import UNSETTLED, Table, percent, printable
 from agp.reporting.methods import methods_paragraph, references
 from agp.reporting.noise import outliers
+from agp.reporting.notes import shared_remarks
 from agp.reporting.sets import set_name
-from agp.reporting.soundness import soundness
+from agp.reporting.soundness import shared_problems, soundness
 from agp.reporting.summary import Summary
 
 # The most bars; and the most figures of variables, of pairs and of groups: those of the strongest.
@@ -76,16 +80,22 @@ def _variables(evidence: Evidence, summary: Summary) -> Iterator[Picture]:
     yield _picture(caption, partial(draw_inclusion, evidence, top=_BARS, threshold=None), 0.9 + 0.19 * bars)
 
 
-def _effects(model: AGPBase, evidence: Evidence) -> Iterator[Picture]:
+def _finding(
+    evidence: Evidence, found: VariableSet, by: VariableSet | None, caption: str
+) -> Iterator[Picture]:
+    if len(frame := finding_frame(evidence, found, by)):
+        columns = [*found.columns, *(by.columns if by else [])]
+        yield _picture(caption, partial(draw_finding, evidence, frame, columns), 3.2 if by else 2.8)
+
+
+def _effects(evidence: Evidence) -> Iterator[Picture]:
     for found in evidence.findings[:_CURVES]:
         name = set_name(found, evidence.fit)
         band = f"with its {percent(evidence.level)} band"
-        if len(found.columns) == 1:
-            draw = partial(effect, model, found.columns[0], level=evidence.level)
-            yield _picture(f"The effect of {name}, {band}.", draw)
-        else:
+        caption = f"The effect of {name}, {band}."
+        if len(found.columns) > 1:
             caption = f"The effect of the set {name}, {band}. Its members move together."
-            yield _picture(caption, partial(draw_set_effect, evidence, found, None))
+        yield from _finding(evidence, found, None, caption)
 
 
 def _interactions(model: AGPBase, evidence: Evidence, summary: Summary) -> Iterator[Picture]:
@@ -93,8 +103,9 @@ def _interactions(model: AGPBase, evidence: Evidence, summary: Summary) -> Itera
     for pair in evidence.interactions[:_SURFACES]:
         first, second = oriented(pair, evidence)
         names = set_name(first, fit), set_name(second, fit)
-        caption = "The effect of {} at several values of {}.".format(*names)
-        yield _picture(caption, partial(draw_set_effect, evidence, first, second), 3.2)
+        yield from _finding(
+            evidence, first, second, "The effect of {} at several values of {}.".format(*names)
+        )
     if (summary.interactions["probability"] >= 0.1).sum() >= _NETWORK:
         caption = "The probability that each pair interacts."
         if evidence.selection.by_paper:
@@ -104,7 +115,7 @@ def _interactions(model: AGPBase, evidence: Evidence, summary: Summary) -> Itera
         yield _picture(caption, partial(network, model), 3.2)
 
 
-def _mixtures(model: AGPBase, evidence: Evidence) -> Iterator[Picture]:
+def _mixtures(evidence: Evidence) -> Iterator[Picture]:
     fit = evidence.fit
     groups = {f"the group {name}": columns for name, columns in list(fit.schema.groups.items())[:_GROUPS]}
     if len(every := fit.effects.movable()) > 1:
@@ -114,10 +125,15 @@ def _mixtures(model: AGPBase, evidence: Evidence) -> Iterator[Picture]:
             continue
         band = f"with its {percent(evidence.level)} band"
         caption = f"The overall effect of {name}, against the first quartile, {band}."
-        yield _picture(caption, partial(joint_effect, model, columns, level=evidence.level))
+        yield _picture(caption, partial(draw_group_effect, evidence, columns))
 
 
-def _checks(model: AGPBase, left_out: pd.DataFrame) -> Iterator[Picture]:
+def _against_the_rows(model: AGPBase, evidence: Evidence, left_out: pd.DataFrame) -> Iterator[Picture]:
+    """Nothing, if there are too few of them to fill three bins."""
+    set_aside = outliers(evidence.fit)  # which would squeeze all the others into a corner
+    ordinary = left_out.drop(index=set_aside, errors="ignore")
+    if len(ordinary) < len(RISKS) * evidence.fewest:
+        return
     if isinstance(model, AGPClassifier):
         caption = (
             "Rows in bins, by their probability as the others predict it. Most bars should cross the line."
@@ -125,11 +141,18 @@ def _checks(model: AGPBase, left_out: pd.DataFrame) -> Iterator[Picture]:
         yield _picture(caption, partial(calibration, left_out), 3.6)
     elif isinstance(model, AGPSurvival):
         caption = "The rows in thirds by their fitted risk: the model's mean curve, and what happened."
-        yield _picture(caption, partial(survival, model), 3.6)
+        yield _picture(caption, partial(binned_survival, evidence), 3.6)
     else:
-        set_aside = outliers(fit_of(model))  # which would squeeze all the others into a corner
-        caption = f"Each row{' but the outliers' * bool(len(set_aside))}, predicted from all the others."
-        yield _picture(caption, partial(predictions, left_out.drop(index=set_aside, errors="ignore")), 3.6)
+        caption = (
+            f"Rows{' but the outliers' * bool(len(set_aside))} in bins, by their response as the others "
+            "predict it. A point is a bin's mean, and should lie near the line. Its bar is one SD each way."
+        )
+        caption += " A censored row counts at its expected value." * ("censoring" in left_out)
+        yield _picture(caption, partial(binned_predictions, evidence, ordinary), 3.6)
+
+
+def _checks(model: AGPBase, evidence: Evidence, left_out: pd.DataFrame) -> Iterator[Picture]:
+    yield from _against_the_rows(model, evidence, left_out)
     yield _picture("No chain should drift, or stand apart from another.", partial(trace, model), 2.6)
 
 
@@ -167,37 +190,51 @@ def _contents(model: AGPBase, evidence: Evidence) -> dict[str, Any]:
 
     sections = [
         Section("Which variables", tables("variables", "sets"), list(_variables(evidence, summary))),
-        Section("How they act", tables("effects"), list(_effects(model, evidence))),
+        Section("How they act", tables("effects"), list(_effects(evidence))),
         Section(
             "Interactions",
             tables("interactions", "set_interactions", "modifiers"),
             list(_interactions(model, evidence, summary)),
         ),
-        Section("Overall effects", tables("groups", "group_members"), list(_mixtures(model, evidence))),
+        Section("Overall effects", tables("groups", "group_members"), list(_mixtures(evidence))),
         Section("Adjustments", tables("covariates", "missing", "random_intercepts"), []),
     ]
     return {
         "target": fit.target,
         "size": f"{len(fit.training.y):,} rows and {plural(len(summary.variables), 'variable')}",
+        "file": fit.source.name,
+        "fewest": evidence.fewest,
         "by_paper": fit.selection.by_paper,
-        "problems": fit.diagnostics.problems,
+        "problems": shared_problems(fit),
         "answer": found,
-        "warnings": fit.source.remarks,
+        "warnings": shared_remarks(fit.source),
         "sections": [section for section in sections if section.tables or section.pictures],
         "unsettled": UNSETTLED,
         "key": summary._key,
         "soundness": soundness(evidence, left_out),
-        "checks": list(_checks(model, left_out)),
+        "checks": list(_checks(model, evidence, left_out)),
         "settings": _settings(model),
         "methods": methods_paragraph(evidence),
         "references": references(evidence),
     }
 
 
+def _sealed(page: bytes) -> bytes:
+    return page + f"\n<!-- agp {hashlib.sha256(page).hexdigest()} -->\n".encode()
+
+
+def is_untouched_report(path: Path) -> bool:
+    """Whether a file is a page that `report` wrote, and that nobody has changed."""
+    content = path.read_bytes() if path.is_file() else b""
+    return content == _sealed(content[: -len(_sealed(b""))])
+
+
 def report(
     model: AGPBase, path: str | os.PathLike[str], *, fdr: float | None = None, level: float | None = None
 ) -> None:
     """Write a fit's answer, figures, tables, checks and methods as one HTML page that needs no network.
+
+    The page is for sending on. It quotes no cell, and none of its marks stands for fewer than five rows.
 
     Parameters
     ----------
@@ -207,7 +244,7 @@ def report(
         As for the estimator's `summary`.
     """
     check_writable(Path(path))
-    evidence = evidence_of([model], fdr, level)
+    evidence = evidence_of([model], fdr, level, is_shared=True)
     with warnings.catch_warnings(), mpl.rc_context(_SVG), model._cores():
         # The page copes with these.
         warnings.filterwarnings("ignore", "Leave-one-out is unreliable|Glyph .* missing|Tight layout")
@@ -221,4 +258,4 @@ def report(
     environment.filters["csv"] = lambda table: _link("text/csv", table.csv().encode("utf-8-sig", "replace"))
     page = environment.get_template("report.html").render(contents)
     with replacing(Path(path)) as file:
-        file.write(page.encode())
+        file.write(_sealed(page.encode()))

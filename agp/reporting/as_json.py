@@ -11,11 +11,7 @@ from agp.data.repeats import NO_REPEAT
 from agp.reporting.missingness import describe_missing
 from agp.reporting.noise import noise_as_json
 from agp.reporting.response import response_as_json
-from agp.reporting.sets import member_names
 from agp.reporting.summary import Summary
-
-# A set is also listed under "copies" if its members correlate by this much.
-_NEAR_COPIES = 0.95
 
 
 def _plain(frame: pd.DataFrame) -> pd.DataFrame:
@@ -37,19 +33,14 @@ def findings_as_json(evidence: Evidence, summary: Summary) -> dict[str, Any]:
         **response_as_json(evidence),
         "level": evidence.level,
         "n_rows": len(fit.training.y),
-        "selected": names[selection.support].tolist(),
-        "interactions": names[selection.pairs[selection.network]].tolist(),
+        "selected": names[evidence.support].tolist(),
+        "interactions": names[selection.pairs[evidence.network]].tolist(),
         "inclusion_probabilities": dict(
             zip(names[own], selection.variables[own, PROBABILITY].tolist(), strict=True)
         ),
         "interaction_probabilities": summary.interactions[["first", "second", "probability"]]
         .to_numpy()
         .tolist(),
-        "copies": [
-            {"variables": sorted(members, key=fit.names.index), "probability": each.probability}
-            for each in evidence.sets
-            if len(members := member_names(each, fit)) > 1 and each.purity >= _NEAR_COPIES
-        ],
         "credible_sets": summary.credible_sets.to_dict("records"),
         "set_interactions": summary.set_interactions.to_dict("records"),
         "groups": groups,
@@ -66,5 +57,8 @@ def findings_as_json(evidence: Evidence, summary: Summary) -> dict[str, Any]:
             "interactions": names[selection.pairs[fit.unsettled.pairs]].tolist(),
         },
         "problems": fit.diagnostics.problems,
-        "warnings": [*fit.source.remarks, *describe_missing(summary.missing, evidence)],
+        "warnings": [
+            *(remark.text for remark in fit.source.remarks),
+            *describe_missing(summary.missing, evidence),
+        ],
     }

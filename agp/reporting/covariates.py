@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from agp.analysis.disclosure import are_common
 from agp.analysis.evidence import QUARTILES, Evidence
 from agp.analysis.fit import Fit
 from agp.analysis.pooling import mixed_estimates
@@ -41,11 +42,26 @@ def _draws(fit: Fit) -> dict[tuple[int, str | None], np.ndarray]:
     return found
 
 
+def _may_be_shown(evidence: Evidence, j: int, level: str | None) -> bool:
+    """Whether enough rows lie on each side of a coefficient."""
+    fit = evidence.fit
+    if not evidence.is_shared:
+        return True
+    if levels := fit.schema.levels.get(j):
+        place = levels.index(level if level in levels else None)
+        return bool(are_common(evidence, {j: np.array([0, place])}).all())
+    if level == MISSING:
+        return bool(np.isnan(fit.training.X[:, j]).sum() >= evidence.fewest)
+    column = fit.training.X[:, j]
+    counts = np.unique(column[~np.isnan(column)], return_counts=True)[1]
+    return bool(counts.sum() - counts.max() >= evidence.fewest)
+
+
 def coefficients_frame(evidence: Evidence) -> pd.DataFrame:
     """Given the parameters a coefficient is normal, and it hardly depends on them."""
     each = list(map(_draws, evidence.fits))
     rows = []
-    for j, level in each[0]:
+    for j, level in (key for key in each[0] if _may_be_shown(evidence, *key)):
         drawn = mixed_estimates([found[j, level] for found in each if (j, level) in found])
         reach = ndtri((1 + evidence.level) / 2) * drawn.std()
         rows.append([evidence.fit.names[j], level, *(drawn.mean() + np.array([0, -reach, reach]))])
@@ -83,10 +99,16 @@ def covariates_table(frame: pd.DataFrame, evidence: Evidence) -> Table:
     bases = [
         f"{fit.names[j]} = {levels[0]}"
         for j, levels in fit.schema.levels.items()
-        if training.covariates[j] or training.modifiers[j]
+        if fit.names[j] in frame["covariate"].tolist()
     ]
     remarks = [f"Levels are against {', '.join(bases)}."] * bool(bases)
     remarks += ["A modifier's effect is its mean over the rows."] * bool(training.modifiers.any())
+    if evidence.is_shared and len(frame) < sum(
+        not training.telling[term.column] for term in fit.draws.design.covariates.terms
+    ):
+        remarks.append(
+            f"A coefficient that rests on fewer than {evidence.fewest} rows, or an identifier, is not shown."
+        )
     heading = training.family.ratio or "coefficient"
     header = ["", heading, f"{percent(evidence.level)} interval"]
     return Table("Covariates", header, rows, remarks, frame.rename(columns={"coefficient": heading}))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from agp.analysis.contrasts import Contrast, find_contrast, held_values
+from agp.analysis.contrasts import Contrast, find_contrast, held_values, is_common_at
 from agp.analysis.effects import ESTIMATES
-from agp.analysis.evidence import Evidence, SetPair
+from agp.analysis.evidence import FEWEST_ROWS, Evidence, SetPair
 from agp.analysis.selection import PROBABILITY
 from agp.analysis.sets import VariableSet
 from agp.data.words import listed, plural
@@ -25,6 +25,9 @@ _POSSIBLE = 0.25
 _SURE = 0.9
 # The strongest findings get a sentence each, and more of them a row in the table of effects.
 _DESCRIBED, _TABULATED = 6, 30
+_WITHHELD = (
+    f"Its size is not given, since that would describe fewer than {FEWEST_ROWS} rows, or an identifier."
+)
 
 
 class Statement(NamedTuple):
@@ -97,14 +100,15 @@ def _effect_sentence(finding: VariableSet, contrast: Contrast, evidence: Evidenc
     return f"{text}When {mover} goes from {first} to {second}{along}, {change}."
 
 
-def _of_finding(finding: VariableSet, contrast: Contrast, evidence: Evidence) -> Statement:
+def _of_finding(finding: VariableSet, contrast: Contrast | None, evidence: Evidence) -> Statement:
     names = member_names(finding, evidence.fit)
-    text = _effect_sentence(finding, contrast, evidence)
+    text = _effect_sentence(finding, contrast, evidence) if contrast else _WITHHELD
     if len(finding.columns) > 1:
         chance = evidence.selection.variables[finding.columns[0], PROBABILITY]
+        stands = ", which stands for them all" * evidence.support[finding.columns[0]].item()
         text = (
             f"These correlate by at least {np.floor(100 * finding.purity) / 100:.2f}, and the data do not "
-            f"say for sure which of them acts. The likeliest is {names[0]} ({chance:.2f}). {text}"
+            f"say for sure which of them acts. The likeliest is {names[0]} ({chance:.2f}){stands}. {text}"
         )
     elif len(names) > 1:
         text = f"These are exact copies, so no data can say which acts; {names[0]} stands for all. {text}"
@@ -131,8 +135,14 @@ def _pair_sentence(first: VariableSet, second: VariableSet, evidence: Evidence) 
     """The first one's effect, at the two values of the second between which that differs most."""
     fit = evidence.fit
     j = second.columns[0]
-    settings = find_contrast(evidence, first).settings
-    held = held_values(evidence, second)
+    if not (contrast := find_contrast(evidence, first)):
+        return _WITHHELD
+    settings = contrast.settings
+    held = [
+        given for given in held_values(evidence, second) if is_common_at(evidence, first, settings, given)
+    ]
+    if len(held) < 2:
+        return _WITHHELD
     changes = [evidence.change(settings, given) for given in held]
     ends = sorted(np.argsort([change[0] for change in changes], kind="stable")[[0, -1]])
     moving = f"When {fit.names[first.columns[0]]} goes from {values_text(fit, first, settings)}"
@@ -243,5 +253,5 @@ def answer(evidence: Evidence, summary: Summary) -> Answer:
         [_of_pair(pair, evidence) for pair in evidence.interactions[:_DESCRIBED]],
         _of_groups(evidence, summary),
         [*summary._overall, *describe_missing(summary.missing, evidence), *describe_credit(evidence.fit)],
-        _effects_table(contrasts, evidence),
+        _effects_table([(finding, contrast) for finding, contrast in contrasts if contrast], evidence),
     )

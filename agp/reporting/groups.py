@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from agp.analysis.contrasts import find_contrast, held_values
+from agp.analysis.contrasts import find_contrast, held_values, is_common_at
 from agp.analysis.effects import ESTIMATES, Settings
 from agp.analysis.evidence import QUARTILES, Evidence
 from agp.analysis.fit import Fit
@@ -135,14 +135,19 @@ def values_text(fit: Fit, finding: VariableSet, settings: Settings) -> str:
     return " to ".join(value_text(fit, lead, value) for value in settings[lead])
 
 
-def _modified_terms(evidence: Evidence) -> Iterator[tuple[str, str, Settings]]:
+def _modified_terms(evidence: Evidence) -> Iterator[tuple[str, str, Settings, VariableSet | None]]:
     fit = evidence.fit
     for finding in evidence.findings[:_MOST_MODIFIED]:
-        settings = find_contrast(evidence, finding).settings
-        yield set_name(finding, fit), values_text(fit, finding, settings), settings
+        if contrast := find_contrast(evidence, finding):
+            yield (
+                set_name(finding, fit),
+                values_text(fit, finding, contrast.settings),
+                contrast.settings,
+                finding,
+            )
     for name, columns in (fit.schema.groups or every_column(fit)).items():
         if settings := between_quartiles(fit, columns).settings:
-            yield f"{name} together", "quartiles", settings
+            yield f"{name} together", "quartiles", settings, None
 
 
 def modifiers_frame(evidence: Evidence) -> pd.DataFrame:
@@ -152,8 +157,9 @@ def modifiers_frame(evidence: Evidence) -> pd.DataFrame:
     rows = [
         [fit.names[j], value_text(fit, j, held[j]), name, values, *evidence.change(settings, held)]
         for j in modifiers
-        for name, values, settings in terms
+        for name, values, settings, finding in terms
         for held in held_values(evidence, VariableSet((j,), 1.0))
+        if finding is None or is_common_at(evidence, finding, settings, held)
     ]
     return pd.DataFrame(rows, columns=["modifier", "level", "term", "values", *ESTIMATES])
 

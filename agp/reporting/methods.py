@@ -125,6 +125,8 @@ def _reading(evidence: Evidence) -> list[str]:
         f"the functional ANOVA exceeded what noise alone would give; terms were selected {rule}.",
         f"Correlated variables were gathered into {percent(evidence.set_level)} credible sets (Wang et al., "
         f"2020), with a least absolute correlation of {LEAST_PURITY}.",
+        *["The likeliest member of each such set was selected, to stand for it."]
+        * bool(evidence.represented),
         effects,
     ]
 

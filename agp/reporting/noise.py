@@ -1,21 +1,19 @@
 """What a fit found of its noise, in plain words and as JSON."""
 
-import re
 from typing import Any
 
 import numpy as np
 
 from agp._kernels.state import NOISE
+from agp.analysis.disclosure import are_common
 from agp.analysis.evidence import Evidence
 from agp.analysis.fit import Fit
 from agp.analysis.selection import THRESHOLD
-from agp.data.words import listed
+from agp.data.words import listed, plural
 from agp.model.observation.base import Spread
 from agp.reporting.layout import rounded
 from agp.reporting.notes import name_rows
 
-# Numbers that often stand for a missing value: -9, -99, 999, -9999, 888, -777 and so on.
-_CODE = re.compile(r"-9|-?(99+|888+|777+)")
 # Where the noise's size varies but no one column is likely, those from this probability are named.
 _POSSIBLE = 0.1
 
@@ -36,28 +34,26 @@ def outliers(fit: Fit) -> np.ndarray:
     return rows[np.argsort(-probabilities[rows], kind="stable")]
 
 
-def _codes(values: list[str]) -> str:
-    codes = [value for value in values if _CODE.fullmatch(value)]
-    return f" {listed(codes)} may stand for a missing value." * bool(codes)
-
-
-def _outlier_sentences(fit: Fit) -> list[str]:
+def _outlier_sentences(evidence: Evidence) -> list[str]:
+    fit = evidence.fit
     if not len(rows := np.sort(outliers(fit))):
         return []
+    verb = "looks like an outlier, and has" if len(rows) == 1 else "look like outliers, and have"
+    if evidence.is_shared:
+        return [f"{plural(len(rows), 'row')} {verb} next to no say in the fit."]
     values = [f"{value:.6g}" for value in np.unique(fit.training.y[fit.training.places[rows]])]
     held = listed(values, "or") if len(values) <= 3 else f"from {values[0]} to {values[-1]}"
-    verb = "looks like an outlier, and has" if len(rows) == 1 else "look like outliers, and have"
     which = f"{name_rows(rows, fit.source).capitalize()}, where {fit.target} is {held}"
-    return [f"{which}, {verb} next to no say in the fit.{_codes(values)}"]
+    return [f"{which}, {verb} next to no say in the fit."]
 
 
-def _shape_sentences(fit: Fit) -> list[str]:
+def _shape_sentences(evidence: Evidence) -> list[str]:
+    fit = evidence.fit
     found = fit.noise_findings
     if found.tied_at is not None:
-        value = f"{found.tied_at:.6g}"
+        value = "the same" if evidence.is_shared else f"{found.tied_at:.6g}"
         noise = "the other rows' noise" if len(outliers(fit)) else "the noise"
-        text = f"{fit.target} is {value} in many rows, so {noise} is taken as normal, of one size."
-        return [text + _codes([value])]
+        return [f"{fit.target} is {value} in many rows, so {noise} is taken as normal, of one size."]
     for side, probability in {"high": found.right_skew, "low": found.left_skew}.items():
         if probability > THRESHOLD:
             return [
@@ -72,7 +68,8 @@ def _name(spread: Spread, fit: Fit) -> str:
     return "the fitted value" if spread.column is None else fit.names[spread.column]
 
 
-def _spread_sentence(spread: Spread, fit: Fit) -> str:
+def _spread_sentence(spread: Spread, evidence: Evidence) -> str:
+    fit = evidence.fit
     name = _name(spread, fit)
     chance = f"(probability {spread.probability:.2f})"
     if spread.column is None:
@@ -85,23 +82,28 @@ def _spread_sentence(spread: Spread, fit: Fit) -> str:
     if spread.level is not None:
         level = fit.schema.levels[spread.column][spread.level]
         there = f"where {name} is {'missing' if level is None else level}"
+        if not are_common(evidence, {spread.column: np.array([spread.level])}).all():
+            there = f"at one level of {name}"
         places = [there, "elsewhere"] if spread.ratio > 1 else ["elsewhere", there]
     size = f"about {rounded(max(spread.ratio, 1 / spread.ratio), 2)} times as large"
     return f"{name} changes the spread {chance}: the noise is {size} {places[0]} as {places[1]}."
 
 
-def _spread_sentences(fit: Fit) -> list[str]:
+def _spread_sentences(evidence: Evidence) -> list[str]:
+    fit = evidence.fit
     found = fit.noise_findings
-    likely = [_spread_sentence(spread, fit) for spread in found.spreads if spread.probability > THRESHOLD]
+    likely = [
+        _spread_sentence(spread, evidence) for spread in found.spreads if spread.probability > THRESHOLD
+    ]
     possible = [_name(spread, fit) for spread in found.spreads if spread.probability >= _POSSIBLE]
     if likely or not possible or found.uneven <= THRESHOLD:
         return likely
     return [f"The spread may change (probability {found.uneven:.2f}), perhaps with {listed(possible, 'or')}."]
 
 
-def describe_noise(fit: Fit) -> list[str]:
+def describe_noise(evidence: Evidence) -> list[str]:
     """A sentence for each departure from normal noise of one size."""
-    return [*_outlier_sentences(fit), *_shape_sentences(fit), *_spread_sentences(fit)]
+    return [*_outlier_sentences(evidence), *_shape_sentences(evidence), *_spread_sentences(evidence)]
 
 
 def noise_as_json(evidence: Evidence) -> dict[str, Any]:
@@ -121,5 +123,5 @@ def noise_as_json(evidence: Evidence) -> dict[str, Any]:
         "follows_mean": sum(spread.probability for spread in found.spreads if spread.column is None) + 0.0,
         "heavy_tails": found.heavy_tails,
         "skewed": found.right_skew + found.left_skew,
-        "findings": describe_noise(fit),
+        "findings": describe_noise(evidence),
     }

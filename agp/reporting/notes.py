@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from agp.analysis.evidence import Evidence
 from agp.analysis.fit import Fit
 from agp.data.repeats import NO_REPEAT
 from agp.data.source import Source
@@ -17,12 +18,14 @@ def name_rows(rows: np.ndarray, source: Source) -> str:
     return f"row{'s' * (len(rows) > 1)} {listed(list(map(str, source.numbers(rows))))} {source.numbering}"
 
 
-def describe_repeats(repeats: np.ndarray, source: Source) -> list[str]:
-    rows = np.flatnonzero(repeats != NO_REPEAT)
+def describe_repeats(repeats: np.ndarray, source: Source | None) -> list[str]:
+    """Without a source, the rows are only counted."""
+    if not len(rows := np.flatnonzero(repeats != NO_REPEAT)):
+        return []
+    which = name_rows(rows, source) if source else plural(len(rows), "row")
     return [
-        f"Left out as exact repeats of earlier rows, response included, which chance cannot explain: "
-        f"{name_rows(rows, source)}."
-    ] * bool(len(rows))
+        f"Left out as exact repeats of earlier rows, response included, which chance cannot explain: {which}."
+    ]
 
 
 def why_left_out(source: Source) -> str:
@@ -57,7 +60,21 @@ def _describe_solver(fit: Fit) -> list[str]:
     return [f"{text}{', and so was the linear term' * is_wide}."]
 
 
-def describe_data(fit: Fit) -> list[str]:
+def _describe_merged(evidence: Evidence) -> list[str]:
+    fit = evidence.fit
+    if evidence.is_shared:
+        each = [fit.names[j] for j in fit.schema.merged]
+        return [f"Levels that differ only in case or spacing were merged in {listed(each)}."] * bool(each)
+    each = [
+        f"{' = '.join(map(repr, spellings))} in {fit.names[j]}"
+        for j, merged in fit.schema.merged.items()
+        for spellings in merged
+    ]
+    return [f"Read as one level: {listed(each)}."] * bool(each)
+
+
+def describe_data(evidence: Evidence) -> list[str]:
+    fit = evidence.fit
     training = fit.training
     schema = fit.schema
     names = fit.names
@@ -76,7 +93,7 @@ def describe_data(fit: Fit) -> list[str]:
         "Left out as constant or empty": [names[j] for j in constant],
     }
     notes = [f"{kind}: {listed(columns)}." for kind, columns in kinds.items() if columns]
-    notes += _describe_copies(fit)
+    notes += [*_describe_merged(evidence), *_describe_copies(fit)]
     if (missing := np.isnan(training.X) & ~training.telling).any():
         where = f"{plural(missing.any(axis=1).sum(), 'row')} of {plural(missing.any(axis=0).sum(), 'column')}"
         notes.append(f"Taken as missing at random: {plural(missing.sum(), 'cell')}, in {where}.")
@@ -84,4 +101,15 @@ def describe_data(fit: Fit) -> list[str]:
         notes.append(f"Left out, with {why_left_out(fit.source)}: {plural(left_out, 'row')}.")
     if np.ptp(training.weights):
         notes.append("Rows are weighted by their precision. The noise is that of a row of mean weight.")
-    return [*notes, *describe_repeats(training.repeats, fit.source), *_describe_solver(fit)]
+    repeats = describe_repeats(training.repeats, None if evidence.is_shared else fit.source)
+    return [*notes, *repeats, *_describe_solver(fit)]
+
+
+def shared_remarks(source: Source) -> list[str]:
+    """The warnings about the data, as the report has them."""
+    shown = list(dict.fromkeys(remark.shared for remark in source.remarks if remark.shared))
+    if withheld := sum(remark.shared is None for remark in source.remarks):
+        shown.append(
+            f"The fit gave {plural(withheld, 'warning')} that may quote the data, which this page leaves out."
+        )
+    return shown

@@ -8,7 +8,7 @@ import pandas as pd
 from agp.analysis.evidence import Evidence
 from agp.analysis.fit import Fit
 from agp.data.families import BINARY, COUNT, SURVIVAL
-from agp.data.frames import level_name
+from agp.data.levels import level_name
 from agp.data.words import listed, plural
 from agp.model.observation.count import dispersions
 from agp.reporting.layout import UNSETTLED, Table, percent, rounded

@@ -1,5 +1,7 @@
 """Whether a fit can be trusted, as questions and their answers."""
 
+import re
+
 import pandas as pd
 
 from agp.analysis.diagnostics import compared, worst_figures
@@ -10,14 +12,20 @@ from agp.reporting.accuracy import describe_accuracy
 from agp.reporting.layout import UNSETTLED
 from agp.reporting.methods import describe_monte_carlo_error
 from agp.reporting.noise import describe_noise
-from agp.reporting.notes import describe_data
+from agp.reporting.notes import describe_data, shared_remarks
 from agp.reporting.response import describe_response
 
 
-def _noise(fit: Fit) -> str:
+def shared_problems(fit: Fit) -> list[str]:
+    """The sampler's warnings, without the number of any row that the chains were compared on."""
+    return [re.sub(r"fit at row \d+", "fit at one row", problem) for problem in fit.diagnostics.problems]
+
+
+def _noise(evidence: Evidence) -> str:
+    fit = evidence.fit
     if fit.settings.observation == "normal":
         return "It was taken as normal, of one size."
-    text = " ".join(describe_noise(fit)) or "It looks normal, of one size, with no outliers."
+    text = " ".join(describe_noise(evidence)) or "It looks normal, of one size, with no outliers."
     return text + f" This is {UNSETTLED}." * fit.unsettled.noise
 
 
@@ -35,8 +43,9 @@ def _how_well(evidence: Evidence, rows: pd.DataFrame, chains: str) -> str:
     )
 
 
-def _data(fit: Fit) -> str:
-    notes = [note for note in describe_data(fit) if note not in fit.source.remarks]
+def _data(evidence: Evidence) -> str:
+    fit = evidence.fit
+    notes = [note for note in describe_data(evidence) if note not in shared_remarks(fit.source)]
     return " ".join([f"{plural(len(fit.training.y), 'row')} were fitted.", *notes])
 
 
@@ -45,11 +54,11 @@ def soundness(evidence: Evidence, left_out: pd.DataFrame) -> dict[str, str]:
     chains = compared(fit.draws).lower()
     diagnostics = fit.diagnostics
     answers = {
-        f"Do {chains} agree?": " ".join(diagnostics.problems)
+        f"Do {chains} agree?": " ".join(shared_problems(fit))
         or " ".join([f"Yes: {worst_figures(diagnostics.quantities)}.", *describe_monte_carlo_error(fit)]),
         "How well does it predict?": _how_well(evidence, left_out, chains),
         "What is the response?": " ".join(describe_response(evidence)),
-        "What is the noise like?": _noise(fit) if fit.training.family.has_noise else "",
-        "What was done to the data?": _data(fit),
+        "What is the noise like?": _noise(evidence) if fit.training.family.has_noise else "",
+        "What was done to the data?": _data(evidence),
     }
     return {question: answer for question, answer in answers.items() if answer}

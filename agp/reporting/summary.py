@@ -66,7 +66,10 @@ def _terms_table(title: str, frame: pd.DataFrame, level: float, remarks: list[st
 def _variable_remarks(evidence: Evidence) -> list[str]:
     fit = evidence.fit
     selection = evidence.selection
-    remarks = []
+    remarks = [
+        f"{fit.names[each.columns[0]]} stands for its set: {sets.either(sets.member_names(each, fit))}."
+        for each in evidence.represented
+    ]
     states = fit.draws.pooled
     unexplained = states.variances[:, NOISE] + fit.draws.observation.intercept_variances(states).sum(axis=1)
     explained = (1 - unexplained.mean()) * fit.training.family.has_noise
@@ -82,6 +85,13 @@ def _variable_remarks(evidence: Evidence) -> list[str]:
         )
         remarks.append(f"Unselected columns explain much between them. {why}")
     return remarks
+
+
+def _pair_remarks(evidence: Evidence) -> list[str]:
+    names = evidence.fit.names
+    selection = evidence.selection
+    added = selection.pairs[evidence.network & ~selection.network]
+    return [f"{names[i]} : {names[j]} stands for an interaction between sets." for i, j in added]
 
 
 def _noise_line(evidence: Evidence, is_normal: bool) -> str:
@@ -122,7 +132,7 @@ def _heading(evidence: Evidence) -> list[str]:
     n_chains, n_draws = fit.draws.log_likelihood.shape
     is_pooled = len(evidence.fits) > 1
     source = f"{plural(n_chains, 'chain')} of {plural(n_draws, 'draw')}"
-    departures = describe_noise(fit)
+    departures = describe_noise(evidence)
     return [
         f"{fit.target}: {len(training.y):,} rows, {', '.join(columns)}; "
         + (f"{len(evidence.fits)} imputations pooled" if is_pooled else source),
@@ -131,7 +141,7 @@ def _heading(evidence: Evidence) -> list[str]:
         *(["In the first imputation:"] if is_pooled and departures else []),
         *departures,
         *_verdict(evidence),
-        *describe_data(fit),
+        *describe_data(evidence),
     ]
 
 
@@ -142,6 +152,8 @@ def _key(evidence: Evidence) -> str:
         rule = "by the paper's rule, whose probabilities are shares of components"
     elif selection.fdr is not None:
         rule = f"at an expected false discovery rate of {selection.fdr:g}"
+    if (evidence.support != selection.support).any() or (evidence.network != selection.network).any():
+        rule += ", or standing for a set"
     if (evidence.fit.training.covariates | selection.modifiers).any():
         return f"{rule}. Strength: share of the variance fitted beyond the covariates."
     return f"{rule}. Strength: share of the fitted function's variance."
@@ -197,14 +209,16 @@ class Summary:
         labels = np.array(fit.names, object)
         first, second = labels[selection.pairs.T]
         own = fit.training.selectable
+        support = evidence.support
+        network = evidence.network
         self.variables = _frame(
             {"variable": labels[own]},
             selection.variables[own],
-            selection.support[own],
+            support[own],
             unsettled.variables[own],
         )
         self.interactions = _frame(
-            {"first": first, "second": second}, selection.interactions, selection.network, unsettled.pairs
+            {"first": first, "second": second}, selection.interactions, network, unsettled.pairs
         )
         self.credible_sets = sets.sets_frame(evidence.credible_sets, fit)
         self.set_interactions = sets.set_pairs_frame(evidence)
@@ -219,15 +233,17 @@ class Summary:
 
         level = evidence.level
         self._heading = [*_heading(evidence), *describe_missing(self.missing, evidence)]
-        in_sets = sum(not selection.support[list(each.columns)].any() for each in evidence.findings)
-        selected = selection.pairs[selection.network]
+        in_sets = sum(not support[list(each.columns)].any() for each in evidence.findings)
+        selected = selection.pairs[network]
         between_sets = sum(not pair.covers(selected).any() for pair in evidence.set_pairs)
         tables = {
             "variables": _terms_table(
                 "Variables", self.variables, level, _variable_remarks(evidence), in_sets
             ),
             "sets": sets.sets_table(evidence),
-            "interactions": _terms_table("Interactions", self.interactions, level, [], between_sets),
+            "interactions": _terms_table(
+                "Interactions", self.interactions, level, _pair_remarks(evidence), between_sets
+            ),
             "set_interactions": sets.set_pairs_table(evidence),
             **({"groups": groups.groups_table(self.groups, evidence)} if fit.schema.groups else {}),
             "group_members": groups.members_table(self.group_members),

@@ -67,6 +67,8 @@ def _check_settings(folder: Path, identity: dict[str, Any]) -> int:
         for name in [JOURNAL, *TABLES]:
             if (folder / name).exists():
                 raise ValueError(f"{folder} holds {name}, but no {SETTINGS}. Give another folder.")
+        if (folder / LOCK).is_file() and (folder / LOCK).stat().st_size:  # which locking would empty
+            raise ValueError(f"{folder} holds a {LOCK} that is not a sweep's. Give another folder.")
         return VERSION
     try:
         header = json.loads((folder / SETTINGS).read_bytes())

@@ -14,7 +14,7 @@ import cloudpickle
 import numpy as np
 
 from agp.data.checks import count, known
-from agp.data.files.text import read_text
+from agp.data.files.text import as_text
 from agp.data.scenarios import SCENARIOS, Scenario, as_scenario, check_correlation, check_noise, simulate
 from agp.estimators.regressor import AGPRegressor
 from agp.sampling.methods import METHODS
@@ -154,7 +154,7 @@ def _plan(given: Mapping[str, Any], finder: Finder) -> Plan:
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, remedy="A sweep's file is TOML.")
+    text = as_text(path.read_bytes(), path, "A sweep's file is TOML, in UTF-8.")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

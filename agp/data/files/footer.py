@@ -1,38 +1,119 @@
-"""The rows below a table's data: totals, and notes."""
+"""The rows below a table's data: totals and other statistics, and notes."""
 
-import math
 import re
-import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import islice
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from agp.data.numbers import MISSING, UNCALCULATED, is_value, readings, with_minus
+import numpy as np
 
-_LABEL = re.compile(
-    r"((grand )?totals?|sum|mean|average|median|sd|std\.?( ?dev\.?)?|min|max|count):?", re.IGNORECASE
+from agp.data.checks import warn
+from agp.data.numbers import SIGN, UNCALCULATED, readings, with_minus
+
+# A row whose label has one of these words is no data. The shorter labels may also be a person's or a state's.
+_SURE_LABEL = re.compile(
+    r"\b((sub)?totals?|sums?|means?|averages?|medians?|overall|variance|std\.? ?dev|standard (dev|err)\w*)\b",
+    re.IGNORECASE,
 )
-# An unlabelled row is taken for totals only below this many others, or chance could make it one.
-_ENOUGH_ROWS = 10
+_LABEL = re.compile(
+    r"(all|avg|s\.?[de]\.?|sem|st\.?d\.?(ev)?|var|cv|iqr|q[13]|mode|range|m(in|ax)(imum)?|count|n):?",
+    re.IGNORECASE,
+)
+# As pandas' `describe` labels a quartile.
+_QUARTILE = re.compile(r"(25|50|75)%")
+# Chance seldom makes a row of data equal to one of these statistics of the rows above it ...
+_TELLING: list[Callable[..., Any]] = [np.sum, np.mean, np.median, np.std, partial(np.std, ddof=1)]
+# ... while it often does to these, which count only under a label.
+_OTHERS: list[Callable[..., Any]] = [np.min, np.max, len, np.var, partial(np.var, ddof=1)]
+# A footer has at most this many rows, and is known by this many of the columns, which are as telling as all.
+_MOST_ROWS, _MOST_COLUMNS = 12, 10
+# A row without a label is taken for statistics only below this many others, and only by cells whose rounding
+# is under this share of their column's SD.
+_ENOUGH_ROWS, _PRECISE = 10, 0.05
+# The error, as a share of a statistic, that rounding the cells above it may cause.
+_ROUNDED = 1e-4
 
 
-def _sums_up(above: Sequence[str], cell: str, as_mean: bool) -> bool:
-    """Whether a cell is the sum, or perhaps the mean, of those above it, as far as rounding allows."""
-    if not is_value(with_minus(cell)):
-        return (
-            as_mean and cell == UNCALCULATED and UNCALCULATED not in above
-        )  # a formula that only this row has
-    found = readings([with_minus(each) for each in [*above, cell] if each.lower() not in MISSING])
-    return any(
-        last != 0 and math.isclose(last, sum(rest) / count, rel_tol=1e-3)
-        for *rest, last in found.values()
-        for count in ([1, *[len(rest)] * as_mean] if len(set(rest) - {0}) > 1 else [])
-    )
+class _Numbers(NamedTuple):
+    """A column of numbers."""
+
+    values: np.ndarray  # NaN where a cell is none
+    cells: list[str]
 
 
-def _columns_summed(rows: list[list[str]], end: int, at: int, as_mean: bool) -> int:
-    """Of the first few, which are as telling as all."""
-    columns = zip(rows[at][:_ENOUGH_ROWS], zip(*rows[:end], strict=False), strict=False)
-    return sum(_sums_up(above, cell, as_mean) for cell, above in columns)
+def _numeric_columns(rows: list[list[str]], width: int) -> Iterator[_Numbers]:
+    """Those in which any of the last rows has a number, each under the decimal mark that reads most of it."""
+    for at in range(width):
+        cells = [row[at] if at < len(row) else "" for row in rows]
+        if UNCALCULATED in cells[-_MOST_ROWS:] or any(map(_read, cells[-_MOST_ROWS:])):
+            head = cells[:-_MOST_ROWS]
+            found = readings(head) if head else {}
+            rest = [_read(cell) for cell in cells[len(head) * bool(found) :]]
+            mark = max(found or ".,", key=lambda mark: sum(mark in each for each in rest))
+            values = [*found.get(mark, []), *(each.get(mark, [np.nan])[0] for each in rest)]
+            yield _Numbers(np.array(values), cells)
+
+
+def _read(cell: str) -> dict[str, list[float]]:
+    return readings([with_minus(SIGN.sub("", cell).strip())])
+
+
+def _sums_up(columns: list[_Numbers], end: int, row: int, is_labelled: bool) -> bool:
+    """Whether a row holds one statistic of the rows before ``end``: in a column, or with no label in all."""
+    if is_labelled and any(own.cells[row] == UNCALCULATED not in own.cells[:end] for own in columns):
+        return True  # a formula that only this row has
+    statistics = _TELLING + _OTHERS * is_labelled
+    matches = []
+    telling = []
+    for values, cells in columns:
+        above = values[:end][~np.isnan(values[:end])]
+        if not np.isnan(values[row]) and len(above) > 1:
+            decimals = re.search(r"[.,](\d+)", cells[row])
+            rounding = 0.5 * 10.0 ** -len(decimals[1] if decimals else "")
+            found = np.array([statistic(above) for statistic in statistics])
+            matches.append(np.abs(values[row] - found) <= rounding + _ROUNDED * np.abs(found))
+            is_precise = rounding < _PRECISE * above.std() or values[row] > 2 * above.max() > 0
+            telling.append(is_precise and values[row] != 0 and np.sum(above == values[row]) < 2)
+    if is_labelled or not matches:
+        return bool(matches) and 2 * np.sum(matches, axis=0).max() >= len(matches)
+    return end >= _ENOUGH_ROWS and sum(telling) > 1 and bool(np.all(matches, axis=0).any())
+
+
+def _label(rows: list[list[str]], row: int) -> str | None:
+    """A cell that names a statistic, unless it is one of its column's levels."""
+    for at, cell in enumerate(rows[row]):
+        is_like = (_SURE_LABEL.search(cell) and len(cell.split()) <= 4) or _LABEL.fullmatch(cell)
+        if is_like and sum(other[at : at + 1] == [cell] for other in rows) == 1:
+            return cell
+    return None
+
+
+def _is_footer(
+    rows: list[list[str]], columns: list[_Numbers], labels: dict[int, str | None], end: int
+) -> bool:
+    """Whether every row from ``end`` is a statistic or is labelled as one, and some row is one."""
+    is_shown = False
+    for row in range(end, len(rows)):
+        sums_up = _sums_up(columns, end, row, bool(labels[row]))
+        if not (sums_up or labels[row] or (is_shown and _QUARTILE.fullmatch(rows[row][0]))):
+            return False
+        is_shown |= sums_up
+    return is_shown
+
+
+def _count_above_statistics(rows: list[list[str]], lines: list[int], width: int, path: Path) -> int:
+    labels = {row: _label(rows, row) for row in range(max(len(rows) - _MOST_ROWS, 1), len(rows))}
+    columns = list(islice(_numeric_columns(rows, width), _MOST_COLUMNS))
+    with np.errstate(all="ignore"):
+        end = next((row for row in labels if _is_footer(rows, columns, labels, row)), len(rows))
+    if (label := labels.get(end - 1)) and _SURE_LABEL.search(label):
+        raise ValueError(
+            f"{path}, line {lines[end - 1]}: the table ends in a row labelled {label!r}, which does not sum "
+            "up the rows above it. Delete it, with any subtotals. If it is data, move it up."
+        )
+    return end
 
 
 def count_data_rows(rows: list[list[str]], lines: list[int], width: int, path: Path) -> int:
@@ -40,26 +121,11 @@ def count_data_rows(rows: list[list[str]], lines: list[int], width: int, path: P
     end = len(rows)
     while width > 2 and end > 1 and not any(rows[end - 1][1:]) and re.match(r"#|`|\D+[: ]", rows[end - 1][0]):
         end -= 1
-    notes = end
-
-    def label(at: int) -> str | None:
-        cells = [(place, cell) for place, cell in enumerate(rows[at]) if _LABEL.fullmatch(cell)]
-        return next(
-            (cell for place, cell in cells if sum(row[place : place + 1] == [cell] for row in rows) == 1),
-            None,
-        )
-
-    while end > 1 and label(end - 1):
-        end -= 1
-    if end < notes and not any(_columns_summed(rows, end, at, as_mean=True) for at in range(end, notes)):
-        note = f"the row labelled {label(end)!r} was read as data. Delete it if it sums up the others"
-        warnings.warn(f"{path}, line {lines[end]}: {note}.", stacklevel=2)
-        end = notes
-    elif end == notes > _ENOUGH_ROWS and _columns_summed(rows, end - 1, end - 1, as_mean=False) > 1:
-        end -= 1
+    end = _count_above_statistics(rows[:end], lines[:end], width, path)
     if end < len(rows):
         start = " ".join(rows[end]).strip()[:40]
-        warnings.warn(
-            f"{path}: from line {lines[end]} ({start!r}), totals and notes were left out.", stacklevel=2
+        warn(
+            f"{path}: from line {lines[end]} ({start!r}), totals and notes were left out.",
+            shared="Totals or notes below the table were left out.",
         )
     return end

@@ -1,16 +1,15 @@
 """Which row of a file names the columns."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
 import numpy as np
 
+from agp.data.checks import warn
 from agp.data.files.records import Records, sample
-from agp.data.limits import split_limit
-from agp.data.numbers import MISSING, is_value, readings, with_minus
+from agp.data.numbers import MISSING, is_value, readings, split_limit, with_minus
 
 # Any two numbers are in order and evenly spaced, so it takes three to suggest an axis.
 AXIS_LENGTH = 3
@@ -68,7 +67,10 @@ def find_header(
         header = max(wide, key=merit)
     elif _is_axis(rows[first:], sorted(numeric)):
         header = first
-        warnings.warn(f"{path}: the numbers on line {lines[first]} were read as column names.", stacklevel=2)
+        warn(
+            f"{path}: the numbers on line {lines[first]} were read as column names.",
+            shared="The first row of numbers was read as column names.",
+        )
     elif named := [index for index in above if filled(index) > 1 and index not in comments]:
         header = max(named, key=filled)
     else:
@@ -80,12 +82,12 @@ def find_header(
             for at in range(max(at for row in rows[start:] for at, cell in enumerate(row) if cell) + 1)
         ]
         note = f"line {lines[start]} holds data, so the columns are called V1 to {names[-1]}"
-        warnings.warn(f"{path} has no header: {note}.", stacklevel=2)
+        warn(f"{path} has no header: {note}.", shared="The file has no header, so its columns were numbered.")
         return start - 1, names
     if header:
         title = " ".join(records.rows[0]).strip()[:QUOTED_LENGTH]
         skipped = f"skipped {header} line{'s' * (header > 1)} above the header on line {lines[header]}"
-        warnings.warn(f"{path}: {skipped}, starting with {title!r}.", stacklevel=2)
+        warn(f"{path}: {skipped}, starting with {title!r}.", shared="Text above the header was skipped.")
     return header, _uncommented(rows[header], wanted)
 
 

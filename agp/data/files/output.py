@@ -3,16 +3,19 @@
 import io
 import os
 import secrets
-import shutil
+import stat
 import sys
 import time
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
 _OUTPUT, _ERROR = 1, 2
+# The permissions to read and write: of the owner, and of all whom the umask allows.
+_OWNER, _ANYONE = 0o600, 0o666
 # Windows cannot replace a file that is open. A virus scanner soon lets go, so these seconds are waited first.
 _PAUSES = [0.05, 0.2, 0.5, 1.0]
 
@@ -71,9 +74,11 @@ def drafts_of(path: Path) -> list[Path]:
     return list(path.parent.glob(_draft_name(path, "*")))
 
 
-def _send(content: bytes, path: Path) -> None:
+def _send(content: bytes, path: Path, is_private: bool) -> None:
     """To standard output by its own descriptor: opened again, it would have a second place to write at."""
     descriptor = _descriptor(path)
+    if is_private and path.is_file():
+        path.chmod(path.stat().st_mode & _OWNER)
     for printed in filter(None, [sys.stdout, sys.stderr]):
         printed.flush()
     with path.open("ab") if descriptor is None else open(descriptor, "wb", closefd=False) as file:
@@ -90,20 +95,24 @@ def _replace(draft: Path, path: Path) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of ``path`` once the block has ended without an error."""
+def replacing(path: Path, is_private: bool = False) -> Iterator[BinaryIO]:
+    """A file that takes the place of ``path`` once the block has ended without an error.
+
+    It has the permissions of any file that it replaces. Only its owner can ever read one that ``is_private``.
+    """
     check_writable(path)
     if _is_stream(path):
         whole = io.BytesIO()  # the writer of a zip file goes back to mend what it has written
         yield whole
-        _send(whole.getvalue(), path)
+        _send(whole.getvalue(), path, is_private)
         return
     path = Path(os.path.realpath(path))  # through a link, not over it
     draft = path.with_name(_draft_name(path, secrets.token_hex(8)))
+    mode = (stat.S_IMODE(path.stat().st_mode) if path.exists() else _ANYONE) & (_OWNER if is_private else ~0)
     try:
-        with draft.open("xb") as file:
+        with open(draft, "xb", opener=partial(os.open, mode=mode)) as file:
             if path.exists():
-                shutil.copymode(path, draft)
+                draft.chmod(mode)  # which the umask may have narrowed
             yield file
             file.flush()
             os.fsync(file.fileno())

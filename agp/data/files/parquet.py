@@ -8,8 +8,8 @@ import pandas as pd
 
 from agp.data.codes import Codes
 from agp.data.files.sizes import check_expanded
-from agp.data.files.typed import TypedTable
-from agp.data.frames import is_levelled
+from agp.data.files.stored import StoredTable
+from agp.data.kinds import is_levelled
 
 
 def _categorical(file: Any) -> dict[str, bool]:
@@ -49,7 +49,7 @@ def _as_frame(file: Any) -> pd.DataFrame:
     return frame
 
 
-def read_parquet(data: bytes, path: Path, codes: Codes) -> TypedTable:
+def read_parquet(data: bytes, path: Path, codes: Codes) -> StoredTable:
     import pyarrow.parquet
 
     try:
@@ -60,4 +60,4 @@ def read_parquet(data: bytes, path: Path, codes: Codes) -> TypedTable:
         frame = _as_frame(file)
     except (pyarrow.ArrowException, OSError) as error:
         raise ValueError(f"{path} is a Parquet file, but is cut short or damaged ({error}).") from None
-    return TypedTable(path, frame, codes)
+    return StoredTable(path, frame, codes)

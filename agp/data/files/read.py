@@ -6,14 +6,15 @@ import io
 import lzma
 import re
 import sys
-import warnings
 import zlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from agp.data.checks import warn
 from agp.data.codes import Codes
+from agp.data.files.cells import CellTable
 from agp.data.files.footer import count_data_rows
 from agp.data.files.header import find_header
 from agp.data.files.parquet import read_parquet
@@ -61,14 +62,14 @@ def read_table(
 ) -> Table:
     """Read delimited text, a workbook, Parquet, or a file of SAS, Stata or SPSS, compressed or not.
 
-    What is decided for the user is a warning. ``expected`` holds any names or levels that should be in it.
+    What is decided for the user is a warning. ``expected`` holds any names that should be in it.
     ``missing`` holds the user's own codes for a missing value.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     _ = Path(folder, "trial.csv").write_text("Site;Dose\\nOslo;0,5\\nRome;12\\n")
     ...     table = read_table(Path(folder, "trial.csv"))
-    >>> table.numbers(table.find("dose")).tolist()
+    >>> table.typed(table.find("dose")).tolist()
     [0.5, 12.0]
     """
     data = sys.stdin.buffer.read() if path == STANDARD_INPUT else path.read_bytes()
@@ -83,8 +84,8 @@ def read_table(
     if re.match(_WORKBOOK, data):
         records = read_workbook(data, path, sheet)
     else:
-        remedy = "Save the table as CSV, Excel or Parquet."
-        records = split_records(as_text(data, path, remedy, encoding, expected), path)
+        remedy = "Give its --encoding, or save the table as CSV in UTF-8, as Excel or as Parquet."
+        records = split_records(as_text(data, path, remedy, encoding), path)
     if not records.rows:
         raise ValueError(f"{path} is empty. It needs a line of column names and rows of data.")
     header, names = find_header(records, path, expected, MISSING | codes.words)
@@ -104,10 +105,7 @@ def read_table(
     cells = _name_columns(names, rows[:count], lines[:count], path)
     lines = lines[:count]
     empty = [line for line in records.empty if top < line < lines[-1]]
-    if len(cells) == 1 and empty:
-        note = "empty lines between the rows were skipped; in a single column they may be missing values"
-        warnings.warn(f"{path}: {note}.", stacklevel=2)
-    return Table(path, cells, lines, records.delimiter, codes, empty)
+    return CellTable(path, cells, lines, records.delimiter, codes, empty)
 
 
 def _name_columns(
@@ -135,7 +133,7 @@ def _name_columns(
             cells[name] = column
         elif any(column) and at == 0:
             note = f"the first column has no name, so it was left out as row names ({column[0]!r}, ...)"
-            warnings.warn(f"{path}: {note}.", stacklevel=3)
+            warn(f"{path}: {note}.", shared="The first column has no name, so it was left out as row names.")
         elif any(column):
             raise ValueError(f"{path}: column {at + 1} has values but no name. Name it in the header.")
     return cells

@@ -1,9 +1,7 @@
 """From text to rows of cells."""
 
 import csv
-import datetime
 import re
-import warnings
 from collections.abc import Iterable, Sized
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -30,18 +28,6 @@ class Records(NamedTuple):
     lines: list[int]  # the line of the file on which each row starts, from 1
     delimiter: str
     empty: list[int]  # the lines of the others
-
-
-def as_cell(value: Any) -> str:
-    """Return a typed value as text that the rules for text read back exactly."""
-    if isinstance(value, float):
-        text = repr(value).removesuffix(".0")
-        return text + "0" * bool(re.search(r"\.\d{3}$", text))  # or it could pass for thousands
-    if isinstance(value, bytes):  # as older writers of Parquet store text
-        return value.decode(errors="backslashreplace").strip()
-    if isinstance(value, datetime.timedelta):
-        return as_cell(value / datetime.timedelta(days=1))
-    return value.isoformat() if isinstance(value, datetime.date) else str(value).strip()
 
 
 def sample(rows: Iterable[Row]) -> list[Row]:
@@ -75,9 +61,12 @@ def split_records(text: str, path: Path) -> Records:
                 # A stray quote swallows the rows below it, so a cell that spans lines is held to the rules.
                 spanned = lines[start : reader.line_num]
                 list(_reader(spanned, delimiter, strict=True))
-                if all(line.count(delimiter) >= len(row) - 1 for line in spanned):
-                    span = f"lines {start + 1} to {reader.line_num} were read as one row"
-                    warnings.warn(f"{path}: {span}, because quotes join them.", stacklevel=2)
+                if _are_rows(spanned, delimiter, len(row)):
+                    raise ValueError(
+                        f"{path}, line {start + 1}: a quote opens here and closes on line {reader.line_num}, "
+                        "which would make one row of them all. If it is a ditto mark, write out the value "
+                        "that it stands for. Otherwise remove it."
+                    )
             if any(cells := list(map(str.strip, row))):
                 records.rows.append(cells)
                 records.lines.append(start + 1)
@@ -89,6 +78,24 @@ def split_records(text: str, path: Path) -> Records:
             raise long_cell(f"{path}, line {start + 1}") from None
         raise ValueError(f"{path}, line {start + 1}: a quote is not closed. Close it or remove it.") from None
     return records
+
+
+def _are_rows(lines: list[str], delimiter: str, width: int) -> bool:
+    """Whether the lines that one quoted cell spans are rows of their own, and not the lines of a note."""
+    rows = [
+        [cell.strip() for cell in line.split(None if delimiter == " " else delimiter)]
+        for line in lines
+        if line.strip()
+    ]
+    first = rows[0]
+
+    def is_like_the_first(row: list[str]) -> bool:
+        pairs = zip(first, row, strict=False)
+        return len(row) >= width and any(a == b == '"' or (is_value(a) and is_value(b)) for a, b in pairs)
+
+    return len(rows) > 1 and (
+        is_like_the_first(rows[-1]) or 2 * sum(map(is_like_the_first, rows[1:])) > len(rows)
+    )
 
 
 def _reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> Any:

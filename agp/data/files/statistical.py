@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from agp.data.checks import warn
 from agp.data.codes import Codes
 from agp.data.files.sizes import check_expanded
-from agp.data.files.text import WESTERN, unknown_encoding
-from agp.data.files.typed import TypedTable
+from agp.data.files.stored import StoredTable
+from agp.data.files.text import WESTERN, unknown_encoding, warn_of_western
 
 
 class Format(NamedTuple):
@@ -55,7 +55,7 @@ def _parse(data: bytes, path: Path, kind: Format, encoding: str | None) -> tuple
         if encoding:
             raise ValueError(f"{path} has text that is not {encoding}. Give its --encoding.") from None
     found = _parse(data, path, kind, WESTERN)
-    warn(f"{path} is not UTF-8, so it was read as Windows-1252. If names look wrong, give --encoding.")
+    warn_of_western(path)
     return found
 
 
@@ -69,16 +69,24 @@ def _catalogued_labels(path: Path, formats: dict[str, str]) -> dict[str, Any]:
     try:
         labels = pyreadstat.read_sas7bcat(catalogue)[1].value_labels
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
-        warn(f"{catalogue} could not be read ({error}), so {path} has no value labels.")
+        warn(
+            f"{catalogue} could not be read ({error}), so {path} has no value labels.",
+            shared="The catalogue of value labels could not be read.",
+        )
         return {}
     names = {column: name.rstrip("0123456789.") for column, name in formats.items()}  # less any width
     found = {column: labels[name] for column, name in names.items() if name in labels}
     if found:
-        warn(f"{path}: its value labels were taken from {catalogue}.")
+        warn(
+            f"{path}: its value labels were taken from {catalogue}.",
+            shared=f"The value labels were taken from {catalogue.name}.",
+        )
     return found
 
 
-def read_statistical(data: bytes, path: Path, kind: Format, codes: Codes, encoding: str | None) -> TypedTable:
+def read_statistical(
+    data: bytes, path: Path, kind: Format, codes: Codes, encoding: str | None
+) -> StoredTable:
     if not kind.is_whole(data):
         raise ValueError(f"{path} is a {kind.name} file, but is cut short or damaged.")
     if kind is _TRANSPORT and (count := len(_MEMBER.findall(data))) > 1:
@@ -92,4 +100,4 @@ def read_statistical(data: bytes, path: Path, kind: Format, codes: Codes, encodi
     frame, about = _parse(data, path, kind, encoding)
     is_sas = kind in (_SAS, _TRANSPORT)
     labels = _catalogued_labels(path, about.variable_to_label) if is_sas else about.variable_value_labels
-    return TypedTable(path, frame, codes, labels)
+    return StoredTable(path, frame, codes, labels)

@@ -7,8 +7,7 @@ from pathlib import Path
 from agp.data.checks import warn
 from agp.data.files.header import QUOTED_LENGTH
 from agp.data.files.records import Records, sample
-from agp.data.limits import split_limit
-from agp.data.numbers import SIGN, is_value, with_minus
+from agp.data.numbers import SIGN, is_value, split_limit, with_minus
 
 # There may be a row of labels, one of units, and one of types.
 _MOST_ROWS = 3
@@ -49,5 +48,8 @@ def count_unit_rows(records: Records, header: int, path: Path, missing: Collecti
         start = " ".join(filter(None, rows[count]))[:QUOTED_LENGTH]
         count += 1
         note = f"the row under the header ({start!r}) was left out as units or labels"
-        warn(f"{path}, line {records.lines[header + count]}: {note}.")
+        warn(
+            f"{path}, line {records.lines[header + count]}: {note}.",
+            shared="A row under the header was left out as units or labels.",
+        )
     return count

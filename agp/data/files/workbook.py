@@ -13,9 +13,10 @@ from xml.etree.ElementTree import ParseError
 from xml.parsers.expat import ExpatError
 
 from agp.data.checks import known, warn
-from agp.data.files.records import NO_DELIMITER, Records, as_cell
+from agp.data.files.records import NO_DELIMITER, Records
 from agp.data.files.sheets import ExcelSheets, OpenSheets, Survey
 from agp.data.files.sizes import LONGEST_CELL, MOST_SHEET_CELLS, check_expanded, long_cell
+from agp.data.numbers import as_cell
 
 
 @contextmanager
@@ -78,7 +79,10 @@ def _choose(book: Any, count_values: Callable[[str], int], path: Path) -> str:
         raise ValueError(f"{path} is empty in every visible sheet.{hint}")
     name = max(sizes, key=sizes.__getitem__)
     if len(sizes) > 1:
-        warn(f"{path} has several sheets; {name!r}, the largest, was read. --sheet picks another.")
+        warn(
+            f"{path} has several sheets; {name!r}, the largest, was read. --sheet picks another.",
+            shared="The workbook has several sheets, and the largest was read.",
+        )
     return name
 
 

@@ -19,11 +19,11 @@ from agp.model.observation.logistic import ByQuadrature, Logistic, Trials
 # variance is 5% over Poisson's, and that bound is at least the third. A larger r slows the chains, for no
 # gain.
 _LEAST_DISPERSION, _NEARLY_POISSON, _LOWEST_BOUND = 0.01, 20.0, 2.0
-# No prediction has a rate over this many times the largest in the data. Far from the rows F is in doubt, and
-# the mean of its exponential would be all tail.
-_HIGHEST_RATE = 2.0
-# A log mean is kept above this, so that the mean is not zero.
-_LOWEST = -200.0
+# Far from the rows F is in doubt, and the mean of its exponential would be all tail. So for that mean alone,
+# F is cut where the rate is this many times the largest in the data; but not within so many SDs of its mean.
+_HIGHEST_RATE, _KEPT_SDS = 2.0, 1.0
+# A log mean is kept within this of zero, so that neither the mean nor its square leaves the floats.
+_FARTHEST = 200.0
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -38,10 +38,14 @@ class _NegativeBinomial(ByQuadrature):
         return replace(self, offsets=self.offsets[rows])
 
     def _log_means(self, fitted: np.ndarray) -> np.ndarray:
-        return np.maximum(self.offsets + self.scale * np.minimum(fitted, self.highest), _LOWEST)
+        return np.clip(self.offsets + self.scale * fitted, -_FARTHEST, _FARTHEST)
 
     def expected(self, fitted: np.ndarray) -> np.ndarray:
         return np.exp(self._log_means(fitted))
+
+    def ceiling(self, fitted: Normals) -> np.ndarray:
+        sds = np.sqrt(fitted.means.var(axis=0) + fitted.variances.mean(axis=0))
+        return np.maximum(self.highest, fitted.means.mean(axis=0) + _KEPT_SDS * sds)
 
     def log_chances(self, y: np.ndarray, fitted: np.ndarray) -> np.ndarray:
         r = self.dispersions

@@ -35,12 +35,17 @@ class ByQuadrature:
     def log_chances(self, y: np.ndarray, fitted: np.ndarray) -> np.ndarray:
         """``fitted`` may have more leading axes."""
 
+    def ceiling(self, fitted: Normals) -> np.ndarray | float:
+        """Each row's greatest F, for its `moments`."""
+        return np.inf
+
     def moments(self, fitted: Normals) -> Normals:
+        ceiling = self.ceiling(fitted)
         sds = np.sqrt(fitted.variances)
         means = np.zeros(fitted.means.shape)
         squares = np.zeros(fitted.means.shape)
         for node, weight in zip(_NODES, _WEIGHTS, strict=True):
-            values = self.expected(fitted.means + node * sds)
+            values = self.expected(np.minimum(fitted.means + node * sds, ceiling))
             means += weight * values
             squares += weight * values**2
         return Normals(means, np.maximum(squares - means**2, 0))

@@ -1,4 +1,4 @@
-"""How one file writes its numbers: the decimal mark, signs, negatives and limits."""
+"""How one table writes its numbers: the decimal mark, signs, negatives and limits."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agp.data.kinds import BadCell
-from agp.data.limits import EXACT, split_limit
-from agp.data.numbers import BOOLEANS, SIGN, diagnose, readings, with_minus
+from agp.data.numbers import BOOLEANS, EXACT, SIGN, BadCell, readings, split_limit, with_minus
 from agp.data.times import read_durations
+
+# Gets each guess at how cells are written, and the first such cell.
+Tell = Callable[[str, int], None]
 
 
 class Numbers(NamedTuple):
@@ -48,67 +49,65 @@ def bare_cells(cells: Sequence[str]) -> list[str]:
     return _lay_bare(cells).cells
 
 
-def first_fault(cells: Sequence[str]) -> BadCell:
-    """What keeps `Notation.read` from reading these cells."""
-    return BadCell(*diagnose(bare_cells(cells)))
-
-
 class Notation:
-    """``columns`` gives the filled cells of every column of text, which may be needed to settle the mark.
+    """``columns`` gives the filled cells of every column of a text file, which may settle the decimal mark.
 
-    ``assumed`` holds the mark of the model's file, or else the first that this one shows.
+    The methods' ``conventions`` hold the mark of the model's table, or get the first that this one shows.
     """
 
-    def __init__(
-        self, columns: Callable[[], Iterable[Sequence[str]]], delimiter: str, assumed: dict[str, Any]
-    ) -> None:
+    def __init__(self, columns: Callable[[], Iterable[Sequence[str]]] = tuple, delimiter: str = "") -> None:
         self._columns = columns
         self._delimiter = delimiter
-        self._assumed = assumed
 
-    def read(self, cells: Sequence[str], tell: Callable[[str, int], None]) -> Numbers | None:
-        """The numbers in filled cells, if all hold one. ``tell`` gets each guess, and its first cell."""
-        sides = np.zeros(len(cells), int)
+    def read_plain(self, cells: Sequence[str], conventions: dict[str, Any], tell: Tell) -> np.ndarray | None:
+        """The numbers in filled cells, if each holds a number and nothing else."""
         if not cells:
-            return Numbers(np.zeros(0), sides)
-        if found := readings(cells):
-            return Numbers(self._choose_mark(found, cells, tell), sides)
+            return np.zeros(0)
+        return self._choose_mark(found, cells, conventions, tell) if (found := readings(cells)) else None
+
+    def read(self, cells: Sequence[str], conventions: dict[str, Any], tell: Tell) -> Numbers | None:
+        """The numbers in filled cells, if each stands for one."""
+        sides = np.full(len(cells), EXACT)
+        if (values := self.read_plain(cells, conventions, tell)) is not None:
+            return Numbers(values, sides)
         if all(cell.lower() in BOOLEANS for cell in cells):
             return Numbers(np.array([BOOLEANS[cell.lower()] for cell in cells]), sides)
         if durations := read_durations(cells):
             return Numbers(np.array(durations), sides)
         bare = _lay_bare(cells)
-        if not (found := readings(bare.cells)):
+        if (values := self.read_plain(bare.cells, conventions, tell)) is None:
             return None
         for how, index in bare.guesses.items():
             tell(how, index)
-        values = self._choose_mark(found, bare.cells, tell)
         values[bare.unstated] = np.nan
         return Numbers(values, np.array(bare.sides))
 
     def _choose_mark(
-        self, found: dict[str, list[float]], cells: Sequence[str], tell: Callable[[str, int], None]
+        self, found: dict[str, list[float]], cells: Sequence[str], conventions: dict[str, Any], tell: Tell
     ) -> np.ndarray:
-        if len(found) == 1 and not self._assumed.get("mark"):
-            self._assumed["mark"] = next(iter(found))
+        if len(found) == 1:
+            conventions.setdefault("mark", next(iter(found)))
         if len(found) == 1 or found["."] == found[","]:
             return np.array(found.popitem()[1])
         # Every mark in the column has three digits after it, so the rest of the file has to decide.
         index = next(at for at, value in enumerate(found["."]) if value != found[","][at])
         written = "," if "," in cells[index] else "."
-        marks = self._marks or set(self._assumed.get("mark", ""))
+        marks = self._marks or set(conventions.get("mark", ""))
         if len(marks) == 1:
             (mark,) = marks
             if mark != written:
                 tell("with a thousands separator, going by the other numbers' decimals", index)
             return np.array(found[mark])
-        if written == ",":
+        may_group = bool(self._marks) or self._delimiter == ";"  # semicolons come from places that use points
+        # If every cell has the point, a wrong guess changes only the column's unit.
+        if written == "," or (may_group and any(a == b != 0 for a, b in zip(*found.values(), strict=True))):
+            small, large = sorted((each[index] for each in found.values()), key=abs)
             raise BadCell(
                 index,
-                f"could be {found[','][index]} or {found['.'][index]:.0f}. "
+                f"could be {small} or {large:.0f}. "
                 "Save the file with decimal points and no thousands separators",
             )
-        if self._marks or self._delimiter == ";":  # semicolons come from places that group with points
+        if may_group:
             tell("with a decimal point, not a thousands separator", index)
         return np.array(found["."])
 
