@@ -81,8 +81,13 @@ class LinearTerm:
             slopes[draws, columns[steepest]] = alone[draws, steepest]
         return slopes
 
-    def slope_variances(self, w: np.ndarray, noise: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Ridge regression's posterior variances, (draws, columns)."""
+    def slope_variances(
+        self, w: np.ndarray, noise: np.ndarray, columns: np.ndarray, clustering: np.ndarray | float = 1.0
+    ) -> np.ndarray:
+        """Ridge regression's posterior variances, (draws, columns).
+
+        ``clustering`` has the columns' design effects, which divide what the rows say of each slope.
+        """
         eigenvalues, vectors = self._spectrum
         shares = self._data.slope_shares[columns]
         if len(self._data.slope_shares) > self._n:
@@ -90,4 +95,5 @@ class LinearTerm:
         else:
             loadings = eigenvalues[:, None] * vectors[:, columns] ** 2
         w = w[:, None]
-        return w * shares * (1 - w / (w * eigenvalues + noise[:, None]) @ loadings)
+        left = 1 - w / (w * eigenvalues + noise[:, None]) @ loadings  # the share of the prior's variance
+        return w * shares * left * clustering / (1 + (clustering - 1) * left)

@@ -5,6 +5,7 @@ ANOVA terms, and not the way that the terms happen to represent it.
 """
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -176,8 +177,11 @@ def _with_linear_term(
     # Any variable counts past the slopes' threshold; one that another term holds, past a lower one.
     counted = effects > SLOPE_THRESHOLD * slope_unit * clustering
     large = np.flatnonzero(counted.any(axis=0))
-    uncertain = SLOPE_THRESHOLD * linear.slope_variances(drawn.variances[some, LINEAR], noise[some], large)
-    counted[:, large] &= effects[:, large] > np.minimum(uncertain, STRONG_SHARE * variance[:, None])
+    variances = partial(linear.slope_variances, drawn.variances[some, LINEAR], noise[some], large)
+    strong = STRONG_SHARE * variance[:, None]
+    are_confounded = SLOPE_THRESHOLD * variances() > strong  # with other columns, and not with the intercepts
+    needed = np.where(are_confounded, strong, SLOPE_THRESHOLD * variances(clustering[:, large]))
+    counted[:, large] &= effects[:, large] > needed
     counted[held] |= np.minimum(effects[held], own) > thresholds[at]
 
     return _Tables(effects, counted, is_held, variance)
