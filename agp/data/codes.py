@@ -15,6 +15,8 @@ from agp.data.words import listed, plural
 _FAR, _FAR_IF_REPEATED, _REPEATED = 4.0, 1.5, 3
 # These are also the ordinary ages or scores of a subject who has several rows, so repeats prove nothing.
 _ORDINARY = {77, 88, 97, 98}
+# In a column that is otherwise never negative, a code from this one down needs no other evidence.
+_SURE_NEGATIVE = -99
 # The gap before a code is more than this many of the other values' typical steps.
 _STEPS = 3
 # About this many numbers of each length look like codes.
@@ -82,7 +84,7 @@ def _is_apart(code: float, count: int, rest: np.ndarray, counts: np.ndarray, n_c
     is_repeated = count >= _REPEATED and code not in _ORDINARY
     has_gap = abs(code - rest[-1]) > _STEPS * np.median(np.abs(np.diff(rest)))
     if code < -1 and rest.min() >= 0:  # the one value that has a sign
-        beyond = 1 / max(counts.sum(), distance)
+        beyond = 0 if code <= _SURE_NEGATIVE else 1 / max(counts.sum(), distance)
     elif has_gap and distance > (_FAR_IF_REPEATED if is_repeated else _FAR):
         beyond = 1 / (distance * counts[-1])  # as in a Cauchy tail
     else:

@@ -51,7 +51,7 @@ def read_durations(cells: Sequence[str]) -> list[float] | None:
 
 def _parse(cells: pd.Series, day_first: bool | None) -> pd.Series:
     cells = cells.str.replace(r"(?<=[A-Za-z]{3}\d{4}):", " ", regex=True)  # as SAS writes a time
-    cells = cells.str.replace(r"(?<=^\d{4}) (?=Q\d$)", "", regex=True)
+    cells = cells.str.replace(r"[ -]?Q([1-4])$", lambda quarter: f"-{3 * int(quarter[1]) - 2:02}", regex=True)
     dates = pd.to_datetime(cells, format="mixed", dayfirst=bool(day_first), errors="coerce", utc=True)
     if day_first is None:
         return dates

@@ -20,8 +20,8 @@ from agp.model.observation.logistic import ByQuadrature, Logistic, Trials
 # gain.
 _LEAST_DISPERSION, _NEARLY_POISSON, _LOWEST_BOUND = 0.01, 20.0, 2.0
 # Far from the rows F is in doubt, and the mean of its exponential would be all tail. So for that mean alone,
-# F is cut where the rate is this many times the largest in the data; but not within so many SDs of its mean.
-_HIGHEST_RATE, _KEPT_SDS = 2.0, 1.0
+# a rate is cut at the greater of these multiples: of the largest in the data, and of the row's likeliest one.
+_HIGHEST_RATE, _OF_THE_MODE = 2.0, 4.0
 # A log mean is kept within this of zero, so that neither the mean nor its square leaves the floats.
 _FARTHEST = 200.0
 _GOLDEN = (np.sqrt(5) - 1) / 2
@@ -44,8 +44,9 @@ class _NegativeBinomial(ByQuadrature):
         return np.exp(self._log_means(fitted))
 
     def ceiling(self, fitted: Normals) -> np.ndarray:
-        sds = np.sqrt(fitted.means.var(axis=0) + fitted.variances.mean(axis=0))
-        return np.maximum(self.highest, fitted.means.mean(axis=0) + _KEPT_SDS * sds)
+        variances = fitted.means.var(axis=0) + fitted.variances.mean(axis=0)
+        modes = fitted.means.mean(axis=0) - self.scale * variances  # were the rate log-normal
+        return np.maximum(self.highest, modes + np.log(_OF_THE_MODE) / self.scale)
 
     def log_chances(self, y: np.ndarray, fitted: np.ndarray) -> np.ndarray:
         r = self.dispersions
