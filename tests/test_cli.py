@@ -56,17 +56,20 @@ def test_json_is_all_that_goes_to_standard_output(model):
 
 def test_outliers_and_repeats_go_by_the_files_own_row_numbers(table, folder):
     spoilt = pd.concat([table, table[:3]], ignore_index=True)
-    spoilt.loc[4, "response"], spoilt.loc[7, "response"] = np.nan, -9999
+    spoilt.loc[4, "response"], spoilt.loc[7, "response"] = np.nan, -9876
     (folder / "spoilt.csv").write_text("A title\n" + spoilt.to_csv(index=False))  # so row i is on line i + 3
     words = "fit", "spoilt.csv", "--target", "response", "--n-iter", 400, "--json"
     result = run(*words, "--out", "fit.agp", "--report", "fit.html")
     found = json.loads(result.stdout)
-    assert found["noise"]["outliers"] == [{"row": 10, "value": -9999, "probability": 1}]
+    assert found["noise"]["outliers"] == [{"row": 10, "value": -9876, "probability": 1}]
     assert (found["repeated_rows"], found["selected"]) == ([83, 84, 85], ["dose", "age", "heat"])
-    assert "row 10 of the file holds -9999" in result.stderr
-    for text in [" ".join(str(agp.load("fit.agp").summary()).split()), (folder / "fit.html").read_text()]:
-        assert "Row 10 of the file, where response is -9999, looks like an outlier" in text
-        assert "rows 83, 84 and 85 of the file" in text
+    assert "row 10 of the file holds -9876" in result.stderr
+    text = " ".join(str(agp.load("fit.agp").summary()).split())
+    assert "Row 10 of the file, where response is -9876, looks like an outlier" in text
+    assert "rows 83, 84 and 85 of the file" in text
+    page = (folder / "fit.html").read_text()
+    assert "1 row looks like an outlier" in page
+    assert "cannot explain: 3 rows" in page
     noise = json.loads(run(*words, "--noise-model", "normal").stdout)["noise"]
     assert (noise["model"], noise["outliers"]) == ("normal", [])
 
@@ -164,7 +167,7 @@ def test_a_table_as_people_keep_it_is_fitted_saved_predicted_and_reported(untidy
     assert (found["n_rows"], found["selected"]) == (len(y) - 3, ["dose", "site", "day"])
     assert found["covariates"][0]["coefficient"] == pytest.approx(0.1, abs=0.01)
     assert "Left out 3 rows with no value of 'y'" in result.stderr
-    assert "'id' of X is different in every row" in result.stderr
+    assert "column 'id' is different in every row" in result.stderr
 
     table.drop(columns=["id", "y"]).assign(site=["moon", *X["site"][1:]]).to_excel("new.xlsx", index=False)
     result = run("predict", "fit.agp", "new.xlsx")
@@ -225,10 +228,10 @@ def test_a_parquet_file_keeps_the_order_of_its_levels(table):
 
 @pytest.mark.parametrize("name", ["new.csv", "new.xlsx"])
 @pytest.mark.parametrize("row", [0, 1, 2])
-def test_predict_says_when_an_empty_row_shifts_its_output(X, name, row):
+def test_predict_leaves_an_empty_row_in_the_place_of_each(model, X, name, row):
     new = X[:3].copy()
     new.iloc[row] = np.nan
     (new.to_csv if name == "new.csv" else new.to_excel)(name, index=False)
-    result = run("predict", "model.agp", name)
-    assert len(result.stdout.splitlines()) == 3
-    assert (f"1 empty row, from line {row + 2}," in result.stderr) == (row < 2)
+    found = pd.read_csv(io.StringIO(run("predict", "model.agp", name).stdout))["prediction"]
+    expected = np.where(np.arange(3) == row, np.nan, model.predict(X[:3]))
+    np.testing.assert_allclose(found.reindex(range(3)), expected)

@@ -62,7 +62,6 @@ def test_one_command_gives_what_python_gives_for_the_logged_complete_rows(study,
     expected = model.fit(X.drop(columns="PCB_effect"), X["PCB_effect"]).summary(level=0.8).groups
     assert (found["target"], found["n_rows"], found["selected"]) == ("PCB_effect", 75, ["PCB1"])
     assert found["credible_sets"] == [{"members": ["PCB1", "PCB3"], "probability": 1.0, "purity": 1.0}]
-    assert found["copies"] == [{"variables": ["PCB1", "PCB3"], "probability": 1.0}]
     assert {name: sorted(group.pop("members")) for name, group in found["groups"].items()} == {
         name: sorted(members) for name, members in groups.items()
     }

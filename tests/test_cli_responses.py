@@ -52,15 +52,11 @@ def test_the_command_fits_and_predicts_as_the_library_does(write, clinic, fitted
 
 
 @short_chains
-def test_rows_with_no_class_are_left_out_and_numbers_stay_continuous_with_a_warning(write, clinic):
+def test_rows_with_no_class_are_left_out(write, clinic):
     ill = clinic[1]["ill"]
     write(ill=ill.mask(np.arange(160) < 3))
     result = run("fit", "clinic.csv", "--target", "ill", "--n-iter", 3, "--json")
     assert [json.loads(result.stdout)[key] for key in ["n_rows", "classes"]] == [157, ["no", "yes"]]
-    write(ill=1 * (ill == "yes"))
-    result = run("fit", "clinic.csv", "--target", "ill", "--n-iter", 3, "--json")
-    assert json.loads(result.stdout)["family"] == "continuous"
-    assert "--family binary" in result.stderr
 
 
 @short_chains
@@ -81,9 +77,9 @@ def test_limits_in_the_response_are_censored_and_predict_repeats_the_missing_cod
     ("changed", "words", "message"),
     [
         ({}, "--target years --family survival", "--family survival and --event go together"),
-        ({}, "--target years --exposure months", "needs --family count"),
+        ({}, "--target years --exposure months --family continuous", "needs --family count"),
         ({}, "--target ill --weight months", "a binary response has none"),
-        ({}, "--target ill --noise-model normal", "noise_model does not apply"),
+        ({}, "--target ill --noise-model normal", "--noise-model describes a row's noise"),
         ({}, "--target site --family binary", "two classes, and 'site' has"),
         ({}, "--target years --family count", "line 2, column 'years'"),
         ({}, "--target years --event years", "is the target, so it cannot be the event"),

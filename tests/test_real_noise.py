@@ -61,12 +61,11 @@ def test_a_repeated_row_is_left_out_together_with_its_copy(rng):
 def test_one_wild_response_is_named_and_changes_next_to_nothing(rng, solver, value):
     X, f, y = problem(rng, 100)
     y[7] = value
-    model = fit(X, y)
+    model = fit(X, y, keep="y")
     assert (model.get_support(True).tolist(), outliers(model)) == ([0, 1], [7])
     assert np.sqrt(np.mean((model.predict(X) - f) ** 2)) < 0.25
     assert np.sqrt(model.posterior_.noise_variance.mean()) == pytest.approx(0.5, abs=0.12)
     assert f"Row 7 (counting from 0), where y is {value:g}, looks like an outlier" in words(model)
-    assert ("may stand for a missing value" in words(model)) == (value < 0)
 
 
 @pytest.mark.filterwarnings("ignore:Leave-one-out is unreliable")

@@ -1,38 +1,99 @@
 import numpy as np
+import pandas as pd
 import pytest
 
-from agp.data.identifiers import repeated_identifiers
-from agp.data.schema import Schema
-from agp.data.standardise import standardise
+from tests.data.screened import read, roles
 
-SUBJECTS = np.arange(120) // 4
-
-
-def is_suggested(column, y, name="x"):
-    return repeated_identifiers(standardise(column[:, None], y), Schema([name])) == [0]
+N = 120
+ROWS = np.arange(N)
+GAPPY = np.cumsum(np.tile([1, 1, 2, 1, 3], N // 5))
+SHUFFLED = np.random.default_rng(1).permutation(N)
 
 
-@pytest.mark.parametrize("name", ["id", "Subject", "patient_id", "patientID", "animal no", "school.id"])
-def test_a_telling_name_is_enough_if_the_values_repeat(rng, name):
-    assert is_suggested(SUBJECTS, rng.normal(size=120), name)
-    assert not is_suggested(np.arange(120), rng.normal(size=120), name)
+@pytest.fixture
+def table(rng):
+    return lambda name, column: (
+        pd.DataFrame({"a": rng.normal(size=len(column)), name: column}),
+        rng.normal(size=len(column)),
+    )
 
 
-@pytest.mark.parametrize("name", ["x", "acid", "lipid", "COVID", "patient_age"])
-def test_another_name_needs_a_response_that_differs_between_the_levels(rng, name):
-    noise = rng.normal(size=120)
-    assert is_suggested(1000 + 7 * SUBJECTS, 2 * rng.normal(size=30)[SUBJECTS] + noise, name)
-    assert not is_suggested(SUBJECTS, noise, name)
+@pytest.mark.parametrize(
+    ("name", "column"),
+    [
+        ("X", ROWS + 1),
+        ("k", ROWS[::-1]),
+        ("entry", ROWS + 1001.0),
+        ("entry", GAPPY),
+        ("entry", np.roll(GAPPY, 40)),
+        ("entry", np.where(ROWS == 0, np.nan, ROWS)),
+        ("case", GAPPY[SHUFFLED]),
+        ("SEQN", 9000 + 731 * SHUFFLED),
+        ("sampleID", np.r_[ROWS[:-2], 3, 4]),
+        ("rownames", ROWS / 4 + 1962),
+        ("Unnamed: 0", ROWS % 60),
+        ("label", [f"r{row}" for row in ROWS]),
+        ("id", [*map(str, ROWS[:-1]), "15A"]),
+    ],
+)
+def test_a_column_that_numbers_the_rows_is_left_out_unless_it_is_kept(table, name, column):
+    X, y = table(name, column)
+    training, schema = read(X, y)
+    assert (schema.identifiers, training.candidates.tolist()) == ([1], [True, False])
+    assert read(X, y, keep=[name])[0].candidates.all()
 
 
-def test_a_subjects_age_comes_after_the_subject_and_is_not_suggested_once_that_is_named(rng):
-    X = np.column_stack([rng.permutation(30)[SUBJECTS] // 1.5, SUBJECTS])
-    y = rng.normal(size=30)[SUBJECTS]
-    schema, is_subject = Schema(["age", "who"]), np.array([False, True])
-    assert repeated_identifiers(standardise(X, y), schema) == [1, 0]
-    assert repeated_identifiers(standardise(X, y, grouping=is_subject), schema) == []
+@pytest.mark.parametrize(
+    ("name", "column"),
+    [
+        ("rank_of_b", SHUFFLED),
+        ("b", SHUFFLED),
+        ("b", 5 * ROWS),
+        ("b", ROWS + 0.5),
+        ("b", np.sort(np.random.default_rng(0).choice(10**6, N, replace=False))),
+        ("price index", 100 + 17 * SHUFFLED),
+        ("year", 1900 + ROWS),
+        ("day of year", GAPPY),
+        ("b", pd.date_range("2020-01-01", periods=N)),
+    ],
+)
+def test_a_measurement_whose_values_all_differ_is_not(table, name, column):
+    assert roles(*table(name, column)) == ([], [])
 
 
-def test_a_measurement_with_an_effect_is_not_taken_for_one(rng):
-    assert not is_suggested(SUBJECTS, np.sin(SUBJECTS / 3) + rng.normal(0, 0.1, 120))
-    assert not is_suggested(SUBJECTS + 0.5, rng.normal(size=30)[SUBJECTS])
+@pytest.mark.parametrize(
+    ("name", "column"),
+    [
+        ("day", ROWS + 1),
+        ("Time (h)", ROWS),
+        ("dose_mg", ROWS[::-1]),
+        ("t", ROWS),
+        ("Gr\xf6\xdfe", np.arange(58, 73)),
+    ],
+)
+def test_one_that_may_be_a_time_or_a_dose_is_refused_until_the_user_decides(table, name, column):
+    X, y = table(name, column)
+    with pytest.raises(ValueError, match=r"numbers the rows.*keep=\[.*drop it"):
+        read(X, y)
+    for parameters in {"keep": [name]}, {"covariates": [name]}, {"variable_groups": {"g": [name]}}:
+        assert roles(X, y, **parameters) == ([], [])
+    assert roles(X[[name]], y) == ([], []), "the one variable takes no other's place"
+
+
+def test_a_table_without_names_is_taken_as_it_stands(table):
+    for column in ROWS, ROWS // 4:
+        X, y = table("id", column)
+        assert roles(X.to_numpy(), y) == roles(X.set_axis([0, 1], axis=1), y) == ([], [])
+
+
+def test_rows_that_were_copied_with_their_numbers_are_no_subjects(table):
+    X, y = table("entry", ROWS)
+    twice = np.r_[ROWS, ROWS[:50]]
+    training, schema = read(X.iloc[twice], y[twice])
+    assert (schema.identifiers, len(training.y)) == ([1], N)
+
+
+def test_the_users_frame_is_not_changed(table):
+    X, y = table("id", ROWS + 0.0)
+    read(X, y)
+    assert X["id"].tolist() == ROWS.tolist()

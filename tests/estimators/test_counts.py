@@ -47,6 +47,20 @@ def test_a_row_far_outside_the_data_has_no_wild_mean(fitted, clinic):
 
 
 @short_chains
+def test_beyond_the_training_rates_neither_an_interval_nor_a_sure_mean_is_cut_short(rng):
+    X = rng.uniform(size=(300, 2))
+    y = rng.poisson(np.exp(1 + 3 * X[:, 0]))
+    model = counts(covariates=[0]).fit(X, y)
+    new, truth = [[1.8, 0.5]], np.exp(1 + 3 * 1.8)
+    assert truth > 5 * y.max()
+    assert model.predict(new) == pytest.approx(truth, rel=0.25)
+    assert model.sample_y(new, 200).mean() == pytest.approx(truth, rel=0.25)
+    for noise in True, False:
+        ((lower, upper),) = model.predict_interval(new, 0.99, noise)
+        assert 2 * y.max() < lower < truth < upper
+
+
+@short_chains
 def test_counts_in_the_millions_give_a_settled_and_unbiased_fit(rng):
     X = rng.uniform(size=(150, 3))
     mean = 1e6 * np.exp(X[:, 0])

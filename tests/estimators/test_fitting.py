@@ -129,11 +129,10 @@ def test_no_kernel_has_its_arguments_typed_in_python(X, y, method, monkeypatch):
     assert warm(method=method).fit(X, y).predict_interval(X).shape == (len(y), 2)
 
 
-def test_a_warm_start_says_when_levels_have_become_numbers(X, y):
+def test_a_warm_start_keeps_levels_that_now_come_as_numbers(X, y):
     coded = X.assign(a=np.arange(80) % 3)
     model = warm(n_iter=3, burn_in=1).fit(coded.astype({"a": "category"}), y)
-    with pytest.warns(UserWarning, match="'a' of X was categorical in the earlier fit"):
-        model.fit(coded, y)
+    assert "Categorical: a (3 levels)" in str(model.fit(coded, y).summary())
 
 
 def test_a_warm_start_drops_the_polynomial_terms_of_columns_that_have_become_levels(rng):

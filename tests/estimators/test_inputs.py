@@ -85,11 +85,6 @@ def test_polars_object_arrays_and_a_saved_model_give_the_same(untidy, untidy_mod
     assert str(loaded.summary()) == str(untidy_model.summary())
 
 
-def test_levels_that_differ_only_in_their_spelling_get_a_warning(X, y):
-    with pytest.warns(UserWarning, match="has both 'Oslo' and 'oslo.'"):
-        quick(n_iter=3).fit(X.assign(site=["Oslo", "Rome", "Rome", "oslo."] * 20), y)
-
-
 def test_a_date_is_the_same_day_however_it_is_stored(untidy, untidy_model):
     X = untidy[0][:5]
     ways = [
@@ -99,7 +94,7 @@ def test_a_date_is_the_same_day_however_it_is_stored(untidy, untidy_model):
     ]
     for day in [*ways, X["day"].astype("datetime64[ms]")]:
         np.testing.assert_allclose(untidy_model.predict(X.assign(day=day)), untidy_model.predict(X))
-    with pytest.raises(ValueError, match=r"'day' of X holds .* must hold dates"):
+    with pytest.raises(ValueError, match=r"'day' of X, row 0 .* must hold dates"):
         untidy_model.predict(X.assign(day=2020))
 
 
@@ -212,11 +207,8 @@ def test_the_papers_sampler_says_what_it_cannot_take(X, y):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda X, y: (X.sort_values("a"), y), "same index in different orders"),
-        (lambda X, y: (X, y, X["c"][::-1]), "X and sample_weight have the same index"),
-        (lambda X, y: (X, y[::-1]), "X and y have the same index"),
-        (lambda X, y: (X, y.mask(y.index == 5, -99_999)), "column 'response', row 5 .* holds -99999"),
-        (lambda X, y: (X.assign(c=[f"P{i % 79}" for i in range(80)]), y), "79 levels in 80 rows"),
+        (lambda X, y: (X, y.mask(y.index == 5, -54_321)), "column 'response', row 5 .* holds -54321"),
+        (lambda X, y: (X.assign(c=[f"P{i % 79}" for i in range(80)]), y), "'c' of X is an identifier"),
         (lambda X, y: (X.assign(b=12 * X["a"]), y), "covariates 'a' and 'b' are combinations"),
     ],
 )

@@ -29,19 +29,38 @@ def test_near_copies_share_a_set_and_exact_ones_are_merged(mixture_model):
 
 def test_a_shared_signal_is_selected_through_its_representative(mixture_model):
     names = mixture_model.feature_names_in_
-    assert names[mixture_model.get_support()].tolist() == ["lead"]
+    assert names[mixture_model.get_support(representatives=False)].tolist() == ["lead"]
     likeliest = mixture_model.credible_sets()["members"][1][0]
-    assert names[mixture_model.get_support(True, representatives=True)].tolist() == [likeliest, "lead"]
+    assert names[mixture_model.get_support(True)].tolist() == [likeliest, "lead"]
+    for summary in mixture_model.summary(), mixture_model.summary(level=0.5), mixture_model.summary(fdr=0.05):
+        assert set(summary.variables.query("selected")["variable"]) == {likeliest, "lead"}
+        assert f"{likeliest} stands for its set: {likeliest}, pcb" in str(summary)
+
+
+def test_a_member_of_a_set_has_the_effect_of_the_whole_set(mixture, mixture_model):
+    X = mixture[0]
+    slope = 1 + 2 * np.mean(X["sex"] == "m")
+    for name in mixture_model.credible_sets()["members"][1]:
+        own = -slope if name == "pcb5" else slope
+        low, high = X[name].quantile([0.25, 0.75])
+        assert mixture_model.joint_effect([name])["effect"][0] == pytest.approx(own * (high - low), rel=0.1)
+        assert mixture_model.joint_effect({name: (0, 1)})["effect"][0] == pytest.approx(own, rel=0.1)
+        curve = mixture_model.effect(name)
+        assert np.polyfit(curve[name], curve["effect"], 1)[0] == pytest.approx(own, rel=0.1)
+    held = dict.fromkeys(PCBS, (0, 0)) | {"pcb0": (0, 1)}
+    assert mixture_model.joint_effect(held)["effect"][0] < slope / 2
+    assert abs(mixture_model.joint_effect(["zinc"])["effect"][0]) < 0.05
 
 
 def test_a_pair_that_no_member_has_is_found_for_the_set(mixture_model):
     ((first, second, probability),) = mixture_model.summary().set_interactions.to_numpy()
-    assert (set(first), second, mixture_model.get_interactions()) == (PCBS, ("sex",), [])
+    assert (set(first), second, mixture_model.get_interactions(representatives=False)) == (PCBS, ("sex",), [])
+    assert mixture_model.get_interactions() == [(first[0], "sex")]
     assert probability > 0.99
     text = str(mixture_model.summary())
     assert "others) : sex" in text
-    assert "Variables: 1 selected singly, and 1 found by sets" in text
-    assert "Interactions: none selected singly, and 1 found by sets" in text
+    assert "Variables: 2 selected\n" in text
+    assert f"{first[0]} : sex stands for an interaction between sets" in text
 
 
 def test_a_copy_has_the_effect_of_the_column_that_stands_for_it(mixture_model):
@@ -181,9 +200,9 @@ def test_roles_that_make_no_sense_are_refused(X, y, arguments, message):
 
 
 @short_chains
-def test_a_name_that_only_matches_a_default_name_gets_a_warning(X, y):
+def test_a_name_that_only_matches_a_default_name_is_refused(X, y):
     X, model = X.set_axis([f"x{j}" for j in range(1, 7)], axis=1), AGPRegressor(covariates=["x1"], n_iter=5)
-    with pytest.warns(UserWarning, match="takes 'x1' as the default name of column 1, counting from 0"):
+    with pytest.raises(ValueError, match="'x1' in covariates could only be the default name of column 1"):
         make_pipeline(StandardScaler(), model).fit(X, y)
     make_pipeline(StandardScaler().set_output(transform="pandas"), model).fit(X, y)
 
@@ -212,19 +231,13 @@ def test_new_rows_need_no_identifier(untidy, untidy_model):
 def test_a_frames_limits_are_filled_as_a_files_are(X, y):
     typed = X["dose"].astype(object).mask(X["dose"] < 0.2, "<0.2").mask(X.index == 0, "ND")
     filled = X["dose"].mask((X["dose"] < 0.2) | (X.index == 0), 0.2 / np.sqrt(2))
-    with pytest.warns(UserWarning, match="'dose' of X has .* beyond a limit, such as 'ND'"):
+    with pytest.warns(UserWarning, match="'dose' of X, row 0 .* 'ND' (states no|is below a) limit"):
         model = AGPRegressor(n_iter=5).fit(X.assign(dose=typed), y)
-    with pytest.warns(UserWarning, match="has 1 cell beyond a limit"):
+    with pytest.warns(UserWarning, match="least value, 0.2, was taken|has 1 such cell"):
         first = model.predict(X.assign(dose=typed).head(1))
     assert first == pytest.approx(model.predict(X.assign(dose=filled).head(1)))
-    with pytest.warns(UserWarning, match="beyond a limit"):  # in a column that had none in the fit
+    with pytest.warns(UserWarning, match="below a limit"):  # in a column that had none in the fit
         assert model.predict(X.head(1).assign(age="<0.2")) == model.predict(
             X.head(1).assign(age=0.2 * 2**-0.5)
         )
     assert model.effect("dose")["dose"][0] == pytest.approx(0.2 / np.sqrt(2))
-
-
-@short_chains
-def test_a_frequent_code_in_an_array_gets_a_warning(X, y):
-    with pytest.warns(UserWarning, match="Column 0 of X holds -999, apart from its other values"):
-        AGPRegressor(n_iter=5).fit(X.assign(dose=X["dose"].mask(X.index < 30, -999)).to_numpy(), y)

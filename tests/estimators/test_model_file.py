@@ -2,6 +2,7 @@ import io
 import json
 import pickle
 import re
+import shutil
 import zipfile
 from pathlib import Path
 
@@ -71,7 +72,8 @@ def test_numpy_arguments_are_saved_so_that_they_repeat_the_fit(X, y, tmp_path, g
 
 
 @pytest.mark.parametrize(
-    "sample", ["v1", "v1-low-rank", "v1-rough", "v2", "v3", "v4-binary", "v4-count", "v4-survival", "v5"]
+    "sample",
+    ["v1", "v1-low-rank", "v1-rough", "v2", "v3", "v4-binary", "v4-count", "v4-survival", "v5", "v6"],
 )
 def test_a_file_of_each_released_format_opens_whole(sample):
     model, expected = load(SAMPLES / f"{sample}.agp"), json.loads((SAMPLES / f"{sample}.json").read_text())
@@ -122,6 +124,19 @@ def test_a_warm_start_from_version_1_goes_on_with_normal_noise_and_says_so():
     assert not model.posterior_.rough_variance.any()
     assert model.get_support()[0]
     assert model.fit(X, y).posterior_.rough_variance.shape == (2, 40)
+
+
+def test_the_limits_that_version_5_assumed_for_a_frame_still_fill_new_rows(tmp_path):
+    older = shutil.copy(SAMPLES / "v5.agp", tmp_path / "old.agp")
+    rewrite(
+        older,
+        "model.json",
+        lambda header: header | {"columns": header["columns"] | {"limits": {3: [0.5, 2]}}},
+    )
+    rows = pd.DataFrame(json.loads((SAMPLES / "v5.json").read_text())["rows"])
+    with pytest.warns(UserWarning, match="limit"):
+        found = load(older).predict(rows.assign(b=["ND", ">ULOQ", "1"]))
+    np.testing.assert_array_equal(found, load(older).predict(rows.assign(b=[0.5 * 2**-0.5, 2, 1])))
 
 
 def test_a_newer_file_asks_for_an_upgrade(saved):

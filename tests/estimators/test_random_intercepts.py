@@ -63,7 +63,7 @@ def test_a_thousand_levels_take_no_columns_of_a_basis_with_any_kind_of_response(
 @pytest.mark.parametrize(
     ("subjects", "parameters", "message"),
     [
-        (["a", "a", None, "b"], {}, "'who' of X is missing in row 2"),
+        (["a", "a", None, "b"], {}, "'who' of X, row 2 .* is no level"),
         (["a", "b", "c", "d"], {}, "different in every row"),
         (["a"] * 4, {}, "the same in every row"),
         (["a", "b"] * 2, {"covariates": ["who"]}, "both covariates and random_intercepts"),
@@ -75,7 +75,11 @@ def test_a_column_that_cannot_have_intercepts_is_named(subjects, parameters, mes
         mixed(["who"], **parameters).fit(pd.DataFrame({"x": range(4), "who": subjects}), [0.1, 0.5, 0.2, 0.9])
 
 
-def test_a_repeated_identifier_that_was_not_named_is_suggested(clinic):
+def test_a_repeated_identifier_that_was_not_named_gives_the_fit_of_one_that_was(clinic):
     X, rows = clinic
-    with pytest.warns(UserWarning, match=r"random_intercepts=\['who'\]"):
-        mixed(None, n_iter=3).fit(X.assign(who=rows["patient"]), rows["score"])
+    X = X.assign(who=rows["patient"])
+    with pytest.warns(UserWarning, match=r"'who' of X identifies subjects .* keep=\['who'\]"):
+        found = mixed(None, n_iter=30).fit(X, rows["score"])
+    np.testing.assert_array_equal(
+        found.predict(X), mixed(["who"], n_iter=30).fit(X, rows["score"]).predict(X)
+    )

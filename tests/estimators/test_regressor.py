@@ -202,9 +202,9 @@ def spoilt(frame, row, column, value):
     ("change", "message"),
     [
         (lambda X, y: (spoilt(X, 3, "heat", -np.inf).to_numpy(), y), "infinity in column 2, row 3"),
-        (lambda X, y: (spoilt(X, 5, "b", "2 mg"), y), "Column 'b' of X holds '2 mg' in row 5"),
-        (lambda X, y: (spoilt(X, 5, "b", "12,5 mg").to_numpy(), y), "Column 4 of X holds '12,5 mg' in row 5"),
-        (lambda X, y: (X.assign(b=["1,5", "2"] * 40), y), "'1,5' in row 0 .* a number stored as text"),
+        (lambda X, y: (spoilt(X, 5, "b", "2 mg"), y), "Column 'b' of X, row 5 .* '2 mg' is not a number"),
+        (lambda X, y: (spoilt(X, 5, "b", "12,5 mg").to_numpy(), y), "Column 4 of X, row 5 .* '12,5 mg'"),
+        (lambda X, y: (X.assign(b=[f"1,{i:03}" for i in range(80)]), y), "row 0 .* could be 1.0 or 1000"),
         (lambda X, y: (X, y, "age"), r"sample_weight must hold the values, as frame\['age'\]"),
         (lambda X, y: (X, "age"), "y must hold the values"),
         (lambda X, y: (X.to_dict("list"), y), "X is a dict"),
@@ -212,9 +212,9 @@ def spoilt(frame, row, column, value):
         (lambda X, y: (X, y, -np.ones(80)), "sample_weight contains -1 in row 0"),
         (lambda X, y: (X, y, np.arange(80) == 3), "sample_weight is zero in all but 1"),
         (lambda X, y: (X, y, np.ones(3)), "X has 80 rows, but sample_weight has 3"),
-        (lambda X, y: (X, ["low", "high"] * 40), "y holds 'low' in row 0"),
+        (lambda X, y: (X, ["low", "high"] * 40), "y, row 0 .* 'low' is not a number"),
         (lambda X, y: (X, y.mask(y.index == 9)), "y contains NaN in row 9"),
-        (lambda X, y: (X, pd.Series(["low", "high"] * 40)), "y holds 'low' in row 0"),
+        (lambda X, y: (X, pd.Series(["low", "high"] * 40)), "y, row 0 .* 'low' is not a number"),
         (lambda X, y: (X, 0 * y + 2), "response is 2 in every row"),
         (lambda X, y: (X, y[:-1]), "X has 80 rows, but y has 79"),
         (lambda X, y: (X, np.column_stack([y, y])), "y should be a 1d array"),
@@ -234,8 +234,8 @@ def test_a_lone_row_is_told_its_shape_and_its_levels_are_not_blamed(untidy, unti
 
 
 def test_a_value_that_dwarfs_its_column_gets_a_warning_but_a_rare_indicator_does_not(X, y):
-    with pytest.warns(UserWarning, match="column 'heat', row 4 .* holds -999"):
-        quick(n_iter=3).fit(spoilt(X, 4, "heat", -999), y)
+    with pytest.warns(UserWarning, match="column 'heat', row 4 .* holds -950"):
+        quick(n_iter=3).fit(spoilt(X, 4, "heat", -950), y)
     quick(n_iter=3).fit(X.assign(rare=X.index == 4, constant=1), y)
 
 
@@ -243,7 +243,7 @@ def test_a_value_that_dwarfs_its_column_gets_a_warning_but_a_rare_indicator_does
 def test_new_rows_are_checked_too(model, X, method):
     with pytest.raises(ValueError, match="infinity in column 'age', row 7"):
         getattr(model, method)(spoilt(X, 7, "age", np.inf))
-    with pytest.raises(ValueError, match="Column 'age' of X holds 'old' in row 7"):
+    with pytest.raises(ValueError, match=r"Column 'age' of X, row 7 .* 'old' is not a number"):
         getattr(model, method)(spoilt(X, 7, "age", "old"))
     with pytest.raises(ValueError, match="missing:\\n- heat"):
         getattr(model, method)(X.drop(columns="heat"))

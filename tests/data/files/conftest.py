@@ -1,6 +1,6 @@
 import pytest
 
-from agp.data.files.read import read_table
+from tests.data.files.tables import read_table
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from agp.data.files import sizes
-from agp.data.files.read import read_table
+from tests.data.files.tables import read_table
 
 CLEAN = pd.DataFrame(
     {"größe": [1.234, np.nan, -4000], "site": ["a", "b c", None], "ok": [True, False, True]}

@@ -45,6 +45,22 @@ def test_an_unclosed_quote_is_refused_with_its_line(last):
         split(f'a,b\n1,"x\n2,y\n{last}\n')
 
 
-def test_rows_joined_by_ditto_marks_are_reported():
-    with pytest.warns(UserWarning, match="lines 3 to 4 were read as one row"):
-        split('a,b\n1,x\n2,"\n3,"\n')
+@pytest.mark.parametrize(
+    "rows",
+    [
+        '2,"\n3,"',
+        '2,"\n3,y\n\n4,y\n5,"',
+        '",2\ny,3\n",4',
+        '2,"about\n3,y\n4,six"',
+        'x,"\ny,z\nw,"',
+    ],
+)
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
+def test_quotes_that_would_swallow_rows_are_refused_with_their_line(rows, delimiter):
+    with pytest.raises(ValueError, match=r"line 3: a quote opens here.*ditto"):
+        split(f"a,b\n1,0\n{rows}\n7,8\n".replace(",", delimiter))
+
+
+@pytest.mark.parametrize("note", ["wet,\nthen dry, and cold", "\nwet\n", "seen by\nA, B, C"])
+def test_a_note_of_several_lines_is_one_cell(note):
+    assert split(f'a,b\n1,"{note}"\n2,x\n').rows[1:] == [["1", note.strip()], ["2", "x"]]

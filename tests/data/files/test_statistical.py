@@ -8,7 +8,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from agp.data.files.read import read_table
+from tests.data.files.tables import read_table
 
 FRAME = pd.DataFrame(
     {
@@ -71,12 +71,23 @@ def test_a_column_whose_values_all_have_labels_has_those_as_levels(survey):
     table = read_table(survey)
     found = table.detect("smokes")
     assert (found.categories.tolist(), found.codes.tolist()) == (["never", "daily", "Refused"], [1, 0, 2, -1])
-    assert table.levels("smokes", known={"1", "2"})[:2].tolist() == ["2", "1"]
+    assert table.levels("smokes", known={"1", "2"})[:2].tolist() == [2, 1]
 
 
-def test_a_column_with_only_some_labels_is_numeric_with_a_warning(survey):
-    with pytest.warns(UserWarning, match="'age' was read as numbers, though it labels 99 as 'Refused'"):
-        np.testing.assert_array_equal(read_table(survey).detect("age"), [40, 99, 61, np.nan])
+def test_a_number_that_is_labelled_as_no_answer_is_refused_as_a_code(survey):
+    table = read_table(survey)
+    np.testing.assert_array_equal(table.detect("age"), [40, 99, 61, np.nan])
+    with pytest.raises(ValueError, match=r"'age' .* labels 99 as 'Refused'.* --missing 99.* --keep age"):
+        table.refuse_labelled_codes("age")
+    read_table(survey, missing=["99"]).refuse_labelled_codes("age")
+
+
+def test_a_scale_whose_ends_have_labels_holds_numbers(path):
+    labels = {"x": {1: "not at all", 5: "very"}}
+    pyreadstat.write_sav(pd.DataFrame({"x": [1, 2, 5]}), path, variable_value_labels=labels)
+    table = read_table(path)
+    table.refuse_labelled_codes("x")
+    assert table.detect("x").tolist() == [1, 2, 5]
 
 
 @pytest.mark.parametrize("missing", [["refused"], ["9", "99.0"]])

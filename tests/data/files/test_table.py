@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from agp.data.files.read import read_table
+from agp.cli.response import Options, Roles, read_given
+from tests.data.files.tables import read_table
 
 
 def values(table):
@@ -132,6 +133,11 @@ def test_a_comma_that_nothing_explains_is_refused(read):
         values(read("a;b\n1;2\n3;1,234"))
 
 
+def test_so_is_a_point_that_would_set_some_cells_a_thousand_times_apart(read):
+    with pytest.raises(ValueError, match=r"line 3, column 'b': '1.234' could be 1\.234 or 1234"):
+        values(read("a;b\n1;987\n3;1.234"))
+
+
 @pytest.mark.parametrize("text", ["a;b\n0,5;1,234", "a;b\n0.5;1.234", "a,b\n5,1.234"])
 def test_three_decimals_follow_the_rest_of_the_file(read, text):
     assert read(text).numbers("b")[0] == 1.234
@@ -155,14 +161,9 @@ def test_totals_and_notes_below_the_data_are_left_out(read, footer):
         )
 
 
-def test_a_row_that_is_only_called_total_is_kept_and_reported(read):
-    with pytest.warns(UserWarning, match="line 4: the row labelled 'Total' was read as data"):
-        assert read("id,a\n1,2\n2,3\nTotal,7").lines == [2, 3, 4]
-
-
-def test_two_digit_years_are_read_with_a_warning(read):
-    with pytest.warns(UserWarning, match="Two-digit years, as in '1.2.24', were read as 1999 to 2024"):
-        read("day;y\n1.2.24;1\n13.3.99;2").detect("day")
+def test_a_last_row_that_is_called_total_and_is_none_is_refused(read):
+    with pytest.raises(ValueError, match=r"line 4: the table ends in a row labelled 'Total'.*Delete it"):
+        read("id,a\n1,2\n2,3\nTotal,7")
 
 
 def test_times_of_day_and_durations_count_in_days(read):
@@ -176,7 +177,7 @@ def test_times_of_day_and_durations_count_in_days(read):
 
 def test_a_no_break_space_makes_no_new_level(column):
     table = column("New York|New\xa0York|Oslo")
-    assert table.levels("x").tolist() == ["New York", "New York", "Oslo"]
+    assert table.detect("x").tolist() == ["New York", "New York", "Oslo"]
     assert table.levels("x", known={"New\xa0York"})[1] == "New\xa0York"
 
 
@@ -194,9 +195,9 @@ def test_the_header_is_the_row_that_has_the_names_asked_for(tmp_path):
         assert read_table(tmp_path / "data.csv", expected=["Y"]).columns == ["a", "b", "y"]
 
 
-def test_gaps_in_a_single_column_are_reported(read):
-    with pytest.warns(UserWarning, match="may be missing values"):
-        assert values(read("a\n1\n\n2\n")) == {"a": [1, 2]}
+def test_gaps_in_a_single_column_are_known_as_empty_rows(read):
+    table = read("a\n1\n\n2\n")
+    assert (values(table), table.empty) == ({"a": [1, 2]}, [3])
 
 
 def test_a_name_is_found_despite_case_spaces_and_normal_form(read):
@@ -237,17 +238,23 @@ def test_a_predictor_is_filled_beyond_its_limits(column, said, cells, expected, 
 
 
 def test_a_response_is_censored_at_its_limits(column, said):
-    values, censoring = column("<0.5|2|ND|>9|NA|0.4").censored("x")
+    roles, options = Roles("x", None, None, None), Options(None, False, False, False, [])
+    _, values, _, _, censoring, _ = read_given(
+        column("<0.5|2|ND|>9|NA|0.4"), roles, options, np.ones(6, bool)
+    )
     np.testing.assert_array_equal(values, [0.5, 2, 0.4, 9, np.nan, 0.4])
     assert censoring.tolist() == [-1, 0, -1, 1, 0, 0]
-    assert "'<0.5' is below a limit, and was censored at 0.5. The column has 2 such cells" in said()
+    assert (
+        "'<0.5' is below a limit, and was censored at the limit, which is 0.5. The column has 2 such cells"
+        in said()
+    )
 
 
 def test_new_rows_take_an_unstated_limit_from_the_fitted_file(column, said):
     fitted = column("<LOD|0.2|0.9")
     filled = fitted.detect("x")[0]
     new = column("<LOD|0.7")
-    new.assumed.update(json.loads(json.dumps(fitted.assumed)))
+    new.reading.conventions.update(json.loads(json.dumps(fitted.reading.conventions)))
     assert new.numbers("x").tolist() == [filled, 0.7]
     with pytest.raises(ValueError, match="'<LOD' states no limit, and the column has no number"):
         column("<LOD|NA").numbers("x")
@@ -294,11 +301,6 @@ def test_a_code_is_no_limit_and_does_not_set_one(column, said):
     found = column("ND|-9|9|<9|12", missing=["-9", "9"]).detect("x")
     np.testing.assert_allclose(found, [9 / 2**0.5, np.nan, np.nan, 9 / 2**0.5, 12])
     assert np.isnan(column("ND|3", missing=["ND"]).detect("x")[0])
-
-
-def test_a_likely_code_is_kept_with_a_warning(column):
-    with pytest.warns(UserWarning, match="'x' has -999 in 6 rows, .* from -2 to 5.*give --missing -999"):
-        assert column("-999|" * 6 + "1|-2|3|4|5").detect("x")[0] == -999
 
 
 def test_a_wide_file_gets_few_warnings_of_one_kind(read, recwarn):

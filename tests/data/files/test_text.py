@@ -27,39 +27,35 @@ def test_every_line_end_becomes_a_line_feed(path, end):
     assert read_text(path) == TEXT
 
 
-def test_windows_1252_is_assumed_with_a_warning(path):
-    path.write_bytes(TEXT.encode("cp1252"))
-    with pytest.warns(UserWarning, match="Windows-1252"):
-        assert read_text(path) == TEXT
-
-
-@pytest.mark.parametrize(
-    ("text", "encoding"),
-    [
-        ("Температура,Давление,Город\n1,2,Москва\n3,4,Новосибирск\n", "cp1251"),
-        ("気温,湿度,天気のようす\n1,2,晴れのち曇り\n3,4,雨がふりました\n", "cp932"),
-    ],
-)
-def test_other_alphabets_are_detected(path, text, encoding):
-    path.write_bytes(text.encode(encoding))
-    with pytest.warns(UserWarning, match="is not UTF-8"):
+@pytest.mark.parametrize("word", ["µg", "µg/m³", "°C", "±", "½", "ÄÖÜ", "Zürich", "€", "œuvre", "\u2013"])
+@pytest.mark.parametrize("rows", [1, 30_000])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_one_accent_or_unit_reads_right_wherever_it_is(path, said, word, rows, encoding):
+    numbers = "0.125,3\n" * rows
+    for text in [f"{word},y\n{numbers}", f"a,y\n{numbers}{word},1\n"]:
+        path.write_bytes(text.encode(encoding))
         assert read_text(path) == text
+    assert ("read as Windows-1252" in said()) == (encoding == "cp1252")
 
 
-def test_a_name_that_the_user_typed_or_a_given_encoding_settles_the_code_page(path):
-    path.write_bytes("čas,řada\n1,2\n".encode("cp1250"))
-    assert read_text(path, encoding="cp1250").startswith("čas")
-    with pytest.warns(UserWarning, match="Windows-1250"):
-        assert read_text(path, expected=["Řada"]).startswith("čas")
+@pytest.mark.parametrize("text", ["a,b\n1,2\n", "a,b\n1,2\n\x1a"])
+def test_plain_text_gets_no_warning(path, text):
+    path.write_bytes(text.encode())
+    assert read_text(path) == "a,b\n1,2\n"
+
+
+@pytest.mark.parametrize(("text", "encoding"), [("čas", "cp1250"), ("Давление", "cp1251"), ("気温", "cp932")])
+def test_any_other_encoding_is_read_when_it_is_given(path, text, encoding):
+    path.write_bytes(text.encode(encoding))
+    assert read_text(path, encoding=encoding) == text
+
+
+def test_a_wrong_or_unknown_encoding_is_refused(path):
+    path.write_bytes(b"a\n\xe9\n")
+    with pytest.raises(ValueError, match=r"line 2: the text is not valid utf-8"):
+        read_text(path, encoding="utf-8")
     with pytest.raises(ValueError, match="no encoding 'klingon'"):
         read_text(path, encoding="klingon")
-
-
-@pytest.mark.parametrize("start", ["\ufeffa", "größe"])
-def test_damaged_utf_8_is_refused_with_its_line(path, start):
-    path.write_bytes(start.encode() + b"\n\xe9\n")
-    with pytest.raises(ValueError, match=r"line 2.*Save the file as UTF-8"):
-        read_text(path)
 
 
 def test_a_binary_file_is_refused(path):

@@ -4,7 +4,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from agp.data.files.read import read_table
+from tests.data.files.tables import read_table
 
 ROWS = [["site", "x", "y"], ["north", 1, 2], [None, 3, 4], ["south", 5, 6], [None, 7, 8]]
 
@@ -57,9 +57,6 @@ def test_a_name_merged_over_a_row_of_units_is_no_level(book, saved):
     [
         ("#DIV/0!", [], "'#DIV/0!' is a spreadsheet's error"),
         ("=1/0", [('"B3"><f>1/0</f><v />', '"B3" t="e"><f>1/0</f><v>#DIV/0!</v>')], "'#DIV/0!' is a spread"),
-        ("=C3", [], "the formula has no stored value"),
-        ("=C3", [("<v />", "")], "the formula has no stored value"),
-        ("=C3", [("<v />", "<v>0</v>")], "the formula has no stored value"),
     ],
 )
 def test_a_cell_that_failed_is_missing_and_is_named(book, saved, cell, changes, message):
@@ -68,6 +65,15 @@ def test_a_cell_that_failed_is_missing_and_is_named(book, saved, cell, changes, 
     assert table.numbers("y").tolist() == [2, 4, 6, 8]
     with pytest.warns(UserWarning, match=f"line 3, column 'x': {message}"):
         np.testing.assert_array_equal(table.detect("x"), [1, np.nan, 5, 7])
+
+
+@pytest.mark.parametrize("changes", [[], [("<v />", "")], [("<v />", "<v>0</v>")]])
+def test_a_formula_that_was_never_calculated_is_refused_where_it_is_used(book, saved, changes):
+    book.active["B3"] = "=C3"
+    table = saved(book, *changes)
+    assert table.numbers("y").tolist() == [2, 4, 6, 8]
+    with pytest.raises(ValueError, match=r"line 3, column 'x': the formula has no stored value.*--drop x"):
+        table.detect("x")
 
 
 @pytest.mark.parametrize(
@@ -145,9 +151,11 @@ def test_an_open_document_has_its_merged_cells_errors_and_formulas(tmp_path, sai
     ]
     table = read_table(open_document(tmp_path / "book", *rows))
     assert table.detect("site").tolist() == ["north", "north", "north", "south"]
-    np.testing.assert_array_equal(table.detect("x"), [1, np.nan, np.nan, 4])
+    with pytest.raises(ValueError, match="line 4, column 'x': the formula has no stored value"):
+        table.detect("x")
+    table = read_table(open_document(tmp_path / "book", *rows[:2], rows[3]))
+    np.testing.assert_array_equal(table.detect("x"), [1, np.nan, 4])
     assert "line 3, column 'x': '#DIV/0!'" in said()
-    assert "line 4, column 'x': the formula has no stored value" in said()
 
 
 def test_an_open_document_that_repeats_a_cell_past_the_limit_is_refused(tmp_path):
