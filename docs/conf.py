@@ -52,6 +52,7 @@ def put_readme_in_front(app: Sphinx, page: str, source: list[str]) -> None:
     if page == "index":
         readme = (Path(app.srcdir).parent / "README.md").read_text("utf-8")
         readme = re.sub(r"\]\((?!https?:|#)", "](../", readme).replace("](../docs/", "](")
+        readme = readme.replace("](../CHANGELOG.md", "](changelog.md")
         source[0] = f"{readme}\n{source[0]}"
 
 

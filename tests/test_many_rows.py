@@ -36,6 +36,7 @@ def test_selection_and_predictions_are_the_dense_solvers(request, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:Leave-one-out is unreliable.* for [12] row")
+@pytest.mark.slow
 def test_thousands_of_untidy_rows_are_fitted_with_no_square_matrix(rng, tmp_path):
     n = 10_000
     X = pd.DataFrame(rng.uniform(size=(n, 4)), columns=[*"abcz"]).assign(site=rng.choice([*"uvw"], n))

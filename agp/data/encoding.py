@@ -62,8 +62,9 @@ def learn(
     for j in others:
         column = frame.iloc[:, j].rename(schema.label(j))
         if j not in categorical:
+            needed = NUMBER if j in schema.logs else None
             kind, values, sides = read_column(
-                column.where(kept), reading, NUMBER if j in schema.logs else None
+                column.where(kept), reading, needed, is_adjusted=j in covariates
             )
             if kind != LEVELS:
                 X[:, j] = fill_limits(column, values, sides, reading)

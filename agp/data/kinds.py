@@ -41,7 +41,7 @@ _BOUND = re.compile(r"[<>\u2264\u2265].*|n\.?d\.?|bdl|b?lo[dq]|trace", re.IGNORE
 _MEASUREMENT = re.compile(r"[~($\u20ac\u00a3]?\s*[+-]?\d[\d.,' ]*\s*([^\d\s]\S{0,11})?")
 # Levels may be called 1, 2 and 3+, or 5 mg and 10 mg. More distinct values than this are measurements.
 _FEW_VALUES = 8
-# Numbers that were stored as text, and that repeat, are levels if there are no more than this.
+# Numbers that were stored as text, and that repeat, may be levels if there are no more than this.
 _FEW_CODES = 20
 # A column of only (1), (2), ... or 1-, 2-, ... holds levels, and not an accountant's negatives.
 _NUMBERED = re.compile(r"\(\d\d?\)|\d\d?-")
@@ -104,15 +104,16 @@ def _text(column: pd.Series, reading: Reading) -> tuple[np.ndarray, list[str]]:
     return rows[filled], [cells[at] for at in filled]
 
 
-def _are_labels(cells: Sequence[str]) -> bool:
-    """Whether text that could be read as numbers names levels: as <50 and >=50 do, or 007, or 1 and 2."""
+def _are_labels(cells: Sequence[str], is_adjusted: bool) -> bool:
+    """Whether text that could be read as numbers names levels: as <50 and >=50 do, or 007."""
     distinct = sorted(set(cells))
     if all(split_limit(cell) or _NUMBERED.fullmatch(cell) for cell in distinct):
         return True
     if not (found := readings(distinct)):
         return len(distinct) <= _FEW_CODES and all(map(_OPEN_ENDED.fullmatch, distinct))
     are_spelt_apart = len(set(found.popitem()[1])) < len(distinct)  # as 1.1 and 1.10 are
-    are_few = len(distinct) <= np.clip(len(cells) / 2, 2, _FEW_CODES)
+    # A curve can follow any codes, but a covariate's straight line through them would not adjust for them.
+    are_few = is_adjusted and len(distinct) <= min(len(cells) / 2, _FEW_CODES)
     return are_few or are_spelt_apart or any(map(DIGITS_ONLY.fullmatch, distinct))
 
 
@@ -137,12 +138,12 @@ def _remedies(column: pd.Series, reading: Reading) -> str:
     return f"{CORRECT}. {code}{levels} reads the column as levels, or you can {reading.dropping(column.name)}"
 
 
-def _by_text(column: pd.Series, reading: Reading, kind: str | None, remedy: str) -> Column:
+def _by_text(column: pd.Series, reading: Reading, kind: str | None, remedy: str, is_adjusted: bool) -> Column:
     rows, cells = _text(column, reading)
     whole = _exact(NUMBER, np.full(len(column), np.nan))
     if not cells:
         return whole
-    if kind is None and types.infer_dtype(column) in ("string", "bytes") and _are_labels(cells):
+    if kind is None and types.infer_dtype(column) in ("string", "bytes") and _are_labels(cells, is_adjusted):
         return _OF_LEVELS
 
     def tell(how: str, at: int) -> None:
@@ -167,20 +168,26 @@ def _by_text(column: pd.Series, reading: Reading, kind: str | None, remedy: str)
 
 
 def read_column(
-    column: pd.Series, reading: Reading, kind: str | None = None, remedy: str = CORRECT
+    column: pd.Series,
+    reading: Reading,
+    kind: str | None = None,
+    remedy: str = CORRECT,
+    is_adjusted: bool = False,
 ) -> Column:
     """A column as whatever it holds; or, if it must hold numbers or dates, as that ``kind``.
 
+    A covariate or a modifier ``is_adjusted`` for.
+
     >>> def kind_of(*cells):
     ...     return read_column(pd.Series(cells), Reading()).kind
-    >>> kind_of(1, 2, 1), kind_of("1", "2", "1"), kind_of("1,5", "2,5", "7"), kind_of("31.1.2024", None)
+    >>> kind_of(1, 2, 1), kind_of("01", "02"), kind_of("1,5", "2,5", "7"), kind_of("31.1.2024", None)
     ('numbers', 'levels', 'numbers', 'dates')
     """
     if is_levelled(column.dtype):
         if kind is None:
             return _OF_LEVELS
         column = column.astype(object)
-    found = _by_type(column) or _by_text(column, reading, kind, remedy)
+    found = _by_type(column) or _by_text(column, reading, kind, remedy, is_adjusted)
     if kind not in (None, found.kind):
         reading.refuse(column, ~np.isnan(found.values), f"is in a column that must hold {kind}.")
     return found

@@ -9,6 +9,7 @@ from agp.data.kinds import DATE, LEVELS, NUMBER, read_column
 from agp.data.reading import Reading
 from agp.data.schema import Schema
 from agp.data.times import as_dates
+from tests.data.screened import read
 
 TEXT = {
     "sizes": [f"{i}.5" for i in range(24)],
@@ -61,8 +62,8 @@ def test_text_means_the_same_in_a_frame_and_in_every_kind_of_file(tmp_path, writ
 @pytest.mark.parametrize(
     ("cells", "kind"),
     [
-        (["1", "2", "3"] * 4, LEVELS),
-        ([1, 2, 3] * 4, NUMBER),
+        (["1", "2", "3"] * 4, NUMBER),
+        (["1.1", "1.10", "2"], LEVELS),
         (["1.5", "2.25", "3", "3"], NUMBER),
         (list(map(str, range(40))) * 3, NUMBER),
         (["007", *map(str, range(40))], LEVELS),
@@ -70,8 +71,15 @@ def test_text_means_the_same_in_a_frame_and_in_every_kind_of_file(tmp_path, writ
         (["1960 Jan", "1960 Feb"], DATE),
     ],
 )
-def test_numbers_that_were_stored_as_text_are_levels_only_if_they_are_few_or_spelt_as_codes(cells, kind):
+def test_numbers_that_were_stored_as_text_are_levels_only_if_they_are_spelt_as_codes(cells, kind):
     assert read_column(pd.Series(cells, dtype=object), Reading()).kind == kind
+
+
+def test_or_if_there_are_a_few_of_them_in_a_covariate(rng):
+    X = pd.DataFrame(
+        {"site": ["1", "2", "3"] * 20, "age": list(map(str, range(30))) * 2, "arm": [1, 2, 3] * 20}
+    )
+    assert list(read(X.assign(x=0.5), rng.normal(size=60), covariates=list(X))[1].levels) == [0]
 
 
 @pytest.mark.parametrize("mark", ['"', "\u201d", "ditto"])

@@ -101,9 +101,8 @@ def sweep(start, *options):
     return start("agp", "sweep", "spec.toml", "--out", "out", *options)
 
 
-@pytest.mark.parametrize(
-    ("how", "status"), [("SIGKILL", -9), pytest.param("SIGINT", 130, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("how", "status"), [("SIGKILL", -9), ("SIGINT", 130)])
 def test_a_killed_sweep_resumes_and_repeats_no_finished_fit(tmp_path, expected, start, how, status):
     (tmp_path / "hold").touch()
     process, journal = sweep(start, "--jobs", 2), tmp_path / "out" / "fits.jsonl"
@@ -123,7 +122,8 @@ def test_a_killed_sweep_resumes_and_repeats_no_finished_fit(tmp_path, expected, 
     pd.testing.assert_frame_equal(table(tmp_path / "out"), expected, check_exact=True)
 
 
-@pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("jobs", [1, 2])
 def test_fits_that_raise_or_kill_their_process_are_recorded_and_retried(tmp_path, expected, start, jobs):
     seeds = expected["seed"].unique()
     faults = [tmp_path / f"raise {seeds[1]}", tmp_path / f"die {seeds[2]}"]

@@ -191,6 +191,7 @@ def accepted_with_no_rows(states, n_sweeps, rng, how):
     )
 
 
+@pytest.mark.slow
 def test_without_a_likelihood_the_moves_return_the_prior(rng):
     states = draw_prior(rng, 24_000, 2 * P)
     before = statistics(states)
@@ -295,7 +296,7 @@ def changes_over_sweeps(rng, count, n, p, newton_from, noise_model, solver, spoi
         pytest.param(11, 12, ONE_BY_ONE, "normal", "dense", id="normal-one-by-one", marks=pytest.mark.slow),
         pytest.param(11, P, AT_ONCE, "robust", "dense", id="robust-at-once", marks=pytest.mark.slow),
         pytest.param(19, P, ONE_BY_ONE, "robust", "dense", id="robust-one-by-one", marks=pytest.mark.slow),
-        pytest.param(19, P, ONE_BY_ONE, "robust", "low rank", id="robust-low-rank"),
+        pytest.param(19, P, ONE_BY_ONE, "robust", "low rank", id="robust-low-rank", marks=pytest.mark.slow),
     ],
 )
 def test_sweeps_keep_the_joint_distribution_of_states_and_data(rng, n, p, newton_from, noise_model, solver):

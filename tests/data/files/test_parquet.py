@@ -87,7 +87,7 @@ def test_measurements_that_are_stored_as_text_are_numbers_and_codes_are_not(stor
     assert stored(["<1", "2.5"]).detect("x").tolist() == [2**-0.5, 2.5]
     assert stored([f"{i}.5" for i in range(30)]).detect("x")[29] == 29.5
     assert stored([*map(str, range(30))] * 2).detect("x")[29] == 29
-    for codes in [[f"1.{i}" for i in range(30)], [f"{i:03}" for i in range(30)], [*map(str, range(20))] * 2]:
+    for codes in [[f"1.{i}" for i in range(30)], [f"{i:03}" for i in range(30)]]:
         assert stored(codes).detect("x").tolist() == codes
 
 
