@@ -114,7 +114,7 @@ def _are_labels(cells: Sequence[str], is_adjusted: bool) -> bool:
     are_spelt_apart = len(set(found.popitem()[1])) < len(distinct)  # as 1.1 and 1.10 are
     # A curve can follow any codes, but a covariate's straight line through them would not adjust for them.
     are_few = is_adjusted and len(distinct) <= min(len(cells) / 2, _FEW_CODES)
-    return are_few or are_spelt_apart or any(map(DIGITS_ONLY.fullmatch, distinct))
+    return len(distinct) == 1 or are_few or are_spelt_apart or any(map(DIGITS_ONLY.fullmatch, distinct))
 
 
 def _looks_numeric(cells: Sequence[str]) -> bool:
