@@ -38,6 +38,7 @@ def fit(tmp_path, monkeypatch, table):
         (lambda rng: rng.poisson(0.7, 80), "count"),
         (lambda rng: rng.poisson(6, 80), "count"),
         (lambda rng: rng.negative_binomial(1, 0.1, 80), "count"),
+        (lambda rng: np.r_[0, rng.integers(90, size=79)], "continuous"),
         (lambda rng: rng.integers(18, 90, 80), "continuous"),
         (lambda rng: rng.integers(-3, 4, 80), "continuous"),
         (lambda rng: rng.integers(1, 6, 80), "continuous"),
@@ -77,6 +78,10 @@ def test_a_code_is_refused_until_it_is_named_or_kept(fit, rng, name, words):
     assert f"give --missing 9999. If it is a real value, give --keep {name}." in fit(*words, **coded).stderr
     assert json.loads(fit("--missing", 9999, *words, **coded).stdout)["n_rows"] == (76 if name == "y" else 80)
     assert json.loads(fit("--keep", name, *words, **coded).stdout)["n_rows"] == 80
+
+
+def test_so_is_one_among_the_weights(fit):
+    assert "--missing 999" in fit("--weight", "w", w=np.r_[999, np.linspace(1, 2, 79)]).stderr
 
 
 def test_a_binary_response_is_known_once_its_code_is_named(fit):

@@ -40,9 +40,19 @@ def are_common(evidence: Evidence, points: Settings) -> np.ndarray:
 
 
 def inner(evidence: Evidence, j: int, quantiles: Sequence[float] | np.ndarray) -> np.ndarray:
-    """These quantiles, moved in from a column's most extreme rows. The quartiles always stay."""
-    edge = np.clip((evidence.fewest - 1.5) / max(len(_known(evidence, j)) - 1, 1), 0, QUARTILES[0])
-    return np.clip(quantiles, edge, 1 - edge)
+    """These quantiles, moved in from a column's most extreme rows, though never past the quartiles.
+
+    One that would be a row's own value goes halfway to the next row's, as in Weibull's rule for quantiles.
+    """
+    quantiles = np.asarray(quantiles, float)
+    if not evidence.is_shared:
+        return quantiles
+    last = max(len(_known(evidence, j)) - 1, 1)
+    edge = min(evidence.fewest - 1.5, QUARTILES[0] * last)
+    ranks = np.clip(quantiles * last, edge, last - edge)
+    if not _is_discrete(evidence, j):
+        ranks += np.isclose(ranks, ranks.round()) * np.where(quantiles < 0.5, -0.5, 0.5)
+    return np.clip(ranks / last, 0, 1)
 
 
 def shown_grid(evidence: Evidence, j: int) -> np.ndarray:

@@ -15,7 +15,7 @@ from agp._kernels.linalg.panels import aligned_zeros, padded
 from agp.analysis.probabilities import Population
 from agp.analysis.selection import tails
 from agp.data.checks import find_column, find_columns, known, warn
-from agp.data.copies import standardised_columns
+from agp.data.copies import direction_of_copy
 from agp.data.families import BINARY
 from agp.data.kinds import DATE, NUMBER, require
 from agp.data.levels import level_name
@@ -116,9 +116,7 @@ class Effects:
             original = int(training.originals[j])
             values = (settings[j] - training.x_mean[j]) / training.x_scale[j]
             if original != j:
-                values *= np.sign(
-                    np.nansum(standardised_columns(training, np.array([j, original])).prod(axis=1))
-                )
+                values *= direction_of_copy(training, j)
             columns.setdefault(original, values)
         return Moved(columns, self._draws.design.covariates.moved(settings))
 

@@ -9,7 +9,7 @@ from agp.analysis.effects import Settings
 from agp.analysis.evidence import Evidence
 from agp.analysis.selection import STRENGTH
 from agp.analysis.sets import VariableSet
-from agp.data.copies import NEAR_COPIES
+from agp.data.copies import NEAR_COPIES, direction_of_copy
 
 # The rows that are at a value of a numeric lead are this share of them all: those that lie closest to it.
 _CLOSEST = 0.1
@@ -107,8 +107,9 @@ def with_near_copies(evidence: Evidence, settings: Settings) -> Settings:
             named[member] for member in finding.columns if member in named and len(finding.columns) > 1
         ):
             others = np.array([other for other in _movers(evidence, finding) if other not in named], int)
-            (correlations,) = evidence.fit.draws.design.correlations.between(np.array([j]), others)
+            (correlations,) = evidence.fit.draws.design.correlations.between(originals[[j]], others)
+            sign = direction_of_copy(evidence.fit.training, j)
             for copy, correlation in zip(others.tolist(), correlations.tolist(), strict=True):
                 if abs(correlation) >= NEAR_COPIES and copy not in added:
-                    added[copy] = _following(evidence, j, settings[j], copy, correlation)
+                    added[copy] = _following(evidence, j, settings[j], copy, correlation * sign)
     return settings | added

@@ -59,10 +59,9 @@ def _read_rows(model: "Estimator", table: "Table", keep: list[str]) -> Any:
     fit = fit_of(model)
     schema = fit.schema
     columns = _match(schema, table)
-    named = {column for name in keep for column in table.match(name)}
     kept = [
         *find_kept(model.keep, schema, fit.target)[0],
-        *(j for j, own in enumerate(columns) if own in named),
+        *(j for j, own in enumerate(columns) if own in keep),
     ]
 
     def read(j: int, column: str | None) -> Any:
@@ -78,7 +77,7 @@ def _read_rows(model: "Estimator", table: "Table", keep: list[str]) -> Any:
     return rows_as_numbers(frame, fit, table.reading, kept)
 
 
-def _exposure(fit: "Fit", table: "Table") -> Any:
+def _exposure(fit: "Fit", table: "Table", keep: list[str]) -> Any:
     """Where the file has the fit's column of exposures, counts are predicted over those."""
     from agp.cli.response import read_exposure
 
@@ -91,7 +90,7 @@ def _exposure(fit: "Fit", table: "Table") -> Any:
     except ValueError:
         warnings.warn(f"{table.path} has no column {name!r}, so counts are for one unit of it.", stacklevel=1)
         return None
-    return read_exposure(table, column).to_numpy()
+    return read_exposure(table, column, keep).to_numpy()
 
 
 def _predictions(fit: "Fit", rows: Any, exposure: Any, level: float) -> dict[str, Any]:
@@ -142,11 +141,12 @@ def predict(
             file, encoding, sheet, fit.names, [*conventions.get("missing", []), *(missing or [])]
         )
         table.reading.conventions |= deepcopy(conventions)
-        X = _read_rows(model, table, keep or [])
+        kept = [column for name in keep or [] for column in table.match(name)]
+        X = _read_rows(model, table, kept)
         if fit.unsettled.predictions:
             warnings.warn("The model's fit had not settled, so another seed may change these.", stacklevel=1)
         with model._cores():
-            rows = pd.DataFrame(_predictions(fit, X, _exposure(fit, table), level), table.lines)
+            rows = pd.DataFrame(_predictions(fit, X, _exposure(fit, table, kept), level), table.lines)
         if name := fit.source.logged_response:
             rows = rows.apply("exp")
             say(f"The fit was of log {name}. These are in {name}'s own units, so each is a geometric mean.")

@@ -45,21 +45,25 @@ class Options(NamedTuple):
     keep: Collection[str]
 
 
-def _numbers(table: Table, name: str) -> tuple[pd.Series, np.ndarray]:
+def _numbers(table: Table, name: str, keep: Collection[str]) -> tuple[pd.Series, np.ndarray]:
     """A column as the file has it, and its numbers."""
     column = table.values(name)
     _, values, sides = read_column(column, table.reading, NUMBER)
+    if name not in keep:
+        refuse_codes(values, name, table.reading)
     return column, fill_limits(column, values, sides, table.reading)
 
 
-def read_exposure(table: Table, name: str, needed: np.ndarray | bool = True) -> pd.Series:
-    column, values = _numbers(table, name)
+def read_exposure(
+    table: Table, name: str, keep: Collection[str], needed: np.ndarray | bool = True
+) -> pd.Series:
+    column, values = _numbers(table, name, keep)
     table.reading.refuse(column, needed & ~(values > 0), "is no exposure. Give a number above zero.")
     return pd.Series(values, name=name)
 
 
-def _weights(table: Table, name: str, needed: np.ndarray) -> np.ndarray:
-    column, values = _numbers(table, name)
+def _weights(table: Table, name: str, keep: Collection[str], needed: np.ndarray) -> np.ndarray:
+    column, values = _numbers(table, name, keep)
     table.reading.refuse(column, needed & ~(values >= 0), "is no weight. Give a number of at least zero.")
     return values
 
@@ -170,8 +174,8 @@ def read_given(table: Table, roles: Roles, options: Options, wanted: np.ndarray)
         y = np.log(y.where(answered)).rename(f"log {target}")
     if event:
         y = pd.DataFrame({0: _events(table, event, options, answered), target: values})
-    weights = None if weight is None else _weights(table, weight, answered)
-    exposures = None if exposure is None else read_exposure(table, exposure, answered)
+    weights = None if weight is None else _weights(table, weight, options.keep, answered)
+    exposures = None if exposure is None else read_exposure(table, exposure, options.keep, answered)
     warn_of_limits(column, values, sides, table.reading, ("censored at the limit",) * 2)
     if unanswered := int(np.sum(wanted & ~answered)):
         message = f"Left out {plural(unanswered, 'row')} with no value of {target!r}."

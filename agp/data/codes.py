@@ -13,8 +13,8 @@ from agp.data.words import listed, plural
 # A code lies this many times as far from the middle of the other values as the farthest of those does. The
 # second number is enough if it is in so many rows that they did not all fall on that very number by chance.
 _FAR, _FAR_IF_REPEATED, _REPEATED = 4.0, 1.5, 3
-# These are also the ordinary ages or scores of a subject who has several rows, so repeats prove nothing.
-_ORDINARY = {77, 88, 97, 98}
+# These are also ordinary counts, ages or scores, as of a subject with several rows, so repeats prove nothing.
+_ORDINARY = {9, 77, 88, 97, 98}
 # In a column that is otherwise never negative, a code from this one down needs no other evidence.
 _SURE_NEGATIVE = -99
 # The gap before a code is more than this many of the other values' typical steps.
@@ -50,14 +50,16 @@ class Codes:
 
 
 def _usual_codes() -> np.ndarray:
-    """-1, -9, 99, -999, 999.9, 9998, 7777, 888 and so on."""
+    """9, -1, -9, 99, -999, 999.9, 9998, 7777, 888 and so on."""
     ends = [("9", "7"), ("9", "8"), ("9", "9"), ("7", "7"), ("8", "8")]
     wholes = [digit * count + last for digit, last in ends for count in range(1, 10)]
     sizes = list(map(float, wholes))
     sizes += [
         float(whole + tail) for whole in wholes for tail in [".9", ".99", ".999"] if len(whole + tail) < 9
     ]
-    return np.array(_in_either_precision([-1, -7, -8, -9, -9.9, -9.99, *sizes, *(-size for size in sizes)]))
+    return np.array(
+        _in_either_precision([9, -1, -7, -8, -9, -9.9, -9.99, *sizes, *(-size for size in sizes)])
+    )
 
 
 _USUAL = _usual_codes()
@@ -75,8 +77,10 @@ def may_hold_codes(X: np.ndarray) -> np.ndarray:
 
 def _is_apart(code: float, count: int, rest: np.ndarray, counts: np.ndarray, n_columns: int) -> bool:
     """``rest`` has the other distinct values, which end with the nearest, and ``counts`` their rows."""
-    if len(rest) < 2 or counts.sum() < _ENOUGH_ROWS:
+    if counts.sum() < _ENOUGH_ROWS or (code == 9 and count < _REPEATED):
         return False
+    if len(rest) == 1:
+        return code <= _SURE_NEGATIVE
     if 2 * sum(written(value).endswith("9") for value in rest[-20:]) > len(rest[-20:]):  # as prices do
         return False
     middle = np.median(rest)
@@ -119,7 +123,8 @@ def code_remedies(codes: Iterable[float], column: Any, reading: Reading, missing
     """``missing`` is what to do with a missing value in Python."""
     if reading.path:
         missing = "give " + " ".join(f"--missing {written(code)}" for code in codes)
-    return f"If so, {missing}. If it is a real value, give {reading.option('keep', column)}."
+    keep = reading.option("keep", column)
+    return f"If so, {missing}. If it is a real value, give {'' if reading.path else 'the estimator '}{keep}."
 
 
 def refuse_codes(

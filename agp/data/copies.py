@@ -18,6 +18,12 @@ def standardised_columns(training: Training, columns: np.ndarray | slice) -> np.
     return (training.X[:, columns] - training.x_mean[columns]) / training.x_scale[columns]
 
 
+def direction_of_copy(training: Training, j: int) -> float:
+    """1 if a column rises with the one that stands for it, which may be itself; and -1 if it falls."""
+    both = standardised_columns(training, np.array([j, training.originals[j]]))
+    return float(np.sign(np.nansum(both.prod(axis=1))))
+
+
 def _squashed(Z: np.ndarray) -> np.ndarray:
     """About each median, by the typical distance from it, and bounded; so that no wild row hides the rest."""
     Z = Z - np.nanmedian(Z, axis=0)

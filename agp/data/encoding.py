@@ -13,6 +13,8 @@ from agp.data.reading import Reading
 from agp.data.schema import Schema
 
 NO_LOGARITHM = "has no logarithm. A value below a limit of detection can be written as, say, <0.05."
+# What people type for "the same as above".
+_DITTOS = {'"', '""', "''", ",,", "\u201c", "\u201d", "\u2033", "\u3003", '-"-', "ditto", "Ditto"}
 
 
 def _plain_block(frame: pd.DataFrame, special: Collection[int]) -> tuple[np.ndarray, list[int]]:
@@ -73,6 +75,8 @@ def learn(
         levels, codes, merged = learn_levels(column[kept], j in covariates, j in as_spelt)
         X[:, j] = np.nan
         X[kept, j] = codes
+        is_ditto = np.isin(X[:, j], [at for at, level in enumerate(levels) if level in _DITTOS])
+        reading.refuse(column, is_ditto, "is a ditto mark. Write out the value that it stands for.")
         schema.levels[j] = levels
         schema.ordered.extend([j] * is_ordered(column))
         if merged:

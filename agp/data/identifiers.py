@@ -21,7 +21,7 @@ _YEARS = 1500, 2200
 _DENSE = 20
 # Numbers are in order if this share of their steps go the same way. Tables are often sorted within groups.
 _IN_ORDER = 0.9
-# A subject has at least this many rows on average. With fewer, and over so many levels, they name the rows.
+# A subject has at least this many rows on average. With fewer, and so many levels, they name the rows.
 _REPEATED, _MANY_LEVELS = 1.2, 10
 
 
@@ -31,23 +31,30 @@ class Identifiers(NamedTuple):
     in_doubt: list[int]  # those of the rows that may be a time, a dose or a measurement
 
 
-def _numbers_the_rows(values: np.ndarray, name: str, is_first: bool) -> bool:
-    """Of whole numbers that all differ, and whose name does not say so."""
+def _are_years(values: np.ndarray) -> bool:
+    return bool(_YEARS[0] <= np.nanmin(values) and np.nanmax(values) <= _YEARS[1])
+
+
+def _numbers_the_rows(values: np.ndarray, name: str, is_first: bool, is_alone: bool) -> bool:
+    """Of whole numbers that all differ. Unless no other column's do, they may be ranks or a design's."""
     steps = np.diff(values)
     is_a_run = len(values) >= _FEWEST_NUMBERS and bool(np.all(steps == 1) or np.all(steps == -1))
     if is_called(QUANTITY, name):
-        return is_a_run and not _YEARS[0] <= values.min() <= values.max() <= _YEARS[1]
+        return is_a_run and not _are_years(values)
     gaps = np.diff(np.sort(values))
-    is_dense = gaps.min() == 1 and len(values) > _DENSE * np.median(gaps)
-    is_in_order = max(np.mean(steps > 0), np.mean(steps < 0)) >= _IN_ORDER
-    is_placed = is_first or values.min() in (0, 1)
-    return is_a_run or bool(is_dense and (is_called(SERIAL, name) or (is_in_order and is_placed)))
+    if gaps.min() > 1 or len(values) <= _DENSE * np.median(gaps):
+        return is_a_run
+    if max(np.mean(steps > 0), np.mean(steps < 0)) >= _IN_ORDER:
+        return is_a_run or is_first or values.min() in (0, 1) or is_called(SERIAL, name)
+    return (is_first and is_alone) or is_called(SERIAL, name)
 
 
 def _is_in_doubt(values: np.ndarray, name: str) -> bool:
     """Of a column that numbers the rows."""
     may_be_a_grid = len(values) < _LONGEST_GRID and np.nanmin(values) not in (0, 1)
-    return is_called(QUANTITY, name) or (may_be_a_grid and not is_called(SERIAL, name))
+    return is_called(QUANTITY, name) or (
+        (may_be_a_grid or _are_years(values)) and not is_called(SERIAL, name)
+    )
 
 
 def _whole_columns(X: np.ndarray) -> np.ndarray:
@@ -89,27 +96,34 @@ def find_identifiers(
     numbered = set(np.flatnonzero(is_numbered).tolist()).difference(schema.dates)
 
     of_rows = [j for j in np.flatnonzero(is_free).tolist() if is_called(ROW_LABELS, names[j])]
-    by_values = []  # the columns that only their numbers give away
+    unique = []  # the other columns whose numbers all differ
     groupings = {}
     for j in sorted(numbered.union(schema.levels).difference(of_rows)):
         own = _grouping(fitted, j, schema)
         count = len(own.sizes)
         rows = own.sizes.sum()
-        is_label = j in schema.levels or is_called(IDENTIFIER, names[j])
         if j in schema.grouping or count * _REPEATED <= rows:
             if j in schema.grouping or (is_free[j] and count >= FEWEST_NAMED):
                 groupings[j] = own
-        elif is_label and j not in keep:  # of which a few may have been typed twice
-            of_rows += [j] * (count >= _FEWEST_TEXTS if count == rows else count > _MANY_LEVELS)
-        elif not is_label and count == rows > 1:
-            by_values += [j] * _numbers_the_rows(X[~np.isnan(X[:, j]), j], names[j], is_first=j == 0)
-    if selectable.sum() - selectable[of_rows].sum() == 1:  # the one variable can hide no other
-        by_values = []
+        elif j in schema.levels or is_called(IDENTIFIER, names[j]):
+            # Among many labels, a few may have been typed twice.
+            if j not in keep and count >= (_FEWEST_TEXTS if count == rows else _MANY_LEVELS):
+                of_rows.append(j)
+        elif count == rows > 1:
+            unique.append(j)
+    is_only_variable = selectable.sum() - selectable[of_rows].sum() == 1  # which can hide no other
+    by_values = [
+        j
+        for j in unique
+        if not is_only_variable
+        and _numbers_the_rows(X[~np.isnan(X[:, j]), j], names[j], j == 0, len(unique) == 1)
+    ]
 
-    # A subject's name beside its number would only split the intercepts.
     distinct = list(schema.grouping)
     for j in find_subjects(groupings, rankdata(y[answered]), schema, declared):
-        is_same = any(groupings[j].is_constant(k) and groupings[k].is_constant(j) for k in distinct)
-        (of_rows if is_same else distinct).append(j)
+        if any(groupings[j].is_constant(k) and groupings[k].is_constant(j) for k in distinct):
+            of_rows.append(j)  # a subject's name beside its number would only split the intercepts
+        else:
+            distinct.append(j)
     in_doubt = [j for j in by_values if _is_in_doubt(X[:, j], names[j])]
     return Identifiers(sorted(of_rows + by_values), distinct[len(schema.grouping) :], in_doubt)

@@ -47,8 +47,6 @@ _FEW_CODES = 20
 _NUMBERED = re.compile(r"\(\d\d?\)|\d\d?-")
 # Counts whose last is open-ended: 0, 1, 2 and 3+.
 _OPEN_ENDED = re.compile(r"\d+\+?")
-# What people type for "the same as above".
-_DITTOS = {'"', '""', "''", ",,", "\u201c", "\u201d", "\u2033", "\u3003", '-"-', "ditto", "Ditto"}
 
 
 class Column(NamedTuple):
@@ -162,8 +160,6 @@ def _by_text(column: pd.Series, reading: Reading, kind: str | None, remedy: str,
         if kind == NUMBER or (_looks_numeric(cells) and not is_called(IDENTIFIER, column.name)):
             at, fault = diagnose(bare_cells(cells))
             raise BadCell(at, f"{fault}. {remedy if kind else _remedies(column, reading)}")
-        for at in (at for at, cell in enumerate(cells) if cell in _DITTOS):
-            raise BadCell(at, "is a ditto mark. Write out the value that it stands for")
     return _OF_LEVELS
 
 

@@ -2,13 +2,17 @@
 
 import re
 
-_UNITS = "subject|subj|patient|participant|person|individual|respondent|animal|mouse|rat|chick|pig|cluster"
+_UNITS = (
+    "subject|subj|patient|participant|person|individual|respondent|volunteer|donor|student|pupil|employee"
+    "|customer|user|animal|mouse|rat|chick|pig|cluster"
+)
 
 # What R and pandas call the row labels that they write.
 ROW_LABELS = re.compile(r"row ?(names?|id)|unnamed 0")
 IDENTIFIER = re.compile(
-    rf"(.* )?(id|uid|uuid|guid)( \d+)?|id .*|(study )?({_UNITS})( ?(id|no|nr|num|number|code))?"
-    r"|seqn|mrn|u?subjid|p(a|t|at)id|id(code|num|no)"
+    r"(?!(treatment|trt|arm|condition|drug|diet) )"  # whose levels are what a study compares
+    rf"((.* )?(id|uid|uuid|guid)|id \D.*|(study )?({_UNITS})( ?(id|no|nr|num|number|code|name))?"
+    r"|((first|last|full|sur) ?)?name|e ?mail|seqn|mrn|u?subjid|p(a|t|at)id|id(code|num|no))"
 )
 # Such a name may also be a measurement's, as "price index" and "cell number" are.
 SERIAL = re.compile(r"(.* )?(index|idx|row|obs|observation|case|record|sample|no|nr|num|number|serial|pid)")

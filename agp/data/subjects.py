@@ -25,6 +25,10 @@ _MOST_SUSPECTS = 20
 _PROBED = 20
 
 
+def _are_numbered(levels: list[str | None]) -> bool:
+    return all(re.search(r"\d", level) for level in levels if level)
+
+
 def _is_smooth(values: np.ndarray) -> bool:
     """Whether each of some values is like the next."""
     centred = values - values.mean()
@@ -79,8 +83,11 @@ class Grouping:
         are_many = len(self.sizes) >= _FEWEST
         differ = are_many and n_suspects * self.chance_of_jumps(y) < _UNLIKELY
         if levels is not None:
-            are_numbered = all(re.search(r"\d", level) for level in levels if level)
-            return (differ and are_numbered) or bool(self.traits())
+            traits = self.traits()
+            if _are_numbered(levels):
+                return differ or bool(traits)
+            # One coarser grouping says little: crops have their families, and diagnoses their kinds.
+            return len(traits) > 1 or any(2 * len(np.unique(trait)) > len(trait) for trait in traits)
         is_rough = not _is_smooth(self.means(y))
         are_blocks = np.count_nonzero(np.diff(self._levels)) < len(self.sizes)
         unevenness = 0 if are_blocks else self.sizes.std() / self.sizes.mean()
@@ -90,9 +97,9 @@ class Grouping:
             return False
         if differ and is_rough and is_spaced and unevenness <= _BALANCED:
             return True
-        traits = (rankdata(trait[~np.isnan(trait)]) for trait in self.traits())
+        ranked = (rankdata(trait[~np.isnan(trait)]) for trait in self.traits())
         # A measurement's own square, or its bands, are constant within its values too; but they are smooth.
-        return bool(is_rough or are_blocks) and not all(map(_is_smooth, traits))
+        return bool(is_rough or are_blocks) and not all(map(_is_smooth, ranked))
 
 
 def find_subjects(
@@ -101,7 +108,11 @@ def find_subjects(
     """Those that are named for it, and then the others, finest first."""
     names = schema.names
     usable = {j: each for j, each in groupings.items() if not is_called(QUANTITY, names[j])}
-    found = [j for j in usable if is_called(IDENTIFIER, names[j]) and j not in schema.grouping]
+    named = [j for j in usable if is_called(IDENTIFIER, names[j]) and j not in schema.grouping]
+    # A few words under such a name may be the subjects of a school.
+    found = [
+        j for j in named if len(usable[j].sizes) >= _FEWEST_NESTING or _are_numbered(schema.levels.get(j, []))
+    ]
     taken = {*found, *schema.grouping, *declared}
     suspects = [j for j in usable if j not in taken and len(usable[j].sizes) >= _FEWEST_NESTING]
     numeric = [j for j in suspects if j not in schema.levels]

@@ -1,5 +1,6 @@
 """From the arguments of `fit` and `predict` to arrays of numbers, by scikit-learn's conventions."""
 
+from collections import Counter
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import replace
@@ -73,11 +74,7 @@ def refuse_reordered_rows(**given: Any) -> None:
     """Rows are paired by position, so that pandas' labels must not say otherwise."""
     indices = {name: each.index for name, each in given.items() if isinstance(each, pd.Series | pd.DataFrame)}
     for (first, index), (second, other) in combinations(indices.items(), 2):
-        if (
-            len(index) == len(other)
-            and not index.equals(other)
-            and index.symmetric_difference(other, sort=False).empty
-        ):
+        if not index.equals(other) and list(index) != list(other) and Counter(index) == Counter(other):
             raise ValueError(
                 f"{first} and {second} have the same index in different orders. To pair their rows by label, "
                 f"give {second}.loc[{first}.index]. To pair them by position, give {second}.to_numpy()."
@@ -141,7 +138,11 @@ def read_training(
     schema.grouping.extend(roles.random_intercepts)
     schema.groups.update(roles.groups)
     schema.logs.extend(map(schema.names.index, reading.conventions.get("logs", [])))
-    declared = {*roles.categorical_features, *schema.grouping, *(earlier.levels if earlier else [])}
+    declared = {
+        *roles.categorical_features,
+        *schema.grouping,
+        *(earlier.levels.keys() - earlier.grouping if earlier else []),
+    }
     if frame is not None or declared:
         table = learn(
             pd.DataFrame(table, copy=False),

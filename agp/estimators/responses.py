@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.stats import skew
 from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import check_array, column_or_1d
 
@@ -19,8 +20,8 @@ _NO_RESPONSE = "Leave out the rows that have no response."
 # Beyond this, double precision cannot hold every whole number.
 _LARGEST_COUNT = 2.0**53
 # Whole numbers look like counts if some are zero, their mean is within this many SDs of that, and the median
-# of the others is at most the second number.
-_REACH, _SMALL_COUNT = 2.0, 50
+# of the others is at most the second number. Unless that mean is small, they need the third as skewness.
+_REACH, _SMALL_COUNT, _LONG_TAIL = 2.0, 50, 0.75
 # They also do if their variance is within this factor of their mean, and that is under the second number.
 # Beyond it a Poisson law is all but normal.
 _NEAR_POISSON, _SMALL_MEAN = 2.0, 15.0
@@ -240,7 +241,7 @@ def read_response(given: Given, n: int, estimator: str) -> Response:
 
 def _trail_off(y: np.ndarray) -> bool:
     frequencies = np.unique(y, return_counts=True)[1]
-    is_skewed = np.mean((y - y.mean()) ** 3) >= _SKEW * y.std() ** 3
+    is_skewed = skew(y) >= _SKEW
     return bool(len(y) >= _FEWEST_COUNTS and frequencies[-1] <= _RARE_TOP * frequencies.max() and is_skewed)
 
 
@@ -248,7 +249,8 @@ def _look_like_counts(y: np.ndarray) -> bool:
     if y.min() < 0 or y.max() > _LARGEST_COUNT or np.any(y != np.round(y)):
         return False
     if y.min() == 0 and y.mean() < _REACH * y.std():
-        return bool(np.median(y[y > 0]) <= _SMALL_COUNT)
+        is_small = np.median(y[y > 0]) <= _SMALL_COUNT
+        return bool(is_small and (y.mean() < _SMALL_MEAN or skew(y) > _LONG_TAIL))
     is_near_poisson = 1 / _NEAR_POISSON < y.var() / y.mean() < _NEAR_POISSON
     return bool(is_near_poisson and y.mean() < _SMALL_MEAN) and _trail_off(y)
 

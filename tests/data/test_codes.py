@@ -15,6 +15,8 @@ from tests.data.screened import read
         (np.linspace(0, 90_000, 70), [-9, -8], 1),
         (np.linspace(40, 600, 70), [999], 3),
         (np.arange(70) % 2, [77, 99], 2),
+        (np.arange(70) % 2 + 1, [9], 4),
+        (np.ones(70), [-999], 9),
         (np.linspace(-30, 30, 70), [float(np.float32(-99.9))], 5),
     ],
 )
@@ -43,6 +45,8 @@ def test_a_code_matches_in_single_precision_too():
         np.repeat([25, 50, 75, 99], 20),
         np.repeat([4.99, 9.99, 14.99, 19.99, 99.99], 10),
         np.repeat([-1, 0, 1], 20),
+        np.r_[np.arange(90) % 3, 9],
+        np.repeat([1, 3, 5, 7, 9], 20),
         np.repeat([*range(20, 50), 77], 6),
         np.r_[np.linspace(0, 1, 50), 1e6, 1e9],
     ],

@@ -48,6 +48,7 @@ def test_a_column_that_numbers_the_rows_is_left_out_unless_it_is_kept(table, nam
     [
         ("rank_of_b", SHUFFLED),
         ("b", SHUFFLED),
+        ("ID50", 9000 + 731 * SHUFFLED),
         ("b", 5 * ROWS),
         ("b", ROWS + 0.5),
         ("b", np.sort(np.random.default_rng(0).choice(10**6, N, replace=False))),
@@ -68,6 +69,7 @@ def test_a_measurement_whose_values_all_differ_is_not(table, name, column):
         ("Time (h)", ROWS),
         ("dose_mg", ROWS[::-1]),
         ("t", ROWS),
+        ("Jahr", 1900 + ROWS),
         ("Gr\xf6\xdfe", np.arange(58, 73)),
     ],
 )
@@ -78,6 +80,12 @@ def test_one_that_may_be_a_time_or_a_dose_is_refused_until_the_user_decides(tabl
     for parameters in {"keep": [name]}, {"covariates": [name]}, {"variable_groups": {"g": [name]}}:
         assert roles(X, y, **parameters) == ([], [])
     assert roles(X[[name]], y) == ([], []), "the one variable takes no other's place"
+
+
+def test_a_first_column_is_known_after_a_shuffle_and_a_split_but_not_among_other_ranks(table):
+    X, y = table("X", SHUFFLED[:90] + 1)
+    assert roles(X[["X", "a"]], y) == (["X"], [])
+    assert roles(X[["X", "a"]].rank(), y) == ([], [])
 
 
 def test_a_table_without_names_is_taken_as_it_stands(table):

@@ -83,6 +83,9 @@ def test_or_if_there_are_a_few_of_them_in_a_covariate(rng):
 
 
 @pytest.mark.parametrize("mark", ['"', "\u201d", "ditto"])
-def test_a_ditto_mark_is_no_level(mark):
+@pytest.mark.parametrize("role", ["keep", "categorical_features", "random_intercepts"])
+def test_a_ditto_mark_is_no_level(mark, role):
     with pytest.raises(ValueError, match=r"row 1 .* is a ditto mark"):
-        read_column(pd.Series(["north", mark, "south"]), Reading())
+        read(
+            pd.DataFrame({"site": ["north", mark, "south", "south"]}), [0.1, 0.5, 0.2, 0.9], **{role: "site"}
+        )

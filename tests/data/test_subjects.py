@@ -61,7 +61,9 @@ def test_a_measurement_is_not_taken_for_one_however_weak_its_effect(rng, slope):
 def test_nor_is_a_factor_of_many_words_or_a_replicated_designs_setting(rng):
     y = rng.normal(size=30)[SUBJECTS] + rng.normal(0, 0.1, 120)
     words = ["abcdef"[number % 6] + "uvwxy"[number // 6] for number in SUBJECTS]
-    assert grouped({"variety": words}, y) == []
+    assert grouped({"variety": words, "is_early": SUBJECTS % 2}, y) == []
+    assert grouped({"treatment_id": SUBJECTS % 6, "subject": np.array([*"abcde"])[SUBJECTS % 5]}, y) == []
+    assert grouped({"patient_name": words}, y) == ["patient_name"]
     assert grouped({"g": SUBJECTS}, y, categorical_features=["g"]) == []
     assert grouped({name: rng.permutation(30)[SUBJECTS] for name in "abc"}, y) == []
 

@@ -52,6 +52,15 @@ def test_a_member_of_a_set_has_the_effect_of_the_whole_set(mixture, mixture_mode
     assert abs(mixture_model.joint_effect(["zinc"])["effect"][0]) < 0.05
 
 
+@short_chains
+def test_so_has_an_exact_copy_of_a_member(rng):
+    X = pd.DataFrame(rng.normal(size=(80, 1)) + rng.normal(0, 0.01, (80, 3)), columns=[*"abc"]).eval(
+        "twin = -2 * a"
+    )
+    model = AGPRegressor(n_iter=300, random_state=0).fit(X, 3 * X["a"] + rng.normal(0, 0.5, 80))
+    assert model.joint_effect({"twin": (0, 2)})["effect"][0] == pytest.approx(-3, rel=0.1)
+
+
 def test_a_pair_that_no_member_has_is_found_for_the_set(mixture_model):
     ((first, second, probability),) = mixture_model.summary().set_interactions.to_numpy()
     assert (set(first), second, mixture_model.get_interactions(representatives=False)) == (PCBS, ("sex",), [])

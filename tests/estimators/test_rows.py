@@ -54,3 +54,10 @@ def test_any_other_is(clinic, name):
     X, rows = clinic
     model = AGPSurvival(n_iter=3).fit(X, pd.DataFrame({name: rows["died"], "censor_time": rows["years"]}))
     assert f"{rows['died'].sum()} events" in str(model.summary())
+
+
+def test_an_index_of_any_type_is_compared_by_its_labels(model, X, y):
+    for index in pd.MultiIndex.from_product([range(20), range(4)]), X.index.astype("Int64"):
+        assert model.score(X.set_axis(index), y) == model.score(X, y)
+        with pytest.raises(ValueError, match="different orders"):
+            model.score(X.set_axis(index), y.set_axis(index[::-1]))

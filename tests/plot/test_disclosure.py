@@ -10,7 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from agp import AGPRegressor, load, plot
-from agp.analysis.disclosure import shown_grid
+from agp.analysis.disclosure import inner, shown_grid
 from agp.estimators.base import evidence_of, fit_of
 from agp.plot._binned import binned_predictions, binned_survival
 from tests.estimators.test_model_file import SAMPLES, rewrite
@@ -104,6 +104,14 @@ def test_a_curve_stops_short_of_the_extreme_rows(model, X):
     grid = shown_grid(evidence_of([model], is_shared=True), 0)
     assert min(np.sum(X["dose"] < grid[0]), np.sum(X["dose"] > grid[-1])) == 4
     assert np.allclose(np.diff(grid), np.diff(grid)[0])
+
+
+def test_a_quartile_is_no_rows_own_value(rng):
+    X = rng.normal(size=(41, 1))
+    evidence = evidence_of([AGPRegressor(n_iter=3).fit(X, rng.normal(size=41))], is_shared=True)
+    found = np.quantile(X, inner(evidence, 0, [0.25, 0.75]))
+    np.testing.assert_allclose(found, np.quantile(X, [0.25, 0.75], method="weibull"))
+    assert not np.isclose(X, found).any()
 
 
 @pytest.mark.parametrize("n", [15, 23, 80])

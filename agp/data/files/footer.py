@@ -21,16 +21,22 @@ _LABEL = re.compile(
     r"(all|avg|s\.?[de]\.?|sem|st\.?d\.?(ev)?|var|cv|iqr|q[13]|mode|range|m(in|ax)(imum)?|count|n):?",
     re.IGNORECASE,
 )
-# As pandas' `describe` labels a quartile.
-_QUARTILE = re.compile(r"(25|50|75)%")
+
+
+def _standard_error(values: np.ndarray) -> float:
+    return values.std(ddof=1) / np.sqrt(len(values))
+
+
 # Chance seldom makes a row of data equal to one of these statistics of the rows above it ...
 _TELLING: list[Callable[..., Any]] = [np.sum, np.mean, np.median, np.std, partial(np.std, ddof=1)]
 # ... while it often does to these, which count only under a label.
-_OTHERS: list[Callable[..., Any]] = [np.min, np.max, len, np.var, partial(np.var, ddof=1)]
+_OTHERS: list[Callable[..., Any]] = [np.min, np.max, len, np.var, partial(np.var, ddof=1), _standard_error]
 # A footer has at most this many rows, and is known by this many of the columns, which are as telling as all.
 _MOST_ROWS, _MOST_COLUMNS = 12, 10
-# A row without a label is taken for statistics only below this many others, and only by cells whose rounding
-# is under this share of their column's SD.
+# Once some of its rows are known, so many others may have any label, as quartiles and skewness do.
+_MOST_UNKNOWN = 3
+# Only a row with a sure label can sum up fewer rows than this. One with no label is known only by cells whose
+# rounding is under this share of their column's SD.
 _ENOUGH_ROWS, _PRECISE = 10, 0.05
 # The error, as a share of a statistic, that rounding the cells above it may cause.
 _ROUNDED = 1e-4
@@ -60,11 +66,14 @@ def _read(cell: str) -> dict[str, list[float]]:
     return readings([with_minus(SIGN.sub("", cell).strip())])
 
 
-def _sums_up(columns: list[_Numbers], end: int, row: int, is_labelled: bool) -> bool:
-    """Whether a row holds one statistic of the rows before ``end``: in a column, or with no label in all."""
-    if is_labelled and any(own.cells[row] == UNCALCULATED not in own.cells[:end] for own in columns):
+def _sums_up(columns: list[_Numbers], end: int, row: int, label: str | None) -> bool:
+    """Whether a row holds one statistic of the rows before ``end``. With a sure label, half of it must."""
+    is_sure = bool(label and _SURE_LABEL.search(label))
+    if end < _ENOUGH_ROWS and not is_sure:
+        return False
+    if label and any(own.cells[row] == UNCALCULATED not in own.cells[:end] for own in columns):
         return True  # a formula that only this row has
-    statistics = _TELLING + _OTHERS * is_labelled
+    statistics = _TELLING + _OTHERS * bool(label)
     matches = []
     telling = []
     for values, cells in columns:
@@ -76,28 +85,27 @@ def _sums_up(columns: list[_Numbers], end: int, row: int, is_labelled: bool) -> 
             matches.append(np.abs(values[row] - found) <= rounding + _ROUNDED * np.abs(found))
             is_precise = rounding < _PRECISE * above.std() or values[row] > 2 * above.max() > 0
             telling.append(is_precise and values[row] != 0 and np.sum(above == values[row]) < 2)
-    if is_labelled or not matches:
-        return bool(matches) and 2 * np.sum(matches, axis=0).max() >= len(matches)
-    return end >= _ENOUGH_ROWS and sum(telling) > 1 and bool(np.all(matches, axis=0).any())
+    agreeing = np.mean(matches, axis=0).max() if matches else 0
+    return bool(agreeing >= 0.5 if is_sure else agreeing == 1 and (label or sum(telling) > 1))
 
 
 def _label(rows: list[list[str]], row: int) -> str | None:
-    """A cell that names a statistic, unless it is one of its column's levels."""
+    """A row's first text, if that names a statistic and is not one of its column's levels."""
     for at, cell in enumerate(rows[row]):
-        is_like = (_SURE_LABEL.search(cell) and len(cell.split()) <= 4) or _LABEL.fullmatch(cell)
-        if is_like and sum(other[at : at + 1] == [cell] for other in rows) == 1:
-            return cell
+        if cell and not _read(cell):
+            is_like = (_SURE_LABEL.search(cell) and len(cell.split()) <= 4) or _LABEL.fullmatch(cell)
+            return cell if is_like and sum(other[at : at + 1] == [cell] for other in rows) == 1 else None
     return None
 
 
-def _is_footer(
-    rows: list[list[str]], columns: list[_Numbers], labels: dict[int, str | None], end: int
-) -> bool:
-    """Whether every row from ``end`` is a statistic or is labelled as one, and some row is one."""
+def _is_footer(columns: list[_Numbers], labels: dict[int, str | None], end: int) -> bool:
+    """Whether the rows from ``end`` are statistics, or are labelled so; and some row is one."""
     is_shown = False
-    for row in range(end, len(rows)):
-        sums_up = _sums_up(columns, end, row, bool(labels[row]))
-        if not (sums_up or labels[row] or (is_shown and _QUARTILE.fullmatch(rows[row][0]))):
+    unknown = 0
+    for row in range(end, max(labels) + 1):
+        sums_up = _sums_up(columns, end, row, labels[row])
+        unknown += not (sums_up or labels[row])
+        if unknown > (_MOST_UNKNOWN if is_shown and labels[end] and end >= _ENOUGH_ROWS else 0):
             return False
         is_shown |= sums_up
     return is_shown
@@ -107,8 +115,9 @@ def _count_above_statistics(rows: list[list[str]], lines: list[int], width: int,
     labels = {row: _label(rows, row) for row in range(max(len(rows) - _MOST_ROWS, 1), len(rows))}
     columns = list(islice(_numeric_columns(rows, width), _MOST_COLUMNS))
     with np.errstate(all="ignore"):
-        end = next((row for row in labels if _is_footer(rows, columns, labels, row)), len(rows))
-    if (label := labels.get(end - 1)) and _SURE_LABEL.search(label):
+        end = next((row for row in labels if _is_footer(columns, labels, row)), len(rows))
+    label = labels.get(end - 1)
+    if label and end > _ENOUGH_ROWS and _SURE_LABEL.search(label) and len(label.split()) <= 2:
         raise ValueError(
             f"{path}, line {lines[end - 1]}: the table ends in a row labelled {label!r}, which does not sum "
             "up the rows above it. Delete it, with any subtotals. If it is data, move it up."

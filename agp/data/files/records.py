@@ -94,7 +94,8 @@ def _are_rows(lines: list[str], delimiter: str, width: int) -> bool:
         return len(row) >= width and any(a == b == '"' or (is_value(a) and is_value(b)) for a, b in pairs)
 
     return len(rows) > 1 and (
-        is_like_the_first(rows[-1]) or 2 * sum(map(is_like_the_first, rows[1:])) > len(rows)
+        ('"' in first and is_like_the_first(rows[-1]))
+        or 2 * sum(map(is_like_the_first, rows[1:])) > len(rows)
     )
 
 

@@ -21,6 +21,8 @@ def frame(rng):
         {"Median": "median"},
         {"Overall mean": "mean"},
         {"Max": "max"},
+        {"SE": "sem"},
+        {"Mean": "mean", "Skewness": "skew"},
         {"n": "count"},
         {"Std. Dev.": "std", "Variance": "var"},
         {"Mean": "mean", "SE": "sem", "Minimum": "min"},
@@ -45,7 +47,7 @@ def test_so_is_all_that_pandas_describes(read, frame):
         assert len(read(frame.to_csv() + frame.describe().to_csv(header=False)).lines) == 40
 
 
-@pytest.mark.parametrize("name", ["Max", "SD", "Min"])
+@pytest.mark.parametrize("name", ["Max", "SD", "Min", "total hip replacement"])
 def test_a_last_row_that_is_only_named_like_one_is_data(read, frame, name):
     assert len(read(frame.rename({"S39": name}).to_csv()).lines) == 40
 
@@ -56,6 +58,11 @@ def test_so_are_a_level_called_total_and_a_designs_corner_or_centre(read, frame,
     for design in corners, np.vstack([corners, [110] * 4]):
         table = pd.DataFrame(design).add_prefix("x").assign(y=rng.normal(size=len(design)).round(2))
         assert len(read(table.to_csv(index=False)).lines) == len(design)
+
+
+@pytest.mark.parametrize("last", ["median,0.1,0.2", "max,3,4", "Max,3,5"])
+def test_so_is_the_last_of_a_few_scenarios(read, last):
+    assert len(read(f"name,a,b\nlow,1,2\nhigh,3,4\n{last}").lines) == 3
 
 
 def test_no_row_of_coarse_data_is_lost_by_chance(read, rng):

@@ -61,6 +61,8 @@ def test_quotes_that_would_swallow_rows_are_refused_with_their_line(rows, delimi
         split(f"a,b\n1,0\n{rows}\n7,8\n".replace(",", delimiter))
 
 
-@pytest.mark.parametrize("note", ["wet,\nthen dry, and cold", "\nwet\n", "seen by\nA, B, C"])
+@pytest.mark.parametrize(
+    "note", ["wet,\nthen dry, and cold", "\nwet\n", "seen by\nA, B, C", "doses\n1, 2 mg"]
+)
 def test_a_note_of_several_lines_is_one_cell(note):
     assert split(f'a,b\n1,"{note}"\n2,x\n').rows[1:] == [["1", note.strip()], ["2", "x"]]

@@ -162,8 +162,8 @@ def test_totals_and_notes_below_the_data_are_left_out(read, footer):
 
 
 def test_a_last_row_that_is_called_total_and_is_none_is_refused(read):
-    with pytest.raises(ValueError, match=r"line 4: the table ends in a row labelled 'Total'.*Delete it"):
-        read("id,a\n1,2\n2,3\nTotal,7")
+    with pytest.raises(ValueError, match=r"line 13: the table ends in a row labelled 'Total'.*Delete it"):
+        read("id,a\n" + "".join(f"P{i},{i}\n" for i in range(11)) + "Total,700")
 
 
 def test_times_of_day_and_durations_count_in_days(read):
