@@ -22,102 +22,91 @@ class Mutant(NamedTuple):
     file: str  # below agp/_kernels
     old: str
     new: str
-    case: str = "robust-one-by-one"  # a part of the name of the test that should fail
+    case: str = "test_without_a_likelihood and all"  # chooses the test that should fail
 
 
 _TESTS = "tests/_kernels/mcmc"
+_MOVES = "terms/moves.py"
+_ITERATION = "mcmc/iteration.py"
 _ROBUST = "observation/robust.py"
-_WOODBURY = "solvers/woodbury.py"
-_POLYNOMIALS = "terms/polynomial_moves.py"
-_ALONE = "test_block_jumps_alone_return_the_prior"
 _STRETCH = "mcmc/stretch.py"
-_BLOCKS = "terms/block_jumps.py"
+_WHITENING = "solvers/whitening.py"
+_NO_JUMPS = "no-jumps"
+_NOISE = "test_iteration.py and robust-alone"
 MUTANTS = [
+    Mutant("A birth's way back", _MOVES, "return -math.log(count_terms(terms, 0)) - forth", "return -forth"),
     Mutant(
-        "A polynomial birth's way back",
-        _POLYNOMIALS,
-        "return -math.log(count(polynomials, order)) - ",
-        "return -",
+        "A listed set's chance of birth", _MOVES, "chance += is_same * _LISTED / len(guide.listed)", "pass"
     ),
     Mutant(
-        "A block's chances", _BLOCKS, "log_ratio += math.log(back / ", "log_ratio += 0 * math.log(back / "
+        "A death's way back", _MOVES, "return _log_birth(terms[t], terms, guide) - forth", "return -forth"
     ),
-    Mutant(
-        "A new component's place in a block", _BLOCKS, "log_ratio += math.log(empty_forth)", "pass", _ALONE
-    ),
+    Mutant("A swap's ratio", _MOVES, "math.log(guide.weights[old] / guide.weights[new])", "0.0"),
     Mutant(
         "An exchange's need of a way back",
-        "terms/reversible_jumps.py",
+        _MOVES,
         "if guide.neighbours[new, place] == old:",
         "if True:",
-        "test_without_a_likelihood",
+        _NO_JUMPS,
     ),
-    Mutant("A switch's odds", _ROBUST, "math.log(law[ODDS]) + ", ""),
-    Mutant("A new value's proposal density", _ROBUST, "log_ratio -= _log_law(parameters[k], law)", "pass"),
     Mutant(
-        "A new feature's chance",
-        _ROBUST,
-        "log_ratio -= _log_proposal(parameters[k + SLOTS], observed.cumulative)",
+        "A reshape's pull towards the prior",
+        "terms/prior.py",
+        "math.cos(angle) * math.log(",
+        "math.log(",
+        _NO_JUMPS,
+    ),
+    Mutant("A step's odds", "terms/prior.py", " + steps * math.log(prior.step_odds)", "", _NO_JUMPS),
+    Mutant("The noise walk's prior", "terms/prior.py", "total = log_noise_prior(noise) + ", "total = "),
+    Mutant(
+        "A linear switch's proposal", _ITERATION, "log_ratio = log_normal_density(old, _NEW_LINEAR)", "pass"
+    ),
+    Mutant(
+        "The Jacobian of the linear term's moves",
+        _ITERATION,
+        "log_ratio + log_jacobian",
+        "log_ratio + 0 * log_jacobian",
+    ),
+    Mutant("A noise switch's odds", _ROBUST, "math.log(law[ODDS]) + ", "", _NOISE),
+    Mutant(
+        "A new value's proposal density", _ROBUST, "log_ratio -= _log_law(parameters[k], law)", "pass", _NOISE
+    ),
+    Mutant("The prior of sigma^2 in the noise's walks", _ROBUST, " + log_noise_prior(noise)", "", _NOISE),
+    Mutant("The coefficients' draw", "solvers/factor.py", " + math.sqrt(noise) * normal(rng)", "", _NOISE),
+    Mutant(
+        "The components' prior draw",
+        _WHITENING,
+        "gap[i] = rest[i] - gap[i]",
+        "gap[i] = rest[i]",
+        "binary-kernel",
+    ),
+    Mutant(
+        "The absorbed levels' determinant",
+        _WHITENING,
+        "log_determinant += math.log(growth)",
         "pass",
-    ),
-    Mutant("A swap's ratio", _ROBUST, "return _log_proposal(old,", "return _log_proposal(new,"),
-    Mutant("The prior of sigma^2", _ROBUST, " + log_noise_prior(noise)", ""),
-    Mutant(
-        "The hold on sigma^2 under skew", _ROBUST, "return parameters[TAIL] != 0 and ", "return False and "
+        "crossed-basis",
     ),
     Mutant(
-        "The spread's Jacobian",
-        "observation/mixture.py",
-        "least * (-1 / LOG2_E) - h",
-        "least * (-1 / LOG2_E) - h * h",
+        "The intercepts' prior",
+        "observation/intercepts.py",
+        "return log_half_t(variance) + ",
+        "return ",
+        "crossed-basis",
     ),
-    Mutant(
-        "F's prior draw",
-        "solvers/dense.py",
-        "vector[i] = without_noise - out[i]",
-        "vector[i] = without_noise",
-    ),
-    Mutant(
-        "The coefficients' draw", _WOODBURY, "+= math.sqrt(noise) * normal(rng)", "+= 0.0", "robust-low-rank"
-    ),
-    Mutant(
-        "The determinant of d",
-        _WOODBURY,
-        "sums[1] += math.log(product) + math.log(share)",
-        "pass",
-        "robust-low-rank",
-    ),
-    Mutant(
-        "New products for a new d", _WOODBURY, "0 if afresh else first_new", "first_new", "robust-low-rank"
-    ),
-    Mutant("Early rejection's correction", "mcmc/chain.py", " - overshoot", "", "robust-low-rank"),
     Mutant(
         "A stretch's Jacobian",
         _STRETCH,
         "(len(step.fixed) - 2) * math.log(g)",
         "2 * math.log(g)",
-        "binary-dense",
-    ),
-    Mutant(
-        "The intercepts' prior in a stretch",
-        _STRETCH,
-        "+= intercepts.log_rescaling_ratio(",
-        "+= 0 * intercepts.log_rescaling_ratio(",
-        "binary-intercepts",
+        "binary-kernel",
     ),
     Mutant(
         "The dispersion's prior",
         "observation/logistic.py",
-        "total = log_r / 2 - math.log1p(r)",
-        "total = 0.0",
-        "count-low-rank",
-    ),
-    Mutant(
-        "The absorbed levels' weights",
-        _WOODBURY,
-        "weights[i] = -ratio / growth",
-        "weights[i] = 0.0",
-        "crossed-robust",
+        "total = log_r / 2 - ",
+        "total = -",
+        "count-basis",
     ),
 ]
 

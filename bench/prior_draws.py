@@ -1,105 +1,86 @@
 """The model as `docs/model.md` states it, drawn directly, with none of the sampler's densities."""
 
-from collections.abc import Callable
+import itertools
+import math
+from functools import cache
 
 import numpy as np
+from scipy.special import beta
 
-from agp._kernels.state import ALONE, LINEAR, MAX_POLYNOMIALS, NOISE, State, empty_states, select
-from agp._kernels.terms.prior import DECAYS
+from agp._kernels.state import ABSENT, LINEAR, MAX_TERMS, NOISE, State, empty_states, select
+from agp._kernels.terms.prior import DECAYS, SHAPE_WEIGHT, SHARPNESS
 from agp.model import priors
 
-# Columns and components: few enough that every structure turns up.
-P, K = 4, 3
+# Few enough columns that every set of them can be listed, and every choice of those sets.
+P = 4
+SETS = [each for order in (1, 2, 3) for each in itertools.combinations(range(P), order)]
 
 
-def _rejection_sample(draw: Callable, keep: Callable, shape: tuple[int, ...]) -> np.ndarray:
-    values = draw(20 * np.prod(shape))
-    return values[keep(values)][: np.prod(shape)].reshape(shape)
-
-
-def _is_on(rng: np.random.Generator, odds: float, shape: int | tuple[int, ...]) -> np.ndarray:
+def _is_on(rng: np.random.Generator, odds: float | np.ndarray, shape: int | tuple[int, ...]) -> np.ndarray:
     return rng.uniform(size=shape) < odds / (1 + odds)
 
 
-def _draw_members(rng: np.random.Generator, is_candidate: np.ndarray) -> np.ndarray:
-    """(tries, K, p): the variables in each component. One that is live is drawn until it has some."""
-    tries, p = is_candidate.shape
-    chances = priors.MORE_COMPONENTS ** np.arange(K + 1)
-    n_live = rng.choice(K + 1, (tries, 1), p=chances / chances.sum())
-    is_live = rng.permuted(np.arange(K) < n_live, axis=1)
-    member = np.zeros((tries, K, p), bool)
-    while (empty := is_live & ~member.any(axis=2)).any():
-        pool = is_candidate[np.nonzero(empty)[0]]
-        r = priors.SIZE_SCALE * np.abs(rng.standard_cauchy((len(pool), 1)))
-        member[empty] = pool & (rng.uniform(size=pool.shape) < r / (r + pool.sum(axis=1, keepdims=True)))
-    return member
+def _weight(sets: list[tuple[int, ...]], n: int, modifiers: tuple[int, ...]) -> float:
+    """Of these being the sets that have terms."""
+    p = P - len(modifiers)
+    in_use = set().union(*sets) - set(modifiers)
+    v = len(in_use)
+    first = priors.FIRST_VARIABLE[0] + priors.FIRST_VARIABLE[1] / p
+    weight = first * priors.MORE_VARIABLES[1] ** (v - 1) / math.comb(p, v) if v else 1.0
+    weight *= math.prod(min(n / (2 * p), 1) ** (priors.CROWDING * m / n) for m in range(1, v + 1))
+    weight *= priors.ONLY_IN_INTERACTIONS ** sum((j,) not in sets for j in in_use)
+    v += len(modifiers)
+    for order, rarity in zip((2, 3), priors.RARITY, strict=True):
+        count = sum(len(each) == order for each in sets)
+        b = rarity * max(v, 1) ** (order - 1)
+        weight *= beta(1 + count, b + math.comb(v, order) - count) / beta(1, b)
+    return weight
 
 
-def _draw_terms(rng: np.random.Generator, is_candidate: np.ndarray) -> np.ndarray:
-    """(tries, p, p): the pairs that have a polynomial term, above the diagonal; and on it, the variables."""
-    tries, p = is_candidate.shape
-    singles = rng.beta(*priors.SINGLES, (tries, 1, 1))
-    pairs = rng.beta(1, priors.PAIRS * is_candidate.sum(axis=1))[:, None, None]
-    is_on = rng.uniform(size=(tries, p, p)) < np.where(np.eye(p), singles, pairs)
-    return np.triu(is_on & is_candidate[:, None] & is_candidate[:, :, None])
+@cache
+def _choices() -> list[list[tuple[int, ...]]]:
+    return [list(itertools.compress(SETS, mask)) for mask in itertools.product([0, 1], repeat=len(SETS))]
 
 
-def _draw_structure(rng: np.random.Generator, count: int, n: int, p: int) -> tuple[np.ndarray, np.ndarray]:
-    """The members and the terms. The prior's other factors are under one, so are the chance of being kept."""
-    tries = round(4 * priors.NOTHING * count)
-    sizes = np.array(sorted({min(size, p) for size in [1, 2, 3, 4, 6, 8, 11, 16]}))
-    candidates = rng.choice(sizes, (tries, 1), p=1 / sizes / np.sum(1 / sizes))
-    is_candidate = rng.permuted(np.arange(p) < candidates, axis=1)
-    member = _draw_members(rng, is_candidate)
-    terms = _draw_terms(rng, is_candidate)
-    by_itself = member.any(axis=1) | terms.diagonal(axis1=1, axis2=2)
-    m = np.sum(by_itself | terms.any(axis=1) | terms.any(axis=2), axis=1)
-    chance = min(n / (2 * p), 1) ** (9 * m * (m + 1) / 2 / n) * np.where(m, 1 / priors.NOTHING, 1)
-    chance *= priors.ONLY_IN_PAIRS ** (m - by_itself.sum(axis=1))
-    kept = (rng.uniform(size=tries) < chance) & (terms.sum(axis=(1, 2)) <= MAX_POLYNOMIALS)
-    return member[kept][:count], terms[kept][:count]
+def _draw_steps(rng: np.random.Generator, order: int) -> np.ndarray:
+    """(terms, order): the sides that are steps, in each term of a set that has some."""
+    masks = np.array(list(itertools.product([False, True], repeat=order)))
+    while True:
+        counts = rng.poisson(priors.STEP_ODDS ** masks.sum(axis=1))
+        counts[0] = rng.integers(2)
+        if counts.any():
+            return masks.repeat(counts, axis=0)
 
 
-def _fill_polynomials(rng: np.random.Generator, terms: np.ndarray, out: np.ndarray) -> None:
-    count = len(terms)
-    state, first, second = np.nonzero(terms)
-    is_pair = (first != second).astype(int)
-    at = state, np.arange(len(state)) - np.searchsorted(state, state)
-    levels = rng.lognormal(np.log(priors.LEVELS), priors.LEVEL_SD, (count, 2))
-    decays = rng.dirichlet([priors.SHAPE_WEIGHT] * len(DECAYS), (count, 2))
-    ranked = rng.beta(priors.SHAPE_WEIGHT, priors.SHAPE_WEIGHT, count)
-    out["first"][at] = first
-    out["second"][at] = np.where(is_pair, second, ALONE)
-    out["variance"][at] = levels[state, is_pair] * rng.lognormal(0, priors.VARIANCE_SD, len(state))
-    out["decay"][at] = rng.multinomial(1, decays[state, is_pair]) @ DECAYS
-    out["ranked"][at] = rng.uniform(size=len(state)) < ranked[state]
+def _fill_terms(rng: np.random.Generator, sets: list[tuple[int, ...]], out: np.ndarray) -> None:
+    levels = np.array(priors.MEDIANS) * rng.lognormal(size=3)
+    decays = rng.dirichlet([SHAPE_WEIGHT] * len(DECAYS), 3)
+    ranked = rng.beta(SHAPE_WEIGHT, SHAPE_WEIGHT)
+    each = [(variables, steps) for variables in sets for steps in _draw_steps(rng, len(variables))]
+    for term, (variables, steps) in zip(out, each, strict=False):
+        order = len(variables)
+        term["variables"] = [*variables, ABSENT, ABSENT][:3]
+        term["variance"] = levels[order - 1] * rng.lognormal()
+        term["decay"] = rng.choice(DECAYS, p=decays[order - 1])
+        term["ranked"] = rng.uniform() < ranked
+        term["centre"][:order] = steps * rng.uniform(-1, 1, order)
+        term["sharpness"][:order] = steps * rng.lognormal(np.log(SHARPNESS[0]), SHARPNESS[1], order)
 
 
-def draw_prior(rng: np.random.Generator, count: int, n: int, p: int = P) -> State:
-    """Up to ``count`` states, for n rows of up to 16 columns; those out of bounds are dropped."""
-    member, terms = _draw_structure(rng, count, n, p)
-    count = len(member)
-    states = empty_states((count,), K, MAX_POLYNOMIALS)
-    _fill_polynomials(rng, terms, states.polynomials)
-    components = states.components
+def draw_prior(rng: np.random.Generator, count: int, n: int, modifiers: tuple[int, ...] = ()) -> State:
+    """Up to ``count`` states with no components, for n rows of P columns. Those out of bounds are dropped."""
+    weights = np.array([_weight(sets, n, modifiers) for sets in _choices()])
+    states = empty_states((count,), 0, MAX_TERMS)
+    for terms, chosen in zip(
+        states.terms, rng.choice(len(weights), count, p=weights / weights.sum()), strict=True
+    ):
+        _fill_terms(rng, _choices()[chosen], terms)
     variances = states.variances
-    components["size"] = member.sum(axis=2)
-    components["variables"][..., :p] = np.argsort(~member, axis=2, kind="stable")
-    components["kappa"][..., :p] = _rejection_sample(
-        lambda size: priors.KAPPA_FLOOR * (1 + rng.pareto(priors.KAPPA_POWER - 1, size)),
-        lambda kappa: rng.uniform(size=len(kappa)) < np.exp(-kappa / 2),
-        member.shape,
-    )
-    warped = rng.uniform(size=member.shape) < rng.beta(1, 1 / priors.WARP_ODDS, (count, 1, 1))
-    components["centre"][..., :p] = warped * rng.normal(size=member.shape)
-    components["sharpness"][..., :p] = warped * rng.lognormal(np.log(4), 1.8, member.shape)
-    components["phi"] = rng.standard_t(3, (count, K)) ** 2
     variances[:, NOISE] = rng.normal(size=count) ** 2
-    variances[:, LINEAR] = (
-        _is_on(rng, min(priors.LINEAR_ODDS * max(p / n, 1), 1), count) * rng.standard_cauchy(count) ** 2
-    )
-    largest = np.maximum(variances.max(axis=1), np.max(components["phi"] * member.any(axis=2), axis=1))
-    return select(states, (variances[:, NOISE] > 1e-6) & (largest < 1e10 * variances[:, NOISE]))
+    odds = min(priors.LINEAR_ODDS * P / n, 1)
+    odds *= np.where(states.terms["variance"].any(axis=1), 1, np.clip(P / n, *priors.LONE_LINEAR))
+    variances[:, LINEAR] = _is_on(rng, odds, count) * rng.standard_cauchy(count) ** 2
+    return select(states, (variances[:, NOISE] > 1e-6) & (variances[:, LINEAR] < 1e10 * variances[:, NOISE]))
 
 
 def draw_noise_parameters(rng: np.random.Generator, count: int, p: int) -> np.ndarray:

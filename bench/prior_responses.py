@@ -6,12 +6,12 @@ import numpy as np
 from scipy.special import expit
 
 from agp._kernels.linalg.panels import as_columns
-from agp._kernels.state import AXIS, NOISE, Data, Rows, State, room_for_levels
+from agp._kernels.state import AXIS, LEVEL, NOISE, Data, Rows, State
 from agp.data.families import Outcome
 from agp.data.standardise import standardise
 from agp.model.design import Design
 from agp.model.observation import make_observation
-from agp.model.terms.polynomials import with_axes
+from agp.model.terms.axes import with_axes
 from bench.prior_draws import P, draw_noise_parameters, noise_classes, noise_spreads
 
 # Responses are censored outside these limits.
@@ -37,11 +37,12 @@ def polya_gamma(shapes: np.ndarray, tilts: np.ndarray, rng: np.random.Generator)
 
 
 class Trial:
-    """A few rows with wide columns, so that small kappas show, and one covariate."""
+    """A few rows, and one covariate. The last column has three levels."""
 
     def __init__(self, kind: Kind, n: int, rng: np.random.Generator) -> None:
         self.kind = kind
-        Z = 3 * rng.normal(size=(n, P))
+        Z = rng.normal(size=(n, P))
+        Z[:, -1] = np.arange(n) % 3
         factors = [rng.permutation(n) % count for count in LEVELS[: kind.factors]]
         X = np.column_stack([Z, *factors])
         has_noise = kind.observation in ("normal", "robust")
@@ -57,10 +58,17 @@ class Trial:
         design = Design(standardise(X, first_y, categorical=is_factor, outcome=outcome, grouping=is_factor))
         self.observation = make_observation(kind.observation, design)
         fixed = np.column_stack([np.full(n, CONSTANT), rng.normal(size=n)])
-        bare = Rows(as_columns(Z), as_columns(Z[:, :0]), np.zeros(P), as_columns(fixed), np.zeros(P, AXIS))
+        has_levels = np.arange(P) == P - 1
+        bare = Rows(
+            as_columns(Z),
+            as_columns(Z[:, :0]),
+            3.0 * has_levels,
+            as_columns(fixed),
+            np.zeros(P, AXIS),
+            np.zeros(0, LEVEL),
+        )
         shares = rng.uniform(0.5, 2, n) if has_noise else np.ones(n)
-        room = room_for_levels(max(LEVELS[: kind.factors], default=0))
-        self.data = Data(with_axes(bare, n), np.zeros(n), shares, np.full(P, 1 / P), room)
+        self.data = Data(with_axes(bare, n), np.zeros(n), shares, ~has_levels / (P - 1))
         self.observed = self.observation.for_kernels(self.data)  # whose y and sides are views
 
     def _noisy(self, state: State, fitted: np.ndarray, rng: np.random.Generator) -> tuple[list, list]:
@@ -96,7 +104,7 @@ class Trial:
         else:
             r = 0.0
             while not self.observed.laws[0, 0] <= r <= self.observed.laws[0, 1]:
-                r = rng.standard_cauchy() ** -2
+                r = (0.05 * rng.standard_cauchy()) ** -2
             y[:] = rng.poisson(np.minimum(rng.gamma(r, np.exp(psi.clip(max=50)) / r), 1e9))
             if y.max() > LARGEST_COUNT:
                 return None

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from agp import AGPClassifier, AGPRegressor, AGPSurvival
-from agp.sampling import joint
-from agp.solvers import choice
+from agp import AGPClassifier, AGPRegressor, AGPSurvival, solvers
+from agp.sampling import background, chains
 from tests.marks import unsettled_allowed
 
 
@@ -100,9 +99,9 @@ def mixture_model(mixture):
 
 @pytest.fixture
 def always_low_rank(monkeypatch):
-    monkeypatch.setattr(choice, "MOST_DENSE", 0)
-    for module in choice, joint:
-        monkeypatch.setattr(module, "MOST_ANALYSED_DENSE", 0)
+    for module in solvers, background, chains:
+        monkeypatch.setattr(module, "MOST_DENSE", 0)
+    monkeypatch.setattr(solvers, "ALWAYS_DENSE", 0)
 
 
 @pytest.fixture

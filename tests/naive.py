@@ -7,9 +7,10 @@ import numba
 import numpy as np
 
 from agp._kernels.linalg.panels import as_columns, padded
-from agp._kernels.state import ALONE, AXIS, COMPONENT, POLYNOMIAL, Absorbed, Data, Rows, State
+from agp._kernels.state import ABSENT, AXIS, COMPONENT, LEVEL, TERM, Data, Rows, State
 from agp._kernels.terms.prior import DECAYS
-from agp.model.terms.polynomials import with_axes
+from agp.model.terms.axes import with_axes
+from agp.sampling.draws import Draws
 
 
 def expose(kernel):
@@ -27,20 +28,22 @@ def components(terms, k=None):
     return out
 
 
-def polynomials(terms, places=6):
-    """From a list of (variance, variables, decay, ranked)."""
-    out = np.zeros(places, POLYNOMIAL)
-    for place, (variance, variables, decay, ranked) in enumerate(terms):
-        out[place] = (*[*sorted(variables), ALONE][:2], ranked, decay, variance)
+def terms(listed, places=6):
+    """From a list of (variance, variables, decay, ranked). A fifth entry maps a variable to its step."""
+    out = np.zeros(places, TERM)
+    for term, (variance, variables, decay, ranked, *steps) in zip(out, listed, strict=False):
+        term["variables"] = [*sorted(variables), ABSENT, ABSENT][:3]
+        term["ranked"], term["decay"], term["variance"] = ranked, decay, variance
+        for j, step in dict(*steps).items():
+            side = sorted(variables).index(j)
+            term["centre"][side], term["sharpness"][side] = step
     return out
 
 
-def state(terms, noise, linear=0.0, rough=None, k=None, curves=(), places=6):
+def state(parts, noise, linear=0.0, rough=None, k=None, curves=(), places=6):
     """With normal noise. Only a state from a file of version 1 has a rough term."""
     variances = np.array([noise, linear, *([] if rough is None else [rough])], float)
-    return State(
-        components(terms, k), variances, np.zeros(0), np.zeros(0, np.float32), polynomials(curves, places)
-    )
+    return State(components(parts, k), variances, np.zeros(0), np.zeros(0, np.float32), terms(curves, places))
 
 
 def repeated(one, *shape):
@@ -48,23 +51,40 @@ def repeated(one, *shape):
     return State(*(np.tile(field, (*shape, 1)) for field in one))
 
 
+def draws(design, noise, states, **others):
+    """Of one model, from states with the axes (chain, draw)."""
+    shape = states.variances.shape[:2]
+    return Draws(design, noise, states, np.zeros(shape), np.zeros(shape[1], int), **others)
+
+
+def random_terms(rng, p):
+    """Of every kind and order. Some are off."""
+    listed = []
+    for order in [1, 2, 1, 2, 3]:
+        variables = rng.choice(p, order, replace=False)
+        steps = {j: (rng.uniform(-1, 1), rng.lognormal(2)) for j in variables if rng.uniform() < 0.3}
+        variance = rng.choice([0, rng.lognormal(-1)], p=[0.3, 0.7])
+        listed.append((variance, variables, rng.choice(DECAYS), rng.integers(2), steps))
+    return listed
+
+
 def random_state(rng, p, k=4):
-    terms = []
+    parts = []
     for _ in range(k):
         variables = rng.choice(p, rng.integers(min(p, 3) + 1), replace=False)
-        terms.append((rng.lognormal(), {j: rng.lognormal(-1) for j in variables}))
-    curves = [  # not in the last column, which may be categorical
-        (
-            rng.choice([0, rng.lognormal(-1)]),
-            rng.choice(p - 1, order, replace=False),
-            rng.choice(DECAYS),
-            rng.integers(2),
-        )
-        for order in [1, 2, 1, 2]
-    ]
-    out = state(terms, noise=rng.uniform(0.01, 1), linear=rng.choice([0, rng.lognormal()]), curves=curves)
+        parts.append((rng.lognormal(), {j: rng.lognormal(-1) for j in variables}))
+    linear = rng.choice([0, rng.lognormal()])
+    out = state(parts, noise=rng.uniform(0.01, 1), linear=linear, curves=random_terms(rng, p))
     warp_some(out.components, rng)
     return out
+
+
+def enrich(components, rng, rough=True):
+    """Give some of their slots each of the further features."""
+    warp_some(components, rng)
+    for name in ["rank_kappa", *["roughness"] * rough]:
+        shape = components[name].shape
+        components[name] = rng.lognormal(-1, 1, shape) * (rng.uniform(size=shape) < 0.6)
 
 
 def warp_some(components, rng):
@@ -82,6 +102,7 @@ def rows(Z, missing_sds=None, level_distances=None, fixed=None):
         np.zeros(p) if level_distances is None else level_distances,
         as_columns(np.ones((n, 1)) if fixed is None else fixed),
         np.zeros(p, AXIS),
+        np.zeros(0, LEVEL),
     )
     return with_axes(bare, n) if n else bare
 
@@ -90,79 +111,99 @@ def data(Z, y):
     return Data(rows(Z), np.array(y, float), np.ones(len(Z)), np.full(Z.shape[1], 1 / Z.shape[1]))
 
 
-def awkward_rows(rng, n, p=5):
-    """The last column has three levels, the first two have missing cells, and there is a covariate."""
+def awkward_rows(rng, n, p=5, like=None, levels=3):
+    """The last column has levels, the first two have missing cells, and there is a covariate.
+
+    They have axes of their own, unless they are new rows ``like`` some others.
+    """
     Z, missing_sds = rng.normal(size=(n, p)), rng.uniform(size=(n, p)) * (rng.uniform(size=(n, p)) < 0.2)
-    Z[:, -1], missing_sds[:, 2:] = rng.integers(3, size=n) - 1, 0
-    return rows(
-        Z, missing_sds, 3.0 * (np.arange(p) == p - 1), np.column_stack([np.ones(n), rng.normal(size=n)])
-    )
+    Z[:, -1], missing_sds[:, 2:], missing_sds[0] = rng.permutation(n) % levels - 1, 0, 0
+    fixed = np.column_stack([np.ones(n), rng.normal(size=n)])
+    out = rows(Z, missing_sds, 3.0 * (np.arange(p) == p - 1), fixed)
+    return out if like is None else alike(out, like)
 
 
-def awkward_data(rng, n, p=5):
+def alike(new, old):
+    return new._replace(axes=old.axes, levels=old.levels, level_distances=old.level_distances)
+
+
+def awkward_data(rng, n, p=5, levels=3):
     """With weights too."""
     shares = (np.arange(p) < p - 1) / (p - 1)
-    return Data(awkward_rows(rng, n, p), rng.normal(size=n), rng.uniform(0.5, 2, n), shares)
+    return Data(awkward_rows(rng, n, p, levels=levels), rng.normal(size=n), rng.uniform(0.5, 2, n), shares)
 
 
-def with_intercepts(data, variance, rng):
-    """The data with a factor of three levels absorbed, if it has a variance; and its covariance."""
-    n = len(data.y)
-    levels = 1.0 * rng.integers(3, size=padded(n))
-    absorbed = Absorbed(np.zeros(1, np.int64), np.array([variance]), levels, np.zeros(3 * (variance > 0)))
-    return data._replace(absorbed=absorbed), variance * (levels[:n, None] == levels[:n])
+def _ranks(z, axis):
+    heights = axis["lowest"] + np.append(0, np.cumsum(axis["slopes"] * np.diff(axis["knots"])))
+    return np.interp(z, axis["knots"], heights)
+
+
+def _two_points(rows, n, j):
+    missing_sds = rows.missing_sds[j, :n] if len(rows.missing_sds) else np.zeros(n)
+    return rows.columns[j, :n] + [-missing_sds, missing_sds], missing_sds
 
 
 def _as_seen(component, slot, rows, n):
-    """The mean and the variance of a warped column."""
+    """The mean and the variance of a numeric column's feature; and its rank, in bins."""
     j, a = component["variables"][slot], component["sharpness"][slot]
-    missing_sds = rows.missing_sds[j, :n] if len(rows.missing_sds) else np.zeros(n)
-    gap = rows.columns[j, :n] + [-missing_sds, missing_sds] - component["centre"][slot]
-    warped = gap * np.hypot(1, a) / np.hypot(1, a * gap)
-    return warped.mean(axis=0), warped.var(axis=0)
+    z, rank = _two_points(rows, n, j)[0], _ranks(rows.columns[j, :n], rows.axes[j])
+    gap = z - component["centre"][slot]
+    parts = {"kappa": gap * np.hypot(1, a) / np.hypot(1, a * gap), "rank_kappa": rank}
+    feature = sum(np.sqrt(component[name][slot]) * part for name, part in parts.items())
+    return feature.mean(axis=0), feature.var(axis=0), np.floor(128 * (rank + 1)).clip(0, 255) / 128
 
 
 def kernel(component, A, n, B, m):
     """`gram` for any rows. No row of A is a row of B: their missing cells are independent."""
     exponent = np.zeros((n, m))
     for slot, j in enumerate(component["variables"][: component["size"]]):
-        (a, u), (b, v) = _as_seen(component, slot, A, n), _as_seen(component, slot, B, m)
+        (a, u, r), (b, v, s) = _as_seen(component, slot, A, n), _as_seen(component, slot, B, m)
         differ = A.columns[j, :n, None] != B.columns[j, :m]
-        squares = (
-            A.level_distances[j] * differ if A.level_distances[j] else (a[:, None] - b) ** 2 + u[:, None] + v
-        )
-        exponent += component["kappa"][slot] * squares
+        distance = component["kappa"][slot] * A.level_distances[j]
+        exponent += distance * differ if distance else (a[:, None] - b) ** 2 + u[:, None] + v
+        exponent += component["roughness"][slot] * np.abs(r[:, None] - s)
     return np.exp(-exponent)
 
 
-def _legendre(rows, n, j, ranked):
-    """(n, 8): a column's polynomials of degree 1 to 8."""
-    axis, missing_sds = rows.axes[j], rows.missing_sds[j, :n] if len(rows.missing_sds) else np.zeros(n)
-    z = rows.columns[j, :n] + [-missing_sds, missing_sds]
-    heights = axis["lowest"] + np.append(0, np.cumsum(axis["slopes"] * np.diff(axis["knots"])))
-    u = np.interp(z, axis["knots"], heights) if ranked else (z - axis["middle"]) * axis["stretch"]
+def _side(term, side, rows, n, degrees):
+    """Its functions, each with its degree above the lowest; or with None, if it is no polynomial."""
+    j = term["variables"][side]
+    axis, (z, missing_sds) = rows.axes[j], _two_points(rows, n, j)
+    kept = 1 - axis["has_gaps"] * missing_sds**2
+    if axis["n_levels"]:
+        levels = rows.levels[axis["first_level"] :][: axis["n_levels"]]
+        scale = np.sum(levels["share"] * (1 - levels["share"])) ** -0.5
+        return [(scale * ((z[0] == value) - share), None) for value, share, _ in levels]
+    if a := term["sharpness"][side]:
+        t, ends = (a * (u - term["centre"][side]) for u in (_ranks(z, axis), np.array([-1, 1])))
+        mean = np.diff(np.hypot(1, ends)) / np.diff(ends)  # by the step's antiderivative
+        return [(kept * (np.mean(t / np.hypot(1, t), axis=0) - mean), None)]
+    u = _ranks(z, axis) if term["ranked"] else (z - axis["middle"]) * axis["stretch"]
     values = np.polynomial.legendre.legvander(u.clip(-1.05, 1.05), 8)[..., 1:]
     values[..., 0] = u.clip(-3, 3)
-    own = slice(8 * ranked, 8 * ranked + 8)
-    return (values.mean(axis=0) - axis["means"][own]) * axis["scales"][own]
+    own = slice(8 * term["ranked"], 8 * term["ranked"] + 8)
+    values = (values.mean(axis=0) - axis["means"][own]) * axis["scales"][own]
+    return [(values[:, d] * (kept if d else 1), d) for d in range(degrees)]
 
 
-def polynomial_basis(term, rows, n):
-    """(n, 8), and each column's prior variance."""
-    basis, steps = _legendre(rows, n, term["first"], term["ranked"]), range(8)
-    if term["second"] != ALONE:
-        other = _legendre(rows, n, term["second"], term["ranked"])
-        degrees = [(0, 0), (0, 1), (1, 0), (0, 2), (1, 1), (2, 0), (1, 2), (2, 1)]
-        basis, steps = np.column_stack([basis[:, a] * other[:, b] for a, b in degrees]), map(sum, degrees)
-    shares = np.array([term["decay"] ** step / math.factorial(step) for step in steps])
-    return basis, term["variance"] * shares / shares.sum()
+def term_basis(term, rows, n):
+    """(n, columns), and each column's prior variance."""
+    order = np.count_nonzero(term["variables"] != ABSENT)
+    products = list(itertools.product(*(_side(term, s, rows, n, [8, 3, 1][order - 1]) for s in range(order))))
+    degrees = [tuple(d for _, d in each if d is not None) for each in products]
+    if order == 2 and len(degrees[0]) == 2:
+        by_degree = sorted(zip(degrees, products, strict=True), key=lambda each: sum(each[0]))
+        degrees, products = zip(*by_degree[:8], strict=True)
+    shares = {each: term["decay"] ** sum(each) / math.factorial(sum(each)) for each in degrees}
+    basis = np.column_stack([np.prod([values for values, _ in each], axis=0) for each in products])
+    return basis, term["variance"] * np.array([shares[each] for each in degrees]) / sum(shares.values())
 
 
-def polynomial_kernel(terms, A, n, B, m):
+def terms_kernel(terms, A, n, B, m):
     total = np.zeros((n, m))
     for term in terms[terms["variance"] > 0]:
-        left, variances = polynomial_basis(term, A, n)
-        total += left * variances @ (left if B is A and m == n else polynomial_basis(term, B, m)[0]).T
+        left, variances = term_basis(term, A, n)
+        total += left * variances @ (left if B is A and m == n else term_basis(term, B, m)[0]).T
     return total
 
 
@@ -170,7 +211,7 @@ def between(one, data, A, n, B, m):
     """`signal` for any rows."""
     Za, Zb, numeric = A.columns[:, :n].T, B.columns[:, :m].T, data.slope_shares > 0
     total = A.fixed[:, :n].T @ B.fixed[:, :m] + one.variances[1] * (Za * data.slope_shares) @ Zb.T
-    total += polynomial_kernel(one.polynomials, A, n, B, m)
+    total += terms_kernel(one.terms, A, n, B, m)
     total += one.variances[2:].sum() * rough(Za[:, numeric], Zb[:, numeric])
     return total + sum(c["phi"] * kernel(c, A, n, B, m) for c in one.components if c["size"])
 
@@ -202,17 +243,6 @@ def posterior(one, data, rows, m):
     return gain @ data.y, within(one, data, rows, m) - gain @ cross
 
 
-def mixed(rng, one, other):
-    """A state that takes a few of its parts from another."""
-    k = len(one.components)
-    out = one._replace(
-        components=np.where(rng.uniform(size=k) < 0.3, other.components, one.components),
-        variances=np.where(rng.uniform(size=2) < 0.3, other.variances, one.variances),
-    )
-    out.components["phi"][rng.uniform(size=k) < 0.2] *= rng.lognormal(0, 0.3)
-    return out
-
-
 def unpack(packed, n):
     """The upper triangle of the leading n x n block."""
     full, at = np.zeros((padded(n), padded(n))), 0
@@ -242,7 +272,7 @@ def rough(A, B):
 
 
 def signal(one, A, B):
-    """F's prior covariance, polynomial terms aside."""
+    """F's prior covariance, the terms aside."""
     total = 1 + one.variances[1] * A @ B.T / A.shape[1]
     return total + sum(c["phi"] * gram(c, A, B) for c in one.components if c["size"])
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from agp import AGPRegressor, load
-from agp.solvers import choice
 from bench.accuracy.noise import NOISES
 from tests.marks import short_chains
 
@@ -34,7 +33,7 @@ def solver(request, monkeypatch):
     if request.param == "low rank":
         request.getfixturevalue("always_low_rank")
     else:
-        monkeypatch.setattr(choice, "_MARGIN", np.inf)
+        monkeypatch.setattr("agp.solvers.ALWAYS_DENSE", np.inf)
 
 
 def test_repeated_rows_are_reported_and_bring_no_new_evidence(rng):

@@ -127,14 +127,16 @@ def test_nearly_collinear_spectra_are_fitted(data_folder):
     assert np.median(np.abs(model.predict(X[150:]) - y[150:])) < 0.7
 
 
-def test_a_step_is_kept_sharp_and_a_smooth_curve_is_left_unwarped(rng):
+def test_a_step_is_kept_sharp_and_a_smooth_curve_is_left_smooth(rng):
     X = rng.uniform(size=(400, 10))
     truth = 1.0 * (X[:, 0] > 0.4) + X[:, 1] ** 2
     model = AGPRegressor(random_state=0).fit(X[:100], truth[:100] + rng.normal(0, 0.1, 100))
     away = np.flatnonzero(np.abs(X[:, 0] - 0.4) > 0.05)
     assert np.sqrt(np.mean((model.predict(X[away]) - truth[away]) ** 2)) < 0.04
-    sharp = model.posterior_.warp_sharpness > 10
-    stepped = [np.any(sharp & (model.posterior_.variables == j), axis=(2, 3)).mean() for j in range(2)]
+    sharp = model.posterior_.step_sharpness > 10
+    stepped = [
+        np.any(sharp & (model.posterior_.polynomial_variables == j), axis=(2, 3)).mean() for j in range(2)
+    ]
     assert stepped[0] > 0.9
     assert stepped[1] < 0.2
 

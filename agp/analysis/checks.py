@@ -11,7 +11,7 @@ from agp.data.families import COUNT
 from agp.model.observation.count import dispersions
 from agp.sampling.draws import Draws
 from agp.sampling.lengths import SETTLED_ERROR, shortfalls
-from agp.sampling.mixing import r_hat_and_ess
+from agp.sampling.mixing import r_hat_and_ess, within_models
 
 # Variables that must share a component seem to interact a little. Under this strength they act separately.
 _SEPARATE = 0.01
@@ -28,10 +28,10 @@ class Checks(NamedTuple):
     cut_short: bool  # whether a higher rank is
 
 
-def _is_crowded(draws: Draws, selection: Selection) -> bool:
+def _is_crowded(draws: Draws, selection: Selection, n_components: int) -> bool:
     """Whether in most draws no component is free, while one holds variables that act separately."""
     components = draws.states.components
-    is_full = np.all(components["size"] > 0, axis=-1)
+    is_full = np.count_nonzero(components["size"], axis=-1) == n_components
     if selection.by_paper or 2 * is_full.sum() <= is_full.size:
         return False
     full = components[is_full]
@@ -58,19 +58,24 @@ def _parameters(draws: Draws) -> dict[tuple[int, int, int], np.ndarray]:
     return found
 
 
-def check_chains(draws: Draws, selection: Selection, traces: Traces) -> Checks:
+def check_chains(draws: Draws, selection: Selection, traces: Traces, n_components: int) -> Checks:
     """Judge only the response's law and F, and not the terms that happen to represent it."""
-    parameters = _parameters(draws)  # from every sweep, where the rest are from fewer
+    parameters = _parameters(draws)  # from every draw, where the rest are from fewer
     quantities = {
         (LIKELIHOOD, 0, 0): traces.log_likelihood,
         **{(FITTED, row, 0): trace for row, trace in traces.fitted.items()},
         **{(VARIABLE, j, 0): trace for j, trace in traces.variables.items()},
         **{(PAIR, i, j): trace for (i, j), trace in traces.pairs.items()},
     }
-    groups = (list(group.values()) for group in (parameters, quantities) if group)
-    values = np.hstack([r_hat_and_ess(np.array(group)) for group in groups]).T
+    groups = [(parameters, draws.models), (quantities, traces.models)]
+    each = [
+        r_hat_and_ess(within_models(np.array([*group.values()]), models)) for group, models in groups if group
+    ]
+    values = np.hstack(each).T
     cut_short = draws.solver.is_cut_short(draws.spaced(1))
-    return Checks(np.array([*parameters, *quantities]), values, _is_crowded(draws, selection), cut_short)
+    return Checks(
+        np.array([*parameters, *quantities]), values, _is_crowded(draws, selection, n_components), cut_short
+    )
 
 
 def _error_shortfalls(scores: np.ndarray) -> np.ndarray:

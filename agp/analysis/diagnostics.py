@@ -102,10 +102,10 @@ def _unsettled_names(checks: Checks, selection: Selection, names: Sequence[str])
 def _advice(draws: Draws, settings: Settings, needed: float) -> str:
     """The number allows for burn-in, whether that was given or is a share of it."""
     wanted = draws.log_likelihood.shape[1] * np.clip(MARGIN * needed, *_LONGER)
-    sweeps = max(wanted / (1 - METHODS[settings.method].burn_in_share), wanted + 2 * settings.burn_in)
+    iterations = max(wanted / (1 - METHODS[settings.method].burn_in_share), wanted + 2 * settings.burn_in)
     caveat = ", though even that may not do" * (needed > _LONGER[1])
     return (
-        f"Raise n_iter, say to {max(float(f'{sweeps:.2g}'), _FEWEST_ADVISED):,.0f}{caveat}; in Python, "
+        f"Raise n_iter, say to {max(float(f'{iterations:.2g}'), _FEWEST_ADVISED):,.0f}{caveat}; in Python, "
         "warm_start=True adds draws to these."
     )
 
@@ -119,7 +119,7 @@ def _problems(
     names: Sequence[str],
 ) -> list[str]:
     problems = []
-    k = draws.states.components.shape[-1]
+    k = settings.n_components
     if draws.interrupted:
         count = draws.log_likelihood.shape[1]
         kept = (

@@ -69,7 +69,7 @@ class Fit:
             if selection.by_paper:
                 selection = select_as_paper(self.draws, rng)[0]
             else:
-                selection = select_terms(self.draws, Thinned(rng)(self.draws))[0]
+                selection = select_terms(self.draws, *Thinned(rng)(self.draws))[0]
         assert selection.shares
         return selection.shares
 

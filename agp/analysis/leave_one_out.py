@@ -1,17 +1,12 @@
-"""Each training row predicted from all the others, without refitting.
-
-At fixed parameters, and given the other rows' latent values, that is in closed form. The parameters
-themselves have seen the row, so their draws are reweighted by 1 / p(y_i | the others, parameters), truncated
-as Ionides (2008) advises.
-"""
+"""Each training row's prediction from all the others, as `agp.sampling.left_out` finds it."""
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 
 from agp.data.families import SURVIVAL
 from agp.model.observation.base import Normals
 from agp.sampling.draws import Draws
+from agp.sampling.left_out import reweight
 
 # States with few rows, and with many.
 _STATES, _FEWEST_STATES = 200, 50
@@ -24,7 +19,7 @@ _BLOCK = 256
 def leave_one_out(draws: Draws, level: float) -> pd.DataFrame:
     """A repeated row is left out with its copies, and they share its result."""
     training = draws.training
-    data = draws.design.data
+    data = draws.solver.data
     states = draws.mixture(_STATES, _FEWEST_STATES)
     count = len(states.variances)
     left_out = draws.observation.left_out(states, data, *draws.solver.left_out(states))
@@ -35,23 +30,16 @@ def leave_one_out(draws: Draws, level: float) -> pd.DataFrame:
         block = slice(start, start + _BLOCK)
         law = whole_law.at(block)
         fitted = Normals(left_out.means[:, block], left_out.variances[:, block])
-        log_densities = law.log_densities(data.y[block], fitted)
-        raw = -log_densities - logsumexp(-log_densities, axis=0)
-        log_weights = np.minimum(raw, -np.log(count) / 2)
-        log_weights -= logsumexp(log_weights, axis=0)
-        weights = np.exp(log_weights)
-        found[:, block] = [
-            np.sum(weights * law.moments(fitted).means, axis=0),
-            *law.interval(fitted, weights, level),
-            logsumexp(log_weights + log_densities, axis=0),
-            1 / np.exp(2 * raw).sum(axis=0),
-        ]
+        weights, log_density, in_play = reweight(law.log_densities(data.y[block], fitted))
+        prediction = np.sum(weights * law.moments(fitted).means, axis=0)
+        found[:, block] = [prediction, *law.interval(fitted, weights, level), log_density, in_play]
 
     rows = np.flatnonzero(training.places >= 0)
     places = training.places[rows]
     found = found[:, np.argsort(draws.design.order)[places]]
     prediction, lower, upper = training.as_observed(found[:3])
     log_density, in_play = found[3:]
+    log_density -= draws.carried.get("free", 0.0) / len(data.y)  # Akaike's charge, for what was not sampled
     observed = training.y[places]
     censoring = training.outcome.censoring
     if training.family.has_noise:  # a density, but for a censored row, is in the response's own units

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from agp._kernels.state import ALONE, used_slots
+from agp._kernels.state import ABSENT, used_slots
 from agp.model.design import matrix
 from agp.sampling.draws import Draws
 from agp.sampling.paper import column_ranges
@@ -67,30 +67,29 @@ def signals(values: np.ndarray, labels: np.ndarray, length: int) -> list[int]:
     return sorted(common[np.argsort(-medians, kind="stable")[:H]].tolist())
 
 
-def _common_terms(polynomials: np.ndarray) -> list[tuple[int, int]]:
-    """The variables of the polynomial terms that are in at least half of a chain's draws."""
-    counts = Counter(polynomials[["first", "second"]][polynomials["variance"] > 0].tolist())
-    return [term for term, count in counts.items() if 2 * count >= len(polynomials)]
+def _common_terms(terms: np.ndarray) -> list[list[int]]:
+    """The variables of each term that is in at least half of a chain's draws."""
+    sets, counts = np.unique(terms["variables"][terms["variance"] > 0], axis=0, return_counts=True)
+    return [each[each != ABSENT].tolist() for each in sets[2 * counts >= len(terms)]]
 
 
 def paper_scores(draws: Draws) -> PaperScores:
-    """The polynomial terms, which the paper lacks, count as one active component with only their pairs."""
+    """The terms, which the paper lacks, count as one active component with only their pairs."""
     varies = np.isfinite(draws.training.x_scale)  # constant columns are neither signals nor zeros
     ranges = column_ranges(matrix(draws.design.data.rows, len(draws.training.y))) * varies
     n_chains, _, k = draws.states.components.shape
     p = len(ranges)
     holders = np.zeros(p)
     shares = Counter[tuple[int, int]]()
-    for chain, polynomials in zip(draws.states.components, draws.states.polynomials, strict=True):
-        terms = _common_terms(polynomials)
+    for chain, terms in zip(draws.states.components, map(_common_terms, draws.states.terms), strict=True):
         kappa = np.where(used_slots(chain), chain["kappa"] * ranges[chain["variables"]] ** 2, 0)
         phi = np.where(chain["size"] > 0, chain["phi"], 0)
         held = [signals(kappa[:, c], chain["variables"][:, c], max(varies.sum(), 1)) for c in range(k)]
-        for variables in [*held, list({j for term in terms for j in term} - {ALONE})]:
+        for variables in [*held, list({j for term in terms for j in term})]:
             holders[variables] += 1
         active = signals(phi, np.broadcast_to(np.arange(k), phi.shape), k)
         together = Counter(pair for c in active for pair in itertools.combinations(held[c], 2))
-        together.update(term for term in terms if term[1] != ALONE)
+        together.update({pair for term in terms for pair in itertools.combinations(term, 2)})
         shares.update({pair: number / (len(active) + bool(terms)) for pair, number in together.items()})
 
     pairs = np.array(list(shares), int).reshape(-1, 2)

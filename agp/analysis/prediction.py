@@ -73,7 +73,7 @@ class Predictor:
         points = self._points(X)
         means, variances = self._moments(points)
         if len(points.rows.missing_sds):
-            variances += self._means.curves.unseen_variances(points.rows, len(X))
+            variances += self._means.terms.unseen_variances(points.rows, len(X))
         intercepts = self._draws.observation.intercepts_at(self._states, X)
         return Normals(means + intercepts.means, variances + self._guessed_variance(X) + intercepts.variances)
 
@@ -166,11 +166,12 @@ class Predictor:
         chosen = rng.integers(n_states, size=count)
         batch = max(1, _CELLS // (k * (n + len(X)) + p))
         for start in range(0, count, batch):
-            states = select(self._states, chosen[start : start + batch])
+            some = chosen[start : start + batch]
+            states = select(self._states, some)
             drawn = self._draws.solver.functions(states, rng, MANY_TERMS)
             values = drawn.at(points)
             unseen = unseen_variances(states, points.rows, len(X))
-            unseen += drawn.curves.unseen_variances(points.rows, len(X))
+            unseen += self._means.terms.unseen_variances(points.rows, len(X))[some]
             values += np.sqrt(unseen) * rng.standard_normal(values.shape)
             out[start : start + batch] = values + self._draw_intercepts(states, X, rng)
         new = NewRows(X, out.mean(axis=0), np.ones(len(X)) if exposure is None else exposure)

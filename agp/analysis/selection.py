@@ -76,6 +76,7 @@ class Selection(NamedTuple):
 class Traces(NamedTuple):
     """What the chains are compared on, each (chains, draws)."""
 
+    models: np.ndarray  # (draws,): each one's
     log_likelihood: np.ndarray  # given F
     fitted: dict[int, np.ndarray]  # F, by row
     variables: dict[int, np.ndarray]  # strengths
@@ -113,9 +114,20 @@ def score(terms: Terms, shape: tuple[int, int], level: float = LEVEL) -> tuple[n
     return keys, scores
 
 
-def _summarise(terms: Terms, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray, dict[int, np.ndarray]]:
-    """The keys, their scores, and the traces of the likely ones' strengths."""
-    keys, scores = score(terms, shape)
+def _summarise(
+    terms: Terms, is_alone: np.ndarray, weight_error: float
+) -> tuple[np.ndarray, np.ndarray, dict[int, np.ndarray]]:
+    """The keys, their scores, and the traces of the likely ones' strengths.
+
+    ``is_alone`` is (chains, draws), and marks the draws of the terms alone, whose weight has that error.
+    """
+    shape = n_chains, n_draws = is_alone.shape
+    keys, scores = score(terms, (n_chains, n_draws))
+    if 0 < (count := is_alone.sum()) < is_alone.size:
+        counted = terms.only(terms.counted)
+        parts = np.where(is_alone.flat[counted.draws], 1 / count, -1 / (is_alone.size - count))
+        gaps = np.bincount(keys.searchsorted(counted.keys), parts, len(keys))
+        scores[:, ERROR] = np.hypot(scores[:, ERROR], weight_error * gaps)
     traces = {}
     for key in keys[scores[:, PROBABILITY] > _WATCHED].tolist():
         traces[key] = np.zeros(shape)
@@ -124,7 +136,7 @@ def _summarise(terms: Terms, shape: tuple[int, int]) -> tuple[np.ndarray, np.nda
     return keys, scores, traces
 
 
-def _score_all(strengths: Strengths, draws: Draws) -> tuple[Selection, Traces]:
+def _score_all(strengths: Strengths, draws: Draws, models: np.ndarray) -> tuple[Selection, Traces]:
     """Scores for every variable, and for every pair that ever shares a term."""
     data = draws.design.data
     n_chains = len(draws.log_likelihood)
@@ -132,12 +144,14 @@ def _score_all(strengths: Strengths, draws: Draws) -> tuple[Selection, Traces]:
     p = len(data.rows.columns)
     shape = (n_chains, len(thin) // n_chains)
 
+    is_alone = np.tile(models == 0, (n_chains, 1))
+    weight_error = draws.carried.get("weight_error", np.zeros(1)).item()
     modifiers = draws.training.modifiers
     held = strengths.variables.only(~modifiers[strengths.variables.keys])
-    keys, scores, variable_traces = _summarise(held, shape)
+    keys, scores, variable_traces = _summarise(held, is_alone, weight_error)
     table = np.zeros((p, N_SCORES))
     table[keys] = scores
-    keys, scores, pair_traces = _summarise(strengths.pairs, shape)
+    keys, scores, pair_traces = _summarise(strengths.pairs, is_alone, weight_error)
     spread = np.array([thin.mean(), *np.quantile(thin, tails(LEVEL))])
     selection = Selection(
         table,
@@ -149,6 +163,7 @@ def _score_all(strengths: Strengths, draws: Draws) -> tuple[Selection, Traces]:
         modifiers,
     )
     return selection, Traces(
+        models,
         strengths.log_likelihood.reshape(shape),
         dict(
             zip(
@@ -162,8 +177,9 @@ def _score_all(strengths: Strengths, draws: Draws) -> tuple[Selection, Traces]:
     )
 
 
-def select_terms(draws: Draws, strengths: Strengths) -> tuple[Selection, Traces]:
-    every, traces = _score_all(strengths, draws)
+def select_terms(draws: Draws, strengths: Strengths, measured: np.ndarray) -> tuple[Selection, Traces]:
+    """``measured`` has the draws of each chain that the strengths are from."""
+    every, traces = _score_all(strengths, draws, draws.models[measured])
     seen = every.interactions[:, PROBABILITY] > 0
     return every._replace(pairs=every.pairs[seen], interactions=every.interactions[seen]), traces
 
@@ -193,7 +209,9 @@ def select_as_paper(draws: Draws, rng: np.random.Generator) -> tuple[Selection, 
         components=keep_slots(states.components, states.components["kappa"] >= _NEGLIGIBLE)
     )
     strengths = measure_strengths(states, draws.solver, LinearTerm(draws.design.data), rng)
-    every, traces = _score_all(strengths, draws)
+    every, traces = _score_all(
+        strengths, draws, np.zeros(len(strengths.diffuse) // len(draws.log_likelihood), int)
+    )
     scores = paper.paper_scores(draws)
     every.variables[:, PROBABILITY] = scores.inclusion_probabilities
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from agp._kernels.linalg.panels import padded
 from agp._kernels.runtime.threads import in_threads
+from agp._kernels.solvers.dense import dense_cost
 from agp._kernels.state import LINEAR, Data, Rows, State, select, variables_in_use
 from agp._kernels.terms.anova import Decomposition, decompose, most_variables
 from agp._kernels.terms.features import unseen_variances
@@ -125,12 +126,12 @@ def _decompose(states: State, drawn: Functions, solver: Solver, rng: np.random.G
     p = len(solver.data.slope_shares)
     m = min(n * -(-_POINTS // n), _MOST_LOW_RANK_POINTS if solver.max_rank else _MOST_POINTS)
     shuffles = rng.permuted(
-        np.tile(np.arange(m), (len(components) + most_variables(components, states.polynomials, p), 1)),
+        np.tile(np.arange(m), (len(components) + most_variables(components, drawn.terms.records, p), 1)),
         axis=1,
     )
     reference = _reference(solver.data, variables_in_use(states), m, rng)
     return decompose(
-        drawn.expansions, (states.polynomials, drawn.curves.coefficients), reference, m, shuffles
+        drawn.expansions, (drawn.terms.records, drawn.terms.coefficients), reference, m, shuffles
     )
 
 
@@ -277,7 +278,7 @@ def measure_strengths(
     count = len(states.components)
     size = min(_BATCH_ROWS / len(solver.data.y), _BATCH_COLUMNS / len(solver.data.slope_shares))
     if not solver.max_rank:
-        size = min(size, _BATCH_COST / solver.cost(states))
+        size = min(size, _BATCH_COST / dense_cost(len(solver.data.y)))
     n_batches = min(_FEWEST_BATCHES * int(np.ceil(count / _FEWEST_BATCHES / np.clip(size, *_BATCH))), count)
     edges = (np.arange(n_batches + 1) * count // n_batches).tolist()
 

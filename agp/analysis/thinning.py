@@ -1,4 +1,4 @@
-"""Which sweeps F is drawn after. A fit is checked several times as it grows, and measures each draw once."""
+"""Which draws get a draw of F. A fit is checked several times as it grows, and measures each draw once."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from agp.analysis.strengths import Strengths, concatenated, measure_strengths, t
 from agp.sampling.draws import Draws
 from agp.sampling.mixing import FEWEST_COMPARED
 
-# Neighbouring sweeps are much alike, so F is drawn after one in so many: the first number, as long as that
+# Neighbouring draws are much alike, so F is drawn after one in so many: the first number, as long as that
 # leaves the second, over all the chains. Each is a multiple of the next, so that earlier draws serve again.
 _STRIDES = {12: 800, 6: 800, 3: 260, 1: 0}
 # After Ctrl-C the analysis is brief.
@@ -22,21 +22,23 @@ class Thinned:
         self._rng = rng
         self._linear: LinearTerm | None = None
         self._known: Strengths | None = None
-        self._keys = np.zeros(0, int)  # of the draws that those hold: sweep times chains, plus chain
+        self._keys = np.zeros(0, int)  # of the draws that those hold: draw times chains, plus chain
 
-    def __call__(self, draws: Draws) -> Strengths:
-        """Chain after chain."""
-        n_chains, n_sweeps = draws.log_likelihood.shape
+    def __call__(self, draws: Draws) -> tuple[Strengths, np.ndarray]:
+        """Chain after chain; with the draws of each that they are from."""
+        n_chains, n_draws = draws.log_likelihood.shape
         self._linear = self._linear or LinearTerm(draws.design.data)
         if draws.interrupted:
-            states = draws.spaced(draws.affordable(_AFTER_CTRL_C))
-            return measure_strengths(states, draws.solver, self._linear, self._rng)
+            count = draws.affordable(_AFTER_CTRL_C)
+            measured = measure_strengths(draws.spaced(count), draws.solver, self._linear, self._rng)
+            return measured, draws.spaced_draws(count)
         stride = next(
             stride
             for stride, fewest in _STRIDES.items()
-            if n_chains * (n_sweeps // stride) >= fewest and n_sweeps >= min(stride * FEWEST_COMPARED, fewest)
+            if n_chains * (n_draws // stride) >= fewest and n_draws >= min(stride * FEWEST_COMPARED, fewest)
         )
-        wanted = (np.arange(stride - 1, n_sweeps, stride) * n_chains + np.arange(n_chains)[:, None]).ravel()
+        steps = np.arange(stride - 1, n_draws, stride)
+        wanted = (steps * n_chains + np.arange(n_chains)[:, None]).ravel()
         if len(new := wanted[~np.isin(wanted, self._keys)]):
             states = select(draws.states, np.divmod(new, n_chains)[::-1])
             measured = measure_strengths(states, draws.solver, self._linear, self._rng)
@@ -44,4 +46,4 @@ class Thinned:
             self._keys = np.append(self._keys, new)
         order = np.argsort(self._keys)
         assert self._known  # a run has at least one draw
-        return taken(self._known, order[np.searchsorted(self._keys, wanted, sorter=order)])
+        return taken(self._known, order[np.searchsorted(self._keys, wanted, sorter=order)]), steps

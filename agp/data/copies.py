@@ -51,14 +51,17 @@ def _are_copies(training: Training, i: int, j: int) -> bool:
 def _suspects(training: Training) -> list[np.ndarray]:
     """Copies have the same projection on any direction, so only columns that sort together can be such."""
     n, p = training.X.shape
-    direction = np.random.default_rng(0).standard_normal(n)
-    parts = [direction @ np.nan_to_num(standardised_columns(training, part)) for part in column_blocks(n, p)]
+    directions = np.random.default_rng(0).standard_normal((2, n))
+    parts = [
+        directions[0] @ np.nan_to_num(standardised_columns(training, part)) for part in column_blocks(n, p)
+    ]
     columns = np.flatnonzero(training.in_terms)
     if not (runs := _close(np.abs(np.concatenate(parts))[columns], n)):
         return []
     columns = columns[np.concatenate(runs)]
-    keys = np.abs(direction @ np.nan_to_num(_squashed(standardised_columns(training, columns))))
-    return [columns[run] for run in _close(keys, n)]
+    # Among very many columns, most are close to some other on any one direction.
+    first, second = np.abs(directions @ np.nan_to_num(_squashed(standardised_columns(training, columns))))
+    return [columns[run[part]] for run in _close(first, n) for part in _close(second[run], n)]
 
 
 def find_originals(training: Training) -> np.ndarray:

@@ -350,7 +350,7 @@ def adopt(model: Model, fit: Fit) -> Model:
         "inclusion_probabilities_": selection.variables[:, PROBABILITY].copy(),
         "interaction_probabilities_": upper + upper.T,
         "noise_": fit.noise,
-        "posterior_": Posterior(fit.draws),
+        "posterior_": Posterior(fit.draws, fit.settings.n_components),
         "diagnostics_": fit.diagnostics,
         "n_features_in_": p,
     }

@@ -1,4 +1,4 @@
-"""The first fit on a machine compiles the sweep, while a second process compiles all the other kernels.
+"""The first fit on a machine compiles the chains, while a second process compiles all the other kernels.
 
 Numba compiles one function at a time in a process. The two meet in its disk cache.
 """
@@ -14,10 +14,10 @@ from pathlib import Path
 import numba
 import numpy as np
 
-from agp._kernels.mcmc.run import run_chains
+from agp._kernels.mcmc.run import run_chain
 from agp._kernels.runtime.jit import is_cached
 from agp._kernels.runtime.threads import allowed_threads, cores
-from agp._kernels.state import State
+from agp._kernels.state import COMPONENT, State
 from agp.analysis.effects import Effects
 from agp.analysis.prediction import Predictor
 from agp.analysis.thinning import Thinned
@@ -25,11 +25,12 @@ from agp.data.schema import Schema, default_names
 from agp.data.standardise import standardise
 from agp.model.design import Design
 from agp.model.observation.normal import Normal
-from agp.model.priors import default_prior
+from agp.sampling.background import Background
+from agp.sampling.chains import Chains, Problem
+from agp.sampling.components.candidates import Candidates
+from agp.sampling.components.evidence import find_mode
 from agp.sampling.draws import Draws
-from agp.sampling.methods import sample
-from agp.sampling.search import Search
-from agp.sampling.settings import Settings
+from agp.sampling.guide import GuideBuilder
 from agp.sampling.starts import scattered_states
 
 _ROWS, _COLUMNS, _CHAINS, _RANK = 16, 3, 2, 8
@@ -41,25 +42,34 @@ def _small_design(rng: np.random.Generator) -> Design:
     return Design(standardise(rng.random((_ROWS, _COLUMNS)), rng.random(_ROWS)))
 
 
-def _compile_sweep(rng: np.random.Generator) -> None:
-    settings = Settings(
-        "joint", 1, _CHAINS, n_iter=1, burn_in=0, lars=False, noise_variance=None, max_rank=_RANK
-    )
+def _small_problem(design: Design, rng: np.random.Generator) -> Problem:
+    return Problem(design.data, Normal(), None, _RANK, rng)
+
+
+def _compile_chains(rng: np.random.Generator) -> None:
     with cores(1):
-        sample(_small_design(rng).data, Normal(), settings, rng)
+        Chains(_small_problem(_small_design(rng), rng), scattered_states(_CHAINS, _COLUMNS, rng)).advance(1)
+
+
+def _compile_search(problem: Problem, states: State) -> None:
+    candidates = Candidates.of(problem, np.arange(_COLUMNS), states, problem.data.y, np.ones(_ROWS))
+    if estimate := find_mode(candidates, ((0, 1),)):
+        for max_rank in [None, _RANK]:
+            Background.of(problem.data, problem.linear_basis, estimate.components, 1.0, max_rank)
 
 
 def _compile_others(rng: np.random.Generator) -> None:
     design = _small_design(rng)
-    starts = scattered_states(_CHAINS, 1, default_prior(_ROWS, np.ones(_COLUMNS, bool), 1), rng)
+    starts = scattered_states(_CHAINS, _COLUMNS, rng)._replace(components=np.zeros((_CHAINS, 1), COMPONENT))
     states = State._make(field[:, None] for field in starts)
     for max_rank in [None, _RANK]:
-        draws = Draws(design, "normal", states, np.zeros((_CHAINS, 1)), max_rank=max_rank)
-        Search(design.data, rng).update(starts, draws.solver.left_out(starts)[0])
+        draws = Draws(design, "normal", states, np.zeros((_CHAINS, 1)), np.zeros(1, int), max_rank=max_rank)
+        GuideBuilder(design.data, rng).update(starts, draws.solver.left_out(starts)[0])
         Thinned(rng)(draws)
         Effects(draws, Schema(default_names(_COLUMNS))).at({0: np.arange(2.0)})
         Predictor(draws).mean(design.training.X)
         Predictor(draws).mean_and_sd(design.training.X)
+    _compile_search(_small_problem(design, rng), starts)
 
 
 @cache
@@ -82,7 +92,7 @@ def _compile_side_by_side() -> None:
     collects = gc.isenabled()
     gc.disable()  # the compiler makes millions of objects, and going through them costs a tenth of its time
     try:
-        _compile_sweep(np.random.default_rng(0))
+        _compile_chains(np.random.default_rng(0))
         with suppress(subprocess.TimeoutExpired):
             helper.wait(_PATIENCE)
     finally:
@@ -95,7 +105,7 @@ def _compile_side_by_side() -> None:
 def compile_if_new() -> None:
     """For the default sampler, within `cores`. Where Python is embedded, the executable is its host."""
     is_python = Path(sys.executable or "").name.lower().startswith("python")
-    if allowed_threads() > 1 and is_python and is_cached(run_chains) is False:
+    if allowed_threads() > 1 and is_python and is_cached(run_chain) is False:
         _compile_side_by_side()
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from agp import __version__
-from agp._kernels.state import MAX_POLYNOMIALS, State, empty_states, select
+from agp._kernels.state import MAX_TERMS, State, empty_states
 from agp.analysis.checks import Checks, check_chains, shortfall
 from agp.analysis.fit import Fit
 from agp.analysis.selection import Selection, select_as_paper, select_terms
@@ -15,21 +15,17 @@ from agp.data.checks import warn
 from agp.data.standardise import Training
 from agp.model.design import Design
 from agp.model.observation import make_observation
-from agp.model.terms import N_TERMS
+from agp.model.terms import N_SHARED
 from agp.sampling.draws import Draws
 from agp.sampling.lengths import noise_shortfall
 from agp.sampling.methods import sample
 from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Report, Run, Settings, Start, Watch
 
-# The proposals are learnt again from this many of an earlier fit's draws.
-_RECALLED = 10
-
 Results = tuple[Draws, Selection, Checks]
 
 
 def _has_another_prior(earlier: Fit) -> bool:
-    """The default sampler had no polynomial terms before version 3 of the model file."""
-    return earlier.settings.method != "paper" and not earlier.draws.states.polynomials.size
+    return earlier.settings.method != "paper" and not earlier.draws.has_weights
 
 
 def _only_adds_draws(earlier: Fit, training: Training, settings: Settings) -> bool:
@@ -72,21 +68,37 @@ def warm_settings(earlier: Fit, training: Training, settings: Settings) -> Setti
 
 
 def _in_present_terms(states: State) -> State:
-    return states._replace(variances=states.variances[..., :N_TERMS])
+    return states._replace(variances=states.variances[..., :N_SHARED])
 
 
 def _start_from(earlier: Fit, adds: bool) -> Start:
     """If the posterior has changed, the observation model starts afresh."""
     old = earlier.draws
-    recalled = np.linspace(0, old.log_likelihood.shape[1] - 1, _RECALLED).astype(int)
-    states = _in_present_terms(select(old.states, np.s_[:, recalled]))
+    states = _in_present_terms(old.states)
     if adds:
-        return Start(states, old.carried, old.max_rank)
-    blank = empty_states(states.components.shape[:2], 0, MAX_POLYNOMIALS)
-    if _has_another_prior(earlier):
-        states = states._replace(polynomials=blank.polynomials)
+        return Start(states, old.models, old.carried, only_adds_draws=True)
+    blank = empty_states(old.log_likelihood.shape, 0, MAX_TERMS)
+    if not states.terms.size and earlier.settings.method != "paper":
+        states = states._replace(terms=blank.terms)
     carried = {name: array for name, array in old.carried.items() if name not in old.observation.carried}
-    return Start(states._replace(observation=blank.observation, latents=blank.latents), carried, old.max_rank)
+    states = states._replace(observation=blank.observation, latents=blank.latents)
+    return Start(states, old.models, carried, only_adds_draws=False)
+
+
+def _joined(old: Draws, run: Run) -> Run:
+    """The earlier draws, and then these. Either may have room for more components than the other."""
+    fields = []
+    for before, after in zip(_in_present_terms(old.states), run.states, strict=True):
+        shape = len(before), before.shape[1] + after.shape[1], max(before.shape[2], after.shape[2])
+        fields.append(np.zeros(shape, after.dtype))
+        fields[-1][:, : before.shape[1], : before.shape[2]] = before
+        fields[-1][:, before.shape[1] :, : after.shape[2]] = after
+    return run._replace(
+        states=State._make(fields),
+        log_likelihood=np.hstack([old.log_likelihood, run.log_likelihood]),
+        models=np.append(old.models, run.models),
+        max_rank=old.max_rank and run.max_rank,
+    )
 
 
 class _Analysis:
@@ -100,33 +112,31 @@ class _Analysis:
         self._rng = rng
         self._earlier = earlier
         self._thinned = Thinned(rng)
-        self._last: tuple[tuple[int, str | None], Results] | None = None
+        self._last: tuple[tuple[object, ...], Results] | None = None
 
     def __call__(self, run: Run) -> Results:
-        key = run.log_likelihood.shape[1], run.interrupted
+        key = run.log_likelihood.shape[1], run.interrupted, np.any(run.carried.get("weight_error"))
         old = self._earlier
         if self._last is None or self._last[0] != key:
             if old:
-                states = State._make(
-                    np.concatenate(pair, axis=1)
-                    for pair in zip(_in_present_terms(old.states), run.states, strict=True)
-                )
-                run = run._replace(
-                    states=states, log_likelihood=np.hstack([old.log_likelihood, run.log_likelihood])
-                )
+                run = _joined(old, run)
             draws = Draws(self._design, self._settings.observation, *run)
             if self._settings.method == "paper":
                 selection, traces = select_as_paper(draws, self._rng)
             else:
-                selection, traces = select_terms(draws, self._thinned(draws))
-            self._last = key, (draws, selection, check_chains(draws, selection, traces))
+                selection, traces = select_terms(draws, *self._thinned(draws))
+            self._last = (
+                key,
+                (draws, selection, check_chains(draws, selection, traces, self._settings.n_components)),
+            )
         return self._last[1]
 
     def shortfall(self, run: Run) -> float:
         """While the noise alone is far from settled, the rest is not worth finding."""
-        if not self._earlier and (quick := noise_shortfall(run.states)) > 1:
+        if not self._earlier and (quick := noise_shortfall(run.states, run.models)) > 1:
             return quick
-        _, selection, checks = self(run)
+        # More draws cannot lessen the error of the models' weights.
+        _, selection, checks = self(run._replace(carried=run.carried | {"weight_error": np.zeros(1)}))
         return shortfall(checks, selection)
 
 

@@ -5,12 +5,10 @@ import psutil
 from agp._kernels.linalg.panels import packed_size
 from agp._kernels.runtime.cgroups import memory_limit
 from agp._kernels.runtime.simd import LANES
-from agp._kernels.solvers.woodbury_memory import NEW_POLYNOMIALS, TOTAL_RANKS
-from agp._kernels.state import COMPONENT, MAX_POLYNOMIALS, POLYNOMIAL
+from agp._kernels.state import COMPONENT, MAX_TERMS, TERM
 from agp.sampling.lengths import most_draws
 from agp.sampling.settings import Settings
-from agp.solvers.choice import MOST_DENSE
-from agp.solvers.low_rank import first_rows
+from agp.solvers import MOST_DENSE
 
 # Arrays the size of X: the model's copy, the standardised one, the search's order, the ranks that the noise's
 # size may follow, and one in passing.
@@ -38,7 +36,7 @@ def require_room_to_fit(n: int, p: int, settings: Settings) -> None:
     chains = settings.n_chains
     rank = settings.max_rank
     draws = most_draws(n) if settings.n_iter is None else settings.n_iter - settings.burn_in
-    state = k * COMPONENT.itemsize + MAX_POLYNOMIALS * POLYNOMIAL.itemsize
+    state = k * COMPONENT.itemsize + MAX_TERMS * TERM.itemsize
     needs = {
         "Use fewer rows or columns.": 8.0 * _COPIES * n * p,
         "Lower n_iter, n_chains or n_components.": 1.0 * chains * draws * state,
@@ -47,13 +45,9 @@ def require_room_to_fit(n: int, p: int, settings: Settings) -> None:
         needs["Lower n_iter or n_chains."] = 4.0 * chains * draws * n
     if settings.method == "paper":
         needs["With this many rows, use method='joint'."] = 8.0 * (3 * chains * k + 12) * packed_size(n)
-    elif n <= MOST_DENSE:
-        needs["Lower n_chains or n_components."] = 8.0 * (chains * (2 * k + 2) + 12) * packed_size(n)
+    elif n <= MOST_DENSE:  # the search holds whole matrices, for each component of two structures
+        needs["Lower n_chains or n_components."] = 8.0 * (2 * chains + 8 * k + 24) * packed_size(n)
     else:
-        columns = (
-            (2 * TOTAL_RANKS + 1) * rank + 3 * min(p, rank) + LANES * (MAX_POLYNOMIALS + NEW_POLYNOMIALS)
-        )
-        needs["Lower max_rank or n_chains, or use fewer rows."] = (
-            8.0 * chains * columns * (n + first_rows(n) + 2 * columns)
-        )
+        columns = 3 * (rank + min(p, rank)) + LANES * MAX_TERMS
+        needs["Lower max_rank or n_chains, or use fewer rows."] = 8.0 * chains * columns * (n + 2 * columns)
     require_memory(needs, f"A fit of {n:,} rows and {p:,} columns")

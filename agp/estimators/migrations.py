@@ -46,7 +46,18 @@ def _from_version_4(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> No
 
 
 def _from_version_5(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
-    """Add what version 6 has. No warning had words for the report, and a frame's limits stood apart."""
+    """Add what version 6 has. No warning had words for the report, and a frame's limits stood apart.
+
+    There was one model, whose terms were polynomials in one or two variables, and whose components were
+    smooth.
+    """
+    arrays["models"] = np.zeros(arrays["sizes"].shape[1], int)
+    arrays |= dict.fromkeys(["rank_kappa", "roughness"], np.zeros_like(arrays["kappa"]))
+    arrays["terms"] = arrays["polynomials"]
+    arrays |= {f"term_{name}": arrays[f"polynomial_{name}"] for name in ["ranked", "decay", "variance"]}
+    first = arrays["polynomial_first"]
+    arrays["term_variables"] = np.column_stack([first, arrays["polynomial_second"], np.full_like(first, -1)])
+    arrays["term_centre"] = arrays["term_sharpness"] = np.zeros((len(first), 3))
     columns = header["columns"]
     columns["merged"] = {}
     header["file"] = None

@@ -16,13 +16,13 @@ import numpy as np
 
 from agp import __version__
 from agp._kernels.state import (
-    ALONE,
+    ABSENT,
     COMPONENT,
-    MAX_POLYNOMIALS,
     MAX_SIZE,
+    MAX_TERMS,
     NOISE,
-    POLYNOMIAL,
     SLOT_VALUES,
+    TERM,
     State,
     empty_states,
     used_slots,
@@ -40,15 +40,15 @@ from agp.data.standardise import Training
 from agp.estimators.memory import require_memory
 from agp.estimators.migrations import migrate
 from agp.model.design import Design
-from agp.model.terms import N_TERMS, ROUGH
+from agp.model.terms import N_SHARED, ROUGH
 from agp.sampling.draws import Draws
 from agp.sampling.settings import Settings
-from agp.solvers.choice import MOST_DENSE
+from agp.solvers import MOST_DENSE
 
 FORMAT, VERSION = "agp model", 6
 _HEADER = "model.json"
-# The fields of a polynomial term, and their kinds.
-_POLYNOMIAL_FIELDS = {"first": "i", "second": "i", "ranked": "i", "decay": "f", "variance": "f"}
+# The fields of a term that a state sets.
+_TERM_FIELDS = [name for name in TERM.names or [] if name != "part"]
 # What the joint draws of the strengths are of.
 _SHARED = ["variable", "pair"]
 
@@ -73,8 +73,9 @@ _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "phi": ("f", ("live",)),
     "variables": ("i", ("slots",)),
     **dict.fromkeys(SLOT_VALUES, ("f", ("slots",))),
-    "polynomials": ("i", ("chains", "draws", "places")),
-    **{f"polynomial_{name}": (kind, ("polynomials",)) for name, kind in _POLYNOMIAL_FIELDS.items()},
+    "terms": ("i", ("chains", "draws", "places")),
+    **{f"term_{name}": (TERM[name].base.kind, ("live terms", *TERM[name].shape)) for name in _TERM_FIELDS},
+    "models": ("i", ("draws",)),
     "variances": ("f", ("chains", "draws", "terms")),
     "observation": ("f", ("chains", "draws", "parameters")),
     "latents": ("if", ("chains", "draws", "latents")),
@@ -101,8 +102,8 @@ _NO_TERMS = Terms(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0, b
 
 def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
     training = fit.training
-    components, variances, observation, latents, polynomials = fit.draws.states
-    is_on = polynomials["variance"] > 0
+    components, variances, observation, latents, terms = fit.draws.states
+    is_on = terms["variance"] > 0
     shares = fit.selection.shares or Shares(_NO_TERMS, _NO_TERMS, np.zeros(0))
     classes = latents.clip(0, np.iinfo(np.int8).max).astype(np.int8)
     return {
@@ -124,8 +125,9 @@ def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "sizes": components["size"].astype(np.int16),
         "phi": components["phi"][components["size"] > 0],
         **{name: components[name][used_slots(components)] for name in ["variables", *SLOT_VALUES]},
-        "polynomials": is_on.astype(np.int8),
-        **{f"polynomial_{name}": polynomials[name][is_on] for name in _POLYNOMIAL_FIELDS},
+        "terms": is_on.astype(np.int8),
+        **{f"term_{name}": terms[name][is_on] for name in _TERM_FIELDS},
+        "models": fit.draws.models,
         "variances": variances,
         "observation": observation,
         "latents": classes if np.array_equal(classes, latents) else latents,
@@ -178,21 +180,33 @@ def _checked(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     sizes = arrays["sizes"]
     _require(arrays["X"].size and sizes.size and sizes.min() >= 0 and sizes.max() <= MAX_SIZE, "sizes")
     _require((np.count_nonzero(sizes), sizes.sum()) == (lengths["live"], lengths["slots"]), "sizes")
-    _require(lengths["places"] in (0, MAX_POLYNOMIALS), "shape of polynomials")
-    _require(np.count_nonzero(arrays["polynomials"]) == lengths["polynomials"], "number of polynomials")
-    _require(np.isin(arrays["polynomial_ranked"], [0, 1]).all(), "value in polynomial_ranked")
-    second = arrays["polynomial_second"]
-    in_order = (arrays["polynomial_first"] < second) & (second < lengths["columns"])
-    _require(np.all((second == ALONE) | in_order), "column in polynomial_second")
-    for name in ["variables", "pairs", "polynomial_first", "originals", "variable_keys"]:
+    _require(lengths["places"] in (0, MAX_TERMS), "shape of terms")
+    _require(np.count_nonzero(arrays["terms"]) == lengths["live terms"], "number of terms")
+    _require(np.isin(arrays["term_ranked"], [0, 1]).all(), "value in term_ranked")
+    sides = arrays["term_variables"]
+    in_order = (sides[:, 1:] == ABSENT) | ((sides[:, :-1] >= 0) & (sides[:, :-1] < sides[:, 1:]))
+    _require(
+        in_order.all() and np.all((sides[:, :1] >= 0) & (sides < lengths["columns"])),
+        "column in term_variables",
+    )
+    for name in ["variables", "pairs", "originals", "variable_keys"]:
         _require(np.all((arrays[name] >= 0) & (arrays[name] < lengths["columns"])), f"column in {name}")
-    for name in ["x_scale", "weights", "exposure", "kappa", "polynomial_decay", "polynomial_variance"]:
+    for name in ["x_scale", "weights", "exposure", "term_decay", "term_variance"]:
         _require(np.all(arrays[name] > 0), f"value in {name}")
-    for name in ["phi", "sharpness", "variances"]:
+    for name in [
+        "phi",
+        "kappa",
+        "sharpness",
+        "rank_kappa",
+        "roughness",
+        "term_sharpness",
+        "variances",
+        "models",
+    ]:
         _require(np.all(arrays[name] >= 0), f"value in {name}")
     _require(not np.isinf(arrays["X"]).any() and np.count_nonzero(arrays["kept"]) == lengths["rows"], "rows")
     _require(
-        N_TERMS <= lengths["terms"] <= ROUGH + 1 and arrays["variances"][..., NOISE].all(),
+        N_SHARED <= lengths["terms"] <= ROUGH + 1 and arrays["variances"][..., NOISE].all(),
         "value in variances",
     )
     originals = arrays["repeats"][arrays["repeats"] != NO_REPEAT]
@@ -255,8 +269,8 @@ def _to_outcome(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Outcom
 
 def _to_states(arrays: dict[str, np.ndarray]) -> State:
     sizes = arrays["sizes"]
-    is_on = arrays["polynomials"] != 0
-    require_memory({"": sizes.size * COMPONENT.itemsize + is_on.size * POLYNOMIAL.itemsize}, "The model")
+    is_on = arrays["terms"] != 0
+    require_memory({"": sizes.size * COMPONENT.itemsize + is_on.size * TERM.itemsize}, "The model")
     states = empty_states(sizes.shape[:2], sizes.shape[2], is_on.shape[2])
     components = states.components
     components["size"] = sizes
@@ -266,8 +280,8 @@ def _to_states(arrays: dict[str, np.ndarray]) -> State:
     _require(
         np.all(np.diff(components["variables"])[used_slots(components)[..., 1:]] > 0), "order of variables"
     )
-    for name in _POLYNOMIAL_FIELDS:
-        states.polynomials[name][is_on] = arrays[f"polynomial_{name}"]
+    for name in _TERM_FIELDS:
+        states.terms[name][is_on] = arrays[f"term_{name}"]
     return states._replace(**{name: arrays[name] for name in ["variances", "observation", "latents"]})
 
 
@@ -303,22 +317,35 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     _require(arrays["coefficients"].shape[1] == 1 + len(design.covariates.terms), "shape of coefficients")
     scores = (arrays[name] for name in ["variable_scores", "pairs", "pair_scores", "diffuse", "coefficients"])
     settings = Settings(**header["sampler"])
-    _require((settings.n_chains, settings.n_components) == states.components.shape[::2], "sampler")
+    n_chains, _, k = states.components.shape
+    _require(n_chains == settings.n_chains and k <= settings.n_components, "sampler")
     acceptance = {str(move): float(rate) for move, rate in header["acceptance"].items()}
     carried = {name: np.array(values, float) for name, values in header["carried"].items()}
     _require(all(np.isfinite(array).all() for array in carried.values()), "value in carried")
+    shares = carried.get("noise_shares", training.weights)
+    _require(shares.shape == training.y.shape and shares.min() > 0, "noise_shares")
+    weights = carried.get("weights", np.ones(1))
+    _require(
+        weights.ndim == 1 and arrays["models"].max() < len(weights) and weights[arrays["models"]].min() > 0,
+        "weights",
+    )
+    if "weights" in carried:
+        _require(carried["weight_error"].shape == carried["free"].shape == (1,), "weight_error or free")
+    _require(carried.get("holding", weights).shape == weights.shape, "holding")
     if max_rank is None:
         _require(len(training.y) <= MOST_DENSE or settings.method == "paper", "max_rank")
     else:
         _require(
             isinstance(max_rank, int) and max_rank > 0 and not states.variances[..., ROUGH:].any(), "max_rank"
         )
+        _require(not arrays["roughness"].any(), "value in roughness")
     interrupted = header["interrupted"] and str(header["interrupted"])
     draws = Draws(
         design,
         settings.observation,
         states,
         arrays["log_likelihood"],
+        arrays["models"],
         acceptance,
         carried,
         max_rank,

@@ -20,23 +20,23 @@ from agp.estimators.responses import Given, read_exposure
 class AGPRegressor(RegressorMixin, AGPBase):
     """Sparse additive Gaussian process regression, with variable and interaction selection.
 
-    The function is a sum of a few Gaussian processes, each in a few of the columns (Vo and Pati,
-    arXiv:1607.02670), and of polynomial terms in single columns and pairs. The columns need no scaling, and
-    the defaults need no tuning.
+    The function is a sum of terms in one, two or three columns and, where the data call for them, of a few
+    Gaussian processes, each in a few of the columns (Vo and Pati, arXiv:1607.02670). The columns need no
+    scaling, and the defaults need no tuning.
 
     Parameters
     ----------
     n_components : int, default=10
-        The largest number of components. Those that are not needed stay empty, and cost next to nothing.
+        The largest number of Gaussian process components. Most fits need few, or none.
     family : {"continuous", "count"}, default="continuous"
         A count is negative binomial, with its dispersion sampled, and the function is the log of its rate.
     method : {"joint", "paper"}, default="joint"
-        The sampler. "joint" integrates the functions out, and judges each move by the whole model.
+        The sampler. "joint" samples the terms, and estimates any components by their evidence.
         "paper" is the published algorithm, and reports `paper_scores` as its probabilities. It is
         slower and less accurate, and is there to be studied.
     phi : {"lars", "bayes"}, default="lars"
-        How the components' sizes are set: by the cross-validated lasso between sweeps, as in the paper,
-        or by sampling alone, which makes the chain exact. The paper's sampler takes only "lars".
+        Whether the cross-validated lasso scales and prunes the components, as in the paper; or they keep the
+        sizes of their posterior mode. The paper's sampler takes only "lars".
     n_iter : int, optional
         The number of iterations in each chain, including burn-in. By default the chains run until they have
         settled, or have used up a budget of computation. For "paper" the default is `burn_in` + 3000.
@@ -94,9 +94,7 @@ class AGPRegressor(RegressorMixin, AGPBase):
         ``outlier_probabilities``, for each row; and ``spread_probabilities``, that the noise's size depends
         on each column. A column that only changes that size is not selected.
     posterior_ : Posterior
-        The draws, with chain and draw axes: ``variables``, ``kappa``, ``phi``, ``noise_variance``,
-        ``linear_variance``, ``rough_variance``, ``log_likelihood``, ``warp_centre``, ``warp_sharpness``,
-        ``polynomial_variables``, ``polynomial_variance``, ``intercept_variance`` and ``dispersion``. Its
+        The draws, with chain and draw axes: of the components, the terms, the noise and the likelihood. Its
         ``to_arviz()`` and ``to_inference_data()`` convert them.
     diagnostics_ : Diagnostics
         ``quantities`` (R-hat and effective sample sizes), ``acceptance`` and ``problems``.

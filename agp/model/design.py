@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from agp._kernels.linalg.panels import aligned_zeros, as_columns, padded
-from agp._kernels.state import AXIS, Data, Rows, room_for_levels
+from agp._kernels.state import AXIS, LEVEL, Data, Rows
 from agp.data.covariates import Covariates
 from agp.data.levels import UNSEEN
 from agp.data.missing import Filler
 from agp.data.standardise import Training
 from agp.model.correlations import Correlations
-from agp.model.terms.polynomials import with_axes
+from agp.model.terms.axes import with_axes
 
 
 def matrix(rows: Rows, n: int) -> np.ndarray:
@@ -38,13 +38,14 @@ def head(data: Data, n: int) -> Data:
 
 def take_columns(data: Data, index: np.ndarray) -> Data:
     """Those of a mask."""
-    columns, missing_sds, level_distances, fixed, axes = data.rows
+    columns, missing_sds, level_distances, fixed, axes, levels = data.rows
     rows = Rows(
         columns[index],
         missing_sds[index] if len(missing_sds) else missing_sds,
         level_distances[index],
         fixed,
         axes[index],
+        levels,
     )
     modifiers = np.flatnonzero(np.isin(np.flatnonzero(index), data.modifiers))
     return data._replace(rows=rows, slope_shares=data.slope_shares[index], modifiers=modifiers)
@@ -78,7 +79,6 @@ class Design:
             training.standardised_y[self.order],
             weights.mean() / weights,
             numeric / max(numeric.sum(), 1),
-            room_for_levels(self.levels.max(initial=-1) + 1),
             np.flatnonzero(training.modifiers & training.in_terms),
         )
 
@@ -99,7 +99,8 @@ class Design:
         return Filler(columns, np.isfinite(training.x_scale) & (self._level_distances == 0))
 
     def rows(self, X: np.ndarray) -> Rows:
-        return self._without_axes(X, slice(None))._replace(axes=self.data.rows.axes)
+        own = self.data.rows
+        return self._without_axes(X, slice(None))._replace(axes=own.axes, levels=own.levels)
 
     def _without_axes(self, X: np.ndarray, order: np.ndarray | slice) -> Rows:
         training = self.training
@@ -115,4 +116,4 @@ class Design:
             missing_sds[~training.in_terms] = 0
         columns[~training.in_terms] = 0
         fixed = as_columns(self.covariates.design(X)[0].T[order])
-        return Rows(columns, missing_sds, self._level_distances, fixed, np.zeros(0, AXIS))
+        return Rows(columns, missing_sds, self._level_distances, fixed, np.zeros(0, AXIS), np.zeros(0, LEVEL))

@@ -8,7 +8,7 @@ from agp._kernels.state import FIXED, LINEAR, used_slots
 from agp._kernels.terms.separable import Expansions, at_points
 from agp.model.points import Points
 from agp.model.terms import SharedTerm, term_variances
-from agp.model.terms.polynomials import Curves
+from agp.model.terms.panels import TermDraws
 
 # Products in a component's prior draw. With several variables its tails are a little heavy, by an excess
 # kurtosis that falls as one over this. That hardly shows near the data; users' draws get the larger number.
@@ -19,9 +19,9 @@ class Functions(NamedTuple):
     """One draw of F, or its conditional mean, for each of some states."""
 
     expansions: Expansions  # the components
-    curves: Curves  # the polynomial terms
-    variances: np.ndarray  # (states, terms): the states' own
-    terms: list[SharedTerm]
+    terms: TermDraws
+    variances: np.ndarray  # (states, shared terms): the states' own
+    shared_terms: list[SharedTerm]
     shared: list[Any]  # each of those terms' draws
     residuals: np.ndarray  # (states, n): z less F, at the training rows
     noise: np.ndarray  # (states, n): their prior variance
@@ -48,9 +48,9 @@ class Functions(NamedTuple):
 
     def others_at(self, points: Points) -> np.ndarray:
         """All of F but the components, (states, m)."""
-        each = zip(self.terms, self.shared, term_variances(self.variances), strict=True)
+        each = zip(self.shared_terms, self.shared, term_variances(self.variances), strict=True)
         shared = np.sum([term.at(draw, variances, points) for term, draw, variances in each], axis=0)
-        return shared + self.curves.at(points)
+        return shared + self.terms.at(points)
 
     def at(self, points: Points) -> np.ndarray:
         """(states, m)."""

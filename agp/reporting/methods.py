@@ -80,17 +80,47 @@ def describe_monte_carlo_error(fit: Fit) -> list[str]:
     return [f"The Monte Carlo standard error of each inclusion probability was at most {bound:.2f}."]
 
 
+def _function(fit: Fit) -> list[str]:
+    """What it was a sum of, and what was estimated and not sampled."""
+    draws = fit.draws
+    is_approximate = draws.max_rank is not None and draws.states.components["size"].any()
+    low_rank = ["The components' covariances were approximated at low rank."] * bool(is_approximate)
+    if not draws.has_weights:
+        terms = ", and of polynomial terms in single variables and pairs" * bool(draws.states.terms.size)
+        most = plural(fit.settings.n_components, "Gaussian process component")
+        return [
+            f"The function was a sum of up to {most}, each in a few variables{terms}, under a sparsity "
+            "prior.",
+            *low_rank,
+        ]
+    terms = (
+        "The function was a sum of terms in one, two or three variables, under a sparsity prior. Their bases "
+        "were polynomials, smooth steps and indicators of levels."
+    )
+    if not draws.models.any():
+        return [terms, "The data called for no Gaussian process component beside them."]
+    lasso = ", with amplitudes from the lasso" * fit.settings.lars
+    is_held = draws.carried["holding"].any()
+    return [
+        terms,
+        f"In {percent(float(np.mean(draws.models > 0)))} of the draws, a share that was set by leave-one-out "
+        "cross-validation, it also had Gaussian process components. Their variables were chosen by the "
+        "Laplace approximation to the evidence, and their kernels were fixed at the posterior mode"
+        f"{lasso}, so the probabilities are approximate.",
+        *["Beside them the noise was held normal, but for gross outliers."] * bool(is_held),
+        *low_rank,
+    ]
+
+
 def _sampler(fit: Fit) -> list[str]:
     n_chains, n_draws = fit.draws.log_likelihood.shape
     settings = fit.settings
-    terms = ", and of polynomial terms in single variables and pairs" * bool(
-        fit.draws.states.polynomials.size
-    )
     kind = (
         "the Metropolis-Hastings sampler of that paper"
         if settings.method == "paper"
         else "reversible-jump MCMC"
     )
+    lasso = ", with lasso updates of the amplitudes" * (settings.lars and not fit.draws.has_weights)
     burn_in = f" after {settings.burn_in:,} of burn-in" if settings.burn_in else ""
     figures = worst_figures(fit.diagnostics.quantities).replace(" is ", " was ")
     check = f"Over the monitored quantities, {figures}."
@@ -99,10 +129,8 @@ def _sampler(fit: Fit) -> list[str]:
     elif fit.diagnostics.problems:
         check += " The fit did not pass all of its diagnostics, so its results are provisional."
     return [
-        f"The function was a sum of up to {plural(settings.n_components, 'Gaussian process component')}, "
-        f"each in a few variables{terms}, under a sparsity prior.",
-        *["The components' covariances were approximated at low rank."] * (fit.draws.max_rank is not None),
-        f"The posterior was sampled by {kind}{', with lasso updates of the amplitudes' * settings.lars}, in "
+        *_function(fit),
+        f"The posterior was sampled by {kind}{lasso}, in "
         f"{plural(n_chains, 'chain')} of {plural(n_draws, 'draw')}{burn_in} (seed {fit.seed}).",
         check,
         *describe_monte_carlo_error(fit),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from agp._kernels.state import LINEAR
 from agp.analysis.evidence import Evidence
 from agp.analysis.fit import Fit
 from agp.data.repeats import NO_REPEAT
@@ -54,6 +55,9 @@ def _describe_solver(fit: Fit) -> list[str]:
         return []
     text = "To save time, the components were approximated at low rank"
     is_wide = len(fit.names) > rank
+    if fit.draws.has_weights and not fit.draws.models.any():  # the terms' own bases are exact
+        is_short = is_wide and fit.draws.states.variances[..., LINEAR].any()
+        return ["To save time, the linear term was approximated at low rank."] * bool(is_short)
     if fit.draws.states.variances.shape[-1] > ROUGH:  # from a file of version 1
         has_linear = fit.draws.design.data.slope_shares.any() and not is_wide
         return [f"{text}, and the fit is without the {'' if has_linear else 'linear and the '}rough term."]

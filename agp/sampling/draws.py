@@ -12,8 +12,8 @@ from agp.model.design import Design
 from agp.model.observation import make_observation
 from agp.model.observation.base import Observation
 from agp.sampling.mixing import FEWEST_COMPARED
+from agp.solvers import make_solver
 from agp.solvers.base import Solver
-from agp.solvers.choice import make_solver
 
 _FEW_ROWS = 200
 _MORE_STATES = 3
@@ -25,6 +25,7 @@ class Draws:
     observation_model: str  # a key of `OBSERVATIONS`
     states: State  # (chains, draws), on the standardised scale
     log_likelihood: np.ndarray  # (chains, draws), on the standardised scale
+    models: np.ndarray  # (draws,)
     acceptance: dict[str, float] = field(default_factory=dict)  # these four are the last `Run`'s
     carried: dict[str, np.ndarray] = field(default_factory=dict)
     max_rank: int | None = None
@@ -37,6 +38,11 @@ class Draws:
     def training(self) -> Training:
         return self.design.training
 
+    @property
+    def has_weights(self) -> bool:
+        """The default sampler's fits have had weights for their models since version 6 of the model file."""
+        return "weights" in self.carried
+
     @cached_property
     def observation(self) -> Observation:
         observation = make_observation(self.observation_model, self.design)
@@ -46,7 +52,9 @@ class Draws:
 
     @cached_property
     def solver(self) -> Solver:
-        return make_solver(self.design.data, self.observation, self.max_rank, self.states.variances.shape[-1])
+        data = self.design.data
+        data = data._replace(noise_shares=self.carried.get("noise_shares", data.noise_shares))
+        return make_solver(data, self.observation, self.max_rank, self.states.variances.shape[-1])
 
     @property
     def pooled(self) -> State:
@@ -59,15 +67,20 @@ class Draws:
 
     def mixture(self, count: int, fewest: int) -> State:
         """States whose laws of F are to be mixed. Given latent values those are narrow, so it takes more."""
-        return self.spaced(
-            max(self.affordable(count), fewest) * (1 if self.training.is_plain else _MORE_STATES)
-        )
+        has_classes = self.has_weights and self.observation.classes(self.states).any(axis=-1).mean() > 0.5
+        has_latents = has_classes or not self.training.is_plain
+        return self.spaced(max(self.affordable(count), fewest) * (_MORE_STATES if has_latents else 1))
 
-    def spaced(self, count: int) -> State:
-        """About ``count`` states, evenly spaced along every chain, on one axis; or all, if fewer."""
+    def spaced_draws(self, count: int) -> np.ndarray:
+        """Those of each chain that make about ``count`` in all, evenly spaced within each model; or all."""
         n_chains, n_draws = self.log_likelihood.shape
         each = min(max(-(-count // n_chains), FEWEST_COMPARED), n_draws)
-        steps = np.arange(1, each + 1) * n_draws // each - 1
-        states = select(self.states, (np.repeat(np.arange(n_chains), each), np.tile(steps, n_chains)))
+        return np.sort(np.argsort(self.models, kind="stable")[np.arange(1, each + 1) * n_draws // each - 1])
+
+    def spaced(self, count: int) -> State:
+        """The states at those draws, on one axis."""
+        steps = self.spaced_draws(count)
+        n_chains = len(self.log_likelihood)
+        states = select(self.states, (np.arange(n_chains).repeat(len(steps)), np.tile(steps, n_chains)))
         states.components["size"][states.components["phi"] == 0] = 0  # the paper's sampler keeps such kappas
         return states

@@ -1,260 +1,247 @@
-"""The default sampler: compiled stretches of sweeps, with tuning and LARS between them."""
+"""The default sampler. It samples the terms alone, looks for components, and then draws from each model."""
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from agp._kernels.mcmc.run import Target, empty_trace, run_sweeps
-from agp._kernels.mcmc.sweep import MOVES, N_WALKS
-from agp._kernels.observation.observed import GAUSSIAN, ROBUST
-from agp._kernels.state import ALONE, LINEAR, NOISE, Data, State, select
-from agp._kernels.terms.prior import LARGEST_RATIO, Prior
+from agp._kernels.accept import ACCEPTED, TRIED
+from agp._kernels.mcmc.iteration import MOVES
+from agp._kernels.state import COMPONENT, NOISE, Data, State, select
 from agp.model.design import head
 from agp.model.observation.base import Observation
-from agp.model.priors import default_prior
-from agp.model.terms.polynomials import may_curve
 from agp.sampling import lengths
-from agp.sampling.amplitudes import set_amplitudes
-from agp.sampling.past import Past
-from agp.sampling.plans import plan_sweeps
-from agp.sampling.schedule import CHUNK, Tuner, spans
-from agp.sampling.search import Search
+from agp.sampling.chains import Chains, Problem
+from agp.sampling.components.models import find_models
+from agp.sampling.schedule import CHUNK, spans
 from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Run, Settings, Start, Status, Watch
 from agp.sampling.starts import scattered_states
-from agp.sampling.work import take_work
-from agp.solvers.choice import MOST_ANALYSED_DENSE, Choice
+from agp.solvers import rank_for
 
-# Sweeps between LARS steps. The drawn f_l have seen the held-out rows, so LARS flatters a component that
-# fits noise; run more often than this, it keeps such ones alive, and the chains mix worse.
-LARS_EVERY = 5 * CHUNK
-# However short a stage of burn-in, the proposals and the steps adapt this many times in it.
+# However short a stage of burn-in, the proposals adapt this many times in it.
 _ADAPTATIONS = 4
-# No walk needs a longer step than this, and a Newton step has then long been a whole one.
-_LONGEST_STEP = 10.0
-# A compiled call's sweeps times a move's cost stay under this, so that progress and Ctrl-C stay prompt.
-_LONGEST_CALL = 8e8
-# The solver is chosen by this many draws of each chain.
-_RECALLED = 4
+# The work of a compiled call stays under this, so that progress and Ctrl-C stay prompt.
+_LONGEST_CALL = 2e10
+# Before the search for components, the terms alone make as many draws as this work allows, within these
+# limits.
+_PILOT_WORK, _PILOT = 1.5e10, (60, 200)
+_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
-class _Phase(NamedTuple):
-    """How a stretch of burn-in differs from the sweeps that make the draws."""
-
-    searching: bool = False  # for the first variables; see `_Chains._prior_here`
-    climbing: bool = False  # to the mode, on new rows
-    holding: bool = False  # the noise's shape, until F is fitted to all the rows, lest its misfit pass for it
+def assign_models(weights: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """Each of those draws' model. Any evenly spaced draws have the models in nearly the right proportions."""
+    return np.cumsum(weights[:-1]).searchsorted(np.arange(start, stop) * _GOLDEN % 1, "right")
 
 
-_SETTLED = _Phase()
-
-
-def _keep_in_support(states: State, prior: Prior) -> None:
-    """LARS, a new stage, a warm start and the step to a known noise do not heed the prior's bounds."""
-    if prior.noise_is_fixed:
-        states.variances[:, NOISE] = prior.noise_floor
-    states.variances[:, LINEAR:] *= prior.term_odds[LINEAR:] > 0
-    largest = LARGEST_RATIO * states.variances[:, NOISE, None]
-    states.components["phi"] = np.minimum(states.components["phi"], largest)
-    terms = states.polynomials
-    allowed = prior.may_curve[terms["first"]] & (
-        prior.may_curve[terms["second"]] | (terms["second"] == ALONE)
-    )
-    terms["variance"] = np.minimum(terms["variance"], largest) * allowed
-
-
-class _Chains:
-    """All the chains of a run, which advance together."""
-
+class _Sampler:
     def __init__(
         self, data: Data, observation: Observation, settings: Settings, rng: np.random.Generator, watch: Watch
     ) -> None:
-        self._data = data
-        self._observation = observation
-        self._settings = settings
-        self._rng = rng
-        self._watch = watch
-        self._prior = default_prior(
-            len(data.y), may_curve(data), settings.n_components, settings.noise_variance, data.modifiers
+        self._weights_alone = data.noise_shares
+        self._has_gaps = len(data.rows.missing_sds) > 0 and observation.has_noise
+        self._whole = Problem(
+            data._replace(noise_shares=data.noise_shares.copy()),
+            observation,
+            settings.noise_variance,
+            settings.max_rank,
+            rng,
         )
-        self.states = scattered_states(settings.n_chains, settings.n_components, self._prior, rng)
-        self.tuner = Tuner(MOVES, N_WALKS, _LONGEST_STEP)
-        self._past = Past()
+        self._settings = settings
+        self._watch = watch
+        self._models: list[Chains] = []
+        self._weights = np.ones(1)
+        self._weight_error = self._free = 0.0
+        self._earlier = 0  # the draws that these will follow
+        self._status = Status(0, settings.n_iter, np.ones(settings.n_chains))
         self.burnt = 0
-        self.drawn = 0
-        self._spent = 0.0  # by the busiest chain of each call, for which the others wait
 
-    def move_to(self, n: int) -> None:
-        """Go on with the first n rows."""
-        data = head(self._data, n)
-        self.states = self._observation.start(self.states, data)
-        self._choice = Choice(data, self._observation, self._settings.max_rank, len(self._data.y))
-        self.solver, self._cost = self._choice.cheaper(self.states)
-        self._search = Search(data, self._rng)
-        self.trace = empty_trace(self.states, CHUNK)  # scratch, in burn-in
-        self.tuner.restart()
-        self._past.fade()
+    def _report(self, chains: Chains, done: int = 0) -> None:
+        self._status = self._status._replace(
+            done=self._status.done + done, noise=chains.states.variances[:, NOISE]
+        )
+        self._watch.report(self._status)
+
+    def _advance(self, chains: Chains, count: int, shown: bool = False) -> None:
+        for span in spans(0, count, max(count, 1), lambda: _LONGEST_CALL / chains.cost if chains.cost else 1):
+            chains.advance(span.stop - span.start)
+            self._report(chains, shown * (span.stop - span.start))
+
+    def _burn_in_stage(self, problem: Problem, states: State, count: int, from_nothing: bool) -> State:
+        chains = Chains(problem, states)
+        self._models = [chains]
+        chunk = int(np.clip(count // _ADAPTATIONS, 1, CHUNK))
+        for span in spans(0, count, chunk, lambda: _LONGEST_CALL / chains.cost if chains.cost else chunk):
+            is_early = 2 * span.start < count
+            chains.holding = is_early or problem is not self._whole
+            if span.start % chunk == 0:
+                if self._has_gaps and self.burnt:
+                    chains.allow_for_gaps(self._weights_alone)
+                left_out = chains.learn(chains.states, burning_in=True)
+                if chains.holding and (not from_nothing or 4 * span.start >= count):  # once F has had a start
+                    problem.observation.guess_latents(chains.states, problem.data, left_out)
+            chains.advance(span.stop - span.start, searching=from_nothing and is_early)
+            chains.forget()
+            self.burnt += span.stop - span.start
+            self._report(chains, span.stop - span.start)
+        chains.holding = False
+        return chains.states
+
+    def burn_in(self, start: Start | None) -> None:
+        """From nothing, it runs on more and more of the rows."""
+        whole = self._whole
+        n = len(whole.data.y)
+        if start:
+            last = select(start.states, np.s_[:, -1])
+            states = last._replace(components=last.components[:, :0])
+            self._burn_in_stage(whole, states, self._settings.burn_in, from_nothing=False)
+            return
+        states = scattered_states(self._settings.n_chains, len(whole.data.slope_shares), whole.rng)
+        for rows, count in lengths.stages(n, self._settings.burn_in):
+            problem = whole if rows == n else replace(whole, data=head(whole.data, rows))
+            states = self._burn_in_stage(problem, states, count, from_nothing=not self.burnt)
 
     def resume(self, start: Start) -> None:
-        """The proposals are learnt again from the earlier draws."""
-        start.restore(steps=self.tuner.steps, **self._observation.carried)
-        earlier = [
-            self._observation.start(State._make(field[:, draw].copy() for field in start.states), self._data)
-            for draw in range(start.states.variances.shape[1])
-        ]
-        self.states = earlier[-1]
-        self.move_to(len(self._data.y))
-        if not self._settings.burn_in:
-            self._choice.keep_to(start.max_rank)
-            self.solver, self._cost = self._choice.cheaper(self.states)
-        self._remember(start.states, slice(0, len(earlier)))
-        for states in earlier:
-            self._learn_from(states, burning_in=False)
-
-    def _learn_from(self, states: State, burning_in: bool) -> np.ndarray:
-        """Returns F at each row as the other rows predict it, (chains, n)."""
-        data = self.solver.data
-        _keep_in_support(states, self._prior_here(searching=False))
-        left_out = self._observation.left_out(states, data, *self.solver.left_out(states))
-        self._search.update(states, self._observation.unexplained(states, data, left_out))
-        self._observation.learn(data, left_out.means.mean(axis=0), burning_in)
-        return left_out.means
-
-    def _remember(self, states: State, at: slice) -> None:
-        self._past.add(states, self._observation.classes(states), at)
-
-    def _prior_here(self, searching: bool) -> Prior:
-        """While ``searching`` the shared terms are off, and the noise is sampled even if it is known.
-
-        Either would trap an empty model. A shared term soaks up sparse effects before they are found,
-        and too little noise makes a chain take whatever variables come first.
-        """
-        has_slopes = self._data.slope_shares.any()
-        return self._prior._replace(
-            term_odds=self._prior.term_odds * (has_slopes and not searching),
-            noise_is_fixed=self._prior.noise_is_fixed and not searching,
-        )
-
-    def _longest_call(self) -> float:
-        return _LONGEST_CALL / self._cost
-
-    def _advance(self, at: slice, sweeps_so_far: int, phase: _Phase = _SETTLED) -> np.ndarray:
-        states = self.states
-        solver = self.solver
-        prior = self._prior_here(phase.searching)
-        if self._settings.lars and -sweeps_so_far % LARS_EVERY < at.stop - at.start:
-            set_amplitudes(states, solver, self._rng)
-        _keep_in_support(states, prior)
-        observed = self._observation.for_kernels(solver.data)
-        if phase.holding and observed.model == ROBUST:
-            observed = observed._replace(model=GAUSSIAN)
-        target = Target(solver.memory(states), prior, observed)
-        plan = plan_sweeps(
-            self.tuner.steps,
-            self._past.lessons,
-            target,
-            self._cost,
-            holding=phase.holding,
-            searching=phase.searching,
-            climb=phase.climbing,
-            correlated=self._search.has_found_neighbours,
-        )
-        working = self._observation.working(states, solver.data)
-        tallies = run_sweeps(states, working, target, self._search.guide, plan, self._rng, self.trace, at)
-        self._spent += take_work(target.memory, tallies, len(solver.data.y)).max()
-        self._past.count(tallies)
-        return tallies
-
-    def burn_in(self, sweeps: int, is_warm: bool) -> None:
-        """One stage of it."""
-        from_nothing = not (is_warm or self.burnt)
-        is_last = len(self.solver.data.y) == len(self._data.y)
-        chunk = int(np.clip(sweeps // _ADAPTATIONS, 1, CHUNK))
-        done = self.burnt
-        for span in spans(0, sweeps, chunk, self._longest_call):
-            is_early = 2 * span.start < sweeps
-            phase = _Phase(
-                searching=from_nothing and is_early,
-                climbing=not from_nothing and span.start < chunk,
-                holding=is_early or not is_last,
+        """Each model goes on from its last draw. The proposals are learnt again from a few earlier ones."""
+        start.restore(noise_shares=self._whole.data.noise_shares, **self._whole.observation.carried)
+        self._weight_error = start.carried["weight_error"].item()
+        self._free = start.carried["free"].item()
+        self._earlier = len(start.models)
+        numbers = np.unique(start.models)
+        weights = start.carried["weights"][numbers]
+        self._weights = np.zeros(numbers.max() + 1)
+        self._weights[numbers] = weights / weights.sum()
+        for number in range(len(self._weights)):
+            last = select(start.states, np.s_[:, np.flatnonzero(start.models == number).max(initial=0)])
+            self._models.append(
+                Chains(
+                    self._whole,
+                    last._replace(components=last.components[:, last.components["size"][0] > 0]),
+                    bool(start.carried["holding"][number]),
+                )
             )
-            if span.start % chunk == 0:
-                self.solver, self._cost = self._choice.cheaper(self.states)
-                if not phase.searching:
-                    self._past.learn()
-                left_out = self._learn_from(self.states, burning_in=True)
-                if phase.holding and (not from_nothing or 4 * span.start >= sweeps):  # once F has had a start
-                    self._observation.guess_latents(self.states, self.solver.data, left_out)
-            scratch = slice(0, span.stop - span.start)
-            self.tuner.tune(self._advance(scratch, self.burnt, phase))
-            if not phase.searching or 4 * span.start >= sweeps:
-                self._remember(self.trace.states, scratch)
-            self.burnt = done + span.stop
-            self._watch.report(Status(self.burnt, self._settings.n_iter, self.states.variances[:, NOISE]))
+        for draw in np.linspace(0, len(start.models) - 1, CHUNK).astype(int):
+            self._models[0].learn(select(start.states, np.s_[:, draw]), burning_in=False)
 
-    def _recalled(self) -> State:
-        """A few of the draws so far, from every chain."""
-        if self.drawn < _RECALLED:
-            return self.states
-        chains, draws = np.indices((self._settings.n_chains, _RECALLED)).reshape(2, -1)
-        return select(self.trace.states, (chains, (draws + 1) * self.drawn // _RECALLED - 1))
+    def find_components(self) -> None:
+        alone = self._models[0]
+        count = int(np.clip(_PILOT_WORK / (alone.cost or 1), *_PILOT))
+        self._advance(alone, min(count, self._most_draws), shown=True)
+        self._models, self._weights, self._weight_error, self._free = find_models(
+            alone, self._settings, self._advance
+        )
 
-    def _report_draws(self, stop: int, shortfall: float | None) -> None:
-        noise = self.states.variances[:, NOISE]
-        self._watch.report(Status(self.burnt + self.drawn, self.burnt + stop, noise, shortfall))
+    @property
+    def _most_draws(self) -> int:
+        settings = self._settings
+        return (
+            lengths.most_draws(len(self._whole.data.y))
+            if settings.n_iter is None
+            else settings.n_iter - settings.burn_in
+        )
 
-    def _draw_until(self, stop: int, allowance: float = np.inf, shortfall: float | None = None) -> bool:
+    def _draw_until(self, stop: int, allowance: float = np.inf) -> bool:
         """Says whether the chains got there within the allowance."""
-        for span in spans(self.drawn, stop, LARS_EVERY, self._longest_call):
-            if self._past.learn(if_due=span.start > 0):
-                self.solver, self._cost = self._choice.cheaper(self._recalled())
-            self.tuner.count(self._advance(span, span.start))
-            self._remember(self.trace.states, span)
-            self.drawn = span.stop
-            self._report_draws(stop, shortfall)
-            if self._spent > allowance and self.drawn >= lengths.FEWEST_DRAWS:
+        self._status = self._status._replace(planned=self.burnt + stop)
+        for model in self._models:
+            if model.n_draws:
+                model.recall()
+        while (drawn := self.n_draws(stop)) < stop:
+            if sum(model.spent for model in self._models) > allowance and drawn >= lengths.FEWEST_DRAWS:
                 return False
+            cost = sum(weight * model.cost for weight, model in zip(self._weights, self._models, strict=True))
+            more = int(np.count_nonzero(self._weights) * _LONGEST_CALL / cost) if cost else 0
+            counts = np.bincount(self._assigned(min(drawn + more + 1, stop)), minlength=len(self._models))
+            for model, count in zip(self._models, counts, strict=True):
+                self._advance(model, int(count) - model.n_draws)
+            self._report(
+                self._models[counts.argmax()], max(self.burnt + self.n_draws(stop) - self._status.done, 0)
+            )
         return True
 
-    def draw(self) -> None:
+    def _assigned(self, count: int) -> np.ndarray:
+        return assign_models(self._weights, self._earlier, self._earlier + count)
+
+    def n_draws(self, most: int) -> int:
+        """How many the models can make up between them."""
+        assigned = self._assigned(most)
+        lacking = [
+            np.flatnonzero(assigned == number)[model.n_draws :] for number, model in enumerate(self._models)
+        ]
+        return int(np.concatenate(lacking).min(initial=most))
+
+    def draw(self) -> Run:
         """As many draws as were asked for; or until the chains have settled or spent their allowance."""
-        settings = self._settings
-        n = len(self._data.y)
-        most = lengths.most_draws(n) if settings.n_iter is None else settings.n_iter - settings.burn_in
-        self.trace = empty_trace(self.states, most)
-        self._choice.keep_to(self.solver.max_rank)
-        self._spent = 0.0
-        if settings.n_iter is not None:
+        most = self._most_draws
+        if self._settings.n_iter is not None:
             self._draw_until(most)
-            return
+            return self.run(most)
         stop = min(lengths.FIRST_CHECK, most)
-        shown = None
         while True:
-            may_go_on = self._draw_until(stop, lengths.allowance(n), shown) and stop < most
-            shortfall = self._watch.shortfall(self.run())
-            shown = lengths.MARGIN * shortfall
-            if shown <= 1 or not may_go_on:
-                self._report_draws(self.drawn, max(shortfall, 1))
-                return
+            may_go_on = self._draw_until(stop, lengths.allowance(len(self._whole.data.y))) and stop < most
+            run = self.run(self.n_draws(stop))
+            shortfall = self._watch.shortfall(run)
+            if lengths.MARGIN * shortfall <= 1 or not may_go_on:
+                done = self.burnt + len(run.models)
+                self._watch.report(
+                    self._status._replace(done=done, planned=done, shortfall=max(shortfall, 1))
+                )
+                return run
+            self._status = self._status._replace(shortfall=lengths.MARGIN * shortfall)
             stop = min(lengths.next_check(stop, shortfall), most)
 
-    def run(self, interrupted: str | None = None) -> Run:
-        kept = np.s_[:, : self.drawn]
+    def run(self, count: int, interrupted: str | None = None) -> Run:
+        models = self._assigned(count)
+        like = self._models[0].states
+        shape = len(like.terms), count
+        k = max(
+            max(
+                len(model.components)
+                for model, weight in zip(self._models, self._weights, strict=True)
+                if weight
+            ),
+            1,
+        )
+        states = State(
+            np.zeros((*shape, k), COMPONENT),
+            *(np.zeros((*shape, field.shape[1]), field.dtype) for field in like[1:]),
+        )
+        log_likelihood = np.zeros(shape)
+        for number in np.unique(models):
+            places = np.flatnonzero(models == number)
+            own, fits = self._models[number].draws()
+            log_likelihood[:, places] = fits[:, : len(places)]
+            for field, values in zip(states, own, strict=True):
+                field[:, places, : values.shape[2]] = values[:, : len(places)]
+        tally = np.sum([self._models[number].tally for number in np.unique(models)], axis=0)
+        carried = {
+            "weights": self._weights,
+            "weight_error": np.array([self._weight_error]),
+            "free": np.array([self._free]),
+            "holding": np.array([model.holding for model in self._models], float),
+        }
+        if self._has_gaps:
+            carried["noise_shares"] = self._whole.data.noise_shares
         return Run(
-            select(self.trace.states, kept),
-            self.trace.log_likelihood[kept],
-            self.tuner.acceptance,
-            {"steps": self.tuner.steps} | self._observation.carried,
-            self.solver.max_rank if len(self._data.y) > MOST_ANALYSED_DENSE else None,
+            states,
+            log_likelihood,
+            models,
+            {
+                move: row[ACCEPTED] / row[TRIED]
+                for move, row in zip(MOVES, tally.tolist(), strict=True)
+                if row[TRIED]
+            },
+            carried | self._whole.observation.carried,
+            rank_for(states, self._whole.data, self._settings.max_rank),
             interrupted,
         )
 
-    def stop_short(self) -> str:
-        """After Ctrl-C. With no draws yet, one more sweep on all the rows gives the only one."""
-        if not self.drawn:
-            self.move_to(len(self._data.y))
-            self._advance(slice(0, 1), sweeps_so_far=1)
-            self.drawn = 1
-        return IN_BURN_IN if self.burnt < self._settings.burn_in else WHILE_DRAWING
+    def stop_short(self) -> Run:
+        """After Ctrl-C. With no draws yet, one more iteration on all the rows gives the only one."""
+        if self._models[0].problem is not self._whole:
+            self._models = [Chains(self._whole, self._models[0].states)]
+        if not self.n_draws(1):
+            self._models[self._assigned(1)[0]].advance(1)
+        when = IN_BURN_IN if self.burnt < self._settings.burn_in else WHILE_DRAWING
+        return self.run(self.n_draws(self._most_draws), when)
 
 
 def run_chains(
@@ -265,18 +252,15 @@ def run_chains(
     watch: Watch,
     start: Start | None,
 ) -> Run:
-    chains = _Chains(data, observation, settings, rng, watch)
+    sampler = _Sampler(data, observation, settings, rng, watch)
     try:
-        if start:
-            chains.resume(start)
-            chains.burn_in(settings.burn_in, is_warm=True)
+        if start and start.only_adds_draws:
+            sampler.resume(start)
         else:
-            for rows, sweeps in lengths.stages(len(data.y), settings.burn_in):
-                chains.move_to(rows)
-                chains.burn_in(sweeps, is_warm=False)
-        chains.draw()
+            sampler.burn_in(start)
+            sampler.find_components()
+        return sampler.draw()
     except KeyboardInterrupt:
-        if not chains.burnt + chains.drawn:
+        if not sampler._status.done:
             raise
-        return chains.run(chains.stop_short())
-    return chains.run()
+        return sampler.stop_short()

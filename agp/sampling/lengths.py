@@ -7,7 +7,7 @@ counted in multiplications.
 import numpy as np
 
 from agp._kernels.state import NOISE, State
-from agp.sampling.mixing import r_hat_and_ess
+from agp.sampling.mixing import r_hat_and_ess, within_models
 
 # A result has settled when it has this R-hat and ESS, and its probability this Monte Carlo error.
 SETTLED_R_HAT, SETTLED_ESS, SETTLED_ERROR = 1.05, 100, 0.05
@@ -23,7 +23,7 @@ FEWEST_DRAWS, _MOST_DRAWS, _MOST_WITH_MANY_ROWS, _LATENTS = 24, 10_000, 1000, 3e
 # The draws before the first check; and the least and the most that their number grows by until the next.
 FIRST_CHECK, _GROWTH = 400, (1.3, 1.8)
 # Burn-in starts on at most this many rows, and doubles them.
-FIRST_ROWS = 250
+FIRST_ROWS = 1000
 # The share of it that is on all the rows, at least.
 _LAST_STAGE = 0.15
 
@@ -45,9 +45,9 @@ def shortfalls(r_hat: np.ndarray, ess: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(needs), np.inf, needs)
 
 
-def noise_shortfall(states: State) -> float:
+def noise_shortfall(states: State, models: np.ndarray) -> float:
     """That of sigma^2 alone, which is quick to find."""
-    return float(shortfalls(*r_hat_and_ess(states.variances[None, ..., NOISE]))[0])
+    return float(shortfalls(*r_hat_and_ess(within_models(states.variances[None, ..., NOISE], models)))[0])
 
 
 def next_check(count: int, shortfall: float) -> int:
@@ -56,10 +56,14 @@ def next_check(count: int, shortfall: float) -> int:
 
 
 def stages(n: int, burn_in: int) -> list[tuple[int, int]]:
-    """The rows and the sweeps of each stage of burn-in. Most of the search is done where it is cheap."""
+    """The rows and the iterations of each stage of burn-in. Most of the search is done where it is cheap."""
     halvings = max(int(np.ceil(np.log2(n / FIRST_ROWS))), 0)
     sizes = -(-n // 2 ** np.arange(halvings, -1, -1))
     shares = np.maximum(0.5 ** np.arange(len(sizes)), _LAST_STAGE / 2)
     shares[-1] = max(shares[-1], _LAST_STAGE * shares.sum())
-    sweeps = np.diff(np.floor(burn_in * np.append(0, shares.cumsum()[:-1]) / shares.sum()), append=burn_in)
-    return [(int(size), int(count)) for size, count in zip(sizes, sweeps, strict=True) if count or size == n]
+    iterations = np.diff(
+        np.floor(burn_in * np.append(0, shares.cumsum()[:-1]) / shares.sum()), append=burn_in
+    )
+    return [
+        (int(size), int(count)) for size, count in zip(sizes, iterations, strict=True) if count or size == n
+    ]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agp._kernels.state import ALONE, Data, State, keep_slots
+from agp._kernels.state import ABSENT, Data, State, keep_slots
 from agp.model.design import take_columns
 from agp.model.observation.base import Observation
 from agp.sampling import joint, paper
@@ -33,12 +33,11 @@ def _renumbered(states: State, places: np.ndarray) -> State:
     """States for another set of columns, in which variable j is ``places[j]``, or is absent if that is -1."""
     components = keep_slots(states.components, places[states.components["variables"]] >= 0)
     components["variables"] = np.maximum(places[components["variables"]], 0)
-    polynomials = states.polynomials.copy()
-    for side in ["first", "second"]:
-        held = polynomials[side] != ALONE
-        polynomials["variance"] *= ~held | (places[polynomials[side]] >= 0)
-        polynomials[side][held] = np.maximum(places[polynomials[side][held]], 0)
-    return states._replace(components=components, polynomials=polynomials)
+    terms = states.terms.copy()
+    is_held = terms["variables"] != ABSENT
+    terms["variance"] *= np.all(~is_held | (places[terms["variables"]] >= 0), axis=-1)
+    terms["variables"][is_held] = np.maximum(places[terms["variables"][is_held]], 0)
+    return states._replace(components=components, terms=terms)
 
 
 def sample(

@@ -50,6 +50,18 @@ def _split(traces: np.ndarray) -> np.ndarray:
     return np.concatenate([traces[:, :, :half], traces[:, :, -half:]], axis=1)
 
 
+def within_models(traces: np.ndarray, models: np.ndarray) -> np.ndarray:
+    """(quantities, chains, draws), less the mean in each draw's model.
+
+    Every chain has the models in the same fixed proportions. Their differences are so no Monte Carlo error,
+    and would make chains that stick look as if they mixed.
+    """
+    centred = traces.copy()
+    for model in np.unique(models) if np.ptp(models) else []:
+        centred[:, :, models == model] -= traces[:, :, models == model].mean(axis=(1, 2), keepdims=True)
+    return centred
+
+
 def error_of_mean(traces: np.ndarray) -> np.ndarray:
     """The Monte Carlo error of each mean of (quantities, chains, draws).
 

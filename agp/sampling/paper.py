@@ -11,10 +11,10 @@ from agp._kernels.state import NOISE, Data, State, empty_states, keep_slots, sel
 from agp._kernels.terms.prior import LARGEST_RATIO, SMALLEST_NOISE
 from agp.model.design import matrix
 from agp.model.observation.base import Observation
-from agp.model.priors import KAPPA_FLOOR, paper_prior
+from agp.model.priors import paper_prior
+from agp.sampling.guide import GuideBuilder
 from agp.sampling.lars import N_FOLDS, cross_validated_lasso
 from agp.sampling.schedule import CHUNK, Tuner, spans
-from agp.sampling.search import Search
 from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Run, Settings, Start, Status, Watch
 from agp.solvers.dense import Dense
 
@@ -22,6 +22,8 @@ from agp.solvers.dense import Dense
 _SEARCH_EVERY = 2 * CHUNK
 # A compiled call's iterations times a move's cost stay under this, so that progress and Ctrl-C stay prompt.
 _LONGEST_CALL = 3e8
+# The guide ignores a kappa below this, which over a column's whole range moves the kernel by about 1%.
+_FAINTEST = 1e-3
 
 
 def column_ranges(Z: np.ndarray) -> np.ndarray:
@@ -38,11 +40,11 @@ def _standardised(components: np.ndarray, ranges: np.ndarray) -> np.ndarray:
 
 
 def _alone(each: Components, ranges: np.ndarray, turn: int) -> State:
-    """One component, by turns, as its own likelihood sees it and as `Search` needs it."""
+    """One component, by turns, as its own likelihood sees it and as the guide needs it."""
     c = turn % len(each.records)
     alone = empty_states((1,), 1)
     component = _standardised(each.records[[c]], ranges)
-    alone.components[0] = keep_slots(component, component["kappa"] >= KAPPA_FLOOR)
+    alone.components[0] = keep_slots(component, component["kappa"] >= _FAINTEST)
     alone.components["phi"] = 1
     alone.variances[:, NOISE] = each.noise[c]
     return alone
@@ -85,7 +87,7 @@ def run_chains(
     log_scales = np.full(n_chains * k, np.log(prior.floor / p))  # about one variable clears the floor
     each = Components(states.components.ravel(), log_scales, noise.ravel(), sample_noise=True)  # views
     matrices = aligned_zeros(n_chains * k, 3, packed_size(n))
-    search = Search(data, rng)
+    search = GuideBuilder(data, rng)
     tuner = Tuner(MOVES, N_TUNED)
     shape = (n_chains, n_iter - burn_in)
     kept = empty_states(shape, k)
@@ -142,4 +144,12 @@ def run_chains(
             raise
         interrupted = WHILE_DRAWING if done > burn_in else IN_BURN_IN
     drawn = np.s_[:, : max(done - burn_in, 1)]
-    return Run(select(kept, drawn), log_likelihood[drawn], tuner.acceptance, carried, None, interrupted)
+    return Run(
+        select(kept, drawn),
+        log_likelihood[drawn],
+        np.zeros(max(done - burn_in, 1), int),
+        tuner.acceptance,
+        carried,
+        None,
+        interrupted,
+    )

@@ -7,22 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from agp._kernels.state import ALONE, LINEAR, NOISE, amplitudes, used_slots
+from agp._kernels.state import ABSENT, LINEAR, NOISE, amplitudes, used_slots
 from agp.data.families import COUNT
 from agp.model.observation.count import dispersions
 from agp.model.terms import ROUGH
 from agp.sampling.draws import Draws
 
+# The arrays' own axes, by the first word of their names.
+_COMPONENT_AXES, _TERM_AXES, _TRIPLE_AXES = ("component", "slot"), ("term", "side"), ("triple", "place")
+_AXES = {"polynomial": _TERM_AXES, "step": _TERM_AXES, "triple": _TRIPLE_AXES, "intercept": ("factor",)}
+
 
 class Posterior:
-    """The state of every chain after each sweep past burn-in.
+    """The state of every chain after each iteration past burn-in.
 
-    Every array starts with the axes (chain, draw). Components and polynomial terms have no fixed meaning
-    from one draw to the next, so summarise only quantities that ignore their order. Where the response has a
-    link, "y's units" below are those of F: log odds, log rate or log time.
+    Every array starts with the axes (chain, draw). Components and terms have no fixed meaning from one draw
+    to the next, so summarise only quantities that ignore their order. Where the response has a link, "y's
+    units" below are those of F: log odds, log rate or log time.
     """
 
-    def __init__(self, draws: Draws) -> None:
+    def __init__(self, draws: Draws, n_components: int) -> None:
+        self._n_components = n_components
         self._training = draws.training
         self._states = draws.states
         self._intercept_variances = draws.observation.intercept_variances(draws.states)
@@ -49,21 +54,53 @@ class Posterior:
         return self._slots("sharpness", 0)
 
     @property
+    def rank_kappa(self) -> np.ndarray:
+        """(chain, draw, component, slot): the inverse squared length-scales of the columns' ranks."""
+        return self._slots("rank_kappa", 0)
+
+    @property
+    def roughness(self) -> np.ndarray:
+        """(chain, draw, component, slot): how fast the kernel falls with the gap between two ranks."""
+        return self._slots("roughness", 0)
+
+    @property
     def phi(self) -> np.ndarray:
         """(chain, draw, component): each component's variance, in y's units; zero when it is off."""
-        return amplitudes(self._states.components) * self._training.y_scale**2
+        return self._for_all_components(amplitudes(self._states.components), 0) * self._training.y_scale**2
 
     @property
     def polynomial_variables(self) -> np.ndarray:
-        """(chain, draw, term, side): the column, or the two, in each polynomial term, then -1."""
-        terms = self._polynomials()
-        sides = np.stack([terms["first"], terms["second"]], axis=-1)
-        return np.where(terms["variance"][..., None] > 0, sides, ALONE)
+        """(chain, draw, term, side): the column, or the two, in each term of one or two columns, then -1."""
+        terms = self._terms(1, 2)
+        return np.where(terms["variance"][..., None] > 0, terms["variables"][..., :2], ABSENT)
 
     @property
     def polynomial_variance(self) -> np.ndarray:
-        """(chain, draw, term): each polynomial term's prior variance, in y's units; zero when it is off."""
-        return self._polynomials()["variance"] * self._training.y_scale**2
+        """(chain, draw, term): each of those terms' prior variance, in y's units; zero when it is off."""
+        return self._terms(1, 2)["variance"] * self._training.y_scale**2
+
+    @property
+    def step_centre(self) -> np.ndarray:
+        """(chain, draw, term, side): the rank, from -1 to 1, at which a side of those terms is a step."""
+        terms = self._terms(1, 2)
+        return np.where(terms["variance"][..., None] > 0, terms["centre"][..., :2], 0)
+
+    @property
+    def step_sharpness(self) -> np.ndarray:
+        """(chain, draw, term, side): zero for no step, about 1 for a bend, and large for a jump."""
+        terms = self._terms(1, 2)
+        return np.where(terms["variance"][..., None] > 0, terms["sharpness"][..., :2], 0)
+
+    @property
+    def triple_variables(self) -> np.ndarray:
+        """(chain, draw, triple, place): the columns in each term of three columns; -1 when it is off."""
+        terms = self._terms(3)
+        return np.where(terms["variance"][..., None] > 0, terms["variables"], ABSENT)
+
+    @property
+    def triple_variance(self) -> np.ndarray:
+        """(chain, draw, triple): each of those terms' prior variance, in y's units; zero when it is off."""
+        return self._terms(3)["variance"] * self._training.y_scale**2
 
     @property
     def noise_variance(self) -> np.ndarray:
@@ -109,10 +146,8 @@ class Posterior:
         import xarray
 
         def axes(name: str) -> tuple[str, ...]:
-            own = ("term", "side") if name.startswith("polynomial") else ("component", "slot")
-            return ("chain", "draw", *(["factor"] if name == "intercept_variance" else own))[
-                : arrays[name].ndim
-            ]
+            own = _AXES.get(name.partition("_")[0], _COMPONENT_AXES)
+            return ("chain", "draw", *own)[: arrays[name].ndim]
 
         names = [name for name, member in vars(Posterior).items() if isinstance(member, property)]
         arrays = {name: getattr(self, name) for name in names}
@@ -143,7 +178,7 @@ class Posterior:
         import xarray
 
         every = self.to_arviz()["posterior"].to_dataset()
-        posterior = every.drop_dims(["component", "slot", "term", "side"]).assign(
+        posterior = every.drop_dims([*_COMPONENT_AXES, *_TERM_AXES, *_TRIPLE_AXES]).assign(
             live_components=(every["phi"] > 0).sum("component"),
             polynomial_terms=(every["polynomial_variance"] > 0).sum("term"),
         )
@@ -155,15 +190,26 @@ class Posterior:
             return import_module("arviz").InferenceData(posterior=posterior)
         return xarray.DataTree.from_dict({"posterior": posterior})
 
-    def _polynomials(self) -> np.ndarray:
-        """Without the places that no draw uses."""
-        terms = self._states.polynomials
-        return terms[..., terms["variance"].any(axis=(0, 1))]
+    def _terms(self, *orders: int) -> np.ndarray:
+        """With only those orders on, and without the places that no draw then uses."""
+        terms = self._states.terms
+        is_on = (terms["variance"] > 0) & np.isin(np.sum(terms["variables"] != ABSENT, axis=-1), orders)
+        used = is_on.any(axis=(0, 1))
+        kept = terms[..., used]
+        kept["variance"] *= is_on[..., used]
+        return kept
+
+    def _for_all_components(self, values: np.ndarray, fill: int) -> np.ndarray:
+        """The states have room only for as many as are used."""
+        widths = [(0, 0)] * values.ndim
+        widths[2] = 0, self._n_components - values.shape[2]
+        return np.pad(values, widths, constant_values=fill)
 
     def _slots(self, name: str, fill: int) -> np.ndarray:
         components = self._states.components
-        return np.where(used_slots(components), components[name], fill)[..., : components["size"].max()]
+        values = np.where(used_slots(components), components[name], fill)
+        return self._for_all_components(values[..., : max(components["size"].max(), 1)], fill)
 
     def __repr__(self) -> str:
-        chains, draws, components = self._states.components.shape
-        return f"Posterior({chains} chains, {draws} draws, {components} components)"
+        chains, draws = self._log_likelihood.shape
+        return f"Posterior({chains} chains, {draws} draws, {self._n_components} components)"

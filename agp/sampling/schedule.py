@@ -6,7 +6,7 @@ import numpy as np
 
 from agp._kernels.accept import ACCEPTED, TRIED
 
-# Sweeps in a chunk of burn-in. Between chunks Python tunes the proposals, and may run LARS.
+# Iterations in a chunk of burn-in. Between chunks Python tunes the proposals.
 CHUNK = 10
 # The walks' steps are tuned towards the middle of the paper's range, 20 to 40% accepted.
 _ACCEPTANCE = 0.3
@@ -16,7 +16,7 @@ _GAIN, _PATIENCE, _GROWTH = 3, 10, 0.3
 
 
 def spans(start: int, stop: int, chunk: int, longest: Callable[[], float]) -> Iterator[slice]:
-    """The sweeps of each compiled call. None crosses a multiple of ``chunk``, or passes the limit."""
+    """The iterations of each compiled call. None crosses a multiple of ``chunk``, or passes the limit."""
     while start < stop:
         end = min(start + max(int(longest()), 1), start + chunk - start % chunk, stop)
         yield slice(start, end)
@@ -32,10 +32,6 @@ class Tuner:
         self._moves = moves
         self._tally = np.zeros((len(moves), 2))
         self._longest = longest
-
-    def restart(self) -> None:
-        """Let the steps move quickly again."""
-        self._tried[:] = 0
 
     def tune(self, tallies: np.ndarray) -> None:
         """Take in each chain's tally, (chains, moves, 2)."""

@@ -12,7 +12,7 @@ from agp._kernels.state import State
 class Status(NamedTuple):
     """Where the chains are."""
 
-    done: int  # sweeps
+    done: int  # iterations
     planned: int | None  # in all, or until the next check
     noise: np.ndarray  # each chain's sigma^2
     shortfall: float | None = None  # how many times their draws they needed to stop, at the last check
@@ -43,6 +43,7 @@ class Run(NamedTuple):
 
     states: State  # (chains, draws)
     log_likelihood: np.ndarray  # (chains, draws)
+    models: np.ndarray  # (draws,): each draw's model, which is 0 for one with no estimated components
     acceptance: dict[str, float]  # for each kind of move that was tried
     carried: dict[str, np.ndarray]  # what else the sampler needs to go on, such as its tuned steps
     max_rank: int | None = None  # of the low-rank likelihood; None if it was dense
@@ -60,9 +61,10 @@ class Watch(NamedTuple):
 class Start(NamedTuple):
     """Where an earlier run left off."""
 
-    states: State  # (chains, some draws); the chains go on from the last
+    states: State  # (chains, some draws); each model's chains go on from its last
+    models: np.ndarray  # (those draws,)
     carried: dict[str, np.ndarray]
-    max_rank: int | None
+    only_adds_draws: bool  # to the same posterior
 
     def restore(self, **arrays: np.ndarray) -> None:
         """Fill each array from the one that was carried under its name, if that still fits."""

@@ -5,7 +5,6 @@ from typing import Protocol
 
 import numpy as np
 
-from agp._kernels.solvers.interface import Memory
 from agp._kernels.state import Data, State
 from agp.model.functions import Functions
 from agp.model.observation.base import Observation
@@ -22,14 +21,8 @@ class Solver(Protocol):
     max_rank: int | None  # None if the solver is exact
     bytes_to_analyse: float  # one state, roughly
 
-    def cost(self, states: State) -> float:
-        """Of an expensive move from such states, in multiplications."""
-
     def is_cut_short(self, states: State) -> bool:
         """Whether most of these states are beyond its tolerance."""
-
-    def memory(self, states: State) -> Memory:
-        """The workspaces for chains that stand at these states. They are kept from one call to the next."""
 
     def functions(self, states: State, rng: np.random.Generator | None = None, n_terms: int = 0) -> Functions:
         """Draws of F; with no generator, its conditional means."""

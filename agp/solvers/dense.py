@@ -6,19 +6,15 @@ import numpy as np
 
 from agp._kernels.linalg.panels import aligned_zeros, as_panels, pack, packed_size, padded
 from agp._kernels.runtime.random import draw_seeds
-from agp._kernels.solvers import dense, woodbury_memory
 from agp._kernels.solvers.conditional import Given, explain, invert_diagonal, solve_covariances
-from agp._kernels.solvers.dense import dense_cost
-from agp._kernels.solvers.interface import Memory
 from agp._kernels.state import FIXED, NOISE, Data, State, amplitudes
 from agp._kernels.terms.features import unseen_variances
 from agp._kernels.terms.separable import Expansions, at_centres
-from agp.model.design import head
 from agp.model.functions import Functions
 from agp.model.observation.base import Observation
 from agp.model.points import Points, whole_rows
-from agp.model.terms import N_TERMS, shared_terms, term_variances
-from agp.model.terms.polynomials import Curves
+from agp.model.terms import N_SHARED, shared_terms, term_variances
+from agp.model.terms.panels import TermDraws
 from agp.solvers.base import Moments
 
 
@@ -27,7 +23,7 @@ class Dense:
 
     max_rank: int | None = None
 
-    def __init__(self, data: Data, observation: Observation, n_terms: int = N_TERMS) -> None:
+    def __init__(self, data: Data, observation: Observation, n_terms: int = N_SHARED) -> None:
         self.data = data
         self.observation = observation
         self.bytes_to_analyse = 8.0 * packed_size(len(data.y))
@@ -36,22 +32,9 @@ class Dense:
         self._shared = aligned_zeros(n_terms, packed_size(len(data.y)))
         for row, term in zip(self._shared, self._terms, strict=True):
             row[:] = pack(term.kernel(self._own))
-        self._memory: Memory | None = None
-
-    def cost(self, states: State) -> float:
-        return dense_cost(len(self.data.y))
 
     def is_cut_short(self, states: State) -> bool:
         return False
-
-    def memory(self, states: State) -> Memory:
-        if self._memory is None:
-            n_chains, k = states.components.shape
-            work = dense.allocate(self._shared, n_chains, k, len(self.data.y))
-            whitened = woodbury_memory.for_polynomials(self.data, n_chains)
-            nothing = whitened._replace(data=head(self.data, 0))  # with no rows, it is never used
-            self._memory = Memory(True, self.data, work, whitened, nothing)
-        return self._memory
 
     def _given(self, states: State) -> Given:
         return Given(states, self.observation.working(states, self.data), self.data, self._shared)
@@ -77,13 +60,11 @@ class Dense:
         shared = []
         errors = np.zeros((count, n))
         for place, term in enumerate(self._terms):
-            shared.append(term.draw_prior(variances[place], seeds[:, 0], rng))
-            if (
-                rng and place == FIXED
-            ):  # here, so that a seed gives a saved model the draws that it always did
+            shared.append(term.draw_prior(variances[place], seeds[:, :1].sum(axis=1), rng))
+            if rng and place == FIXED:  # here, so that a seed gives a saved model the same draws as ever
                 errors = np.sqrt(noise) * rng.standard_normal(noise.shape)
-        curves = Curves.from_prior(states.polynomials, rng)
-        prior = Functions(expansions, curves, states.variances, self._terms, shared, errors, noise)
+        terms = TermDraws.from_prior(states.terms, self.data.rows, rng)
+        prior = Functions(expansions, terms, states.variances, self._terms, shared, errors, noise)
         left = given.working.z
         if rng:
             left = left - at_centres(expansions)[:, :, :n].sum(axis=1) - prior.others_at(self._own) - errors
@@ -93,7 +74,7 @@ class Dense:
         weights[:, :, :n] = amplitudes(states.components)[:, :, None] * alpha[:, None]
         return prior._replace(
             expansions=expansions._replace(weights=weights),
-            curves=curves.conditioned(self.data.rows, alpha),
+            terms=terms.conditioned(self.data.rows, alpha),
             shared=[term.condition(shared[at], variances[at], alpha) for at, term in enumerate(self._terms)],
             residuals=errors + noise * alpha,
         )

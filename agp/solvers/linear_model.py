@@ -11,9 +11,9 @@ from agp._kernels.runtime.simd import LANES
 from agp._kernels.solvers.basis import build_bases
 from agp._kernels.state import NOISE, Data, State, Working
 from agp._kernels.terms.features import unseen_variances
-from agp._kernels.terms.polynomials import bases as polynomial_bases
-from agp.model.terms import N_TERMS, term_variances
-from agp.model.terms.polynomials import distinct_bases, prior_variances
+from agp.model.points import whole_rows
+from agp.model.terms import N_SHARED, term_variances
+from agp.model.terms.panels import Panels, panel_records
 
 # Added to a diagonal, relative to it, so that rounding cannot keep a matrix from being factored.
 _JITTER = 1e-13
@@ -31,9 +31,9 @@ class Part(NamedTuple):
 
 
 class Model(NamedTuple):
-    """Its columns are the polynomial and shared terms, then the parts."""
+    """Its columns are the terms' panels, the shared terms, and then the parts."""
 
-    polynomials: np.ndarray  # those that are on, with eight columns each
+    panels: np.ndarray  # their records
     shared: dict[int, slice]  # each term's places
     parts: list[Part]
     scales: np.ndarray  # each coefficient's prior SD
@@ -85,15 +85,15 @@ def linear_models(
     n = len(data.y)
     noises = states.variances[:, NOISE, None] * working.noise_shares + unseen_variances(states, data.rows, n)
     typical = typical_noise(states, working, data)
-    distinct, live, which = distinct_bases(states.polynomials)
-    curves = np.ascontiguousarray(polynomial_bases(distinct, data.rows, n).mT)
-    curve_scales = np.sqrt(prior_variances(states.polynomials[live]))
-    shared_variances = term_variances(states.variances)[:N_TERMS].T
+    records = panel_records(states.terms, data.rows)
+    panels = Panels.of(records, data.rows)
+    bases = np.ascontiguousarray(panels.at(whole_rows(data.rows, n)).mT)
+    shared_variances = term_variances(states.variances)[:N_SHARED].T
     room = np.empty((0, n))
     for s, (components, z, noise) in enumerate(zip(states.components, working.z, noises, strict=True)):
-        own = live[0] == s
-        blocks = [curves[at] for at in which[own]]
-        scales = curve_scales[own].ravel().tolist()
+        own = panels.places[0] == s
+        blocks = [bases[at] for at in panels.which[own]]
+        scales = np.sqrt(panels.variances[own]).ravel().tolist()
         shared = {}
         for term, variance in enumerate(shared_variances[s]):
             if variance:
@@ -120,6 +120,6 @@ def linear_models(
         factor = np.linalg.cholesky(precision)
         mean = cho_solve((factor.T, False), scale * (basis @ (z * weights)), check_finite=False)
         yield (
-            Model(states.polynomials[s][live[1][own]], shared, parts, scale, factor, mean),
+            Model(records[s, : own.sum()], shared, parts, scale, factor, mean),
             AtRows(basis, z, noise),
         )

@@ -10,35 +10,23 @@ from typing import TypeVar
 
 import numpy as np
 
-from agp._kernels.linalg.panels import as_panels, padded
+from agp._kernels.linalg.panels import padded
 from agp._kernels.runtime.random import draw_seeds
 from agp._kernels.runtime.simd import LANES
 from agp._kernels.runtime.threads import in_threads
-from agp._kernels.solvers import dense, woodbury_memory
 from agp._kernels.solvers.basis import TOLERANCE, Bases, build_bases
 from agp._kernels.solvers.conditional import cross_grams
-from agp._kernels.solvers.interface import Memory
-from agp._kernels.state import FIXED, LINEAR, Data, State, select
-from agp._kernels.terms.polynomials import bases as polynomial_bases
+from agp._kernels.state import FIXED, Data, State, select
+from agp._kernels.terms.bases import evaluate_panels
 from agp._kernels.terms.separable import Expansions, at_centres
-from agp.model.design import head, take_rows
+from agp.model.design import take_rows
 from agp.model.functions import Functions
 from agp.model.observation.base import Observation
 from agp.model.points import Points, whole_rows
-from agp.model.terms import N_TERMS, basis_terms, term_variances
-from agp.model.terms.polynomials import Curves
+from agp.model.terms import N_SHARED, basis_terms, term_variances
+from agp.model.terms.panels import TermDraws
 from agp.solvers.base import Moments
 from agp.solvers.linear_model import AtRows, Model, Part, linear_models, lower_solve, typical_noise
-
-# Proposals are rejected early on this share of the rows, or on this many times the root of their number if
-# that is fewer. On under the last number of rows, a look would cost as much as it saves.
-_FIRST_SHARE, _FIRST_ROOTS, _FEWEST_FIRST = 0.2, 12, 96
-# What taking a term out of the factor and putting one in cost, for each entry of it.
-_UPDATE_COST = 15
-# The linear term is switched once for about this many other moves.
-_MOVES_PER_SWITCH = 30
-# The chains' bases are built for a new noise variance once theirs is this many times more, or less.
-_DRIFT = 2.0
 
 # States are solved in batches of about this many latent values, and in at least so many, for the cores.
 _BATCH_CELLS, _FEWEST_BATCHES = 2**19, 4
@@ -47,16 +35,6 @@ _BATCH_CELLS, _FEWEST_BATCHES = 2**19, 4
 _COPIES = 3
 
 _Result = TypeVar("_Result")
-
-
-def first_rows(n: int) -> int:
-    rows = padded(int(min(_FIRST_SHARE * n, _FIRST_ROOTS * np.sqrt(n))))
-    return rows if rows >= _FEWEST_FIRST else 0
-
-
-def low_rank_cost(n: int, largest_rank: int, total_rank: int) -> float:
-    """Of one move, in multiplications: a basis, its products with them all, and their factor."""
-    return n * (largest_rank + LANES) * (total_rank + 4 * LANES) + _UPDATE_COST * total_rank**2
 
 
 def each_state(states: State) -> Iterator[State]:
@@ -74,7 +52,6 @@ class LowRank:
         self._rank = max_rank
         self.bytes_to_analyse = 8.0 * _COPIES * max_rank * len(data.y)
         self._terms = basis_terms(data)
-        self._memory: Memory | None = None
 
     @cached_property
     def _loadings(self) -> list[np.ndarray]:
@@ -104,61 +81,16 @@ class LowRank:
     def _bases(self, one: State) -> Bases:
         return build_bases(one.components[0], self._typical_noise(one)[0], self.data, self._rank)
 
-    def cost(self, states: State) -> float:
-        ranks = [np.sum(self._bases(one).pivots >= 0, axis=(1, 2)) for one in each_state(states)]
-        others = LANES * np.count_nonzero(states.polynomials["variance"], axis=1) + len(self.data.rows.fixed)
-        slopes = min(len(self.data.slope_shares), self._rank)
-        others += slopes * (states.variances[:, LINEAR] > 0)
-        n = len(self.data.y)
-        costs = [
-            low_rank_cost(n, each.max(initial=0), each.sum() + more)
-            + low_rank_cost(n, slopes, more + slopes // 2) / _MOVES_PER_SWITCH
-            for each, more in zip(ranks, others, strict=True)
-        ]
-        return float(np.mean(costs))
-
     def is_cut_short(self, states: State) -> bool:
-        """A basis runs out of rank, or all together have no room to grow."""
-
         def short(one: State) -> bool:
-            bases = self._bases(one)
-            left_out = one.components["phi"][one.components["size"] > 0] * bases.traces
+            left_out = one.components["phi"][one.components["size"] > 0] * self._bases(one).traces
             if one.variances[0, FIXED + 1 :].any():
                 left_out = np.append(
-                    left_out, term_variances(one.variances)[:N_TERMS, 0] * self._shared_traces
+                    left_out, term_variances(one.variances)[:N_SHARED, 0] * self._shared_traces
                 )
-            is_full = (
-                np.sum(bases.pivots[:, :, 0] >= 0) >= woodbury_memory.TOTAL_RANKS * bases.pivots.shape[1] - 1
-            )
-            return is_full or any(left_out > TOLERANCE * self._typical_noise(one))
+            return any(left_out > TOLERANCE * self._typical_noise(one))
 
         return bool(np.mean([short(one) for one in each_state(states)]) >= 0.5)
-
-    def _allocate(self, n: int, n_chains: int, noise: float) -> woodbury_memory.Memory:
-        """For the first n rows."""
-        roots = np.sqrt(self.data.noise_shares[:n, None])
-        panels = [
-            as_panels(basis.T[:n] / roots).reshape(padded(len(basis)) // LANES, -1) for basis in self._shared
-        ]
-        starts = np.cumsum([0, *map(len, panels)])
-        traces = self._shared_traces * n / len(self.data.y)
-        shared = woodbury_memory.SharedBases(np.concatenate(panels), starts, traces)
-        return woodbury_memory.allocate(head(self.data, n), shared, noise, n_chains, self._rank)
-
-    def memory(self, states: State) -> Memory:
-        noise = float(self._typical_noise(states).min())
-        memory = self._memory
-        if memory is None:
-            n_chains, k = states.components.shape
-            n = len(self.data.y)
-            nothing = dense.allocate(np.zeros((N_TERMS, 0)), n_chains, k, 0)
-            every, first = (self._allocate(rows, n_chains, noise) for rows in (n, first_rows(n)))
-            memory = Memory(False, self.data, nothing, every, first)
-        elif not 1 / _DRIFT < noise / memory.low_rank.noise < _DRIFT:
-            every, first = (each._replace(noise=noise) for each in (memory.low_rank, memory.first))
-            memory = memory._replace(low_rank=every, first=first)
-        self._memory = memory
-        return memory
 
     def _solved(
         self, states: State, use: Callable[[Model, AtRows], _Result], in_turn: bool = False
@@ -190,19 +122,18 @@ class LowRank:
 
         count = len(states.components)
         shared = [np.zeros((count, len(term.shares))) for term in self._terms]
-        curves = Curves.from_prior(states.polynomials, None)
+        terms = TermDraws.from_prior(states.terms, self.data.rows, None)
         found: list[tuple[int, Part, np.ndarray]] = []
         models, coefficients, residuals, noise = zip(*self._solved(states, draw, bool(rng)), strict=True)
         for s, (model, drawn) in enumerate(zip(models, coefficients, strict=True)):
-            live = states.polynomials["variance"][s] > 0
-            curves.coefficients[s, live] = drawn[: live.sum() * LANES].reshape(-1, LANES)
+            terms.coefficients[s, : len(model.panels)] = drawn[: len(model.panels) * LANES].reshape(-1, LANES)
             for term, places in model.shared.items():
                 shared[term][s] = drawn[places] @ self._loadings[term]
             found += [(s, part, drawn[part.columns]) for part in model.parts if len(part.pivots)]
         return Functions(
             self._expand(states, found, rng, n_terms),
-            curves,
-            states.variances[:, :N_TERMS],
+            terms,
+            states.variances[:, :N_SHARED],
             [*self._terms],
             shared,
             np.array(residuals),
@@ -248,8 +179,7 @@ class LowRank:
         m = points.m
         basis = np.zeros((len(model.scales), m))
         left_out = np.zeros(m)
-        curves = polynomial_bases(model.polynomials, points.rows, m).mT.reshape(-1, m)
-        basis[: len(curves)] = curves
+        basis[: len(model.panels) * LANES] = evaluate_panels(model.panels, *points).mT.reshape(-1, m)
         for term, places in model.shared.items():
             basis[places] = self._loadings[term] @ self._terms[term].columns_at(points)
         for part in model.parts:

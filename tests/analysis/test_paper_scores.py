@@ -7,7 +7,6 @@ from agp._kernels.state import State
 from agp.analysis.paper_scores import paper_scores, signals, smaller_cluster
 from agp.data.standardise import standardise
 from agp.model.design import Design
-from agp.sampling.draws import Draws
 from tests import naive
 
 
@@ -43,7 +42,7 @@ def scores_of(chains, X):
     states = [naive.repeated(naive.state(terms, noise=1, k=5), 3) for terms in chains]
     training = standardise(X, np.arange(len(X)))
     return paper_scores(
-        Draws(Design(training), "normal", State(*map(np.stack, zip(*states, strict=True))), np.zeros((1, 3)))
+        naive.draws(Design(training), "normal", State(*map(np.stack, zip(*states, strict=True))))
     )
 
 
@@ -83,6 +82,6 @@ def test_polynomial_terms_count_as_one_component_that_has_only_their_pairs(rng):
     states = [naive.state([], 0.1, k=4, curves=curves + [(1, [3], 0.4, 0)] * (s == 0)) for s in range(3)]
     chain = State(*(np.array([field]) for field in zip(*states, strict=True)))
     design = Design(standardise(rng.normal(size=(20, 5)), rng.normal(size=20)))
-    scores = paper_scores(Draws(design, "normal", chain, np.zeros((1, 3))))
+    scores = paper_scores(naive.draws(design, "normal", chain))
     assert scores.inclusion_probabilities.tolist() == [0.25, 0.25, 0.25, 0, 0]
     assert scores.interactions == [(1, 2)]

@@ -10,7 +10,6 @@ from agp.analysis.prediction import Predictor
 from agp.data.standardise import standardise
 from agp.model.design import Design
 from agp.model.observation.mixtures import mixture_quantile
-from agp.sampling.draws import Draws
 from tests import naive
 
 FIRST = naive.state([(1.5, {0: 0.3}), (1, {}), (0.4, {0: 0.05, 2: 1.1})], noise=0.1, linear=0.6)
@@ -25,7 +24,7 @@ def problem(rng):
 
 def predictor(X, y, *states):
     chain = State(*(np.array([field]) for field in zip(*states, strict=True)))
-    return Predictor(Draws(Design(standardise(X, y)), "normal", chain, np.zeros((1, len(states)))))
+    return Predictor(naive.draws(Design(standardise(X, y)), "normal", chain))
 
 
 def reference(state, X, y, X_new):

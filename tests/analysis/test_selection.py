@@ -15,15 +15,14 @@ from agp.analysis.strengths import Terms
 from agp.analysis.thinning import Thinned
 from agp.data.standardise import standardise
 from agp.model.design import Design
-from agp.sampling.draws import Draws
 from tests import naive
 
 
 def selection_at(state, X, y):
     """The selection from a posterior that is all at one state."""
     training = standardise(X, y)
-    draws = Draws(Design(training), "normal", naive.repeated(state, 1, 200), np.zeros((1, 200)))
-    return select_terms(draws, Thinned(np.random.default_rng(0))(draws))[0]
+    draws = naive.draws(Design(training), "normal", naive.repeated(state, 1, 200))
+    return select_terms(draws, *Thinned(np.random.default_rng(0))(draws))[0]
 
 
 def test_sparse_scores_match_dense_ones(rng):

@@ -8,6 +8,8 @@ from sklearn.exceptions import ConvergenceWarning
 from agp import AGPRegressor, load
 from agp.estimators import fitting, memory
 from agp.sampling import joint, paper
+from agp.sampling.chains import Chains
+from agp.sampling.components import models
 from tests.marks import short_chains
 
 pytestmark = short_chains
@@ -23,12 +25,13 @@ def warm(**parameters):
 def test_a_second_fit_adds_draws_from_where_the_first_stopped_loaded_or_not(X, y, method, tmp_path):
     X = X.assign(dose=1.0, again=X["dose"])  # the chains number their columns without the constant one
     model = warm(method=method).fit(X, y)
-    first, steps = model.posterior_, model._fit.draws.carried["steps"].copy()
+    kept = {"joint": "weights", "paper": "steps"}[method]
+    first, tuned = model.posterior_, model._fit.draws.carried[kept].copy()
     model.save(tmp_path / "fit.agp")
     both = model.fit(X, y).posterior_
     assert both.phi.shape[1] == 120
     np.testing.assert_array_equal(both.log_likelihood[:, :60], first.log_likelihood)
-    np.testing.assert_array_equal(model._fit.draws.carried["steps"], steps)
+    np.testing.assert_array_equal(model._fit.draws.carried[kept], tuned)
     # A fresh start is 60 below.
     assert np.all(np.abs(both.log_likelihood[:, 60] - both.log_likelihood[:, 59]) < 10)
     held = both.variables, both.polynomial_variables
@@ -68,10 +71,10 @@ def interrupt(monkeypatch, module, name, after):
     """Make one call of a function raise as Ctrl-C would."""
     calls, function = iter(range(10**6)), getattr(module, name)
 
-    def wrapped(*arguments):
+    def wrapped(*arguments, **named):
         if next(calls) == after:
             raise KeyboardInterrupt
-        return function(*arguments)
+        return function(*arguments, **named)
 
     monkeypatch.setattr(module, name, wrapped)
 
@@ -79,9 +82,9 @@ def interrupt(monkeypatch, module, name, after):
 @pytest.mark.parametrize(
     ("method", "module", "name", "after", "kept", "when"),
     [
-        ("joint", joint, "run_sweeps", 21, 50, "while drawing"),
-        ("joint", joint, "run_sweeps", 5, 1, "in burn-in"),
-        ("joint", joint, "run_sweeps", 20, 1, "while drawing"),
+        ("joint", joint, "find_models", 0, 60, "while drawing"),
+        ("joint", Chains, "advance", 5, 1, "in burn-in"),
+        ("joint", joint._Sampler, "find_components", 0, 1, "while drawing"),
         ("joint", fitting, "select_terms", 0, 60, "while drawing"),
         ("paper", paper, "run_iterations", 23, 30, "while drawing"),
         ("paper", paper, "run_iterations", 15, 1, "in burn-in"),
@@ -100,8 +103,8 @@ def test_ctrl_c_keeps_the_draws_so_far_and_a_warm_start_goes_on(
     assert "interrupted" not in str(model.summary())
 
 
-def test_ctrl_c_before_any_sweep_is_passed_on(X, y, monkeypatch):
-    interrupt(monkeypatch, joint, "run_sweeps", 0)
+def test_ctrl_c_before_any_iteration_is_passed_on(X, y, monkeypatch):
+    interrupt(monkeypatch, Chains, "advance", 0)
     with pytest.raises(KeyboardInterrupt):
         warm().fit(X, y)
 
@@ -135,21 +138,20 @@ def test_a_warm_start_keeps_levels_that_now_come_as_numbers(X, y):
     assert "Categorical: a (3 levels)" in str(model.fit(coded, y).summary())
 
 
-def test_a_warm_start_drops_the_polynomial_terms_of_columns_that_have_become_levels(rng):
+def test_a_warm_start_goes_on_where_columns_have_become_levels(rng):
     X = rng.integers(5, size=(100, 2))
-    y = np.sum((X - 2) ** 2, axis=1) + rng.normal(0, 0.3, 100)
-    model = warm().fit(X, y)
-    assert np.any(model.posterior_.polynomial_variables[:, -1] >= 0)
-    model.set_params(categorical_features=[0, 1]).fit(X, y)
-    assert not model.posterior_.polynomial_variance.size
+    truth = np.sum((X - 2) ** 2, axis=1)
+    y = truth + rng.normal(0, 0.3, 100)
+    model = warm().fit(X, y).set_params(categorical_features=[0, 1]).fit(X, y)
     assert model.get_support().all()
+    assert model.score(X, truth) > 0.995
 
 
 def test_ctrl_c_just_after_a_check_is_not_lost(X, y, monkeypatch):
-    """Burn-in takes 20 calls, and the draws before the first check 8."""
-    monkeypatch.setattr(fitting, "noise_shortfall", lambda states: 0)
+    monkeypatch.setattr(fitting, "noise_shortfall", lambda states, models: 0)
     monkeypatch.setattr(fitting, "shortfall", lambda checks, selection: 5)
-    interrupt(monkeypatch, joint, "run_sweeps", 28)
+    monkeypatch.setattr(models, "search_components", lambda *arguments: None)
+    interrupt(monkeypatch, joint._Sampler, "_draw_until", 1)
     with pytest.warns(ConvergenceWarning, match="interrupted while drawing. Each chain's 400 draws"):
         AGPRegressor(random_state=0).fit(X, y)
 

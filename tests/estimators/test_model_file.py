@@ -73,7 +73,19 @@ def test_numpy_arguments_are_saved_so_that_they_repeat_the_fit(X, y, tmp_path, g
 
 @pytest.mark.parametrize(
     "sample",
-    ["v1", "v1-low-rank", "v1-rough", "v2", "v3", "v4-binary", "v4-count", "v4-survival", "v5", "v6"],
+    [
+        "v1",
+        "v1-low-rank",
+        "v1-rough",
+        "v2",
+        "v3",
+        "v4-binary",
+        "v4-count",
+        "v4-survival",
+        "v5",
+        "v6",
+        "v6-components",
+    ],
 )
 def test_a_file_of_each_released_format_opens_whole(sample):
     model, expected = load(SAMPLES / f"{sample}.agp"), json.loads((SAMPLES / f"{sample}.json").read_text())
@@ -164,21 +176,21 @@ def test_a_foreign_or_damaged_file_is_refused(saved, damage):
 @pytest.mark.parametrize(
     ("member", "change", "message"),
     [
-        ("variables.npy", lambda array: array + 6, "column in variables"),
-        ("variables.npy", lambda array: array * 0, "order of variables"),
-        ("polynomial_first.npy", lambda array: array - 6, "column in polynomial_first"),
-        ("polynomial_second.npy", lambda array: array + 7, "column in polynomial_second"),
-        ("polynomial_ranked.npy", lambda array: array + 2, "value in polynomial_ranked"),
-        ("polynomial_decay.npy", lambda array: -array, "value in polynomial_decay"),
-        ("polynomials.npy", lambda array: np.tile(array, 2), "shape of polynomials"),
-        ("polynomials.npy", lambda array: 1 - array, "number of polynomials"),
+        ("term_variables.npy", lambda array: array - 6, "column in term_variables"),
+        ("term_variables.npy", lambda array: array + 7, "column in term_variables"),
+        ("term_variables.npy", lambda array: array[:, ::-1], "column in term_variables"),
+        ("term_ranked.npy", lambda array: array + 2, "value in term_ranked"),
+        ("term_decay.npy", lambda array: -array, "value in term_decay"),
+        ("term_sharpness.npy", lambda array: array - 1, "value in term_sharpness"),
+        ("terms.npy", lambda array: np.tile(array, 2), "shape of terms"),
+        ("terms.npy", lambda array: 1 - array, "number of terms"),
+        ("models.npy", lambda array: array + 50, "weights"),
         ("pairs.npy", lambda array: -array, "column in pairs"),
         ("variable_keys.npy", lambda array: array + 6, "column in variable_keys"),
         ("pair_draws.npy", lambda array: array + 10**6, "draw in pair_draws"),
         ("originals.npy", lambda array: array - 1, "column in originals"),
         ("sizes.npy", lambda array: array + 40, "sizes"),
         ("y.npy", lambda array: array[:-1], "shape of y"),
-        ("kappa.npy", lambda array: array * np.nan, "value in kappa"),
         ("X.npy", lambda array: array.astype(object), "allow_pickle"),
         (
             "model.json",
@@ -202,6 +214,22 @@ def test_contents_that_the_kernels_could_not_survive_are_refused(saved, member, 
     rewrite(saved, member, change)
     with pytest.raises(ValueError, match=message):
         load(saved)
+
+
+@pytest.mark.parametrize(
+    ("member", "change", "message"),
+    [
+        ("variables.npy", lambda array: array + 60, "column in variables"),
+        ("variables.npy", lambda array: array * 0, "order of variables"),
+        ("kappa.npy", lambda array: array * np.nan, "value in kappa"),
+        ("roughness.npy", lambda array: array - 1, "value in roughness"),
+    ],
+)
+def test_so_are_such_components(tmp_path, member, change, message):
+    copy = shutil.copy(SAMPLES / "v6-components.agp", tmp_path / "copy.agp")
+    rewrite(copy, member, change)
+    with pytest.raises(ValueError, match=message):
+        load(copy)
 
 
 @pytest.mark.parametrize(

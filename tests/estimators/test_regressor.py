@@ -12,6 +12,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, parametrize_with_checks
 
 from agp import AGPRegressor
+from agp._kernels.state import select
 from tests import naive
 from tests.marks import short_chains
 
@@ -87,26 +88,21 @@ def test_the_posterior_has_chain_and_draw_axes_and_is_in_ys_units(X, y):
     assert posterior.noise_variance.shape == posterior.linear_variance.shape == (3, 40)
     assert len(np.unique(posterior.log_likelihood[:, -1])) == 3
 
-    Z = ((X - X.mean()) / X.std(ddof=0)).to_numpy()
-    C = (
-        y.var(ddof=0)
-        + posterior.noise_variance[1, 5] * np.eye(80)
-        + posterior.linear_variance[1, 5] * Z @ Z.T / 6
+    draws, unit = model._fit.draws, y.var(ddof=0)
+    state = select(draws.states, (1, 5))
+    assert [posterior.noise_variance[1, 5], posterior.linear_variance[1, 5]] == pytest.approx(
+        unit * state.variances
     )
-    names = ["phi", "variables", "kappa", "warp_centre", "warp_sharpness"]
-    for phi, columns, kappa, centre, a in zip(
-        *(getattr(posterior, name)[1, 5] for name in names), strict=True
-    ):
-        W = (Z[:, columns] - centre) * np.sqrt((1 + a**2) / (1 + (a * (Z[:, columns] - centre)) ** 2))
-        C += phi * np.exp(-((W[:, None] - W) ** 2) @ kappa)
-    terms = model._fit.draws.states.polynomials[1, 5]
-    C += y.var(ddof=0) * naive.polynomial_kernel(terms, naive.rows(Z), 80, naive.rows(Z), 80)
-    live, is_on = terms[terms["variance"] > 0], posterior.polynomial_variance[1, 5] > 0
-    assert list(map(tuple, posterior.polynomial_variables[1, 5, is_on])) == live[["first", "second"]].tolist()
-    assert posterior.polynomial_variance[1, 5, is_on] == pytest.approx(y.var(ddof=0) * live["variance"])
+    live, is_on = (
+        state.terms[(state.terms["variance"] > 0) & (state.terms["variables"][:, 2] < 0)],
+        posterior.polynomial_variance[1, 5] > 0,
+    )
+    np.testing.assert_array_equal(posterior.polynomial_variables[1, 5, is_on], live["variables"][:, :2])
+    assert posterior.polynomial_variance[1, 5, is_on] == pytest.approx(unit * live["variance"])
     assert np.all(posterior.polynomial_variables[1, 5, ~is_on] == -1)
-    deviance = np.linalg.slogdet(2 * np.pi * C)[1] + (y - y.mean()) @ np.linalg.solve(C, y - y.mean())
-    assert posterior.log_likelihood[1, 5] == pytest.approx(-deviance / 2)
+    assert posterior.log_likelihood[1, 5] == pytest.approx(
+        naive.log_density(state, draws.design.data) - 40 * np.log(unit)
+    )
 
 
 def test_a_given_noise_variance_is_in_ys_units(X, y):

@@ -4,11 +4,11 @@ import pytest
 from agp._kernels.state import NOISE, select, variables_in_use
 from agp._kernels.terms.prior import log_prior
 from agp.data.standardise import standardise
-from agp.model import priors
 from agp.model.design import Design
 from agp.model.observation.normal import Normal
 from agp.model.priors import default_prior
 from agp.sampling import joint, lengths
+from agp.sampling.chains import Chains
 from agp.sampling.methods import sample
 from agp.sampling.settings import Settings, Watch
 from agp.sampling.starts import scattered_states
@@ -34,36 +34,33 @@ def settings(**changes):
     return Settings(**defaults | changes)
 
 
-def test_walks_accept_20_to_40_percent_after_burn_in(data, rng, monkeypatch):
-    """With no polynomial terms, so that the components are live throughout and their walks get tuned."""
-    monkeypatch.setattr(priors, "SINGLES", (1.0, 1e12))
-    monkeypatch.setattr(priors, "PAIRS", 1e12)
-    rates = sample(data, Normal(), settings(), rng).acceptance
-    assert [rates[move] for move in ["bandwidth", "phi", "ridge", "noise"]] == pytest.approx(
-        [0.3] * 4, abs=0.1
-    )
+@pytest.mark.parametrize("weights", [[1.0], [0.5, 0.5], [0.0, 0.9, 0.1], [0.02, 0.3, 0.0, 0.68]])
+def test_any_stretch_of_evenly_spaced_draws_has_the_models_in_proportion(weights):
+    assigned = joint.assign_models(np.array(weights), 0, 3000)
+    np.testing.assert_array_equal(joint.assign_models(np.array(weights), 1234, 3000), assigned[1234:])
+    for stride in 1, 3, 6, 12:
+        counts = np.bincount(assigned[stride - 1 :: stride][:250], minlength=len(weights))
+        np.testing.assert_allclose(counts, 250 * np.array(weights), atol=6)
+        np.testing.assert_array_equal(counts > 0, np.array(weights) > 0)
 
 
-def test_the_guide_and_the_steps_adapt_in_burn_in_and_never_afterwards(data, rng, monkeypatch):
-    seen, run_sweeps = [], joint.run_sweeps
+def test_a_run_has_each_models_own_draws_in_their_order(data, rng, monkeypatch):
+    made = []
 
-    def spy(states, working, target, guide, plan, rng, trace, at):
-        seen.extend([b"".join(array.tobytes() for array in [*guide, plan.steps])] * (at.stop - at.start))
-        return run_sweeps(states, working, target, guide, plan, rng, trace, at)
+    def find_models(alone, settings, advance):
+        states = alone.states._replace(
+            components=np.tile(naive.components([(0.5, {0: 0.1, 1: 0.2})]), (2, 1))
+        )
+        made.extend([alone, Chains(alone.problem, states)])
+        return made, np.array([0.3, 0.7]), 0.01, 3.0
 
-    monkeypatch.setattr(joint, "run_sweeps", spy)
-    sample(data, Normal(), settings(n_iter=97, burn_in=43), rng)
-    assert len(seen) == 97
-    assert len(set(seen[:43])) == 5
-    assert len(set(seen[43:])) == 1
-
-
-@pytest.mark.parametrize("lars", [True, False])
-def test_lars_runs_through_the_whole_chain_or_not_at_all(data, rng, monkeypatch, lars):
-    calls = []
-    monkeypatch.setattr(joint, "set_amplitudes", lambda *arguments: calls.append(arguments))
-    sample(data, Normal(), settings(n_iter=300, burn_in=100, lars=lars), rng)
-    assert len(calls) == lars * len(range(0, 300, joint.LARS_EVERY))
+    monkeypatch.setattr(joint, "find_models", find_models)
+    run = sample(data, Normal(), settings(n_iter=150, burn_in=50), rng)
+    assert np.mean(run.models) == pytest.approx(0.7, abs=0.02)
+    np.testing.assert_array_equal(run.states.components["size"][..., 0], [2 * run.models] * 2)
+    for number, chains in enumerate(made):
+        own = run.log_likelihood[:, run.models == number]
+        np.testing.assert_array_equal(own, chains.draws()[1][:, : own.shape[1]])
 
 
 @pytest.mark.parametrize("burn_in", [0, 1, 7, 40])
@@ -104,15 +101,15 @@ def test_the_allowance_rises_smoothly_with_the_rows():
 
 
 def test_the_chains_start_apart_and_within_the_prior(rng):
-    prior = default_prior(50, np.arange(30) % 3 > 0, 4)
-    states = scattered_states(6, 4, prior, rng)
+    prior = default_prior(50, 30)
+    states = scattered_states(6, 30, rng)
     assert len({tuple(variables_in_use(select(states, c))) for c in range(6)}) == 6
     assert len(set(states.variances[:, NOISE])) == 6
     density = naive.expose(log_prior)
-    assert all(np.isfinite(density(select(states, c), prior)) for c in range(6))
+    assert all(np.isfinite(density(select(states, c), prior, np.zeros(30, np.int8))) for c in range(6))
 
 
-@pytest.mark.parametrize("n", [2, 250, 251, 1203, 100_000])
+@pytest.mark.parametrize("n", [2, 1000, 1001, 4203, 100_000])
 @pytest.mark.parametrize("burn_in", [0, 1, 7, 200])
 def test_the_stages_of_burn_in_add_up_and_end_on_all_the_rows(n, burn_in):
     rows, sweeps = np.transpose(lengths.stages(n, burn_in))

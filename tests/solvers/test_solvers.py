@@ -8,7 +8,7 @@ from agp._kernels.solvers.conditional import project
 from agp.model.functions import MANY_TERMS, TERMS
 from agp.model.observation.normal import Normal
 from agp.model.points import whole_rows
-from agp.solvers import choice
+from agp.solvers import make_solver, rank_for
 from agp.solvers.dense import Dense
 from agp.solvers.low_rank import LowRank
 from tests import naive
@@ -16,16 +16,18 @@ from tests import naive
 
 @pytest.fixture(params=["dense", "low rank"])
 def make(request):
-    return lambda data: choice.make_solver(data, Normal(), None if request.param == "dense" else 64)
+    return lambda data: make_solver(data, Normal(), None if request.param == "dense" else 64)
 
 
 @pytest.mark.parametrize(("n", "m"), [(2, 1), (8, 8), (13, 20), (31, 7)])
 def test_solves_means_and_variances_match_dense_algebra(rng, make, n, m):
-    data, rows = naive.awkward_data(rng, n), naive.awkward_rows(rng, m)
+    data = naive.awkward_data(rng, n)
+    rows = naive.awkward_rows(rng, m, like=data.rows)
     solver, points = make(data), whole_rows(rows, m)
     tolerance = 1e-8 if solver.max_rank is None else 0.4  # so few rows pin little down
     for _ in range(5):
         state = naive.random_state(rng, 5)
+        naive.enrich(state.components, rng, rough=solver.max_rank is None)
         states, (mean, covariance) = naive.repeated(state, 1), naive.posterior(state, data, rows, m)
         means, variances = solver.moments(states)(points)
         np.testing.assert_allclose((means[0] - mean) / np.sqrt(np.diag(covariance)), 0, atol=tolerance)
@@ -64,9 +66,11 @@ def test_draws_of_f_have_the_posteriors_moments(rng, make):
         naive.awkward_data(rng, 12),
         naive.rows(rng.normal(size=(3, 5)), fixed=rng.normal(size=(3, 2))),
     )
-    rows.columns[4, :3], rows.level_distances[:], solver = [-1, 0, 5], data.rows.level_distances, make(data)
+    rows.columns[4, :3], solver = [-1, 0, 5], make(data)
+    rows = naive.alike(rows, data.rows)
     terms = [(1.2, {0: 0.5}), (1, {}), (0.6, {1: 0.1, 4: 0.8})]
-    state = naive.state(terms, noise=0.02, linear=0.9, curves=[(0.5, [2], 2.0, 0), (0.3, [0, 3], 0.4, 1)])
+    state = naive.state(terms, noise=0.02, linear=0.9, curves=[(0.5, [2], 2.0, 0), (0.3, [0, 4], 0.4, 1)])
+    state.components["roughness"][0, 0] = solver.max_rank is None
     drawn = solver.functions(naive.repeated(state, 4000), rng, TERMS).at(whole_rows(rows, 3))
     naive.assert_moments(drawn, *naive.posterior(state, data, rows, 3))
 
@@ -104,33 +108,16 @@ def test_leaving_out_on_the_dense_solver_spans_panels(rng):
 
 
 @pytest.mark.parametrize(
-    ("n", "kappa", "expected"),
+    ("n", "p", "parts", "linear", "expected"),
     [
-        (100, 0.01, Dense),
-        (300, 0.003, LowRank),
-        (300, 0.5, Dense),
-        (900, 0.01, LowRank),
-        (900, 2, Dense),
-        (2100, 2, LowRank),
+        (100, 4, [], 0, None),
+        (900, 4, [], 1, 16),
+        (900, 40, [], 0, 16),
+        (900, 40, [], 1, None),
+        (900, 4, [(1, {0: 1})], 0, None),
+        (2100, 40, [(1, {0: 1})], 1, 16),
     ],
 )
-def test_the_solver_is_chosen_by_the_rows_and_the_ranks(rng, n, kappa, expected):
-    states = naive.repeated(naive.state([(1, dict.fromkeys(range(4), kappa))], noise=0.1), 2)
-    data = naive.data(rng.normal(size=(n, 4)), np.zeros(n))
-    assert type(choice.Choice(data, Normal(), 256, n).cheaper(states)[0]) is expected
-
-
-def test_missing_cells_keep_few_rows_on_the_exact_solver(rng):
-    states, data = naive.repeated(naive.state([], noise=0.1), 2), naive.awkward_data(rng, 340)
-    whole = data._replace(rows=data.rows._replace(missing_sds=data.rows.missing_sds[:0]))
-    chosen = [type(choice.Choice(each, Normal(), 256, 340).cheaper(states)[0]) for each in (data, whole)]
-    assert chosen == [Dense, LowRank]
-
-
-@pytest.mark.parametrize(("has_gaps", "expected"), [(False, LowRank), (True, Dense)])
-def test_draws_change_solver_only_where_the_two_are_sure_to_agree(rng, has_gaps, expected):
-    data = naive.awkward_data(rng, 900) if has_gaps else naive.data(rng.normal(size=(900, 3)), np.zeros(900))
-    both, states = choice.Choice(data, Normal(), 256, 900), naive.repeated(naive.state([], noise=0.1), 2)
-    assert type(both.cheaper(states)[0]) is LowRank
-    both.keep_to(None)
-    assert type(both.cheaper(states)[0]) is expected
+def test_bases_serve_wherever_they_are_exact_or_the_rows_are_too_many(rng, n, p, parts, linear, expected):
+    states = naive.repeated(naive.state(parts, noise=0.1, linear=linear, k=1), 2)
+    assert rank_for(states, naive.data(rng.normal(size=(n, p)), np.zeros(n)), 16) == expected

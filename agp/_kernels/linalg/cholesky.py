@@ -11,23 +11,23 @@ import numpy as np
 
 from agp._kernels.linalg.panels import STRIP, packed_index, padded
 from agp._kernels.linalg.products import Strip, add_cross, load_strip, store_strip, zero_strip
-from agp._kernels.runtime.jit import inline, kernel
+from agp._kernels.runtime.jit import entry, inline, kernel
 from agp._kernels.runtime.simd import LANES, add_product, broadcast, load, splat, store, subtract_product
 
 
 @inline
-def _reduce_strip(factor: np.ndarray, i: int, depth: int, panel: np.ndarray, start: int) -> Strip:
-    """Rows i to i + 3 of the panel at ``start``, less U[:depth, i : i + 4]' times its first rows."""
+def _reduce_strip(factor: np.ndarray, i: int, top: int, end: int, panel: np.ndarray, start: int) -> Strip:
+    """Rows i to i + 3 of the panel at ``start``, less U[top:end, i : i + 4]' times its rows top to end."""
     a, b, c, d = load_strip(panel, start + i * LANES)
-    e, f, g, h = add_cross(zero_strip(), factor, packed_index(0, i), panel, start, depth)
+    e, f, g, h = add_cross(zero_strip(), factor, packed_index(top, i), panel, start + top * LANES, end - top)
     return a - e, b - f, c - g, d - h
 
 
 @kernel
-def _solve_strips(factor: np.ndarray, n: int, panel: np.ndarray, start: int) -> None:
-    """Forward substitution for n rows of the panel at ``start``: most of the sampler's arithmetic."""
-    for i in range(0, n, STRIP):
-        a, b, c, d = _reduce_strip(factor, i, i, panel, start)
+def _solve_strips(factor: np.ndarray, top: int, n: int, panel: np.ndarray, start: int) -> None:
+    """Forward substitution for rows top to n of the panel at ``start``: most of the sampler's arithmetic."""
+    for i in range(top, n, STRIP):
+        a, b, c, d = _reduce_strip(factor, i, top, i, panel, start)
         u = packed_index(i, i)
         a = a * broadcast(factor, u)
         b = subtract_product(b, broadcast(factor, u + 1), a)
@@ -47,9 +47,9 @@ def factorise_panel(matrix: np.ndarray, first: int, n: int) -> float:
     start = packed_index(0, first)
     block = packed_index(first, first)
     product = 1.0
-    _solve_strips(matrix, first, matrix, start)
+    _solve_strips(matrix, 0, first, matrix, start)
     for i in range(first, first + LANES, STRIP):
-        store_strip(matrix, start + i * LANES, _reduce_strip(matrix, i, first, matrix, start))
+        store_strip(matrix, start + i * LANES, _reduce_strip(matrix, i, 0, first, matrix, start))
     for r in range(LANES):
         here = block + r * LANES
         row = load(matrix, here)
@@ -127,29 +127,17 @@ def multiply_transposed(factor: np.ndarray, n: int, v: np.ndarray, out: np.ndarr
 @kernel
 def forward_solve_panel(factor: np.ndarray, n: int, panel: np.ndarray) -> None:
     """Overwrite a panel B with the solution of U'V = B."""
-    _solve_strips(factor, n, panel, 0)
+    _solve_strips(factor, 0, n, panel, 0)
 
 
 @kernel
-def back_solve_panel(factor: np.ndarray, n: int, panel: np.ndarray) -> None:
-    """Overwrite a panel B with the solution of UV = B."""
-    for j in range(padded(n) - STRIP, -1, -STRIP):
-        a, b, c, d = load_strip(panel, j * LANES)
-        u = packed_index(j, j)
-        column = packed_index(0, j)
-        d = d * broadcast(factor, u + 3 * LANES + 3)
-        c = subtract_product(c, broadcast(factor, u + 2 * LANES + 3), d)
-        b = subtract_product(b, broadcast(factor, u + LANES + 3), d)
-        a = subtract_product(a, broadcast(factor, u + 3), d)
-        c = c * broadcast(factor, u + 2 * LANES + 2)
-        b = subtract_product(b, broadcast(factor, u + LANES + 2), c) * broadcast(factor, u + LANES + 1)
-        a = subtract_product(a, broadcast(factor, u + 2), c)
-        a = subtract_product(a, broadcast(factor, u + 1), b) * broadcast(factor, u)
-        store_strip(panel, j * LANES, (a, b, c, d))
-        for at in range(0, j * LANES, LANES):
-            left = add_product(broadcast(factor, column + at) * a, broadcast(factor, column + at + 1), b)
-            rest = subtract_product(load(panel, at), broadcast(factor, column + at + 2), c)
-            store(panel, at, subtract_product(rest, broadcast(factor, column + at + 3), d) - left)
+def solve_identity(factor: np.ndarray, first: int, n: int, panel: np.ndarray) -> None:
+    """Write eight columns of U'^-1, from ``first``. The rows above that would be zero, and are left alone."""
+    for i in range(first, padded(n)):
+        store(panel, i * LANES, 0.0)
+    for lane in range(LANES):
+        panel[(first + lane) * LANES + lane] = 1.0
+    _solve_strips(factor, first, n, panel, 0)
 
 
 @kernel
@@ -179,3 +167,9 @@ def rank_update(factor: np.ndarray, first: int, size: int, rows: np.ndarray) -> 
                 at = (j + k) * LANES
                 store(rows, at, subtract_product(load(rows, at), broadcast(rows, spare + k), shift))
         factor[packed_index(i, i)] = 1 / new
+
+
+@entry
+def factorise_in_place(matrix: np.ndarray, n: int) -> float:
+    """`factorise`, for Python."""
+    return factorise(matrix, n)

@@ -1,1 +1,1 @@
-"""The sweep, and the one step that accepts or rejects its moves."""
+"""The default sampler's chains."""

@@ -1,9 +1,10 @@
 """A move of F's level and size, with the latent values integrated out.
 
 Given z, a chain thinks that it knows F far better than it does: its level, where events are rare or most rows
-are censored, and its size, where the classes separate. So with b the constant in F, this proposes
+are censored, and its size, where the classes separate. So with b the constant in F and f the components,
+this proposes
 
-    F' = g (F - b) + b',    and multiplies every term's variance by g^2,
+    F' = g (F - f - b) + f + b',    and multiplies every term's variance by g^2,
 
 as in Liu and Sabatti's (2000) generalised Gibbs step. (g, b') is normal about a Newton step from (1, b).
 """
@@ -18,9 +19,8 @@ from agp._kernels.observation.interface import row_fit
 from agp._kernels.observation.observed import STRETCH, Observed, Step
 from agp._kernels.runtime.jit import kernel
 from agp._kernels.runtime.random import normal
-from agp._kernels.solvers.interface import log_rescaling_ratio, rescale
-from agp._kernels.state import copy_terms, scale_terms
-from agp._kernels.terms.prior import log_prior
+from agp._kernels.state import NOISE, copy_terms, scale_terms
+from agp._kernels.terms.prior import least_noise, log_rescaling_ratio
 
 # Where the data say nothing of g, its steps have this share of it for their SD.
 _LONGEST_STEP = 0.3
@@ -39,7 +39,7 @@ class _Survey(NamedTuple):
 
 @kernel
 def _survey(chain: Chain, observed: Observed, step: Step, g: float, b: float) -> _Survey:
-    constant = chain.solver.data.rows.fixed[0, 0]  # which is the prior SD of b
+    constant = chain.solver.cache.rows.fixed[0, 0]  # which is the prior SD of b
     old = constant * step.fixed[0]
     total = -((b / constant) ** 2) / 2 + (len(step.fixed) - 2) * math.log(g)
     for j in range(1, len(step.fixed)):
@@ -50,8 +50,8 @@ def _survey(chain: Chain, observed: Observed, step: Step, g: float, b: float) ->
     gb = 0.0
     bb = 1 / constant**2
     for i in range(len(step.fitted)):
-        x = step.fitted[i] - old
-        fit, slope, curvature = row_fit(chain.state, observed, step, i, g * x + b)
+        x = step.fitted[i] - step.in_components[i] - old
+        fit, slope, curvature = row_fit(chain.state, observed, step, i, g * x + step.in_components[i] + b)
         total += fit
         by_g += slope * x
         by_b += slope
@@ -72,26 +72,24 @@ def _log_proposal(start: _Survey, g: float, b: float) -> float:
 
 @kernel
 def stretch(chain: Chain, observed: Observed, step: Step) -> None:
-    """The latent values must be redrawn next, and the solver reweighed."""
+    """The latent values must be redrawn next, and the solver rebuilt."""
     state = chain.state
     proposal = chain.proposal
-    old = chain.solver.data.rows.fixed[0, 0] * step.fixed[0]
+    old = chain.solver.cache.rows.fixed[0, 0] * step.fixed[0]
     here = _survey(chain, observed, step, 1.0, old)
     g = here.g + normal(chain.rng) / math.sqrt(here.g_precision)
     b = here.b + here.b_slope * (g - here.g) + normal(chain.rng) / math.sqrt(here.b_precision)
     log_ratio = -math.inf
-    if g > 0:
-        copy_terms(state, proposal)
-        scale_terms(proposal, g * g)
+    scale_terms(proposal, g * g)
+    if g > 0 and state.variances[NOISE] >= least_noise(proposal, chain.prior):
         there = _survey(chain, observed, step, g, b)
         log_ratio = there.log_density - here.log_density
         log_ratio += _log_proposal(there, 1.0, old) - _log_proposal(here, g, b)
-        log_ratio += log_prior(proposal, chain.prior) - log_prior(state, chain.prior)
+        log_ratio += log_rescaling_ratio(state, chain.prior, g * g)
         log_ratio += intercepts.log_rescaling_ratio(state, observed, g)
-        log_ratio += log_rescaling_ratio(chain.solver, state, proposal)
     if accept(log_ratio, draw_threshold(chain.rng), step.tally[STRETCH]):
         copy_terms(proposal, state)
         intercepts.rescale(state, observed, g)
-        rescale(chain.solver, g * g)
         for i in range(len(step.fitted)):
-            step.fitted[i] = g * (step.fitted[i] - old) + b
+            step.fitted[i] += (g - 1) * (step.fitted[i] - step.in_components[i] - old) + b - old
+    copy_terms(state, proposal)

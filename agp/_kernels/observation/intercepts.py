@@ -11,8 +11,8 @@ import numpy as np
 from agp._kernels.accept import accept, draw_threshold
 from agp._kernels.observation.observed import INTERCEPTS, Observed, Step
 from agp._kernels.runtime.jit import allocating, inline, kernel
-from agp._kernels.runtime.random import below, blind_stride, normal
-from agp._kernels.state import NOISE, Absorbed, State
+from agp._kernels.runtime.random import blind_stride, normal
+from agp._kernels.state import NOISE, State
 from agp._kernels.terms.prior import log_half_t, log_noise_prior
 
 # Of tau^2, and of sigma^2. Each costs a pass over the levels only.
@@ -46,14 +46,12 @@ def subtract(state: State, observed: Observed, z: np.ndarray) -> None:
 
 
 @kernel
-def absorb(state: State, observed: Observed, z: np.ndarray, absorbed: Absorbed, rng: np.ndarray) -> None:
-    """Choose a factor, and put its intercepts back in a z that is net of all."""
-    factor = below(len(observed.levels), rng)
+def absorb(state: State, observed: Observed, z: np.ndarray, factor: int, levels: np.ndarray) -> float:
+    """Put a factor's intercepts back in a z that is net of all. Writes its levels, and returns its tau^2."""
     _add(state, observed, factor, 1.0, z)
-    absorbed.factor[0] = factor
-    absorbed.variance[0] = state.observation[_place(state, observed, factor)]
-    for i in range(len(absorbed.levels)):
-        absorbed.levels[i] = observed.levels[factor, i] if i < len(z) else 0
+    for i in range(len(z)):
+        levels[i] = observed.levels[factor, i]
+    return state.observation[_place(state, observed, factor)]
 
 
 @kernel
@@ -109,11 +107,11 @@ def _update_factor(state: State, observed: Observed, step: Step, factor: int, fr
 
 
 @kernel
-def update(state: State, observed: Observed, step: Step, absorbed: Absorbed, frees_noise: bool) -> None:
+def update(state: State, observed: Observed, step: Step, absorbed: int, frees_noise: bool) -> None:
     """Given F, redraw every factor's, the absorbed one first. They all end in the fitted values and in z."""
     count = len(observed.levels)
     for turn in range(count):
-        factor = (absorbed.factor[0] + turn) % count
+        factor = (absorbed + turn) % count
         if turn:
             _add(state, observed, factor, 1.0, step.z)
         _update_factor(state, observed, step, factor, frees_noise and step.least_noise < math.inf)

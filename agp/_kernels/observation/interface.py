@@ -13,7 +13,7 @@ def _is_logistic(observed: Observed) -> bool:
 
 @kernel
 def has_latents(observed: Observed) -> bool:
-    """Without any, a sweep needs no draw of F."""
+    """Without any, an iteration needs no draw of F."""
     return observed.model != GAUSSIAN or len(observed.sides) > 0
 
 

@@ -30,6 +30,9 @@ LARGE_COUNT = 30.0
 # omega is kept within single precision.
 _SMALLEST_OMEGA = 1e-30
 _WALKS = 2
+# The scale of the prior of a rate's coefficient of variation. Were it one, a small table of Poisson counts
+# would have its effects put down to dispersion.
+_VARIATION = 0.05
 
 
 @inline
@@ -72,7 +75,7 @@ def _log_dispersion_density(r: float, observed: Observed, fitted: np.ndarray) ->
         return -math.inf
     log_r = math.log(r)
     log_gamma = math.lgamma(r)
-    total = log_r / 2 - math.log1p(r)
+    total = log_r / 2 - math.log1p(r * _VARIATION**2)
     for i in range(len(fitted)):
         y = observed.y[i]
         psi = observed.scale * fitted[i] + observed.offsets[i] - log_r

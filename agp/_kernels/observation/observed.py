@@ -16,7 +16,7 @@ RowFit = tuple[float, float, float]
 
 
 class Observed(NamedTuple):
-    """The response, and the model of it. All models share this type, so the sweep compiles only once.
+    """The response, and the model of it. All models share this type, so the chains compile only once.
 
     A state's latent values are the model's own; then, under censoring, how far each row's response lies
     beyond its limit; and then the random intercepts. Its parameters are the model's own, and then each
@@ -41,7 +41,8 @@ class Step(NamedTuple):
     """What one update reads, beside the state, and what it writes."""
 
     fitted: np.ndarray  # (n,): a draw of F, with the random intercepts ...
-    fixed: np.ndarray  # ... and its coefficients of the constant and the covariates, if they are needed
+    in_components: np.ndarray  # (n,): ... the components' part of it ...
+    fixed: np.ndarray  # ... and its coefficients of the constant and the covariates
     least_noise: float  # that the terms' prior allows for sigma^2; infinite if sigma^2 is fixed
     z: np.ndarray  # (n,): the working response ...
     noise_shares: np.ndarray  # (n,): ... and d / sigma^2

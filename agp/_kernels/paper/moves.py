@@ -12,14 +12,15 @@ import math
 import numpy as np
 
 from agp._kernels.paper.horseshoe import Horseshoe, log_below, log_density, log_prior, quantile
+from agp._kernels.paper.slots import add_variable, find_slot, remove_slot
 from agp._kernels.runtime.jit import kernel
-from agp._kernels.runtime.random import draw_log_normal, log_normal_density, normal, uniform, weighted
-from agp._kernels.state import MAX_SIZE, Component, add_variable, find_slot, remove_slot, unwarped
-from agp._kernels.terms import random_walks
-from agp._kernels.terms.reversible_jumps import NEW_KAPPA
+from agp._kernels.runtime.random import draw_log_normal, log_normal_density, normal, stride, uniform, weighted
+from agp._kernels.state import MAX_SIZE, Component
 
 # Given m kappas, log sqrt(tau) has an SD of about m^-1/2. Steps of this many SDs are mostly accepted.
 _SCALE_STEP = 1.5
+# A redrawn kappa is log-normal, as (median, SD of the log), which spans weak effects and strong ones.
+_NEW_KAPPA = 0.03, 2.5
 
 
 @kernel
@@ -50,8 +51,7 @@ def walk_bandwidth(
         slot += 1
         skip -= _interest(component.kappa[slot], cut)
     old = component.kappa[slot]
-    random_walks.walk_bandwidth(component, slot, 0.0, step, rng)
-    new = component.kappa[slot]
+    new = component.kappa[slot] = old * math.exp(step * stride(rng))
     if new <= prior.floor:
         return -math.inf
     forth = _interest(old, cut) / total
@@ -70,14 +70,15 @@ def redraw(
     log_ratio = 0.0
     slot = find_slot(component, j)
     if slot >= 0:
-        old = remove_slot(component, slot)[0]
-        log_ratio += log_normal_density(old, NEW_KAPPA)
+        old = component.kappa[slot]
+        remove_slot(component, slot)
+        log_ratio += log_normal_density(old, _NEW_KAPPA)
     if uniform(rng) < 0.5:
-        new = draw_log_normal(NEW_KAPPA, rng)
+        new = draw_log_normal(_NEW_KAPPA, rng)
         if new <= prior.floor or component.size == MAX_SIZE:
             return -math.inf
-        add_variable(component, j, unwarped(new))
-        log_ratio -= log_normal_density(new, NEW_KAPPA)
+        add_variable(component, j, new)
+        log_ratio -= log_normal_density(new, _NEW_KAPPA)
     if new == old:
         return -math.inf
     return log_ratio + log_density(new, log_scale, prior) - log_density(old, log_scale, prior)
@@ -118,5 +119,5 @@ def refresh(
             if component.size == MAX_SIZE:
                 return -math.inf, log_scale
             chance = math.exp(low) + uniform(rng) * (math.exp(high) - math.exp(low))
-            add_variable(component, int(at), unwarped(quantile(chance, log_scale, prior)))
+            add_variable(component, int(at), quantile(chance, log_scale, prior))
     return 0.0, log_scale

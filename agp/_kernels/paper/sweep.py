@@ -13,12 +13,13 @@ from agp._kernels.accept import ACCEPTED, TRIED, accept, draw_threshold
 from agp._kernels.paper.exponents import shifted_gram
 from agp._kernels.paper.horseshoe import Horseshoe
 from agp._kernels.paper.moves import redraw, refresh, walk_bandwidth, walk_scale
+from agp._kernels.paper.slots import add_variable
 from agp._kernels.runtime.jit import kernel
 from agp._kernels.runtime.random import draw_seeds, normal, stream, uniform
 from agp._kernels.runtime.simd import LANES, load, store
 from agp._kernels.runtime.tasks import tasks
 from agp._kernels.solvers.dense import log_density
-from agp._kernels.state import Component, Data, add_variable, unwarped
+from agp._kernels.state import Component, Data
 from agp._kernels.terms.prior import SMALLEST_NOISE, log_noise_prior
 
 # The kinds of move. All but the last have a setting that is tuned: a walk's step, or the cut between
@@ -79,7 +80,7 @@ def _difference(current: Component, proposed: Component, change: Component) -> b
         if old != new:
             if change.size >= proposed.size or old > _LARGEST_SHIFT:
                 return False
-            add_variable(change, min(i, j), unwarped(new - old))
+            add_variable(change, min(i, j), new - old)
         a = a + (i <= j)
         b = b + (j <= i)
     return True

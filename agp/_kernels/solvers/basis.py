@@ -1,7 +1,8 @@
 """A component's low-rank basis L, with LL' near its Gram matrix K, by blocked pivoted Cholesky.
 
 The basis grows a panel at a time, until phi trace(K - LL') is under `TOLERANCE` times the noise variance that
-it is built for. Rows are scaled by their weights, which leaves them all the same noise.
+it is built for. Rows are scaled by their weights, which leaves them all the same noise. A rough component has
+full rank, and so never has a basis.
 """
 
 import math
@@ -30,7 +31,7 @@ _NO_ROW = 1000.0  # an offset that makes a point's kernel vanish
 
 
 class Scratch(NamedTuple):
-    features: np.ndarray  # (1 + MAX_SIZE, padded n)
+    features: np.ndarray  # (1 + 2 MAX_SIZE, padded n)
     left: np.ndarray  # (padded n,): the diagonal of K - LL'
     candidates: np.ndarray  # (_CANDIDATES,): rows
     trial: np.ndarray  # (_CANDIDATES, 8): the new panel, at those rows
@@ -42,7 +43,7 @@ class Scratch(NamedTuple):
 @glue
 def new_scratch(width: int, most: int) -> Scratch:
     return Scratch(
-        np.empty((1 + MAX_SIZE, width)),
+        np.empty((1 + 2 * MAX_SIZE, width)),
         np.empty(width),
         np.empty(_CANDIDATES, np.int64),
         np.empty((_CANDIDATES, LANES)),

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agp._kernels.linalg.cholesky import back_solve, forward_solve, forward_solve_panel
+from agp._kernels.linalg.cholesky import back_solve, forward_solve, forward_solve_panel, solve_identity
 from agp._kernels.linalg.panels import padded
 from agp._kernels.runtime.jit import allocating
 from agp._kernels.runtime.simd import LANES, add_product, broadcast, lane_sum, load, splat, store
 from agp._kernels.runtime.tasks import tasks
 from agp._kernels.solvers.dense import covariance_factor
 from agp._kernels.state import FIXED, Data, Rows, State, Working, state_at
+from agp._kernels.terms.bases import SQUARE, add_covariances, scaled_panels
 from agp._kernels.terms.features import features_of
 from agp._kernels.terms.gram import gram_panel
-from agp._kernels.terms.polynomials import SQUARE, add_covariances, scaled_panels
 from agp._kernels.terms.separable import Expansions, centre_features, count_centres
 
 
@@ -31,9 +31,7 @@ def _factor(given: Given, s: int) -> tuple[np.ndarray, np.ndarray]:
     """The factor U of one state's C, and U'^-1 z."""
     own = given.data
     working = given.working
-    data = Data(
-        own.rows, working.z[s], working.noise_shares[s], own.slope_shares, own.absorbed, own.modifiers
-    )
+    data = Data(own.rows, working.z[s], working.noise_shares[s], own.slope_shares, own.modifiers)
     return covariance_factor(state_at(given.states, s), data, given.shared)
 
 
@@ -59,9 +57,7 @@ def _invert_diagonal(s: int, given: Given, out: np.ndarray) -> None:
     n = len(given.data.y)
     panel = np.empty(len(solved) * LANES)
     for first in range(0, n, LANES):
-        for i in range(len(panel)):
-            panel[i] = i // LANES == first + i % LANES
-        forward_solve_panel(factor, n, panel)
+        solve_identity(factor, first, n, panel)
         alpha = squares = splat(0.0)
         for i in range(first, n):
             v = load(panel, i * LANES)
@@ -133,8 +129,8 @@ def _explain(s: int, given: Given, others: Rows, between: np.ndarray, out: np.nd
     features = []
     for each in state.components:
         features.append((features_of(each, given.data.rows), features_of(each, others)))
-    own = scaled_panels(state.polynomials, given.data.rows, n)
-    new = scaled_panels(state.polynomials, others, others.columns.shape[1])
+    own = scaled_panels(state.terms, given.data.rows, n)
+    new = scaled_panels(state.terms, others, others.columns.shape[1])
     scratch = np.empty(len(own) * SQUARE)
     for first in range(0, others.columns.shape[1], LANES):
         kernels = between[first // LANES]
@@ -156,7 +152,7 @@ def _explain(s: int, given: Given, others: Rows, between: np.ndarray, out: np.nd
                 )
                 for i in range(0, n * LANES, LANES):
                     store(cross, i, add_product(load(cross, i), state.components[c].phi, load(panel, i)))
-        add_covariances(own, n, new, first, 1.0, scratch, cross)
+        add_covariances(own, n, new, first, scratch, cross)
         forward_solve_panel(factor, n, cross)
         mean = explained = splat(0.0)
         for i in range(n):
@@ -175,7 +171,7 @@ def _explain(s: int, given: Given, others: Rows, between: np.ndarray, out: np.nd
 def explain(given: Given, others: Rows, between: np.ndarray) -> np.ndarray:
     """k' C^-1 z and k' C^-1 k, (2, states, padded m), where k is F's covariance with each new point.
 
-    The second is less the polynomial terms' prior variance at the point.
+    The second is less the terms' prior variance at the point.
     ``between`` is (panels, terms, padded n, 8): the shared terms' kernels, between the rows and those points.
     """
     out = np.empty((2, len(given.working.z), others.columns.shape[1]))

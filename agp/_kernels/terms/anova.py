@@ -1,4 +1,4 @@
-"""The functional ANOVA of a posterior draw of the sum of the components and the polynomial terms.
+"""The functional ANOVA of a posterior draw of the sum of the components and the terms.
 
 Either kind's draw is a sum of products of one-variable functions (`separable`):
 
@@ -20,17 +20,18 @@ import numpy as np
 
 from agp._kernels.linalg.panels import padded
 from agp._kernels.runtime.jit import allocating, kernel
-from agp._kernels.runtime.simd import LANES, load, store
+from agp._kernels.runtime.simd import LANES, add_product, load, store
 from agp._kernels.runtime.tasks import tasks
-from agp._kernels.state import ALONE, POLYNOMIAL, Polynomial, Rows, order_of
-from agp._kernels.terms.polynomials import FIRST_DEGREES, SECOND_DEGREES, SQUARE, fill_panel
-from agp._kernels.terms.separable import Expansions, Products, dot, factor_at, multiply, products
+from agp._kernels.state import ABSENT, MAX_ORDER, Rows, Term, order_of
+from agp._kernels.terms.bases import fill_sides
+from agp._kernels.terms.separable import Expansions, Factor, Products, dot, factor_at, multiply, products
+from agp._kernels.terms.sides import SCRATCH
 
 
 class Decomposition(NamedTuple):
     """Variances of each draw's terms. A draw's variables are numbered by their place in its list."""
 
-    variables: np.ndarray  # (draws, most): those in any component or polynomial term, then -1
+    variables: np.ndarray  # (draws, most): those in any component or term, then -1
     main_effects: np.ndarray  # (draws, most)
     total_effects: np.ndarray  # (draws, most)
     pairs: np.ndarray  # (draws, most, most): filled where the row's variable is the lower
@@ -38,7 +39,7 @@ class Decomposition(NamedTuple):
     variance: np.ndarray  # (draws,): of the whole sum
 
 
-class _Terms(NamedTuple):
+class _Effects(NamedTuple):
     """One draw's terms at each point, summed over the components."""
 
     whole: np.ndarray  # (points,)
@@ -70,33 +71,30 @@ def _place(variables: np.ndarray, variable: int) -> int:
 
 
 @allocating
-def _add_component(draw: Products, m: int, places: np.ndarray, points: np.ndarray, terms: _Terms) -> None:
+def _add_component(draw: Products, m: int, places: np.ndarray, points: np.ndarray, terms: _Effects) -> None:
     weights = draw.weights
     factors = draw.factors
     size = len(factors)
     width = len(weights)
     means = np.empty((size, width))
-    for slot in range(size):
-        basis = factors[slot][0]
-        average = np.empty((len(basis), 1))
-        for r in range(len(basis)):
-            total = 0.0
-            for i in range(draw.start, draw.start + m):
-                total += basis[r, i]
-            average[r, 0] = total / m
-        factor_at(average, 0, factors[slot][1], means[slot])
-
+    values = np.empty((size, width))
+    for d in range(0, means.size, LANES):
+        store(means, d, 0.0)
+    for i in range(draw.start, draw.start + m):
+        for slot in range(size):
+            factor_at(factors[slot], i, values[slot])
+        for d in range(0, means.size, LANES):
+            store(means, d, add_product(load(means, d), load(values, d), 1 / m))
     averaged = np.empty((size, size, width))  # the weights, with all but one or two variables averaged out
     for a in range(size):
         for b in range(a, size):
             _product_without(weights, means, a, b, averaged[a, b])
 
-    values = np.empty((size, width))
     centred = np.empty((size, width))
     product = np.empty(width)
     for t in range(points.shape[1]):
         for a in range(size):
-            factor_at(factors[a][0], draw.start + points[places[a], t], factors[a][1], values[a])
+            factor_at(factors[a], draw.start + points[places[a], t], values[a])
         for d in range(0, values.size, LANES):
             store(centred, d, load(values, d) - load(means, d))
         for a in range(size):
@@ -111,26 +109,21 @@ def _add_component(draw: Products, m: int, places: np.ndarray, points: np.ndarra
 
 
 @allocating
-def _as_products(polynomial: Polynomial, weights: np.ndarray, reference: Rows, m: int) -> Products:
-    """A polynomial term with these coefficients. Each of eight products picks a degree of each variable."""
-    alone = np.empty(1, POLYNOMIAL)
-    alone[0].second = ALONE
-    alone[0].ranked = polynomial.ranked
-    panel = np.empty(padded(m) * LANES)
+def _as_products(panel: Term, weights: np.ndarray, reference: Rows, m: int) -> Products:
+    """A term's panel with these coefficients. Each lane is one product."""
+    values = np.empty(padded(m) * LANES)
+    identity = np.empty((LANES, LANES))
     factors = []
-    for side in range(order_of(polynomial)):
-        alone[0].first = polynomial.second if side else polynomial.first
-        fill_panel(alone[0], reference, m, np.empty(2 * SQUARE), panel)
+    for side in range(order_of(panel)):
+        fill_sides(panel, side, side + 1, reference, m, np.empty(SCRATCH), values)
         basis = np.empty((LANES, m))
-        picks = np.empty((LANES, LANES))
         for d in range(LANES):
             for i in range(m):
-                basis[d, i] = panel[i * LANES + d]
+                basis[d, i] = values[i * LANES + d]
             for lane in range(LANES):
-                degree = SECOND_DEGREES[lane] if side else FIRST_DEGREES[lane]
-                picks[d, lane] = d == (lane if polynomial.second == ALONE else degree)
-        factors.append((basis, picks))
-    return Products(weights, factors, panel, 0)
+                identity[d, lane] = d == lane
+        factors.append(Factor(basis, identity, values, identity[:0]))
+    return Products(weights, factors, values, 0)
 
 
 @kernel
@@ -146,7 +139,7 @@ def _list_pairs(places: np.ndarray, pair_rows: np.ndarray, n_pairs: int) -> int:
 
 @kernel
 def _store_variances(
-    terms: _Terms, columns: np.ndarray, points: np.ndarray, s: int, out: Decomposition
+    terms: _Effects, columns: np.ndarray, points: np.ndarray, s: int, out: Decomposition
 ) -> None:
     count = points.shape[1]
     rest = terms.whole
@@ -185,40 +178,38 @@ def _decompose(
     components = draws.components
     most = out.variables.shape[1]
     count = shuffles.shape[1]
-    polynomials = curves[0][s]
+    panels = curves[0][s]
     places = np.zeros((components.shape[1], most), np.int64)
-    sides = np.zeros((len(polynomials), 2), np.int64)
+    sides = np.zeros((len(panels), MAX_ORDER), np.int64)
     pair_rows = np.zeros((most, most), np.int64)
     n_pairs = 0
     for c in range(components.shape[1]):
         for b in range(components[s, c].size):
             places[c, b] = _place(out.variables[s], components[s, c].variables[b])
         n_pairs = _list_pairs(places[c, : components[s, c].size], pair_rows, n_pairs)
-    for t in range(len(polynomials)):
-        order = order_of(polynomials[t]) if polynomials[t].variance else 0
+    for t in range(len(panels)):
+        order = order_of(panels[t]) if panels[t].variance else 0
         for side in range(order):
-            sides[t, side] = _place(out.variables[s], polynomials[t].second if side else polynomials[t].first)
+            sides[t, side] = _place(out.variables[s], panels[t].variables[side])
         n_pairs = _list_pairs(sides[t, :order], pair_rows, n_pairs)
 
     mains = np.zeros((most, count))
     totals = np.zeros((most, count))
     pairs = np.zeros((n_pairs, count))
-    terms = _Terms(np.zeros(count), mains, totals, pairs, pair_rows)
+    terms = _Effects(np.zeros(count), mains, totals, pairs, pair_rows)
     points = shuffles[s:]
     for c in range(components.shape[1]):
         if components[s, c].size:
             _add_component(products(draws, s, c, reference, m), m, places[c], points, terms)
-    for t in range(len(polynomials)):
-        if polynomials[t].variance:
-            _add_component(
-                _as_products(polynomials[t], curves[1][s, t], reference, m), m, sides[t], points, terms
-            )
+    for t in range(len(panels)):
+        if panels[t].variance:
+            _add_component(_as_products(panels[t], curves[1][s, t], reference, m), m, sides[t], points, terms)
     _store_variances(terms, reference.columns, points, s, out)
 
 
-def most_variables(components: np.ndarray, polynomials: np.ndarray, p: int) -> int:
+def most_variables(components: np.ndarray, panels: np.ndarray, p: int) -> int:
     """A bound on the number of distinct variables in any one draw."""
-    orders = (polynomials["variance"] > 0) * (1 + (polynomials["second"] != ALONE))
+    orders = (panels["variance"] > 0) * np.sum(panels["variables"] != ABSENT, axis=-1)
     return min(p, int(np.max(components["size"].sum(axis=1) + orders.sum(axis=1))))
 
 
@@ -227,7 +218,7 @@ def decompose(
 ) -> Decomposition:
     """Decompose each draw, with every column distributed as it is over m reference points.
 
-    ``curves`` holds the polynomial terms, (draws, places), and their coefficients, (draws, places, 8).
+    ``curves`` holds the terms' panels, (draws, places), and their coefficients, (draws, places, 8).
     ``shuffles`` is (draws + `most_variables`, points), and each of its rows holds every reference point
     equally often. Draw s takes the values of its a-th variable from the points ``shuffles[s + a]``.
     """

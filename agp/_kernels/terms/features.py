@@ -1,13 +1,17 @@
 """A component's *features*: its columns as it sees them, scaled so that its kernel is 2^-(distance^2).
 
-They are an array with a row for each slot, after a first row of *offsets*.
+They are an array with a first row of *offsets*, then a row for each slot, and then each slot's *bins*.
 
-**Warps.** A component may see a variable through a sigmoid, and not as it is:
+**A number** z with the rank u has the feature sqrt(kappa) w(z) + sqrt(rank_kappa) u.
+The *warp* w is a sigmoid:
 
     w(z) = (z - centre) sqrt((1 + a^2) / (1 + a^2 (z - centre)^2)),    a the sharpness
 
 At a = 0 that is the variable itself. Near a = 1 it draws in a long tail and far-out rows, and at large
 a it is a step from -1 to 1.
+
+**Roughness** multiplies the kernel by exp(-roughness |u - u'|). For that, u is rounded to one of many bins,
+so that a draw of this factor is a short Markov chain.
 
 **Levels** of a categorical column are set far apart, and the distance between them is then cut to one `cap`.
 
@@ -24,8 +28,11 @@ from agp._kernels.runtime.jit import allocating, inline, kernel
 from agp._kernels.runtime.simd import LANES, load, store
 from agp._kernels.runtime.tasks import tasks
 from agp._kernels.state import Component, Rows, State
+from agp._kernels.terms.sides import ranks
 
 _FAR_APART = 1e9
+# So many that a curve's jumps between them do not show.
+BINS = 256
 
 
 @inline
@@ -35,8 +42,20 @@ def cap(component: Component, slot: int, level_distances: np.ndarray) -> float:
 
 
 @inline
-def _warp(gap: float, a: float) -> float:
-    return gap * math.sqrt((1 + a * a) / (1 + a * a * gap * gap))
+def bin_distance(component: Component, slot: int) -> float:
+    """What each bin between two rows adds to their squared distance."""
+    return component.roughness[slot] * LOG2_E * 2 / BINS
+
+
+@inline
+def _feature(component: Component, slot: int, z: float, rank: float) -> float:
+    gap = z - component.centre[slot]
+    a = component.sharpness[slot]
+    warp = gap * math.sqrt((1 + a * a) / (1 + a * a * gap * gap))
+    return (
+        math.sqrt(component.kappa[slot] * LOG2_E) * warp
+        + math.sqrt(component.rank_kappa[slot] * LOG2_E) * rank
+    )
 
 
 @kernel
@@ -47,42 +66,28 @@ def gather(component: Component, rows: Rows, out: np.ndarray) -> None:
         store(out, i, 0.0)
     for slot in range(component.size):
         j = component.variables[slot]
-        centre = component.centre[slot]
-        a = component.sharpness[slot]
         column = rows.columns[j]
         feature = out[1 + slot]
-        scale = math.sqrt(component.kappa[slot] * LOG2_E)
-        if rows.level_distances[j] or not (a or len(rows.missing_sds)):
-            scale *= _FAR_APART if rows.level_distances[j] else 1.0
-            for i in range(0, width, LANES):
-                store(feature, i, load(column, i) * scale)
-            continue
+        bins = out[1 + component.size + slot]
+        for i in range(0, width, LANES):
+            store(bins, i, ranks(load(column, i), rows.axes[j]))
         for i in range(width):
+            rank = bins[i]
+            bins[i] = min(max(math.floor((rank + 1) * BINS / 2), 0), BINS - 1)
             doubt = rows.missing_sds[j, i] if len(rows.missing_sds) else 0.0
-            feature[i] = scale * _warp(column[i] - centre - doubt, a)
+            if rows.level_distances[j]:
+                feature[i] = column[i] * (math.sqrt(component.kappa[slot] * LOG2_E) * _FAR_APART)
+                continue
+            feature[i] = _feature(component, slot, column[i] - doubt, rank)
             if doubt:  # the mean and the variance of two points, one SD to either side
-                half = (scale * _warp(column[i] - centre + doubt, a) - feature[i]) / 2
+                half = (_feature(component, slot, column[i] + doubt, rank) - feature[i]) / 2
                 feature[i] += half
                 out[0, i] += half * half
 
 
-@kernel
-def warp_slopes(
-    component: Component, slot: int, rows: Rows, by_centre: np.ndarray, by_sharpness: np.ndarray
-) -> None:
-    """The derivatives of a slot's feature in its warp's centre and log sharpness."""
-    j = component.variables[slot]
-    a = component.sharpness[slot]
-    scale = 0.0 if rows.level_distances[j] else math.sqrt(component.kappa[slot] * LOG2_E * (1 + a * a))
-    for i in range(len(by_centre)):
-        gap = rows.columns[j, i] - component.centre[slot]
-        by_centre[i] = -scale / math.sqrt(1 + a * a * gap * gap) ** 3
-        by_sharpness[i] = by_centre[i] * gap * (gap * gap - 1) * a * a / (1 + a * a)
-
-
 @allocating
 def features_of(component: Component, rows: Rows) -> np.ndarray:
-    out = np.empty((1 + component.size, rows.columns.shape[1]))
+    out = np.empty((1 + 2 * component.size, rows.columns.shape[1]))
     gather(component, rows, out)
     return out
 

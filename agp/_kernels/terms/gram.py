@@ -1,4 +1,4 @@
-"""Anisotropic squared-exponential Gram matrices: exp(-sum_j kappa_j (x_j - x'_j)^2).
+"""Anisotropic squared-exponential Gram matrices: exp(-sum_j kappa_j (x_j - x'_j)^2), times any rough part.
 
 Points come as the component's `features`, and ``level_distances`` is that of their `Rows`.
 """
@@ -10,12 +10,17 @@ from agp._kernels.linalg.panels import STRIP, packed_index
 from agp._kernels.runtime.jit import inline, kernel
 from agp._kernels.runtime.simd import LANES, Vector, add_product, broadcast, load, minimum, store
 from agp._kernels.state import Component
-from agp._kernels.terms.features import cap
+from agp._kernels.terms.features import bin_distance, cap
 
 
 @inline
 def _add_square(total: Vector, gap: Vector, most: float) -> Vector:
     return total + minimum(gap * gap, most) if most else add_product(total, gap, gap)
+
+
+@inline
+def _add_size(total: Vector, gap: Vector, rate: float) -> Vector:
+    return add_product(total, -rate, minimum(gap, 0.0 - gap))
 
 
 @kernel
@@ -48,6 +53,14 @@ def exponent_panel(
             b = _add_square(b, x - broadcast(features, at + 1), most)
             c = _add_square(c, x - broadcast(features, at + 2), most)
             d = _add_square(d, x - broadcast(features, at + 3), most)
+            if component.roughness[slot]:
+                x = load(others, (1 + component.size + slot) * others.shape[1] + first)
+                at += component.size * features.shape[1]
+                rate = bin_distance(component, slot)
+                a = _add_size(a, x - broadcast(features, at), rate)
+                b = _add_size(b, x - broadcast(features, at + 1), rate)
+                c = _add_size(c, x - broadcast(features, at + 2), rate)
+                d = _add_size(d, x - broadcast(features, at + 3), rate)
         store(out, i * LANES, a)
         store(out, (i + 1) * LANES, b)
         store(out, (i + 2) * LANES, c)

@@ -9,6 +9,9 @@ D for more. The data correct it by kernels centred at training rows (Matheron's 
 such products too. So a draw's cost is linear in the number of points, and its averages over any
 variables are in closed form.
 
+A rough variable's g_dj is also multiplied by a Markov chain along its bins, whose covariance is the rough
+part of the kernel.
+
 The expansion covers the centres first and other points after. So a seed stands for one function,
 wherever it is later evaluated.
 """
@@ -36,7 +39,7 @@ from agp._kernels.runtime.simd import (
 )
 from agp._kernels.runtime.tasks import tasks
 from agp._kernels.state import Component, Rows
-from agp._kernels.terms.features import cap, features_of
+from agp._kernels.terms.features import BINS, bin_distance, cap, features_of
 
 # What the expansion may leave of a kernel's unit variance: just above rounding.
 _TOLERANCE = 1e-13
@@ -57,11 +60,20 @@ class Expansions(NamedTuple):
     weights: np.ndarray  # their kernels' weights, in the same shape; or (states, k, 0), for the prior draw
 
 
+class Factor(NamedTuple):
+    """One variable's g_d, for every d."""
+
+    basis: np.ndarray  # (rank, points): u
+    coefficients: np.ndarray  # (rank, width): its weights in each g
+    bins: np.ndarray  # (points,)
+    chains: np.ndarray  # (BINS, width): the rough parts; empty if there are none
+
+
 class Products(NamedTuple):
     """One component's draw, at its centres and then, from ``start``, at other points."""
 
     weights: np.ndarray  # (width,): w
-    factors: list[tuple[np.ndarray, np.ndarray]]  # for each slot: u (rank, points) and its weights in each g
+    factors: list[Factor]
     seen: np.ndarray  # (points,): the factor by which missing cells shrink f
     start: int
 
@@ -129,6 +141,21 @@ def centre_features(component: Component, rows: Rows, centres: np.ndarray, spare
 
 
 @allocating
+def _rough_parts(distance: float, centres: np.ndarray, terms: int, rng: np.ndarray) -> np.ndarray:
+    """By bin: so many draws from the prior, and then the kernel at the centres' bins."""
+    out = np.empty((BINS if distance else 0, terms + len(centres)))
+    kept = 0.5**distance
+    for b in range(len(out)):
+        for d in range(terms):
+            sign = 1.0 if uniform(rng) < 0.5 else -1.0
+            out[b, d] = kept * out[b - 1, d] + math.sqrt(1 - kept * kept) * sign if b else sign
+        for i in range(0, len(centres), LANES):
+            gaps = load(centres, i) - float(b)
+            store(out[b], terms + i, half_to_the(minimum(gaps, 0.0 - gaps) * -distance))
+    return out
+
+
+@allocating
 def products(draws: Expansions, s: int, c: int, others: Rows, m: int) -> Products:
     """Component c of state s, ready to be evaluated at its centres and at m other points."""
     component = draws.components[s, c]
@@ -163,13 +190,18 @@ def products(draws: Expansions, s: int, c: int, others: Rows, m: int) -> Product
                 coefficients[r, d] = 1.0 if uniform(signs) < 0.5 else -1.0
             for i in range(0, padded(count), LANES):
                 store(coefficients[r], terms + i, load(basis[r], i))
-        factors.append((basis, coefficients))
+        bins = x[1 + component.size + slot]
+        distance = bin_distance(component, slot)
+        chains = _rough_parts(distance, bins[: padded(count)], terms, substream(rng) if distance else rng)
+        factors.append(Factor(basis, coefficients, bins, chains))
     return Products(weights, factors, seen, start)
 
 
 @kernel
-def factor_at(basis: np.ndarray, point: int, coefficients: np.ndarray, out: np.ndarray) -> None:
-    """g_d at one point, for every d: ``basis[:, point] @ coefficients``."""
+def factor_at(factor: Factor, point: int, out: np.ndarray) -> None:
+    """g_d at one point, for every d."""
+    basis = factor.basis
+    coefficients = factor.coefficients
     width = len(out)
     d = 0
     while d + 4 * LANES <= width:
@@ -190,6 +222,8 @@ def factor_at(basis: np.ndarray, point: int, coefficients: np.ndarray, out: np.n
                 a, broadcast(basis, r * basis.shape[1] + point), load(coefficients, r * width + rest)
             )
         store(out, rest, a)
+    if len(factor.chains):
+        multiply(out, factor.chains[int(factor.bins[point])], out)
 
 
 @kernel
@@ -215,7 +249,7 @@ def _product_at(
         store(out, d, draw.seen[point])
     for slot in range(component.size):
         if moved[component.variables[slot]] == which:
-            factor_at(draw.factors[slot][0], point, draw.factors[slot][1], out[1])
+            factor_at(draw.factors[slot], point, out[1])
             multiply(out[0], out[1], out[0])
 
 

@@ -73,6 +73,7 @@ class Observation(ABC):
     """
 
     latents_per_row = 0
+    has_noise = True  # whose variance is sigma^2 times each row's noise share
 
     def __init__(self) -> None:
         # What burn-in has fixed of the model, beside the states. A model file holds it, and fills it in
@@ -104,6 +105,10 @@ class Observation(ABC):
     @abstractmethod
     def law_at(self, states: State, new: NewRows) -> Law: ...
 
+    def precisions(self, states: State, data: Data, fitted: np.ndarray) -> np.ndarray:
+        """The rows' weights in iteratively reweighted least squares, (states, n)."""
+        return self.information(states, data, fitted)
+
     def left_out(self, states: State, data: Data, residuals: np.ndarray, variances: np.ndarray) -> Normals:
         """The fitted values as the other rows predict them, from the solver's `left_out`."""
         z, noise_shares = self.working(states, data)
@@ -118,6 +123,9 @@ class Observation(ABC):
 
     def learn(self, data: Data, left_out: np.ndarray, burning_in: bool) -> None:  # noqa: B027
         """Adapt the proposals, and in burn-in `carried` too, to the mean of those predictions."""
+
+    def make_plain(self, states: State, data: Data, outliers: np.ndarray) -> None:  # noqa: B027
+        """Make any noise normal in place, but for wild values and for the rows that have these numbers."""
 
     def guess_latents(self, states: State, data: Data, left_out: np.ndarray) -> None:  # noqa: B027
         """Set the rows' classes of noise in place, while burn-in holds them."""

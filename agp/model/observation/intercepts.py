@@ -66,6 +66,9 @@ class Intercepts(Wrapper):
         z, noise_shares = self.inner.working(self.split(states)[0], data)
         return Working(z - self.intercepts(states, data), noise_shares)
 
+    def precisions(self, states: State, data: Data, fitted: np.ndarray) -> np.ndarray:
+        return self.inner.precisions(self.split(states)[0], data, fitted)
+
     def left_out(self, states: State, data: Data, residuals: np.ndarray, variances: np.ndarray) -> Normals:
         """The finest factor's intercept has seen much of the row, so the level's other rows predict it."""
         n = len(data.y)

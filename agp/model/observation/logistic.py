@@ -62,6 +62,7 @@ class Logistic(Observation):
     """A row's latent value is its omega."""
 
     latents_per_row = 1
+    has_noise = False
 
     def __init__(self, design: Design, first_parameters: list[float]) -> None:
         super().__init__()

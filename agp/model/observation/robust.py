@@ -142,6 +142,13 @@ class Robust(Observation):
             _cover_outliers(states, _AMPLE * data.y / np.sqrt(data.noise_shares))
         return states
 
+    def make_plain(self, states: State, data: Data, outliers: np.ndarray) -> None:
+        fresh = self.start(states._replace(latents=states.latents[:, :0]), data)
+        states.observation[:] = fresh.observation
+        states.latents[:] = fresh.latents
+        states.latents[:, outliers] = OUTLIER
+        _cover_outliers(states, _AMPLE * np.ptp(data.y) / np.sqrt(data.noise_shares))
+
     def guess_latents(self, states: State, data: Data, left_out: np.ndarray) -> None:
         """The outliers are the rows that the others predict far off, and not even half way.
 
@@ -209,6 +216,10 @@ class Robust(Observation):
     def information(self, states: State, data: Data, fitted: np.ndarray) -> np.ndarray:
         law = self.law_at_rows(states, data)
         return fisher_information(law.weights, law.means, law.sds)[:, None] / law.scales**2
+
+    def precisions(self, states: State, data: Data, fitted: np.ndarray) -> np.ndarray:
+        """Those of the rows' classes, so that an outlier has little weight."""
+        return 1 / (states.variances[:, NOISE, None] * self.working(states, data).noise_shares)
 
     def _find_spreads(self, parameters: np.ndarray) -> list[Spread]:
         features = self._features

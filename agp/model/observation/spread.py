@@ -22,6 +22,9 @@ _KNOTS = (np.arange(32) + 0.5) / 32
 # A rarer level has no feature, which bounds their number.
 _RAREST = 0.02
 NO_LEVEL = -1
+# The fitted means keep this share of their past at each update, since those of a few draws vary with the
+# seed.
+_MEMORY = 0.85
 
 
 def _centred(share_below: np.ndarray) -> np.ndarray:
@@ -72,7 +75,8 @@ class Features:
         self.shares = 1 / counts[self.columns] / max(varies.sum(), 1)  # alike for every column
         self._known: dict[int, np.ndarray] = {}
         self.mean = len(self.columns)
-        self.fitted = np.zeros(len(self._X))  # F at the rows, in the design's order, as burn-in last found it
+        self.fitted = np.zeros(len(self._X))  # F at the rows, in the design's order, as burn-in has found it
+        self._followed = 0  # the rows that it is known for
 
     def _values(self, X: np.ndarray, features: np.ndarray) -> np.ndarray:
         """(features, rows)."""
@@ -119,7 +123,10 @@ class Features:
         return table
 
     def follow(self, fitted: np.ndarray) -> None:
-        """Take these as the fitted means of the first rows. As a fair sample, they set the ranks."""
+        """Move the first rows' fitted means towards these. As a fair sample, they set the ranks."""
         n = len(self.fitted)
+        if len(fitted) == self._followed:
+            fitted = _MEMORY * self.fitted[: len(fitted)] + (1 - _MEMORY) * fitted
+        self._followed = len(fitted)
         self.fitted[:] = np.resize(fitted, n)
         self._known[self.mean] = self.table[self.mean, :n] = np.resize(self.of_means(fitted), n)

@@ -14,6 +14,7 @@ class Wrapper(Observation):
     def __init__(self, inner: Observation) -> None:
         self.inner = inner
         self.carried = inner.carried
+        self.has_noise = inner.has_noise
 
     @abstractmethod
     def split(self, states: State) -> tuple[State, np.ndarray, np.ndarray]:
@@ -40,6 +41,9 @@ class Wrapper(Observation):
 
     def learn(self, data: Data, left_out: np.ndarray, burning_in: bool) -> None:
         self.inner.learn(data, left_out, burning_in)
+
+    def make_plain(self, states: State, data: Data, outliers: np.ndarray) -> None:
+        self.inner.make_plain(self.split(states)[0], data, outliers)
 
     def guess_latents(self, states: State, data: Data, left_out: np.ndarray) -> None:
         self.inner.guess_latents(self.split(states)[0], data, left_out)

@@ -1,7 +1,7 @@
 """The *shared terms* of F, whose kernels are fixed but for one variance each.
 
-The solvers and the sweep treat them all alike, by their place in `State.variances`. The other terms are the
-components and the polynomial terms, which are in `agp._kernels.terms`.
+The solvers treat them all alike, by their place in `State.variances`. The rest of F is the components and the
+terms in a few variables, which are in `agp._kernels.terms`.
 """
 
 from typing import Any, Protocol
@@ -34,7 +34,7 @@ class SharedTerm(Protocol):
 
 
 # The terms that the sampler moves. Model files of version 1 have one more, in the place ROUGH.
-N_TERMS = ROUGH = LINEAR + 1
+N_SHARED = ROUGH = LINEAR + 1
 
 
 def basis_terms(data: Data) -> list[BasisTerm]:

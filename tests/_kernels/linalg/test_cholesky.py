@@ -6,14 +6,13 @@ from agp._kernels.linalg import cholesky
 from agp._kernels.linalg.panels import as_panels, pack, padded
 from tests import naive
 
-factorise, forward_solve, back_solve, forward_solve_panel, back_solve_panel, rank_update = (
+factorise, forward_solve, back_solve, forward_solve_panel, rank_update = (
     naive.expose(getattr(cholesky, name))
     for name in [
         "factorise",
         "forward_solve",
         "back_solve",
         "forward_solve_panel",
-        "back_solve_panel",
         "rank_update",
     ]
 )
@@ -46,9 +45,7 @@ def test_solves_match_lapacks(rng, n):
     forward_solve_panel(factor, n, panel)
     np.testing.assert_allclose(panel[:n, :7], half, atol=1e-11)
     back_solve(factor, n, v)
-    back_solve_panel(factor, n, panel)
     np.testing.assert_allclose(v[:n], np.linalg.solve(C, B[:, 0]), atol=1e-11)
-    np.testing.assert_allclose(panel[:n, :7], np.linalg.solve(C, B), atol=1e-11)
 
 
 @pytest.mark.parametrize(("n", "first"), [(8, 0), (24, 0), (40, 16), (16, 16)])

@@ -1,79 +1,48 @@
 import numpy as np
-import pytest
 
-from agp._kernels.linalg.panels import packed_size, padded
-from agp._kernels.mcmc import newton
-from agp._kernels.solvers import gradient
-from agp._kernels.state import State
-from agp._kernels.terms import prior
-from agp.model.priors import default_prior
+from agp._kernels.linalg.panels import as_columns, as_panels, pack, padded
+from agp._kernels.solvers.gradient import Derivatives, add_products, contract, grams, invert, solve
 from tests import naive
-from tests._kernels.solvers.test_dense import rebuild, workspace
 
-differentiate, new_scratch, add_prior, log_prior = map(
-    naive.expose, [gradient.differentiate, newton.new_scratch, newton.add_prior, prior.log_prior]
-)
-STEP = 1e-5
+N = 269  # more than one task's rows, and no whole number of panels
 
 
-def nudged(state, floor=0.0):
-    """For each parameter, the states with its log, less the floor for a kappa, a little up and down."""
-    places = [("variances", j) for j in range(2)]
-    for c, component in enumerate(state.components):
-        places += [("phi", c)] * int(component["size"] > 0)
-        for slot in range(component["size"]):
-            names = ["kappa", "centre", "sharpness"] if component["sharpness"][slot] else ["kappa"]
-            places += [(name, (c, slot)) for name in names]
-    for name, at in places:
-        pair = [State(*(field.copy() for field in state)) for _ in range(2)]
-        for one, step in zip(pair, [STEP, -STEP], strict=True):
-            values, base = (
-                one.variances if name == "variances" else one.components[name],
-                floor * (name == "kappa"),
-            )
-            values[at] = values[at] + step if name == "centre" else base + (values[at] - base) * np.exp(step)
-        yield pair
+def in_panels(matrices):
+    return np.array([as_panels(matrix).reshape(padded(N) // 8, -1) for matrix in matrices])
 
 
-@pytest.mark.parametrize("n", [5, 16, 29])
-def test_gradient_and_curvature_match_finite_differences_of_the_covariance(rng, n):
-    data = naive.awkward_data(rng, n)
-    data.rows.missing_sds[:] = 0  # the gradient leaves out the offsets, which are small
-    for _ in range(5):
-        state = naive.random_state(rng, 5)
-        work, scratch = workspace(state, data), new_scratch(padded(n), 48).gradient
-        scratch.signs[:] = rng.choice([-1, 1], scratch.signs.shape)
-        slopes, curvature = np.empty(48), np.empty(packed_size(48))
-        rebuild(state, data, work)
-        differentiate(state, data, work, scratch, slopes, curvature)
-
-        C = naive.full_covariance(state, data)
-        B = np.array(
-            [naive.full_covariance(a, data) - naive.full_covariance(b, data) for a, b in nudged(state)]
-        ) / (2 * STEP)
-        signs = np.hstack([panel.reshape(-1, 8)[:n] for panel in scratch.signs])[:, 1:]
-        alpha, probes = np.linalg.solve(C, data.y), np.linalg.solve(np.linalg.cholesky(C).T, signs)
-        traces = np.einsum("ip,jik,kp->j", probes, B, probes) / probes.shape[1]
-        np.testing.assert_allclose(slopes[: len(B)], (B @ alpha @ alpha - traces) / 2, rtol=1e-5, atol=1e-7)
-        information = (B @ alpha) @ np.linalg.solve(C, (B @ alpha).T) / 2
-        np.testing.assert_allclose(
-            naive.unpack(curvature, len(B)), np.triu(information), rtol=1e-5, atol=1e-7
+def test_the_covariance_its_solve_and_its_inverse_match_dense_algebra(rng):
+    Z = np.column_stack([rng.normal(size=(N, 3)), np.arange(N) % 4])
+    data = naive.data(Z, rng.normal(size=N))._replace(
+        rows=naive.rows(Z, level_distances=np.array([0, 0, 0, 3.0]))
+    )
+    components = naive.components([(2, {0: 0.3, 3: 0.2}), (0.5, {0: 0.1, 1: 0.4, 2: 1})])
+    naive.enrich(components, rng)
+    basis, rest = rng.normal(size=(N, 11)), pack(np.eye(N))
+    add_products(as_panels(basis).reshape(2, -1), N, rest)
+    C = (
+        2 * np.eye(N)
+        + basis @ basis.T
+        + sum(c["phi"] * naive.kernel(c, data.rows, N, data.rows, N) for c in components)
+    )
+    for is_whole in True, False:
+        fit, factor, alpha = solve(
+            rest, grams(components, data.rows, is_whole), components["phi"].copy(), data
         )
+        np.testing.assert_allclose(alpha[:N], np.linalg.solve(C, data.y), atol=1e-10)
+        np.testing.assert_allclose(fit, -(np.linalg.slogdet(2 * np.pi * C)[1] + data.y @ alpha[:N]) / 2)
+    inverse = np.empty((padded(N), padded(N)))
+    invert(factor, inverse)
+    np.testing.assert_allclose(inverse, np.pad(np.linalg.inv(C), (0, padded(N) - N)), atol=1e-10)
 
 
-def test_the_priors_gradient_matches_finite_differences(rng):
-    settings = default_prior(5, np.ones(5, bool), 4)
-
-    def log_density(state):
-        heights = [c["kappa"][: c["size"]] for c in state.components]
-        return log_prior(state, settings) + sum(
-            np.log(1 - settings.kappa_floor / kappa).sum() for kappa in heights
-        )
-
-    for _ in range(10):
-        state, slopes = naive.random_state(rng, 5), np.zeros(48)
-        add_prior(state, settings, True, slopes, *np.empty((2, 48)))
-        expected = [
-            (log_density(a) - log_density(b)) / (2 * STEP) for a, b in nudged(state, settings.kappa_floor)
-        ]
-        np.testing.assert_allclose(slopes[: len(expected)], expected, atol=1e-6)
+def test_the_contractions_match_those_of_whole_matrices(rng):
+    matrices, inverse, alpha = rng.normal(size=(2, N, N)), rng.normal(size=(N, N)), rng.normal(size=N)
+    (left, right), bounds = rng.normal(size=(2, 3, N)), np.array([0, np.inf, 0.4])
+    gaps = left[:, :, None] - left[:, None]
+    slopes = [gaps[0] * (right[0, :, None] - right[0]), np.abs(gaps[1]), np.minimum(np.abs(gaps[2]), 0.4)]
+    whole = np.vstack([matrices[[0, 1, 1]] * slopes, matrices])
+    derivatives = Derivatives(np.array([0, 1, 3]), as_columns(left.T), as_columns(right.T), bounds)
+    spare = 0, padded(N) - N
+    found = contract(in_panels(matrices), derivatives, np.pad(alpha, spare), np.pad(inverse, spare))
+    np.testing.assert_allclose(found[:, :, :N], [alpha @ whole, np.sum(whole * inverse, axis=1)])

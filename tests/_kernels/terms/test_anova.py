@@ -3,11 +3,16 @@ import pytest
 
 from agp._kernels.terms.anova import decompose
 from agp._kernels.terms.separable import at_points
+from agp.model.points import whole_rows
+from agp.model.terms.panels import TermDraws
 from tests import naive
 from tests._kernels.terms.test_separable import expansions
 
 
-@pytest.mark.parametrize("curves", [[], [(1, [1], 0.4, 1), (1, [0, 2], 0.4, 0), (1, [1, 2], 2.0, 1)]])
+@pytest.mark.parametrize(
+    "curves",
+    [[], [(1, [1], 0.4, 1), (1, [0, 2], 0.4, 0), (1, [1, 3], 2.0, 1), (1, [0, 1, 2], 1, 0, {1: (0.1, 9.0)})]],
+)
 @pytest.mark.parametrize(
     "terms",
     [
@@ -20,19 +25,16 @@ def test_closed_form_terms_match_brute_force_averages(rng, terms, curves):
     n, p, level_distances = 6, 4, np.array([0, 0, 0, 3.0])
     Z, grid, components = rng.exponential(size=(n, p)), naive.grid_rows(n, p), naive.components(terms)
     Z[:, 3] = np.arange(n) % 3
-    naive.warp_some(components, rng)
+    naive.enrich(components, rng)
+    components["roughness"] *= components["variables"] != 3
     rows, points = naive.rows(Z, level_distances=level_distances), Z[grid, np.arange(p)[:, None]].T
     draws = expansions(components[None], rows, n, rng, rng.normal(size=(1, len(terms), n)))
-    values = at_points(
-        draws, naive.rows(points, level_distances=level_distances), len(points), 0, np.ones(p, bool)
-    )[0].sum(axis=0)
-    polynomials, coefficients = naive.polynomials(curves), rng.normal(size=(6, 8))
-    on_grid = naive.rows(points)._replace(axes=rows.axes)
-    for term, weights in zip(polynomials[: len(curves)], coefficients, strict=False):
-        values += naive.polynomial_basis(term, on_grid, len(points))[0] @ weights
+    on_grid = whole_rows(naive.alike(naive.rows(points), rows), len(points))
+    drawn = TermDraws.from_prior(naive.terms(curves)[None], rows, rng)
+    values = at_points(draws, *on_grid)[0].sum(axis=0) + drawn.at(on_grid)[0]
     totals, pairs = naive.anova(values.reshape((n,) * p))
 
-    found = decompose(draws, (polynomials[None], coefficients[None]), rows, n, grid)
+    found = decompose(draws, (drawn.records, drawn.coefficients), rows, n, grid)
     place = np.argsort(found.variables[0])
     np.testing.assert_allclose(found.total_effects[0, place], totals, rtol=1e-9)
     np.testing.assert_allclose(

@@ -11,7 +11,7 @@ def test_features_match_their_definition(rng):
     Z, components = rng.normal(size=(13, 30)), naive.components([(1, dict.fromkeys(range(3, 23), np.log(2)))])
     naive.warp_some(components, rng)
     np.testing.assert_allclose(
-        features(components[0], naive.rows(Z))[1:, :13].T, naive.features(components[0], Z)
+        features(components[0], naive.rows(Z))[1:21, :13].T, naive.features(components[0], Z)
     )
 
 

@@ -28,7 +28,7 @@ def test_levels_and_missing_cells_match_their_definitions_and_give_a_valid_covar
     rows, out = naive.awkward_rows(rng, 29), aligned_zeros(packed_size(29))
     for _ in range(20):
         components = naive.components([(1, {j: rng.lognormal(-1, 2) for j in [0, 1, 3, 4]})])
-        naive.warp_some(components, rng)
+        naive.enrich(components, rng)
         compiled_gram(components[0], rows.level_distances, features(components[0], rows), out)
         expected = naive.kernel(components[0], rows, 29, rows, 29)
         np.fill_diagonal(expected, 1)

@@ -50,6 +50,17 @@ def test_prior_draws_have_the_components_covariance_at_the_centres_and_elsewhere
         assert stats.kstest(there[:, 0] / np.sqrt(2.5), "norm").pvalue > 1e-3
 
 
+def test_a_rough_components_draws_have_its_covariance_and_one_seed_is_one_function(rng):
+    rows = naive.rows(rng.normal(size=(6, 2)))
+    others = naive.alike(naive.rows(np.vstack([rows.columns[:, :2].T, rng.normal(size=(2, 2))])), rows)
+    components = naive.components([(2.5, {0: 0.1, 1: 0.2})] * 8000)
+    components["roughness"][:, :2], components["rank_kappa"][:, 0] = (1.5, 0.3), 0.4
+    draws = expansions(components[:, None], rows, 6, rng)
+    there = separable.at_points(draws, others, 4, 0, np.ones(2, bool))[:, 0]
+    np.testing.assert_allclose(there[:, :2], separable.at_centres(draws)[:, 0, :2], atol=1e-4)
+    naive.assert_moments(there, 0, 2.5 * naive.kernel(components[0], others, 4, others, 4))
+
+
 def test_the_weighted_kernels_are_added_to_the_prior_draw(rng):
     rows, others, weights = (
         naive.awkward_rows(rng, 11),
@@ -57,6 +68,8 @@ def test_the_weighted_kernels_are_added_to_the_prior_draw(rng):
         rng.normal(size=(1, 4, 11)),
     )
     components, everything = naive.random_state(rng, 5).components, np.ones(5, bool)
+    naive.enrich(components, rng)
+    others = naive.alike(others, rows)
     draws = expansions(components[None], rows, 11, rng, weights)
     prior = separable.at_points(draws._replace(weights=np.zeros((1, 4, 0))), others, 6, 0, everything)[0]
     added = [

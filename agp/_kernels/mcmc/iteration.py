@@ -1,0 +1,143 @@
+"""One iteration on the conditionally Gaussian core, z ~ N(0, sum of the covariances + diag(d)).
+
+It moves the terms and the variances with F integrated out, and those moves never learn what kind of response
+z stands for. Then it draws F, and lets the observation model redraw z and d. The components stay as they are.
+"""
+
+import math
+from typing import NamedTuple
+
+from agp._kernels.mcmc.chain import LIKELIHOOD, Chain, metropolis, refresh
+from agp._kernels.mcmc.stretch import stretch
+from agp._kernels.observation import intercepts
+from agp._kernels.observation import interface as observation
+from agp._kernels.observation.observed import MOVES as OBSERVATION_MOVES
+from agp._kernels.observation.observed import Observed, Step
+from agp._kernels.runtime.jit import kernel
+from agp._kernels.runtime.random import (
+    below,
+    blind_stride,
+    draw_log_normal,
+    log_normal_density,
+    rounded,
+    uniform,
+)
+from agp._kernels.solvers.factor import draw_fitted
+from agp._kernels.solvers.whitening import depends_on_noise
+from agp._kernels.state import LINEAR, NOISE
+from agp._kernels.terms import moves
+from agp._kernels.terms.moves import Guide
+
+OWN_MOVES = ["birth", "death", "swap", "exchange", "reshape", "noise", "linear switch", "linear"]
+MOVES = [*OWN_MOVES, *OBSERVATION_MOVES]
+BIRTH, DEATH, SWAP, EXCHANGE, RESHAPE, NOISE_WALK, LINEAR_SWITCH, LINEAR_WALK = range(len(OWN_MOVES))
+OBSERVATION = len(OWN_MOVES)
+
+# The chances of a birth and of a death; the other jumps are swaps. Births have far more to choose from.
+_BIRTH_CHANCE, _DEATH_CHANCE = 0.55, 0.25
+# The linear term's variance when it is switched on is log-normal, as (median, SD of the log).
+_NEW_LINEAR = 0.1, 1.7
+
+
+class Plan(NamedTuple):
+    """What an iteration does. A number that is not whole is a mean."""
+
+    jumps: int  # births, deaths and swaps
+    exchanges: int
+    reshapes: float  # for each term
+    noise_walks: float
+    linear_moves: float
+    as_noise: float  # the share of the linear term that passes for noise
+    rounds: int  # draws of F, each with an update of the observation model ...
+    repeats: int  # ... which goes through its parameters this many times
+
+
+@kernel
+def update_terms(chain: Chain, guide: Guide, plan: Plan) -> None:
+    terms = chain.proposal.terms
+    rng = chain.rng
+    log_odds = math.log(_BIRTH_CHANCE / _DEATH_CHANCE)
+    for _ in range(plan.jumps):
+        choice = uniform(rng)
+        if choice < _BIRTH_CHANCE:
+            metropolis(chain, BIRTH, moves.birth(terms, chain.prior, guide, rng) - log_odds)
+        elif choice < _BIRTH_CHANCE + _DEATH_CHANCE:
+            metropolis(chain, DEATH, moves.death(terms, guide, rng) + log_odds)
+        else:
+            metropolis(chain, SWAP, moves.swap(terms, guide, rng))
+    for _ in range(plan.exchanges):
+        metropolis(chain, EXCHANGE, moves.exchange(terms, guide, rng))
+    for _ in range(rounded(plan.reshapes * moves.count_terms(terms, 0), rng)):  # which no reshape alters
+        metropolis(chain, RESHAPE, moves.reshape(terms, chain.prior, rng))
+
+
+@kernel
+def _move_linear_term(chain: Chain, move: int, as_noise: float) -> None:
+    """Half the time, sigma^2 makes room for the part of the term that passes for noise."""
+    variances = chain.proposal.variances
+    old = variances[LINEAR]
+    log_ratio = 0.0
+    if move == LINEAR_WALK:
+        variances[LINEAR] *= math.exp(blind_stride(len(chain.solver.cache.stored), chain.rng))
+    elif old:
+        variances[LINEAR] = 0.0
+        log_ratio = log_normal_density(old, _NEW_LINEAR)
+    else:
+        variances[LINEAR] = draw_log_normal(_NEW_LINEAR, chain.rng)
+        log_ratio = -log_normal_density(variances[LINEAR], _NEW_LINEAR)
+    variances[NOISE] -= below(2, chain.rng) * as_noise * (variances[LINEAR] - old)
+    log_jacobian = math.log(chain.state.variances[NOISE] / variances[NOISE])  # NaN, if that is negative
+    metropolis(chain, move, log_ratio + log_jacobian)
+
+
+@kernel
+def _walk_noise(chain: Chain) -> None:
+    """In the log of sigma^2's height above a point just under its floor, against which it may be pressed."""
+    base = 0.99 * chain.prior.noise_floor
+    old = chain.state.variances[NOISE]
+    step = blind_stride(len(chain.solver.z), chain.rng)
+    new = chain.proposal.variances[NOISE] = base + (old - base) * math.exp(step)
+    metropolis(chain, NOISE_WALK, step - math.log(new / old))
+
+
+@kernel
+def update_variances(chain: Chain, plan: Plan, frees_noise: bool) -> None:
+    as_noise = plan.as_noise * (frees_noise and not depends_on_noise(chain.solver.cache.whitener))
+    for _ in range(rounded(plan.linear_moves, chain.rng)):
+        _move_linear_term(chain, LINEAR_SWITCH, as_noise)
+    for _ in range(rounded(plan.linear_moves, chain.rng) if chain.state.variances[LINEAR] else 0):
+        _move_linear_term(chain, LINEAR_WALK, as_noise)
+    for _ in range(rounded(plan.noise_walks, chain.rng) if frees_noise else 0):
+        _walk_noise(chain)
+
+
+@kernel
+def absorb_intercepts(chain: Chain, observed: Observed) -> None:
+    """Choose the factor whose intercepts the solver integrates out. z must be net of all."""
+    whitener = chain.solver.cache.whitener
+    factor = chain.absorbed[0] = below(len(observed.levels), chain.rng)
+    whitener.variance[0] = intercepts.absorb(chain.state, observed, chain.solver.z, factor, whitener.levels)
+
+
+@kernel
+def update_observation(chain: Chain, observed: Observed, step: Step) -> None:
+    """Draw F and any random intercepts, and redraw z and d."""
+    state = chain.state
+    has_intercepts = len(observed.levels) > 0
+    if (
+        not (has_intercepts or observation.has_latents(observed))
+        or chain.log_densities[LIKELIHOOD] == -math.inf
+    ):
+        return
+    draw_fitted(chain.solver, state.variances[NOISE], chain.rng, step.fitted, step.in_components, step.fixed)
+    if has_intercepts:
+        intercepts.update(
+            state, observed, step, chain.absorbed[0], not observation.holds_noise(state, observed)
+        )
+    if observation.hides_fitted(observed):
+        stretch(chain, observed, step)
+    if observation.update(state, observed, step) or has_intercepts:
+        if has_intercepts:
+            intercepts.subtract(state, observed, step.z)
+            absorb_intercepts(chain, observed)
+        refresh(chain)

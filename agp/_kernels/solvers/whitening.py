@@ -1,0 +1,156 @@
+"""The part of z's covariance that no move of the terms changes, as sigma^2 V, and the map that undoes it.
+
+V is the rows' noise shares on the diagonal. It also holds either the components' kernel, or the covariance of
+one factor's random intercepts, each over sigma^2. Whitening multiplies by an inverse root of V, which leaves
+the terms as a linear model with independent noise.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agp._kernels.linalg.cholesky import (
+    back_solve,
+    factorise_panel,
+    forward_solve,
+    forward_solve_panel,
+    multiply_transposed,
+)
+from agp._kernels.linalg.panels import packed_index
+from agp._kernels.runtime.jit import allocating, kernel
+from agp._kernels.runtime.random import normal
+from agp._kernels.runtime.simd import LANES, add_product, load, store
+
+# The columns of `Whitener.groups`: the sum of a level's weights, and the share of its mean that is removed.
+_WEIGHT, _SHRINKAGE = range(2)
+
+
+class Whitener(NamedTuple):
+    """One chain's. Whichever part V lacks has empty arrays."""
+
+    noise_shares: np.ndarray  # (n,)
+    scales: np.ndarray  # (n,): their inverse roots
+    kernel: np.ndarray  # packed: the components' covariance ...
+    root: np.ndarray  # ... its Cholesky factor ...
+    factors: np.ndarray  # (2, packed): ... and V's, which is kept until the next but one is made
+    newest: np.ndarray  # (1,): which of those two is in use
+    levels: np.ndarray  # (n,): each row's level of the factor ...
+    variance: np.ndarray  # (1,): ... the variance of its intercepts ...
+    groups: np.ndarray  # (levels, 2): ... what follows from that ...
+    sums: np.ndarray  # (levels, 8): ... and scratch
+
+
+@kernel
+def depends_on_noise(whitener: Whitener) -> bool:
+    return len(whitener.kernel) > 0 or len(whitener.levels) > 0
+
+
+@kernel
+def _factorise(whitener: Whitener, noise: float) -> float:
+    n = len(whitener.scales)
+    whitener.newest[0] = 1 - whitener.newest[0]
+    factor = whitener.factors[whitener.newest[0]]
+    log_determinant = 0.0
+    for first in range(0, n, LANES):
+        for at in range(packed_index(0, first), packed_index(0, first + LANES), LANES):
+            store(factor, at, load(whitener.kernel, at) * (1 / noise))
+        for i in range(first, min(first + LANES, n)):
+            factor[packed_index(i, i)] += whitener.noise_shares[i]
+        log_determinant += factorise_panel(factor, first, n)
+    return log_determinant
+
+
+@kernel
+def prepare(whitener: Whitener, noise: float) -> float:
+    """Follow a change to any part of V. Returns log det V, or NaN if it cannot be factored."""
+    if len(whitener.kernel):
+        return _factorise(whitener, noise)
+    groups = whitener.groups
+    log_determinant = 0.0
+    for i in range(len(whitener.scales)):
+        whitener.scales[i] = 1 / math.sqrt(whitener.noise_shares[i])
+        log_determinant += math.log(whitener.noise_shares[i])
+    for level in range(len(groups)):
+        groups[level, _WEIGHT] = 0.0
+    for i in range(len(whitener.levels)):
+        groups[whitener.levels[i], _WEIGHT] += whitener.scales[i] ** 2
+    for level in range(len(groups)):
+        growth = 1 + whitener.variance[0] / noise * groups[level, _WEIGHT]
+        groups[level, _SHRINKAGE] = 1 - 1 / math.sqrt(growth)
+        log_determinant += math.log(growth)
+    return log_determinant
+
+
+@kernel
+def restore(whitener: Whitener, noise: float) -> None:
+    """Go back to the V before the last `prepare`, which differed only in having this sigma^2."""
+    if len(whitener.kernel):
+        whitener.newest[0] = 1 - whitener.newest[0]
+    else:
+        prepare(whitener, noise)
+
+
+@kernel
+def whiten(whitener: Whitener, panel: np.ndarray) -> None:
+    """In place."""
+    n = len(whitener.scales)
+    if len(whitener.kernel):
+        forward_solve_panel(whitener.factors[whitener.newest[0]], n, panel)
+        return
+    sums = whitener.sums
+    for level in range(len(sums)):
+        store(sums, level * LANES, 0.0)
+    for i in range(len(whitener.levels)):
+        at = whitener.levels[i] * LANES
+        store(sums, at, add_product(load(sums, at), whitener.scales[i] ** 2, load(panel, i * LANES)))
+    for i in range(len(whitener.levels)):
+        group = whitener.groups[whitener.levels[i]]
+        total = load(sums, whitener.levels[i] * LANES)
+        store(
+            panel, i * LANES, add_product(load(panel, i * LANES), -group[_SHRINKAGE] / group[_WEIGHT], total)
+        )
+    for i in range(n):
+        store(panel, i * LANES, load(panel, i * LANES) * whitener.scales[i])
+
+
+@kernel
+def unwhiten(whitener: Whitener, values: np.ndarray, out: np.ndarray) -> None:
+    """The reverse, for one vector."""
+    if len(whitener.kernel):
+        multiply_transposed(whitener.factors[whitener.newest[0]], len(out), values, out)
+        return
+    for i in range(len(out)):
+        out[i] = values[i] / whitener.scales[i]
+    for level in range(len(whitener.sums)):
+        whitener.sums[level, 0] = 0.0
+    for i in range(len(whitener.levels)):
+        whitener.sums[whitener.levels[i], 0] += whitener.scales[i] ** 2 * out[i]
+    for i in range(len(whitener.levels)):
+        group = whitener.groups[whitener.levels[i]]
+        mean = whitener.sums[whitener.levels[i], 0] / group[_WEIGHT]
+        out[i] += mean * group[_SHRINKAGE] / (1 - group[_SHRINKAGE])
+
+
+@allocating
+def draw_components(whitener: Whitener, noise: float, rest: np.ndarray, rng: np.ndarray) -> None:
+    """Overwrite ``rest``, which is z less the terms, with a draw of the components' part of it.
+
+    By Matheron's rule: with f and e from the priors of that part and of the noise, the draw is
+    rest - e - cov(e) C^-1 (rest - f - e).
+    """
+    n = len(rest)
+    factor = whitener.factors[whitener.newest[0]]
+    vectors = np.empty((2, n + LANES))
+    for i in range(n + LANES):
+        vectors[0, i] = normal(rng) if i < n else 0.0
+        vectors[1, i] = 0.0
+    gap = vectors[1]
+    multiply_transposed(whitener.root, n, vectors[0], gap)
+    for i in range(n):
+        rest[i] -= math.sqrt(noise * whitener.noise_shares[i]) * normal(rng)
+        gap[i] = rest[i] - gap[i]
+    forward_solve(factor, n, gap)
+    back_solve(factor, n, gap)
+    for i in range(n):
+        rest[i] -= whitener.noise_shares[i] * gap[i]

@@ -1,0 +1,114 @@
+"""The models that a fit mixes, and their weights."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from agp._kernels.state import ABSENT, NOISE, State
+from agp.sampling.chains import Chains
+from agp.sampling.components.amplitudes import shrunk_components
+from agp.sampling.components.search import Search
+from agp.sampling.components.survey import SEARCH_NOISE, search_components
+from agp.sampling.components.weights import LeftOut, weigh
+from agp.sampling.lengths import allowance, most_draws
+from agp.sampling.settings import Settings
+
+# Where the rows' mean leverage is above this, a residual says little of the noise. Heavy tails would then let
+# the components run through most rows and pass off the rest as noise, so the noise is held normal.
+_MOST_LEVERAGE = 0.25
+# A structure with less than this share of the evidence is left out, unless it is the best. So are all of
+# them, if they have less weight than this together.
+_LEAST_SHARE = 0.05
+# A model with components burns in for this share of the fit's burn-in.
+_BURN_IN = 0.15
+# While the weight's error is above this, the draws that it comes from are doubled, until they have taken
+# the second number's share of what a fit may.
+_PRECISE, _DOUBLED = 0.04, 0.2
+
+Advance = Callable[[Chains, int], None]  # makes so many more draws
+
+
+class Mixture(NamedTuple):
+    """The first model is the terms alone."""
+
+    models: list[Chains]
+    weights: np.ndarray
+    error: float = 0.0  # the Monte Carlo error of the first weight
+    free: float = 0.0  # the effective number of parameters at their mode, on average over the models
+
+
+def beside(old: State, components: np.ndarray) -> State:
+    """A copy of the states with these components, and without the interactions inside them."""
+    states = State._make(field.copy() for field in old)
+    variables = states.terms["variables"]
+    for component in components:
+        is_inside = np.isin(variables, [ABSENT, *component["variables"][: component["size"]]]).all(axis=-1)
+        states.terms["variance"][is_inside & (variables[..., 1] != ABSENT)] = 0
+    return states._replace(components=np.tile(components, (len(variables), 1)))
+
+
+def _near_the_best(search: Search, lars: bool) -> list[tuple[np.ndarray, float]]:
+    """The components of each structure that has a fair share of the evidence, with that share."""
+    if not search.estimates[0].structure:
+        return []
+    estimates = [estimate for estimate in search.estimates if estimate.structure]
+    shares = softmax([estimate.log_evidence for estimate in estimates])
+    found = [
+        (shrunk_components(estimate, search.candidates) if lars else estimate.components, float(share))
+        for estimate, share in zip(estimates, shares, strict=True)
+        if share >= min(_LEAST_SHARE, shares[0])
+    ]
+    return [(components, share) for components, share in found if len(components)]
+
+
+def _leverage(search: Search) -> float:
+    """The rows' mean, under the best structure."""
+    best = search.estimates[0]
+    return float(1 - best.noise_scale * np.mean(search.candidates.data.noise_shares * best.precisions))
+
+
+def _may_double(alone: Chains, other: Chains, settings: Settings) -> bool:
+    if settings.n_iter is not None:
+        return 2 * alone.n_draws <= settings.n_iter - settings.burn_in
+    n = len(alone.problem.data.y)
+    return alone.n_draws <= _DOUBLED * most_draws(n) and alone.spent + other.spent <= _DOUBLED * allowance(n)
+
+
+def find_models(alone: Chains, settings: Settings, advance: Advance) -> Mixture:
+    """From some draws of the terms alone. The models with components have had their burn-in."""
+
+    def burnt_in(chains: Chains) -> Chains:
+        advance(chains, int(np.ceil(_BURN_IN * settings.burn_in)))
+        chains.forget()
+        return chains
+
+    only_terms = Mixture([alone], np.ones(1))
+    left_out = LeftOut.of(alone)
+    search = search_components(alone, left_out.fitted, settings.n_components)
+    if not (search and (found := _near_the_best(search, settings.lars))):
+        return only_terms
+    problem = alone.problem
+    start = beside(alone.states, found[0][0])
+    if problem.observation.has_noise:
+        start.variances[:, NOISE] = SEARCH_NOISE * search.estimates[0].noise_scale
+    best = burnt_in(Chains(problem, start))
+    advance(best, -(-alone.n_draws // 2))
+    free = search.estimates[0].free
+    weight, error = weigh(left_out, LeftOut.of(best), free)
+    while error > _PRECISE and _may_double(alone, best, settings):
+        for chains in alone, best:
+            advance(chains, chains.n_draws)
+        weight, error = weigh(LeftOut.of(alone), LeftOut.of(best), free)
+    if weight < _LEAST_SHARE:
+        return only_terms
+    if _leverage(search) > _MOST_LEVERAGE and problem.observation.classes(start).size:
+        # Only now, since the weights must compare two models that have the same noise.
+        problem.observation.make_plain(start, problem.data, search.candidates.outliers)
+        best = burnt_in(Chains(problem, start, holding=True))
+    shares = np.array([share for _, share in found])
+    others = [burnt_in(Chains(problem, beside(best.states, own), best.holding)) for own, _ in found[1:]]
+    return Mixture(
+        [alone, best, *others], np.append(1 - weight, weight * shares / shares.sum()), error, weight * free
+    )
