@@ -35,7 +35,8 @@ def test_the_command_fits_and_predicts_as_the_library_does(write, clinic, fitted
     X, responses = clinic
     write(*[word for word in words.split() if word in responses])
     found = json.loads(run("fit", "clinic.csv", *words.split(), *COMMON).stdout)
-    assert (found["family"], found["selected"]) == (family, ["dose"])
+    assert (found["family"], found["selected"][0]) == (family, "dose")
+    assert found["selected"] == X.columns[fitted(kind).get_support(indices=True)].tolist()
     assert (found["noise"] is None) == (family in ["binary", "count"])
     assert list(found["random_intercepts"]) == ["patient"] * (kind == "repeated")
 

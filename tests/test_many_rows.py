@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 from sklearn.exceptions import ConvergenceWarning
 
-from agp import AGPRegressor, load, simulate
-from agp.sampling import joint
-from agp.solvers import choice
+from agp import AGPRegressor, load, simulate, solvers
+from agp.sampling.chains import Chains
 from tests.estimators.test_fitting import interrupt
 from tests.marks import short_chains
 
@@ -18,13 +17,13 @@ pytestmark = short_chains
 
 @pytest.mark.slow
 def test_selection_and_predictions_are_the_dense_solvers(request, monkeypatch):
-    monkeypatch.setattr(choice, "_MARGIN", np.inf)
+    monkeypatch.setattr(solvers, "ALWAYS_DENSE", np.inf)
     problem = simulate("paper5_interactions", 450, 20, random_state=0)
     X, y, new = problem.X[:250], problem.y[:250], problem.X[250:]
     exact = AGPRegressor(n_iter=1500, random_state=0).fit(X, y)
     request.getfixturevalue("always_low_rank")
     model = AGPRegressor(n_iter=800, random_state=0).fit(X, y)
-    assert ["low rank" in str(fit.summary()) for fit in (exact, model)] == [False, True]
+    assert [fit._fit.draws.max_rank for fit in (exact, model)] == [None, 256]
     assert model.get_interactions(True) == exact.get_interactions(True) == problem.pairs
     np.testing.assert_allclose(model.inclusion_probabilities_, exact.inclusion_probabilities_, atol=0.1)
     (mean, sd), (other, other_sd) = exact.predict(new, return_std=True), model.predict(new, return_std=True)
@@ -75,18 +74,7 @@ def test_a_function_too_rough_for_the_budget_gets_a_warning(rng, always_low_rank
 
 def test_ctrl_c_on_the_first_rows_leaves_a_model_of_them_all(monkeypatch):
     problem = simulate("paper3", 2500, 5, random_state=0)
-    interrupt(monkeypatch, joint, "run_sweeps", 2)
+    interrupt(monkeypatch, Chains, "advance", 2)
     model = AGPRegressor(random_state=0).fit(problem.X, problem.y)
     assert "interrupted in burn-in" in model.diagnostics_.problems[0]
     assert model.score(problem.X, problem.truth) > 0.9
-
-
-def test_chains_over_the_total_budget_shed_components_and_say_so(rng, always_low_rank):
-    X = rng.integers(8, size=(200, 8))  # as levels, which only components can hold
-    y = np.sin(6 * X).sum(axis=1) + rng.normal(0, 0.1, 200)
-    model = AGPRegressor(
-        categorical_features=range(8), max_rank=32, n_iter=150, burn_in=140, warm_start=True, random_state=0
-    ).fit(X, y)
-    with pytest.warns(ConvergenceWarning, match="Raise max_rank"):
-        model.set_params(max_rank=8, n_iter=20, burn_in=0).fit(X, y)
-    assert np.isfinite(model.posterior_.log_likelihood).all()

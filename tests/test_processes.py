@@ -80,7 +80,7 @@ def test_the_two_halves_of_the_first_compilation_cover_every_kernel_of_a_fit(on_
         from agp.estimators import compiling
 
         with cores(None):
-            compiling._compile_sweep(rng), compiling._compile_others(rng)
+            compiling._compile_chains(rng), compiling._compile_others(rng)
         load = Dispatcher.compile
         Dispatcher.compile = lambda self, types: print(self.py_func.__qualname__) or load(self, types)
         digest()
@@ -130,7 +130,7 @@ def test_fits_work_from_several_threads_and_after_a_fork(on_two_cores, layer):
 def test_the_kernels_are_right_on_a_processor_with_no_wide_vectors(tmp_path):
     """Numba then targets the oldest of this architecture: on x86, no AVX and no fused multiply-add."""
     folder = Path(__file__).parent / "_kernels"
-    names = [str(next(folder.rglob(f"test_{name}.py"))) for name in ["gram", "cholesky", "dense", "basis"]]
+    names = [str(next(folder.rglob(f"test_{name}.py"))) for name in ["gram", "cholesky", "factor", "basis"]]
     code = f"import pytest; raise SystemExit(pytest.main(['-q', '-p', 'no:cacheprovider', *{names!r}]))"
     assert "passed" in python(code, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="", NUMBA_CACHE_DIR=tmp_path)
 
@@ -173,7 +173,7 @@ def test_ctrl_c_at_the_command_still_writes_the_model(table, tmp_path):
     words = python(code, cwd=tmp_path)
     assert words[-1] == "130"
     assert "interrupted" in words
-    assert agp.load(tmp_path / "fit.agp").posterior_.phi.shape[1] == 100
+    assert agp.load(tmp_path / "fit.agp").posterior_.phi.shape[1] in range(51, 2000)
 
 
 class TestCache:

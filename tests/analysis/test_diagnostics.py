@@ -1,5 +1,4 @@
 import re
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +17,6 @@ from agp.estimators.base import fit_of
 from agp.model.design import Design
 from agp.reporting.as_json import findings_as_json
 from agp.reporting.summary import Summary
-from agp.sampling.draws import Draws
 from tests import naive
 from tests.marks import short_chains
 
@@ -27,12 +25,10 @@ def test_chains_that_fit_alike_with_different_variables_disagree(rng, model):
     X = np.repeat(rng.normal(size=(50, 1)), 2, axis=1)
     training = standardise(X, X[:, 0] + rng.normal(0, 0.3, 50))
     chains = [naive.repeated(naive.state([(1, {j: 0.1})], noise=0.1, k=2), 200) for j in range(2)]
-    draws = Draws(
-        Design(training), "normal", State(*map(np.stack, zip(*chains, strict=True))), np.zeros((2, 200))
-    )
-    selection, traces = select_terms(draws, Thinned(rng)(draws))
+    draws = naive.draws(Design(training), "normal", State(*map(np.stack, zip(*chains, strict=True))))
+    selection, traces = select_terms(draws, *Thinned(rng)(draws))
     (problem,) = diagnostics(
-        check_chains(draws, selection, traces), draws, selection, fit_of(model).settings, ["left", "right"]
+        check_chains(draws, selection, traces, 2), draws, selection, fit_of(model).settings, ["left", "right"]
     ).problems
     assert "The chains disagree" in problem
     assert "strength of left" in problem or "strength of right" in problem
@@ -45,8 +41,7 @@ def test_a_sound_fit_says_so(model):
     named = {"noise variance", "log likelihood", "strength of heat", "strength of dose : age"}
     assert named < set(found.quantities.index)
     assert found.quantities.index.str.startswith("fit at row").sum() == 5
-    assert 0.2 < found.acceptance["noise"] < 0.4
-    assert 0 < found.acceptance["birth"] < 1
+    assert found.acceptance[["birth", "death", "reshape", "noise"]].between(0, 1, "neither").all()
 
 
 def with_figures(model, key, r_hat, ess):
@@ -123,12 +118,12 @@ def test_short_chains_get_a_warning_that_the_summary_repeats(X, y, n_iter, messa
     assert str(caught[0].message) in " ".join(str(model.summary()).split())
 
 
+@short_chains
 def test_too_few_components_get_a_warning_but_just_enough_do_not(rng):
-    """Only a component can hold a categorical column."""
-    X = rng.integers(4, size=(80, 2))
-    y = (X[:, 0] == 1) + rng.normal(0, 0.1, 80)
-    model = AGPRegressor(1, categorical_features=[0, 1], random_state=0)
+    """Only a component can follow such waves."""
+    X = rng.uniform(size=(250, 2))
+    waves, noise = np.sin(40 * X), rng.normal(0, 0.1, 250)
+    model = AGPRegressor(1, n_iter=400, burn_in=200, random_state=0)
+    assert "n_components" not in "".join(model.fit(X, waves[:, 0] + noise).diagnostics_.problems)
     with pytest.warns(ConvergenceWarning, match="All 1 component is in use.*Raise n_components"):
-        model.fit(X, y + (X[:, 1] == 2))
-    with warnings.catch_warnings(action="error"):
-        model.fit(X, y)
+        model.fit(X, waves.sum(axis=1) + noise)

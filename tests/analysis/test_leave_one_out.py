@@ -6,7 +6,6 @@ from agp import AGPRegressor
 from agp.analysis.leave_one_out import leave_one_out
 from agp.data.standardise import standardise
 from agp.model.design import Design
-from agp.sampling.draws import Draws
 from bench.prior_draws import noise_classes
 from tests import naive
 from tests.marks import short_chains
@@ -14,9 +13,7 @@ from tests.marks import short_chains
 
 def test_at_fixed_parameters_it_is_really_leaving_each_row_out(rng):
     X, y, state = rng.normal(size=(21, 5)), 50 + 7 * rng.normal(size=21), naive.random_state(rng, 5)
-    rows = leave_one_out(
-        Draws(Design(standardise(X, y)), "normal", naive.repeated(state, 1, 1), np.zeros((1, 1))), 0.8
-    )
+    rows = leave_one_out(naive.draws(Design(standardise(X, y)), "normal", naive.repeated(state, 1, 1)), 0.8)
     Z, z = (X - X.mean(axis=0)) / X.std(axis=0), (y - y.mean()) / y.std()
     axes = naive.rows(Z).axes
     for i, row in rows.iterrows():
@@ -33,9 +30,7 @@ def test_under_robust_noise_a_rows_own_class_is_summed_out(rng):
     design = Design(standardise(X, y))
     parameters = np.array([0.5, 1.0, 0.05, 9, 0.4, 0, 0, 0, 2, 0, 0, 0])
     state = state._replace(observation=parameters, latents=rng.integers(8, size=21).astype(np.float32))
-    draws = Draws(
-        design, "robust", naive.repeated(state, 1, 1), np.zeros((1, 1)), {}, {"fitted_means": np.zeros(21)}
-    )
+    draws = naive.draws(design, "robust", naive.repeated(state, 1, 1), carried={"fitted_means": np.zeros(21)})
     rows = leave_one_out(draws, 0.8).loc[design.order]
 
     (weights, means, sds), k = noise_classes(parameters), state.latents.astype(int)
@@ -58,7 +53,9 @@ def test_under_robust_noise_a_rows_own_class_is_summed_out(rng):
 
 
 @short_chains
-def test_a_row_that_sways_the_fit_is_called_unreliable(X, y):
+def test_a_row_that_sways_the_fit_is_called_unreliable(X, y, monkeypatch):
+    """That is seen in the sampled parameters, so there must be no component at its mode to fit the row."""
+    monkeypatch.setattr("agp.sampling.components.models.search_components", lambda *arguments: None)
     weights = np.arange(80) != 2
     model = AGPRegressor(n_iter=600, noise_model="normal", random_state=0).fit(
         X, y + 25 * (y.index == 7), weights

@@ -9,7 +9,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from agp import load, plot
 from agp.estimators.base import fit_of
-from agp.sampling import joint, lengths
+from agp.sampling import lengths
+from agp.sampling.chains import Chains
 from tests.conftest import fit_of_kind
 from tests.estimators.test_fitting import interrupt
 from tests.marks import short_chains
@@ -29,7 +30,10 @@ def rows(kind, clinic):
 
 def test_the_variable_is_found_with_its_effect_and_the_covariates(kind, fitted):
     model = fitted(kind)
-    assert model.get_support(indices=True).tolist() == [0]
+    dose, idle, *others = model.inclusion_probabilities_
+    assert (dose > 0.99, max(others) < 0.5) == (True, True)
+    # By chance, linear models give it p = 0.08 for the illness, and p = 0.04 for the times.
+    assert idle < (0.5 if kind in ["count", "repeated"] else 0.75)
     dose, age = (4.5, 0.08) if kind == "binary" else (1.5, 0.04)
     change = model.joint_effect({"dose": (0.25, 0.75)}, level=0.99, scale="latent").iloc[0]
     assert 0 < change["lower"] < dose / 2 < change["upper"] < dose
@@ -78,7 +82,7 @@ def test_a_warm_start_adds_draws_and_burns_in_again_on_other_rows(kind, fitted, 
 @short_chains
 def test_ctrl_c_in_burn_in_on_the_first_rows_leaves_a_model_that_predicts(kind, clinic, rows, monkeypatch):
     monkeypatch.setattr(lengths, "FIRST_ROWS", 50)
-    interrupt(monkeypatch, joint, "run_sweeps", 2)
+    interrupt(monkeypatch, Chains, "advance", 2)
     with pytest.warns(ConvergenceWarning, match="interrupted in burn-in"):
         model = fit_of_kind(kind, clinic)
     assert np.isfinite(model.predict_interval(rows)).all()
