@@ -2,10 +2,12 @@
 
 import os
 import sys
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import binomtest
@@ -15,7 +17,9 @@ from bench.markdown import table
 from bench.scoreboard import module
 
 # Replicates of each planted case, for agp and for the peers, which give many more columns a probability.
-REPLICATES, PEERS_REPLICATES = 18, 3
+REPLICATES, PEERS_REPLICATES = 8, 3
+# Replicates of each entangled case, and in all with factors. The peers fit neither.
+ENTANGLED, WITH_FACTORS = 2, 40
 # Added to each case's seed, so that no function is one of the scoreboard's.
 NEW_SEEDS = 1000
 # Probabilities up to this are left out, or their great number would hide the errors of the rest.
@@ -35,6 +39,29 @@ class Claims(NamedTuple):
         return [
             (self.probabilities[m].mean(), int(self.true[m].sum()), int(m.sum())) for m in masks if m.any()
         ]
+
+
+class Problem(NamedTuple):
+    X: pd.DataFrame
+    y: np.ndarray
+    variables: set[int]
+    pairs: frozenset[tuple[int, int]] = frozenset()
+
+
+def _with_factors(seed: int) -> Problem:
+    """A small table, half of whose columns are factors. One to four columns have effects of many sizes."""
+    rng = np.random.default_rng([5, seed])
+    n, p = rng.choice([60, 150, 400]), rng.choice([6, 10, 20])
+    X = pd.DataFrame(rng.normal(size=(n, p))).add_prefix("x")
+    variables = set(rng.choice(p, rng.integers(1, 5), replace=False).tolist())
+    y = rng.normal(size=n)
+    for j, name in enumerate(X):
+        effect = np.tanh(X[name].to_numpy())
+        if j % 2:
+            levels = rng.permutation(n) % rng.integers(2, 8)
+            X[name], effect = pd.Categorical(levels), rng.normal(size=8)[levels]
+        y += (j in variables) * rng.uniform(0.1, 0.6) * effect / effect.std()
+    return Problem(X, y, variables)
 
 
 def _of_variables(probabilities: list[np.ndarray], splits: list[Any]) -> Claims:
@@ -63,11 +90,11 @@ def calibration(out: Path, folder: Path) -> str:
     """SuSiE runs only if RSCRIPT names an R that has susieR."""
     cases = module(folder, "planted").PLANTED.values()
     each = [make(seed=make.keywords["seed"] + NEW_SEEDS, reps=REPLICATES) for make in cases]
-    splits, fits = [], []
-    for case in each:
-        splits += case
-        fits += fit_all((split.X, split.y, None, {}) for split in case)
-        print(f"{len(fits)} fits, {sum(fit.settled for fit in fits)} settled", file=sys.stderr, flush=True)
+    entangled = module(folder, "entangled").ENTANGLED.values()
+    others = [make(seed=make.keywords.get("seed", 0) + NEW_SEEDS, reps=ENTANGLED) for make in entangled]
+    splits = [*chain(*each, *others), *map(_with_factors, range(WITH_FACTORS))]
+    fits = fit_all((split.X, split.y, None, {}) for split in splits)
+    print(f"{len(fits)} fits, {sum(fit.settled for fit in fits)} settled", file=sys.stderr, flush=True)
     found = {
         ("Variables", "agp"): _of_variables([fit.inclusion for fit in fits], splits),
         ("Pairs", "agp"): _of_pairs([fit.pair_probabilities for fit in fits], splits),

@@ -22,17 +22,16 @@ class Result(NamedTuple):
     pair_probabilities: Any  # sparse
     outliers: list[int]
     settled: bool
-    mean: np.ndarray | None  # these three are for the new rows, if there are any
+    mean: np.ndarray | None  # these two are for the new rows, if there are any
     interval: np.ndarray | None
-    function_interval: np.ndarray | None
 
 
 def _fit(X: np.ndarray, y: np.ndarray, X_new: np.ndarray | None, parameters: dict[str, Any]) -> Result:
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         model = AGPRegressor(**{"random_state": 0, "n_jobs": 1} | parameters).fit(X, y)
-    predictions = [None] * 3
+    predictions = [None] * 2
     if X_new is not None:
-        predictions = [model.predict(X_new), *(model.predict_interval(X_new, noise=n) for n in [True, False])]
+        predictions = [model.predict(X_new), model.predict_interval(X_new)]
     found = model.inclusion_probabilities_, model.get_support(fdr=0.1), set(model.get_interactions(True))
     outliers = np.flatnonzero(model.noise_.outlier_probabilities > 0.5).tolist()
     settled = shortfall(fit_of(model).checks, fit_of(model).selection) <= 1

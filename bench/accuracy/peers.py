@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bench.accuracy import public_data
 from bench.accuracy.fits import covered, fit_all
@@ -28,8 +27,9 @@ def _rmse(means: list[np.ndarray], splits: list[Any]) -> float:
 
 def _compare(cases: dict[str, list[Any]], peers: dict[str, dict[str, float]]) -> str:
     rows, ratios, hits = [], [], []
+    every = iter(fit_all((s.X, s.y, s.X_test, {}) for splits in cases.values() for s in splits))
     for name, splits in cases.items():
-        fits = fit_all((split.X, split.y, split.X_test, {}) for split in splits)
+        fits = [next(every) for _ in splits]
         hits.append(
             np.concatenate([covered(f.interval, s.y_test) for f, s in zip(fits, splits, strict=True)])
         )
@@ -39,7 +39,6 @@ def _compare(cases: dict[str, list[Any]], peers: dict[str, dict[str, float]]) ->
         rows.append(
             [f"`{name}`", f"{rmse:.4g}", best, f"{ratios[-1]:.2f}", f"{hits[-1].mean():.1%}", settled]
         )
-        print(*rows[-1], file=sys.stderr, flush=True)
     mean, pooled = np.exp(np.mean(np.log(ratios))), np.concatenate(hits).mean()
     rows.append(["All", "", "", f"{mean:.3f}", f"{pooled:.1%}", ""])
     return table(["Case", "RMSE", "Best peer", "Ratio", "Coverage", "Settled"], rows)
@@ -50,6 +49,36 @@ def scoreboard(out: Path, folder: Path) -> str:
     peers = {case: {peer: each["rmse"] for peer, each in found.items()} for case, found in recorded.items()}
     cases = module(folder, "cases").CASES
     return _compare({name: make() for name, make in cases.items()}, peers)
+
+
+def entangled(out: Path, folder: Path) -> str:
+    """Known functions in which three to five columns act together."""
+    peers = json.loads((folder / "peers.json").read_text())
+    cases = {name: make() for name, make in module(folder, "entangled").ENTANGLED.items()}
+    every = iter(fit_all((s.X, s.y, s.X_test, {}) for splits in cases.values() for s in splits))
+    rows = []
+    for name, splits in cases.items():
+        both = [(next(every), split) for split in splits]
+        rmse = _rmse([fit.mean for fit, _ in both], splits)
+        ratio = rmse / min(peer["rmse"] for peer in peers[name].values())
+        missed, false = np.mean(
+            [[len(s.pairs - fit.pairs), len(fit.pairs - s.pairs)] for fit, s in both], axis=0
+        )
+        coverage = np.mean([covered(fit.interval, split.y_test).mean() for fit, split in both])
+        figures = f"{rmse:.3f} {ratio:.2f} {missed:.2f} {false:.2f} {coverage:.1%}".split()
+        rows.append([f"`{name}`", *figures, f"{sum(fit.settled for fit, _ in both)} of {len(both)}"])
+    return table(["Case", "RMSE", "Ratio", "Missed pairs", "False pairs", "Coverage", "Settled"], rows)
+
+
+def textbook(out: Path, folder: Path) -> str:
+    """Small published tables, beside the linear model."""
+    board = module(folder, "textbook")
+    rows = []
+    for name, case in board.TEXTBOOK.items():
+        clear, loss = board.score(case)
+        shown = ", ".join(f"{variable.rstrip('*')} {probability:.2f}" for variable, probability in clear)
+        rows.append([f"`{name}`", f"{loss:.2f}", shown or "none"])
+    return table(["Table", "Loss", "Clear variables, with their probabilities"], rows)
 
 
 def public(out: Path, folder: Path) -> str:
@@ -67,16 +96,13 @@ def public(out: Path, folder: Path) -> str:
 
 def settling(out: Path, folder: Path) -> str:
     """Whole tables, each fitted with two seeds."""
-    agreement, cases = module(folder, "agreement"), module(folder, "cases")
+    agreement = module(folder, "agreement")
     tables = {f"`{name}`": make() for name, make in agreement.CASES.items()}
-    for n in [300, 1000, 10_000]:
-        (split,) = cases.SIMULATED["five_pairs"](n=n, reps=1)
-        tables[f"`five_pairs`, n = {n:,}"] = pd.DataFrame(split.X), pd.Series(split.y), None
     rows = []
     for name, (X, y, covariates) in tables.items():
         found = agreement.agreement(X, y, covariates)
-        figures = "{r_hat:.2f} {ess:.0f} {variables:.2f} {pairs:.2f}".format(**found)
+        figures = "{r_hat:.2f} {ess:.0f} {variables:.2f} {pairs:.2f} {seconds:.0f}".format(**found)
         rows.append([name, f"{len(y):,}", "yes" if agreement.settled(found) else "**no**", *figures.split()])
         print(*rows[-1], file=sys.stderr, flush=True)
-    header = ["Table", "Rows", "Settled", "R-hat", "ESS", "Gap, variables", "Gap, pairs"]
+    header = ["Table", "Rows", "Settled", "R-hat", "ESS", "Gap, variables", "Gap, pairs", "Seconds"]
     return table(header, rows)

@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 from scipy.stats import gmean
 from sklearn.model_selection import KFold
 
-from agp import AGPRegressor, Scenario, simulate
+from agp import Scenario, simulate
 from agp.analysis.checks import shortfall
 from agp.data.scenarios import SCENARIOS
 from agp.estimators.base import fit_of
@@ -41,6 +41,7 @@ NOISES = {
     "binary": (_flat("binary"), N, P),
     "binary, 20 events in 1,000": (_flat("binary", -3.9), 1000, 20),
     "count": (_flat("count", 0.7), N, P),
+    "count, few rows": (_flat("count", 2.0), 40, 4),
     "censored": (_flat("censored", 0.5), N, P),
     "survival": (_flat("survival"), N, P),
     "100 subjects, 5 visits": (_flat("repeated"), N, P),
@@ -109,6 +110,16 @@ def kinds(out: Path) -> str:
     return table([f"Of {REPLICATES} fits", *header], rows)
 
 
+def weak(out: Path) -> str:
+    """Where the variables are too weak to find among so many."""
+    found = _replicates("binary", SIGNALS["binary"], 100, 1000)
+    cells = [f"{np.sum(found.exact):.0f}", f"{np.mean(found.coverage):.1%}", f"{np.sum(found.settled):.0f}"]
+    return table(
+        [f"Of {REPLICATES} fits", "Exact variables", "Coverage of F", "Settled"],
+        [["binary, 100 x 1,000", *cells]],
+    )
+
+
 def kinds_of_noise(out: Path) -> str:
     rows = []
     for name, (scenario, n, p) in NOISES.items():
@@ -119,14 +130,11 @@ def kinds_of_noise(out: Path) -> str:
     return table([f"Of {REPLICATES} fits", "Size", "Selected anything", "Settled"], rows)
 
 
-def _fold(folder: Path, case: str, fold: int, as_continuous: bool) -> tuple[float, bool, float]:
+def _fold(folder: Path, case: str, fold: int) -> tuple[float, bool, float]:
     """The loss, whether the fit settled, and its time."""
     board = module(folder, "outcomes")
     kind, X, y = board.CASES[case]()
     train, test = list(KFold(5, shuffle=True, random_state=0).split(X))[fold]
-    if as_continuous:
-        response = np.log(y[train, 0]) if kind == "survival" else y[train]
-        return np.nan, *_timed_fit(AGPRegressor(random_state=0), X.iloc[train].filter(like="v"), response)
     parameters = {"random_state": 0, "random_intercepts": ["group"] if kind == "repeated" else None}
     model = estimator_for("continuous" if kind == "repeated" else kind, parameters)
     response = np.rec.fromarrays([y[train, 1] > 0, y[train, 0]]) if kind == "survival" else y[train]
@@ -136,20 +144,17 @@ def _fold(folder: Path, case: str, fold: int, as_continuous: bool) -> tuple[floa
 
 
 def outcomes(out: Path, folder: Path) -> str:
-    """The continuous fit is to the first fold's response, or its log time, as if that were all there is."""
     peers = json.loads((folder / "outcome_peers.json").read_text())
-    ways = [*((fold, False) for fold in range(5)), (0, True)]
     fits = Parallel(-1, batch_size=1, return_as="generator")(
-        delayed(_fold)(folder, case, *way) for case in peers for way in ways
+        delayed(_fold)(folder, case, fold) for case in peers for fold in range(5)
     )
     rows, ratios = [], []
     for case, losses in peers.items():
-        own, settled, seconds = np.transpose([next(fits) for _ in ways])
+        own, settled, seconds = np.transpose([next(fits) for _ in range(5)])
         best = min(losses, key=losses.get)
-        ratios.append(own[:5].mean() / losses[best])
-        figures = [f"{own[:5].mean():.4g}", best, f"{ratios[-1]:.3f}", f"{settled[:5].sum():.0f}"]
-        continuous = f"{seconds[5]:.0f}{'' if settled[5] else ', unsettled'}"
-        rows.append([f"`{case}`", *figures, f"{seconds[:5].mean():.0f}", continuous])
+        ratios.append(own.mean() / losses[best])
+        figures = [f"{own.mean():.4g}", best, f"{ratios[-1]:.3f}", f"{settled.sum():.0f}"]
+        rows.append([f"`{case}`", *figures, f"{seconds.mean():.0f}"])
         print(*rows[-1], file=sys.stderr, flush=True)
-    header = ["Case", "Loss", "Best peer", "Ratio", "Settled, of 5", "Seconds", "As continuous"]
-    return table(header, [*rows, ["All", "", "", f"{gmean(ratios):.3f}", "", "", ""]])
+    header = ["Case", "Loss", "Best peer", "Ratio", "Settled, of 5", "Seconds"]
+    return table(header, [*rows, ["All", "", "", f"{gmean(ratios):.3f}", "", ""]])

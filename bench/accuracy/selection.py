@@ -51,24 +51,3 @@ def noise(out: Path) -> str:
         fits = fit_all(jobs)
         rows.append([f"{p:,}", f"{sum(fit.inclusion.max() > 0.5 for fit in fits)} of {len(fits)}"])
     return table(["p", "Fits of pure noise that select anything"], rows)
-
-
-def components(out: Path) -> str:
-    """Five columns, of which the first has a faint effect or none."""
-    rng = np.random.default_rng(7)
-    X, errors, rows = rng.normal(size=(10, N, 5)), rng.normal(size=(10, N)), []
-    for k in [3, 10, 30]:
-        pure, faint = (
-            np.array(
-                [
-                    fit.inclusion
-                    for fit in fit_all(
-                        (Z, e + slope * Z[:, 0], None, {"n_components": k})
-                        for Z, e in zip(X, errors, strict=True)
-                    )
-                ]
-            )
-            for slope in [0, 0.35]
-        )
-        rows.append([f"{k}", *(f"{part.mean():.3f}" for part in [pure, faint[:, 0], faint[:, 1:]])])
-    return table(["`n_components`", "Pure noise", "A faint effect", "The idle columns beside it"], rows)

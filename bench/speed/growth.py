@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from agp.sampling.lengths import FIRST_ROWS
-from agp.solvers.choice import MOST_ANALYSED_DENSE, MOST_DENSE
+from agp.solvers import ALWAYS_DENSE, MOST_DENSE
 from bench.speed.record import Row
 from bench.speed.timing import FIVE_PAIRS, Timing, agp, compile_agp, simulated
 
@@ -17,7 +17,7 @@ ROWS = [(n, 20) for n in [100, 300, 1000, 3000, 10_000, 100_000]]
 COLUMNS = [(200, p) for p in [100, 1000, 10_000, 100_000]]
 # Data sets of each size; and of the size with the most rows.
 SETS, SETS_OF_MOST = 3, 2
-# A fixed length, for where the time of a sweep matters and not the luck of settling.
+# A fixed length, for where the time of an iteration matters and not the luck of settling.
 FIXED = {"n_iter": 600, "burn_in": 200}
 _STATUS = Path("/proc/self/status")
 
@@ -41,7 +41,7 @@ def _draw(seconds: dict[tuple[int, int], float], picture: Path) -> None:
     for side, (ax, sizes) in enumerate(zip(figure.subplots(1, 2, sharey=True), [ROWS, COLUMNS], strict=True)):
         ax.loglog([size[side] for size in sizes], [seconds[size] for size in sizes], "o-", color="#0072B2")
         ax.set(xlabel=["Rows, at p = 20", "Columns, at n = 200"][side], ylabel=["Seconds", ""][side])
-        ticks = [1, 2, 5, 10, 20, 50, 100, 200]
+        ticks = [0.5, 1, 2, 5, 10, 20, 50, 100, 200]
         ax.set_yticks(ticks, map(str, ticks))
         ax.set_yticks([], minor=True)
     figure.savefig(picture, dpi=100)
@@ -67,7 +67,7 @@ def growth(picture: Path) -> Iterator[Row]:
 
 def steps() -> Iterator[Row]:
     """At each number of rows past which a fit does something else."""
-    for n in [FIRST_ROWS, MOST_ANALYSED_DENSE, MOST_DENSE]:
+    for n in [ALWAYS_DENSE, FIRST_ROWS, MOST_DENSE]:
         more = [simulated(FIVE_PAIRS, n + 1, 20, seed) for seed in range(SETS)]
         fewer = [split._replace(X=split.X[:n], y=split.y[:n]) for split in more]
         sides = [[agp(split, **FIXED) for split in splits] for splits in (fewer, more)]

@@ -20,7 +20,6 @@ def kernels() -> Iterator[Row]:
         for each in found
     }
     rates = {each["group"]: each["extra_info"]["operations"] / seconds[each["group"], None] for each in found}
-    seconds["A whole move, n = 100", "a bare `dpotrf`"] = seconds["Cholesky factor, n = 100", "`dpotrf`"]
     gemm = rates["GEMM"]
     for kernel, rate in rates.items():
         ours = seconds[kernel, None]

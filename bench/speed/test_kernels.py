@@ -11,20 +11,19 @@ from threadpoolctl import threadpool_limits
 
 from agp._kernels.linalg.cholesky import factorise
 from agp._kernels.linalg.panels import aligned_zeros, as_columns, as_panels, pack, packed_size
-from agp._kernels.mcmc import chain, sweep
+from agp._kernels.mcmc import chain
+from agp._kernels.mcmc.iteration import SWAP
 from agp._kernels.mcmc.scan import Probe, scan
-from agp._kernels.solvers import interface, woodbury, woodbury_memory
+from agp._kernels.state import MAX_TERMS
 from agp._kernels.terms.features import features_of
 from agp._kernels.terms.gram import gram
-from agp._kernels.terms.prior import log_prior
-from agp.model.observation.normal import Normal
 from agp.model.priors import default_prior
-from agp.solvers.dense import Dense
-from agp.solvers.low_rank import LowRank
+from agp.sampling.background import Background
+from agp.sampling.chains import new_chain
 from tests import naive
 
 KAPPAS = {0: 0.05, 1: 0.3, 2: 1.0}
-TERMS = [(1.0, {0: 0.02, 1: 0.05, 2: 0.1}), (1.0, {3: 0.1, 4: 0.05}), (1.0, {5: 0.3})]
+TERMS = [(0.1, variables, 0.4, 0) for variables in [[0], [1], [2], [3], [4], [0, 1], [1, 2], [5]]]
 ENTRY = 28 + 3 * len(KAPPAS)
 MOVES = 200  # in one call, since the sampler too makes them without Python
 
@@ -53,36 +52,26 @@ def test_gemm(benchmark):
 
 @numba.njit
 def _moves(one):
-    one.log_densities[0] = interface.rebuild(one.solver, one.state)
-    one.log_densities[1] = log_prior(one.state, one.prior)
-    for move in range(MOVES):  # every third is accepted, as in a tuned chain
-        one.proposal.components[0].kappa[0] *= 1.001
-        chain.metropolis(one, sweep.BANDWIDTH, -50.0 if move % 3 else 50.0)
+    chain.refresh(one)
+    for move in range(MOVES):  # every third is accepted
+        one.proposal.terms[len(TERMS) - 1].variables[0] = 5 + move % 95
+        chain.metropolis(one, SWAP, -1e9 if move % 3 else 1e9)
 
 
-def test_move(benchmark):
-    """With no early rejection, so that every move builds, factors and solves."""
-    label(benchmark, "A whole move, n = 100", 100**3 / 3 + 100**2 / 2 * (ENTRY + 6), calls=MOVES)
-    data, state = naive.data(rows(100, 100), rows(100)[:, 0]), naive.state(TERMS, 0.1, k=10)
-    memory = Dense(data, Normal()).memory(naive.repeated(state, 1))
-    solver = naive.expose(interface.of_chain)(memory, 0, data.y, data.noise_shares)
-    rejection, tally = (
-        chain.EarlyRejection(np.zeros(0, int), np.zeros(0), 0.0, 0.0),
-        np.zeros((sweep.N_MOVES, 2), int),
+@pytest.mark.parametrize("n", [100, 10_000])
+def test_move(benchmark, n):
+    """Each swap brings in a column that is not in the cache."""
+    label(benchmark, f"A whole move, n = {n:,}", 2 * n * 8 * (8 * len(TERMS) + 16), calls=MOVES)
+    data = naive.data(rows(n, 100), rows(n)[:, 0])
+    state = naive.state([], 0.1, k=0, curves=TERMS, places=MAX_TERMS)
+    solver = Background.of(data, np.zeros((0, n)), state.components, 0.1, None).solver(
+        data.y, data.noise_shares, 0
     )
-    prior, rng = default_prior(100, np.ones(100, bool), 10), np.zeros(1, np.uint64)
-    one = chain.Chain(
-        state,
-        naive.state(TERMS, 0.1, k=10),
-        np.zeros(2),
-        solver,
-        prior,
-        rejection,
-        tally,
-        rng,
-    )
-    benchmark.pedantic(_moves, (one,), rounds=50, warmup_rounds=1)
-    assert one.log_densities[0] == pytest.approx(naive.log_density(state, data))
+    one = new_chain(state, solver, default_prior(n, 100), np.zeros(1, np.uint64))
+    benchmark.pedantic(_moves, (one,), rounds=20, warmup_rounds=1)
+    moved = one.log_densities[chain.LIKELIHOOD]
+    naive.expose(chain.refresh)(one)
+    assert moved == pytest.approx(one.log_densities[chain.LIKELIHOOD])
 
 
 @pytest.mark.parametrize("rival", [None, "`dpotrf`"])
@@ -127,23 +116,6 @@ def test_gram(benchmark, n, rival):
     )
     found = np.triu(out) if rival else naive.unpack(packed, n)
     np.testing.assert_allclose(found, np.triu(naive.gram(components[0], Z, Z)), atol=1e-13)
-
-
-def test_low_rank_move(benchmark):
-    n, state, proposal = 10_000, naive.state(TERMS, 0.02), naive.state(TERMS, 0.02)
-    proposal.components["kappa"][0, 0] *= 1.1
-    data = naive.data(rows(n, 6), rows(n)[:, 0])
-    memory = LowRank(data, Normal(), 256).memory(naive.repeated(state, 1)).low_rank
-    arguments = memory, 0, len(TERMS), data.y, data.noise_shares, data.absorbed, np.zeros(0), np.zeros(1)
-    work = naive.expose(woodbury_memory.of_chain)(*arguments)
-    naive.expose(woodbury.rebuild)(state, work)
-    evaluate = naive.expose(woodbury.evaluate)
-    first = evaluate(state, proposal, work)
-    terms = work.proposed.terms[: work.proposed.used[0]]
-    rank, total = 8 * np.sum(terms == 0), 8 * len(terms)
-    kernel = f"A low-rank move, n = {n:,}, rank {rank} of {total}"
-    label(benchmark, kernel, int(n * rank * (2 * total + 16 + ENTRY)))
-    assert benchmark.pedantic(evaluate, (state, proposal, work), rounds=50) == pytest.approx(first)
 
 
 def test_scan(benchmark):
