@@ -24,6 +24,7 @@ from tests import naive
 
 KAPPAS = {0: 0.05, 1: 0.3, 2: 1.0}
 TERMS = [(0.1, variables, 0.4, 0) for variables in [[0], [1], [2], [3], [4], [0, 1], [1, 2], [5]]]
+LAST = len(TERMS) - 1
 ENTRY = 28 + 3 * len(KAPPAS)
 MOVES = 200  # in one call, since the sampler too makes them without Python
 
@@ -54,7 +55,7 @@ def test_gemm(benchmark):
 def _moves(one):
     chain.refresh(one)
     for move in range(MOVES):  # every third is accepted
-        one.proposal.terms[len(TERMS) - 1].variables[0] = 5 + move % 95
+        one.proposal.terms[LAST].variables[0] = 5 + move % 95
         chain.metropolis(one, SWAP, -1e9 if move % 3 else 1e9)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
+from agp._kernels.observation.mixture import TYPICAL
 from agp._kernels.state import ABSENT, NOISE, State
 from agp.sampling.chains import Chains
 from agp.sampling.components.amplitudes import shrunk_components
@@ -105,7 +106,10 @@ def find_models(alone: Chains, settings: Settings, advance: Advance) -> Mixture:
         return only_terms
     if _leverage(search) > _MOST_LEVERAGE and problem.observation.classes(start).size:
         # Only now, since the weights must compare two models that have the same noise.
-        problem.observation.make_plain(start, problem.data, search.candidates.outliers)
+        # A row that the search set aside is no outlier if the terms fit it, as they may a step's edge.
+        suspects = search.candidates.outliers
+        is_unusual = np.mean(problem.observation.classes(best.draws()[0]) != TYPICAL, axis=(0, 1)) > 0.5
+        problem.observation.make_plain(start, problem.data, suspects[is_unusual[suspects]])
         best = burnt_in(Chains(problem, start, holding=True))
     shares = np.array([share for _, share in found])
     others = [burnt_in(Chains(problem, beside(best.states, own), best.holding)) for own, _ in found[1:]]
