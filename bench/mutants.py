@@ -56,6 +56,13 @@ MUTANTS = [
         "math.log(",
         _NO_JUMPS,
     ),
+    Mutant(
+        "The prior's ratio in a reshape of all",
+        _MOVES,
+        "    return log_ratio\n",
+        "    return 0.0\n",
+        "likelihood and joint",
+    ),
     Mutant("A step's odds", "terms/prior.py", " + steps * math.log(prior.step_odds)", "", _NO_JUMPS),
     Mutant("The noise walk's prior", "terms/prior.py", "total = log_noise_prior(noise) + ", "total = "),
     Mutant(
@@ -76,9 +83,12 @@ MUTANTS = [
     Mutant(
         "The components' prior draw",
         _WHITENING,
-        "gap[i] = rest[i] - gap[i]",
+        "gap[i] = rest[i] - growth * gap[i]",
         "gap[i] = rest[i]",
         "binary-kernel",
+    ),
+    Mutant(
+        "The components' growth with sigma^2", _WHITENING, "- growth * gap[i]", "- gap[i]", "censored-scaled"
     ),
     Mutant(
         "The absorbed levels' determinant",

@@ -111,6 +111,10 @@ def select(states: State, index: Any) -> State:
     return State._make(field[index] for field in states)
 
 
+def copied(states: State) -> State:
+    return State._make(field.copy() for field in states)
+
+
 @glue
 def state_at(states: State, index: Any) -> State:
     """`select`, for kernels."""

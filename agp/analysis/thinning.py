@@ -40,6 +40,9 @@ class Thinned:
         steps = np.arange(stride - 1, n_draws, stride)
         wanted = (steps * n_chains + np.arange(n_chains)[:, None]).ravel()
         if len(new := wanted[~np.isin(wanted, self._keys)]):
+            new = new[
+                np.argsort(draws.models[new // n_chains], kind="stable")
+            ]  # so that a batch has few models
             states = select(draws.states, np.divmod(new, n_chains)[::-1])
             measured = measure_strengths(states, draws.solver, self._linear, self._rng)
             self._known = concatenated([self._known, measured]) if self._known else measured

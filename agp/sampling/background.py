@@ -24,7 +24,7 @@ from agp.solvers import MOST_DENSE
 # A kernel is singular but for rounding. To factor it, its diagonal is raised by this share.
 _JITTER = 1e-10
 # A chain keeps the panels of rejected terms in up to this many numbers, and keeps at most so many of them.
-_CACHED_CELLS, _MOST_CACHED = 2**17, 64
+_CACHED_CELLS, _MOST_CACHED = 2**19, 64
 
 
 def linear_basis(data: Data, max_rank: int) -> np.ndarray:
@@ -74,14 +74,20 @@ class Background(NamedTuple):
             factorise_in_place(root, n)
         return cls(data, stored, len(fixed), len(fixed) + sum(map(len, bases)), kernel, root)
 
-    def solver(self, z: np.ndarray, noise_shares: np.ndarray, n_levels: int) -> Solver:
-        """Room for one chain. ``n_levels`` is the most that any factor with random intercepts has."""
+    def solver(
+        self, z: np.ndarray, noise_shares: np.ndarray, n_levels: int, reference: float = 0.0
+    ) -> Solver:
+        """Room for one chain. ``n_levels`` is the most that any factor with random intercepts has.
+
+        `Whitener` says what the ``reference`` is.
+        """
         n = len(z)
         whitener = Whitener(
             noise_shares=noise_shares,
             scales=np.empty(n),
             kernel=self.kernel,
             root=self.root,
+            reference=reference,
             factors=aligned_zeros(2, len(self.kernel)),
             newest=np.zeros(1, np.int64),
             levels=np.zeros(n * (n_levels > 0), np.int64),
@@ -110,9 +116,11 @@ class Background(NamedTuple):
         factors = Factors(
             current=np.zeros(1, np.int64),
             sizes=np.zeros(2, np.int64),
+            alike=np.zeros(1, np.int64),
             slots=np.zeros((2, most), np.int64),
             owners=np.zeros((2, most), np.int64),
             log_precisions=np.zeros((2, most)),
+            deviances=np.zeros((2, most)),
             matrices=aligned_zeros(2, packed_size(most * LANES)),
             solved=aligned_zeros(2, most * LANES),
         )

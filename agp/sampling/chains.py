@@ -8,11 +8,11 @@ import numpy as np
 from agp._kernels.mcmc.chain import Chain
 from agp._kernels.mcmc.iteration import MOVES
 from agp._kernels.mcmc.run import Trace, run_chain
-from agp._kernels.observation.observed import GAUSSIAN, ROBUST
+from agp._kernels.observation.observed import GAUSSIAN, ROBUST, Observed
 from agp._kernels.runtime.random import draw_seeds
 from agp._kernels.runtime.threads import in_threads
 from agp._kernels.solvers import factor
-from agp._kernels.state import LINEAR, NOISE, Data, State, select, used_slots
+from agp._kernels.state import LINEAR, NOISE, Data, State, copied, select, used_slots
 from agp._kernels.terms.moves import Guide
 from agp._kernels.terms.prior import LARGEST_RATIO, Prior
 from agp.model.observation.base import Normals, Observation
@@ -99,13 +99,14 @@ class Chains:
     """They advance together, and keep their draws. Every chain's state has the same components, all live.
 
     While they are ``holding``, robust noise keeps its shape and the rows their classes, lest misfit pass for
-    it.
+    it. Where the noise is so held, or is normal, the components' variances keep their ratios to the first
+    state's sigma^2. One factorisation of their kernel then serves every draw.
     """
 
     def __init__(self, problem: Problem, states: State, holding: bool = False) -> None:
         self.problem = problem
         self.holding = holding
-        self.states = problem.observation.start(State._make(field.copy() for field in states), problem.data)
+        self.states = problem.observation.start(copied(states), problem.data)
         self.tally = np.zeros((len(MOVES), 2), np.int64)
         self.spent = 0.0  # by each chain
         self.cost = 0.0  # of one iteration, of late
@@ -122,6 +123,13 @@ class Chains:
         self._background = Background.of(
             problem.data, problem.linear_basis, self.components, noise.min(), problem.component_rank
         )
+        is_scaled = len(self._background.kernel) and self._observed.model == GAUSSIAN
+        self._reference = float(problem.noise_variance or states.variances[0, NOISE]) if is_scaled else 0.0
+
+    @property
+    def _observed(self) -> Observed:
+        observed = self.problem.observation.for_kernels(self.problem.data)
+        return observed._replace(model=GAUSSIAN) if self.holding and observed.model == ROBUST else observed
 
     @property
     def components(self) -> np.ndarray:
@@ -132,13 +140,16 @@ class Chains:
         return sum(log_likelihood.shape[1] for _, log_likelihood in self._stretches)
 
     def draws(self) -> tuple[State, np.ndarray]:
-        """The states and their log likelihoods, (chains, draws). The components are a view."""
+        """The states and their log likelihoods, (chains, draws)."""
         if len(self._stretches) > 1:
             states, fits = zip(*self._stretches, strict=True)
             joined = State._make(np.concatenate(fields, axis=1) for fields in zip(*states, strict=True))
             self._stretches = [(joined, np.hstack(fits))]
         states, log_likelihood = self._stretches[0]
         components = np.broadcast_to(self.components, (*log_likelihood.shape, len(self.components)))
+        if self._reference:
+            components = components.copy()
+            components["phi"] *= states.variances[..., NOISE, None] / self._reference
         return states._replace(components=components), log_likelihood
 
     def spaced(self, count: int) -> State:
@@ -161,12 +172,10 @@ class Chains:
         little noise makes a chain take whatever variables come first.
         """
         problem = self.problem
-        states = State._make(field.copy() for field in self.states)  # so that Ctrl-C leaves them whole
+        states = copied(self.states)  # so that Ctrl-C leaves them whole
         prior = self._prior._replace(noise_is_fixed=self._prior.noise_is_fixed and not searching)
         _keep_in_support(states, prior)
-        observed = problem.observation.for_kernels(problem.data)
-        if self.holding and observed.model == ROBUST:
-            observed = observed._replace(model=GAUSSIAN)
+        observed = self._observed
         guide = self._guide or problem.guide_builder.guide
         plan, self.cost = plan_iterations(
             states,
@@ -174,7 +183,8 @@ class Chains:
             observed,
             has_classes=self.has_classes and not self.holding,
             has_neighbours=problem.guide_builder.has_found_neighbours,
-            has_linear=not searching,
+            rewhitens=problem.n_levels > 0 or (len(self._background.kernel) > 0 and not self._reference),
+            searching=searching,
         )
         working = problem.observation.working(states, problem.data)
         kept = empty_draws(states, count)
@@ -182,7 +192,9 @@ class Chains:
         seeds = draw_seeds(problem.rng, len(log_likelihood))
 
         def run(c: int, count: int = count) -> np.ndarray:
-            solver = self._background.solver(working.z[c], working.noise_shares[c], problem.n_levels)
+            solver = self._background.solver(
+                working.z[c], working.noise_shares[c], problem.n_levels, self._reference
+            )
             chain = new_chain(select(states, c), solver, prior, seeds[c : c + 1].copy())
             run_chain(chain, observed, guide, plan, Trace(select(kept, c), log_likelihood[c, :count]))
             return chain.tally

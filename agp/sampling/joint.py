@@ -3,16 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.constants import golden
 
-from agp._kernels.accept import ACCEPTED, TRIED
 from agp._kernels.mcmc.iteration import MOVES
 from agp._kernels.state import COMPONENT, NOISE, Data, State, select
 from agp.model.design import head
 from agp.model.observation.base import Observation
 from agp.sampling import lengths
 from agp.sampling.chains import Chains, Problem
-from agp.sampling.components.models import find_models
-from agp.sampling.schedule import CHUNK, spans
+from agp.sampling.components.models import Mixture, find_models
+from agp.sampling.schedule import CHUNK, acceptance, spans
 from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Run, Settings, Start, Status, Watch
 from agp.sampling.starts import scattered_states
 from agp.solvers import rank_for
@@ -24,12 +24,11 @@ _LONGEST_CALL = 2e10
 # Before the search for components, the terms alone make as many draws as this work allows, within these
 # limits.
 _PILOT_WORK, _PILOT = 1.5e10, (60, 200)
-_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 def assign_models(weights: np.ndarray, start: int, stop: int) -> np.ndarray:
     """Each of those draws' model. Any evenly spaced draws have the models in nearly the right proportions."""
-    return np.cumsum(weights[:-1]).searchsorted(np.arange(start, stop) * _GOLDEN % 1, "right")
+    return np.cumsum(weights[:-1]).searchsorted(np.arange(start, stop) * golden % 1, "right")
 
 
 class _Sampler:
@@ -47,12 +46,14 @@ class _Sampler:
         )
         self._settings = settings
         self._watch = watch
-        self._models: list[Chains] = []
-        self._weights = np.ones(1)
-        self._weight_error = self._free = 0.0
+        self._mixture = Mixture([])
         self._earlier = 0  # the draws that these will follow
         self._status = Status(0, settings.n_iter, np.ones(settings.n_chains))
         self.burnt = 0
+
+    @property
+    def _models(self) -> list[Chains]:
+        return self._mixture.models
 
     def _report(self, chains: Chains, done: int = 0) -> None:
         self._status = self._status._replace(
@@ -67,7 +68,7 @@ class _Sampler:
 
     def _burn_in_stage(self, problem: Problem, states: State, count: int, from_nothing: bool) -> State:
         chains = Chains(problem, states)
-        self._models = [chains]
+        self._mixture = Mixture([chains])
         chunk = int(np.clip(count // _ADAPTATIONS, 1, CHUNK))
         for span in spans(0, count, chunk, lambda: _LONGEST_CALL / chains.cost if chains.cost else chunk):
             is_early = 2 * span.start < count
@@ -102,22 +103,19 @@ class _Sampler:
     def resume(self, start: Start) -> None:
         """Each model goes on from its last draw. The proposals are learnt again from a few earlier ones."""
         start.restore(noise_shares=self._whole.data.noise_shares, **self._whole.observation.carried)
-        self._weight_error = start.carried["weight_error"].item()
-        self._free = start.carried["free"].item()
         self._earlier = len(start.models)
-        numbers = np.unique(start.models)
-        weights = start.carried["weights"][numbers]
-        self._weights = np.zeros(numbers.max() + 1)
-        self._weights[numbers] = weights / weights.sum()
-        for number in range(len(self._weights)):
+        weights = start.carried["weights"][: start.models.max() + 1] * (np.bincount(start.models) > 0)
+        models = []
+        for number, holding in enumerate(start.carried["holding"][: len(weights)]):
             last = select(start.states, np.s_[:, np.flatnonzero(start.models == number).max(initial=0)])
-            self._models.append(
+            live = last.components[0, last.components["size"][0] > 0]
+            models.append(
                 Chains(
-                    self._whole,
-                    last._replace(components=last.components[:, last.components["size"][0] > 0]),
-                    bool(start.carried["holding"][number]),
+                    self._whole, last._replace(components=np.tile(live, (len(last.terms), 1))), bool(holding)
                 )
             )
+        error, free = (start.carried[name].item() for name in ["weight_error", "free"])
+        self._mixture = Mixture(models, weights / weights.sum(), error, free)
         for draw in np.linspace(0, len(start.models) - 1, CHUNK).astype(int):
             self._models[0].learn(select(start.states, np.s_[:, draw]), burning_in=False)
 
@@ -125,9 +123,7 @@ class _Sampler:
         alone = self._models[0]
         count = int(np.clip(_PILOT_WORK / (alone.cost or 1), *_PILOT))
         self._advance(alone, min(count, self._most_draws), shown=True)
-        self._models, self._weights, self._weight_error, self._free = find_models(
-            alone, self._settings, self._advance
-        )
+        self._mixture = find_models(alone, self._settings, self._advance)
 
     @property
     def _most_draws(self) -> int:
@@ -147,8 +143,10 @@ class _Sampler:
         while (drawn := self.n_draws(stop)) < stop:
             if sum(model.spent for model in self._models) > allowance and drawn >= lengths.FEWEST_DRAWS:
                 return False
-            cost = sum(weight * model.cost for weight, model in zip(self._weights, self._models, strict=True))
-            more = int(np.count_nonzero(self._weights) * _LONGEST_CALL / cost) if cost else 0
+            cost = sum(
+                weight * model.cost for weight, model in zip(self._mixture.weights, self._models, strict=True)
+            )
+            more = int(np.count_nonzero(self._mixture.weights) * _LONGEST_CALL / cost) if cost else 0
             counts = np.bincount(self._assigned(min(drawn + more + 1, stop)), minlength=len(self._models))
             for model, count in zip(self._models, counts, strict=True):
                 self._advance(model, int(count) - model.n_draws)
@@ -158,7 +156,7 @@ class _Sampler:
         return True
 
     def _assigned(self, count: int) -> np.ndarray:
-        return assign_models(self._weights, self._earlier, self._earlier + count)
+        return assign_models(self._mixture.weights, self._earlier, self._earlier + count)
 
     def n_draws(self, most: int) -> int:
         """How many the models can make up between them."""
@@ -195,7 +193,7 @@ class _Sampler:
         k = max(
             max(
                 len(model.components)
-                for model, weight in zip(self._models, self._weights, strict=True)
+                for model, weight in zip(self._models, self._mixture.weights, strict=True)
                 if weight
             ),
             1,
@@ -213,9 +211,9 @@ class _Sampler:
                 field[:, places, : values.shape[2]] = values[:, : len(places)]
         tally = np.sum([self._models[number].tally for number in np.unique(models)], axis=0)
         carried = {
-            "weights": self._weights,
-            "weight_error": np.array([self._weight_error]),
-            "free": np.array([self._free]),
+            "weights": self._mixture.weights,
+            "weight_error": np.array([self._mixture.error]),
+            "free": np.array([self._mixture.free]),
             "holding": np.array([model.holding for model in self._models], float),
         }
         if self._has_gaps:
@@ -224,11 +222,7 @@ class _Sampler:
             states,
             log_likelihood,
             models,
-            {
-                move: row[ACCEPTED] / row[TRIED]
-                for move, row in zip(MOVES, tally.tolist(), strict=True)
-                if row[TRIED]
-            },
+            acceptance(MOVES, tally),
             carried | self._whole.observation.carried,
             rank_for(states, self._whole.data, self._settings.max_rank),
             interrupted,
@@ -237,7 +231,7 @@ class _Sampler:
     def stop_short(self) -> Run:
         """After Ctrl-C. With no draws yet, one more iteration on all the rows gives the only one."""
         if self._models[0].problem is not self._whole:
-            self._models = [Chains(self._whole, self._models[0].states)]
+            self._mixture = Mixture([Chains(self._whole, self._models[0].states)])
         if not self.n_draws(1):
             self._models[self._assigned(1)[0]].advance(1)
         when = IN_BURN_IN if self.burnt < self._settings.burn_in else WHILE_DRAWING

@@ -16,7 +16,7 @@ SETTLED_R_HAT, SETTLED_ESS, SETTLED_ERROR = 1.05, 100, 0.05
 MARGIN = 1.3
 # A chain's work after burn-in may come to the first number times (n + the second) to the power of the
 # third.
-_ALLOWED, _FIXED_ROWS, _POWER = 4.5e9, 200, 0.75
+_ALLOWED, _FIXED_ROWS, _POWER = 9e9, 200, 0.75
 # A chain makes at least so many draws, however expensive. It keeps at most so many; with many rows fewer,
 # down to the third number, so that its latent values stay under the fourth.
 FEWEST_DRAWS, _MOST_DRAWS, _MOST_WITH_MANY_ROWS, _LATENTS = 24, 10_000, 1000, 3e7

@@ -23,6 +23,12 @@ def spans(start: int, stop: int, chunk: int, longest: Callable[[], float]) -> It
         start = end
 
 
+def acceptance(moves: Sequence[str], tally: np.ndarray) -> dict[str, float]:
+    """The rate of each move that was tried."""
+    rows = zip(moves, tally.tolist(), strict=True)
+    return {move: row[ACCEPTED] / row[TRIED] for move, row in rows if row[TRIED]}
+
+
 class Tuner:
     """Robbins-Monro tuning of the first few moves' steps in burn-in, and a tally of all moves after it."""
 
@@ -48,5 +54,4 @@ class Tuner:
 
     @property
     def acceptance(self) -> dict[str, float]:
-        rows = zip(self._moves, self._tally.tolist(), strict=True)
-        return {move: row[ACCEPTED] / row[TRIED] for move, row in rows if row[TRIED]}
+        return acceptance(self._moves, self._tally)

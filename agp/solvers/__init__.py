@@ -6,13 +6,11 @@ from agp._kernels.state import LINEAR, Data, State
 from agp.model.observation.base import Observation
 from agp.model.terms import N_SHARED
 from agp.solvers.base import Solver
-from agp.solvers.dense import Dense
+from agp.solvers.dense import ALWAYS_DENSE, Dense
 from agp.solvers.low_rank import LowRank
 
 # Beyond this many rows the dense solver's memory and time are out of proportion, whatever the ranks.
 MOST_DENSE = 2000
-# Up to this many it is as quick as the other, whatever the states hold.
-ALWAYS_DENSE = 200
 
 
 def rank_for(states: State, data: Data, max_rank: int) -> int | None:

@@ -52,7 +52,7 @@ def test_a_run_has_each_models_own_draws_in_their_order(data, rng, monkeypatch):
             components=np.tile(naive.components([(0.5, {0: 0.1, 1: 0.2})]), (2, 1))
         )
         made.extend([alone, Chains(alone.problem, states)])
-        return made, np.array([0.3, 0.7]), 0.01, 3.0
+        return joint.Mixture(made, np.array([0.3, 0.7]), 0.01, 3.0)
 
     monkeypatch.setattr(joint, "find_models", find_models)
     run = sample(data, Normal(), settings(n_iter=150, burn_in=50), rng)

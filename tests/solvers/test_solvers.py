@@ -8,15 +8,37 @@ from agp._kernels.solvers.conditional import project
 from agp.model.functions import MANY_TERMS, TERMS
 from agp.model.observation.normal import Normal
 from agp.model.points import whole_rows
-from agp.solvers import make_solver, rank_for
+from agp.solvers import dense, make_solver, rank_for
 from agp.solvers.dense import Dense
 from agp.solvers.low_rank import LowRank
 from tests import naive
 
 
-@pytest.fixture(params=["dense", "low rank"])
-def make(request):
-    return lambda data: make_solver(data, Normal(), None if request.param == "dense" else 64)
+@pytest.fixture(params=["dense", "whitened", "low rank"])
+def make(request, monkeypatch):
+    if request.param == "whitened":
+        monkeypatch.setattr(dense, "ALWAYS_DENSE", 0)
+        monkeypatch.setattr(dense, "_SHARERS", 0)
+    return lambda data: make_solver(data, Normal(), 64 if request.param == "low rank" else None)
+
+
+def test_states_share_a_factor_only_if_their_components_keep_their_ratio_to_the_noise(rng, monkeypatch):
+    data = naive.awkward_data(rng, 220)
+    states = naive.repeated(naive.state([(1.2, {0: 0.5, 4: 0.2})], 0.3, curves=[(0.5, [2], 2.0, 0)]), 12)
+    states.variances[:, 0] *= (factors := rng.uniform(0.5, 2, 12))
+    states.components["phi"][:9] *= factors[:9, None]
+    states.terms["variance"] *= rng.uniform(size=(12, 1)) < 0.7
+    states.variances[::2, 1] = 0.4
+    assert list(dense._sharers(states, Normal().working(states, data), data).values()) == [list(range(9))]
+    points, solver = whole_rows(naive.awkward_rows(rng, 9, like=data.rows), 9), Dense(data, Normal())
+
+    def results():
+        drawn = solver.functions(states, np.random.default_rng(0), TERMS)
+        return np.hstack([*solver.moments(states)(points), *solver.left_out(states), drawn.at(points)])
+
+    shared = results()
+    monkeypatch.setattr(dense, "ALWAYS_DENSE", np.inf)
+    np.testing.assert_allclose(shared, results(), atol=1e-5)
 
 
 @pytest.mark.parametrize(("n", "m"), [(2, 1), (8, 8), (13, 20), (31, 7)])

@@ -66,3 +66,12 @@ def pack(matrix: np.ndarray) -> np.ndarray:
     """A symmetric (n, n) matrix, packed."""
     upper = [panel[: (i + 1) * LANES].ravel() for i, panel in enumerate(as_panels(matrix))]
     return np.concatenate([[], *upper], out=aligned_zeros(packed_size(len(matrix))))
+
+
+def unpack(packed: np.ndarray, n: int) -> np.ndarray:
+    """The reverse, for the upper triangle."""
+    matrix = np.zeros((padded(n), padded(n)))
+    for first in range(0, n, LANES):
+        panel = packed[packed_index(0, first) : packed_index(0, first + LANES)]
+        matrix[: first + LANES, first : first + LANES] = panel.reshape(-1, LANES)
+    return matrix[:n, :n]

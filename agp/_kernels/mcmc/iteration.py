@@ -24,13 +24,25 @@ from agp._kernels.runtime.random import (
 )
 from agp._kernels.solvers.factor import draw_fitted
 from agp._kernels.solvers.whitening import depends_on_noise
-from agp._kernels.state import LINEAR, NOISE
+from agp._kernels.state import LINEAR, NOISE, extent
 from agp._kernels.terms import moves
 from agp._kernels.terms.moves import Guide
 
-OWN_MOVES = ["birth", "death", "swap", "exchange", "reshape", "noise", "linear switch", "linear"]
+OWN_MOVES = [
+    "birth",
+    "death",
+    "swap",
+    "exchange",
+    "reshape",
+    "reshape all",
+    "noise",
+    "linear switch",
+    "linear",
+]
 MOVES = [*OWN_MOVES, *OBSERVATION_MOVES]
-BIRTH, DEATH, SWAP, EXCHANGE, RESHAPE, NOISE_WALK, LINEAR_SWITCH, LINEAR_WALK = range(len(OWN_MOVES))
+BIRTH, DEATH, SWAP, EXCHANGE, RESHAPE, RESHAPE_ALL, NOISE_WALK, LINEAR_SWITCH, LINEAR_WALK = range(
+    len(OWN_MOVES)
+)
 OBSERVATION = len(OWN_MOVES)
 
 # The chances of a birth and of a death; the other jumps are swaps. Births have far more to choose from.
@@ -45,6 +57,7 @@ class Plan(NamedTuple):
     jumps: int  # births, deaths and swaps
     exchanges: int
     reshapes: float  # for each term
+    joint_reshapes: float
     noise_walks: float
     linear_moves: float
     as_noise: float  # the share of the linear term that passes for noise
@@ -54,10 +67,10 @@ class Plan(NamedTuple):
 
 @kernel
 def update_terms(chain: Chain, guide: Guide, plan: Plan) -> None:
-    terms = chain.proposal.terms
     rng = chain.rng
     log_odds = math.log(_BIRTH_CHANCE / _DEATH_CHANCE)
     for _ in range(plan.jumps):
+        terms = chain.proposal.terms[: extent(chain.proposal.terms) + 1]  # with room for a birth
         choice = uniform(rng)
         if choice < _BIRTH_CHANCE:
             metropolis(chain, BIRTH, moves.birth(terms, chain.prior, guide, rng) - log_odds)
@@ -65,10 +78,13 @@ def update_terms(chain: Chain, guide: Guide, plan: Plan) -> None:
             metropolis(chain, DEATH, moves.death(terms, guide, rng) + log_odds)
         else:
             metropolis(chain, SWAP, moves.swap(terms, guide, rng))
+    terms = chain.proposal.terms[: extent(chain.proposal.terms)]  # no move from here on alters their number
     for _ in range(plan.exchanges):
         metropolis(chain, EXCHANGE, moves.exchange(terms, guide, rng))
-    for _ in range(rounded(plan.reshapes * moves.count_terms(terms, 0), rng)):  # which no reshape alters
+    for _ in range(rounded(plan.reshapes * moves.count_terms(terms, 0), rng)):
         metropolis(chain, RESHAPE, moves.reshape(terms, chain.prior, rng))
+    for _ in range(rounded(plan.joint_reshapes, rng)):
+        metropolis(chain, RESHAPE_ALL, moves.reshape_all(terms, chain.prior, rng))
 
 
 @kernel

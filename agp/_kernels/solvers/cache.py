@@ -36,6 +36,11 @@ class Cache(NamedTuple):
     scratch: np.ndarray
 
 
+@inline
+def slots_in_use(cache: Cache) -> int:
+    return len(cache.stored) + cache.counters[_LENT]
+
+
 @kernel
 def reset(cache: Cache, z: np.ndarray) -> float:
     """Follow a new whitening or a new z. Returns the whitened z's sum of squares."""
@@ -88,7 +93,7 @@ def make_ready(cache: Cache, slot: int) -> None:
     for at in range(0, n * LANES, LANES):
         total = add_product(total, load(panel, at), load(cache.response, at))
     store(cache.projections[slot], 0, total)
-    for other in range(len(cache.stored) + cache.counters[_LENT]):
+    for other in range(slots_in_use(cache)):
         cache.is_crossed[slot, other] = cache.is_crossed[other, slot] = False
     cache.is_ready[slot] = True
 

@@ -10,7 +10,7 @@ from agp._kernels.linalg.panels import packed_index
 from agp._kernels.runtime.jit import allocating, entry, kernel
 from agp._kernels.runtime.simd import LANES, add_product, load, store
 from agp._kernels.state import FIXED, NOISE, Data, Rows, State
-from agp._kernels.terms.bases import add_gram
+from agp._kernels.terms.bases import add_squares, scaled_panels
 from agp._kernels.terms.features import features_of
 from agp._kernels.terms.gram import own_exponent_panel
 
@@ -74,6 +74,6 @@ def covariance_factor(state: State, data: Data, shared: np.ndarray) -> tuple[np.
             total = add_product(total, state.variances[term], load(shared[term], i))
         store(factor, i, total)
     _add_components(state.components, data.rows, factor)
-    add_gram(state.terms, data.rows, len(data.y), factor)
+    add_squares(scaled_panels(state.terms, data.rows, len(data.y)), len(data.y), factor)
     log_density(factor, state.variances[NOISE], data, solved)
     return factor, solved

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agp._kernels.linalg.cholesky import back_solve, factorise_panel, forward_solve, rank_update
+from agp._kernels.linalg.cholesky import back_solve, carry_panel, factorise_panel, rank_update
 from agp._kernels.linalg.panels import packed_index
 from agp._kernels.runtime.jit import allocating, inline, kernel
 from agp._kernels.runtime.random import normal
 from agp._kernels.runtime.simd import LANES, lane_sum, load, store
-from agp._kernels.solvers.cache import Cache, copy_cross, find_slot, make_ready, reset
+from agp._kernels.solvers.cache import Cache, copy_cross, find_slot, make_ready, reset, slots_in_use
 from agp._kernels.solvers.whitening import draw_components, prepare, restore, unwhiten
 from agp._kernels.state import LINEAR, NOISE, State, extent
 from agp._kernels.terms.bases import SQUARE, count_panels, lane_variances, same_panel
@@ -34,9 +34,11 @@ class Factors(NamedTuple):
 
     current: np.ndarray  # (1,)
     sizes: np.ndarray  # (2,): in panels
+    alike: np.ndarray  # (1,): the two have so many of their first panels in common
     slots: np.ndarray  # (2, most): each panel's, in the cache
     owners: np.ndarray  # (2, most)
     log_precisions: np.ndarray  # (2, most): the sum of each panel's log(sigma^2 / v)
+    deviances: np.ndarray  # (2, most): each panel's part of -2 log likelihood
     matrices: np.ndarray  # (2, packed)
     solved: np.ndarray  # (2, most * 8): U'^-1 B'z
 
@@ -65,7 +67,7 @@ def _compare(solver: Solver, state: State, proposal: State) -> None:
     same_noise = state.variances[NOISE] == proposal.variances[NOISE]
     solver.stays[_ALWAYS] = same_noise
     solver.stays[_LINEAR] = same_noise and state.variances[LINEAR] == proposal.variances[LINEAR]
-    for t in range(len(state.terms)):
+    for t in range(max(extent(state.terms), extent(proposal.terms))):
         a = state.terms[t]
         b = proposal.terms[t]
         is_on = same_noise and a.variance > 0
@@ -73,17 +75,20 @@ def _compare(solver: Solver, state: State, proposal: State) -> None:
 
 
 @kernel
-def _remove_panels(solver: Solver) -> None:
-    """Start the proposal's factor as that of the panels that stay."""
+def _remove_panels(solver: Solver) -> int:
+    """Start the proposal's factor as that of the panels that stay. Returns how many were in place already."""
     factors = solver.factors
     old = factors.current[0]
     new = 1 - old
     owners = factors.owners[old]
     source = factors.matrices[old]
     target = factors.matrices[new]
-    size = 0
-    at = 0
-    for b in range(factors.sizes[old]):
+    leading = 0
+    while leading < factors.sizes[old] and solver.stays[owners[leading]]:
+        leading += 1
+    size = in_place = min(leading, factors.alike[0])
+    at = packed_index(0, size * LANES)
+    for b in range(in_place, factors.sizes[old]):
         if solver.stays[owners[b]]:
             for a in range(b + 1):
                 if solver.stays[owners[a]]:
@@ -106,6 +111,8 @@ def _remove_panels(solver: Solver) -> None:
                 _copy_square(source, packed_index(a * LANES, b * LANES), solver.rows, at)
                 at += SQUARE
         rank_update(target, first, size * LANES, solver.rows)
+    factors.alike[0] = leading
+    return in_place
 
 
 @kernel
@@ -149,7 +156,7 @@ def _add_terms(solver: Solver, proposal: State) -> bool:
             store(solver.rows, 0, variance)
             _add_panel(solver, slot, owner, noise)
     old = factors.current[0]
-    for slot in range(len(cache.is_held)):
+    for slot in range(slots_in_use(cache)):
         cache.is_held[slot] = False
     for b in range(factors.sizes[old]):
         cache.is_held[factors.slots[old, b]] = True
@@ -168,22 +175,27 @@ def _add_terms(solver: Solver, proposal: State) -> bool:
 @kernel
 def _log_likelihood(solver: Solver, proposal: State) -> float:
     """Given which panels stay."""
-    _remove_panels(solver)
-    if not _add_terms(solver, proposal):
-        return -math.inf
     factors = solver.factors
+    in_place = _remove_panels(solver)
+    if not _add_terms(solver, proposal):
+        factors.alike[0] = in_place
+        return -math.inf
     new = 1 - factors.current[0]
     noise = proposal.variances[NOISE]
     matrix = factors.matrices[new]
     deviance = solver.totals[_LOG_DETERMINANT] + len(solver.z) * (math.log(noise) + _LOG_2_PI)
-    for b in range(factors.sizes[new]):
+    for b in range(in_place, factors.sizes[new]):
         store(factors.solved[new], b * LANES, load(solver.cache.projections[factors.slots[new, b]], 0))
         product = 1.0
         for i in range(b * LANES, (b + 1) * LANES):
             product *= matrix[packed_index(i, i)]
-        deviance -= 2 * math.log(product) + factors.log_precisions[new, b]
-    explained = forward_solve(matrix, factors.sizes[new] * LANES, factors.solved[new])
-    deviance += (solver.totals[_SQUARES] - explained) / noise
+        explained = carry_panel(matrix, b * LANES, factors.solved[new])
+        factors.deviances[new, b] = (
+            -2 * math.log(product) - factors.log_precisions[new, b] - explained / noise
+        )
+    for b in range(factors.sizes[new]):
+        deviance += factors.deviances[new, b]
+    deviance += solver.totals[_SQUARES] / noise
     return -deviance / 2 if abs(deviance) < math.inf else -math.inf
 
 

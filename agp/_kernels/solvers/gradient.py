@@ -11,17 +11,19 @@ import numpy as np
 from agp._kernels.linalg.cholesky import back_solve, solve_identity
 from agp._kernels.linalg.panels import STRIP, packed_index, packed_size, padded
 from agp._kernels.linalg.products import add_cross, store_strip, zero_strip
-from agp._kernels.runtime.jit import allocating, entry, kernel
+from agp._kernels.runtime.jit import allocating, entry, inline, kernel
 from agp._kernels.runtime.simd import LANES, add_product, broadcast, load, minimum, splat, store
 from agp._kernels.runtime.tasks import tasks
 from agp._kernels.solvers.dense import log_density
 from agp._kernels.state import Data, Rows
-from agp._kernels.terms.bases import SQUARE, add_covariances
+from agp._kernels.terms.bases import SQUARE, add_squares
 from agp._kernels.terms.features import features_of
 from agp._kernels.terms.gram import gram_panel
 
 # Panels in one task, which finds the component's features once for them all.
 _BLOCK = 32
+# A prime that is larger than any number of panels.
+_SCATTER = 10_007
 
 
 class Derivatives(NamedTuple):
@@ -59,17 +61,10 @@ def grams(components: np.ndarray, rows: Rows, is_whole: bool) -> np.ndarray:
     return out
 
 
-@allocating
-def _add_products(panels: np.ndarray, n: int, out: np.ndarray) -> None:
-    scratch = np.empty(len(panels) * SQUARE)
-    for first in range(0, n, LANES):
-        add_covariances(panels, first + LANES, panels, first, scratch, out[packed_index(0, first) :])
-
-
 @entry
 def add_products(panels: np.ndarray, n: int, out: np.ndarray) -> None:
-    """Add BB' to a packed matrix, for a basis of n rows in panels."""
-    _add_products(panels, n, out)
+    """`add_squares`, for Python."""
+    add_squares(panels, n, out)
 
 
 @allocating
@@ -115,30 +110,43 @@ def solve(
     return _solve_entry(rest, matrices, phis, data, factor, alpha), factor, alpha
 
 
-@allocating
-def _invert(factor: np.ndarray, out: np.ndarray) -> None:
-    width = len(out)
-    roots = np.empty((width // LANES, width * LANES))  # U'^-1, which is zero above the diagonal
+@inline
+def _in_turn(task: int, count: int) -> int:
+    """A panel for each task. A core takes a run of tasks, so that run must have early and late panels."""
+    return task * _SCATTER % count
+
+
+@tasks
+def _invert_factor(task: int, factor: np.ndarray, roots: np.ndarray) -> None:
+    b = _in_turn(task, len(roots))
+    solve_identity(factor, b * LANES, len(roots) * LANES, roots[b])
+
+
+@tasks
+def _square_roots(task: int, roots: np.ndarray, out: np.ndarray) -> None:
+    b = _in_turn(task, len(roots))
+    first = b * LANES
     square = np.empty((LANES, LANES))
-    for b in range(len(roots)):
-        first = b * LANES
-        solve_identity(factor, first, width, roots[b])
-        for a in range(b + 1):
-            for lane in range(0, LANES, STRIP):
-                strip = add_cross(
-                    zero_strip(), roots[a], first * LANES + lane, roots[b], first * LANES, width - first
-                )
-                store_strip(square, lane * LANES, strip)
-            for i in range(LANES):
-                store(out[a * LANES + i], first, load(square[i], 0))
-                for j in range(LANES):
-                    out[first + j, a * LANES + i] = square[i, j]
+    for a in range(b + 1):
+        for lane in range(0, LANES, STRIP):
+            strip = add_cross(
+                zero_strip(), roots[a], first * LANES + lane, roots[b], first * LANES, len(out) - first
+            )
+            store_strip(square, lane * LANES, strip)
+        for i in range(LANES):
+            store(out[a * LANES + i], first, load(square[i], 0))
+            for j in range(LANES):
+                out[first + j, a * LANES + i] = square[i, j]
 
 
-@entry
-def invert(factor: np.ndarray, out: np.ndarray) -> None:
+def invert(factor: np.ndarray, n: int) -> np.ndarray:
     """C^-1, as a square matrix with zeros for padding."""
-    _invert(factor, out)
+    width = padded(n)
+    roots = np.empty((width // LANES, width * LANES))  # U'^-1, which is zero above the diagonal
+    out = np.empty((width, width))
+    _invert_factor(len(roots), factor, roots)
+    _square_roots(len(roots), roots, out)
+    return out
 
 
 @kernel

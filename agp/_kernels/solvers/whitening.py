@@ -3,6 +3,9 @@
 V is the rows' noise shares on the diagonal. It also holds either the components' kernel, or the covariance of
 one factor's random intercepts, each over sigma^2. Whitening multiplies by an inverse root of V, which leaves
 the terms as a linear model with independent noise.
+
+Given a *reference*, the kernel is that of the components where sigma^2 has this value, and it grows in
+proportion to sigma^2. V then stays as it is when sigma^2 moves.
 """
 
 import math
@@ -33,7 +36,8 @@ class Whitener(NamedTuple):
     scales: np.ndarray  # (n,): their inverse roots
     kernel: np.ndarray  # packed: the components' covariance ...
     root: np.ndarray  # ... its Cholesky factor ...
-    factors: np.ndarray  # (2, packed): ... and V's, which is kept until the next but one is made
+    reference: float  # ... the sigma^2 that those are for, or zero if for any ...
+    factors: np.ndarray  # (2, packed): ... and V's factor, which is kept until the next but one is made
     newest: np.ndarray  # (1,): which of those two is in use
     levels: np.ndarray  # (n,): each row's level of the factor ...
     variance: np.ndarray  # (1,): ... the variance of its intercepts ...
@@ -43,7 +47,7 @@ class Whitener(NamedTuple):
 
 @kernel
 def depends_on_noise(whitener: Whitener) -> bool:
-    return len(whitener.kernel) > 0 or len(whitener.levels) > 0
+    return (len(whitener.kernel) > 0 and not whitener.reference) or len(whitener.levels) > 0
 
 
 @kernel
@@ -65,7 +69,7 @@ def _factorise(whitener: Whitener, noise: float) -> float:
 def prepare(whitener: Whitener, noise: float) -> float:
     """Follow a change to any part of V. Returns log det V, or NaN if it cannot be factored."""
     if len(whitener.kernel):
-        return _factorise(whitener, noise)
+        return _factorise(whitener, whitener.reference or noise)
     groups = whitener.groups
     log_determinant = 0.0
     for i in range(len(whitener.scales)):
@@ -147,9 +151,10 @@ def draw_components(whitener: Whitener, noise: float, rest: np.ndarray, rng: np.
         vectors[1, i] = 0.0
     gap = vectors[1]
     multiply_transposed(whitener.root, n, vectors[0], gap)
+    growth = math.sqrt(noise / (whitener.reference or noise))
     for i in range(n):
         rest[i] -= math.sqrt(noise * whitener.noise_shares[i]) * normal(rng)
-        gap[i] = rest[i] - gap[i]
+        gap[i] = rest[i] - growth * gap[i]
     forward_solve(factor, n, gap)
     back_solve(factor, n, gap)
     for i in range(n):

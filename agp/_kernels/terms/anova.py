@@ -20,12 +20,15 @@ import numpy as np
 
 from agp._kernels.linalg.panels import padded
 from agp._kernels.runtime.jit import allocating, kernel
-from agp._kernels.runtime.simd import LANES, add_product, load, store
+from agp._kernels.runtime.simd import LANES, add_product, lane_sum, load, splat, store
 from agp._kernels.runtime.tasks import tasks
 from agp._kernels.state import ABSENT, MAX_ORDER, Rows, Term, order_of
 from agp._kernels.terms.bases import fill_sides
-from agp._kernels.terms.separable import Expansions, Factor, Products, dot, factor_at, multiply, products
+from agp._kernels.terms.separable import Expansions, Factor, Products, dot, factor_at, products
 from agp._kernels.terms.sides import SCRATCH
+
+# Products are taken this many at a time, so that their factors at all the points stay in the cache.
+_BLOCK = 64
 
 
 class Decomposition(NamedTuple):
@@ -70,42 +73,80 @@ def _place(variables: np.ndarray, variable: int) -> int:
     return place
 
 
+@kernel
+def _add_points(
+    weights: np.ndarray,
+    table: np.ndarray,
+    averaged: np.ndarray,
+    means: np.ndarray,
+    places: np.ndarray,
+    points: np.ndarray,
+    scratch: np.ndarray,
+    terms: _Effects,
+) -> None:
+    size, width = means.shape
+    centred = scratch[0]
+    before = scratch[1]  # each variable's centred factor, times the weights and the earlier factors
+    for t in range(points.shape[1]):
+        whole = splat(0.0)
+        for d in range(0, width, LANES):
+            product = load(weights, d)
+            for a in range(size):
+                value = load(table[a, points[places[a], t]], d)
+                store(centred[a], d, value - load(means[a], d))
+                store(before[a], d, product * load(centred[a], d))
+                product = product * value
+            whole = whole + product
+            product = splat(1.0)
+            for a in range(size - 1, -1, -1):
+                store(before[a], d, load(before[a], d) * product)
+                product = product * (load(centred[a], d) + load(means[a], d))
+        terms.whole[t] += lane_sum(whole)
+        for a in range(size):
+            total = splat(0.0)
+            for d in range(0, width, LANES):
+                total = total + load(before[a], d)
+            terms.totals[places[a], t] += lane_sum(total)
+            terms.mains[places[a], t] += dot(averaged[a, a], centred[a])
+            for b in range(a + 1, size):
+                total = splat(0.0)
+                for d in range(0, width, LANES):
+                    total = add_product(
+                        total, load(averaged[a, b], d), load(centred[a], d) * load(centred[b], d)
+                    )
+                terms.pairs[terms.pair_rows[places[a], places[b]] - 1, t] += lane_sum(total)
+
+
 @allocating
-def _add_component(draw: Products, m: int, places: np.ndarray, points: np.ndarray, terms: _Effects) -> None:
-    weights = draw.weights
-    factors = draw.factors
-    size = len(factors)
+def _add_products(
+    draw: Products, first: int, m: int, places: np.ndarray, points: np.ndarray, terms: _Effects
+) -> None:
+    """One block of a draw's products."""
+    weights = draw.weights[first : first + _BLOCK]
+    size = len(draw.factors)
     width = len(weights)
+    table = np.empty((size, m, width))
     means = np.empty((size, width))
-    values = np.empty((size, width))
-    for d in range(0, means.size, LANES):
-        store(means, d, 0.0)
-    for i in range(draw.start, draw.start + m):
-        for slot in range(size):
-            factor_at(factors[slot], i, values[slot])
-        for d in range(0, means.size, LANES):
-            store(means, d, add_product(load(means, d), load(values, d), 1 / m))
+    for a in range(size):
+        factor = draw.factors[a]
+        for i in range(m):
+            factor_at(factor, draw.start + i, first, table[a, i])
+        for d in range(0, width, LANES):
+            total = splat(0.0)
+            for i in range(m):
+                total = total + load(table[a, i], d)
+            store(means[a], d, total * (1 / m))
     averaged = np.empty((size, size, width))  # the weights, with all but one or two variables averaged out
     for a in range(size):
         for b in range(a, size):
             _product_without(weights, means, a, b, averaged[a, b])
+    _add_points(weights, table, averaged, means, places, points, np.empty((2, size, width)), terms)
 
-    centred = np.empty((size, width))
-    product = np.empty(width)
-    for t in range(points.shape[1]):
-        for a in range(size):
-            factor_at(factors[a], draw.start + points[places[a], t], values[a])
-        for d in range(0, values.size, LANES):
-            store(centred, d, load(values, d) - load(means, d))
-        for a in range(size):
-            _product_without(weights, values, a, a, product)
-            terms.totals[places[a], t] += dot(product, centred[a])
-            terms.mains[places[a], t] += dot(averaged[a, a], centred[a])
-            if a == 0:
-                terms.whole[t] += dot(product, values[a])
-            for b in range(a + 1, size):
-                multiply(centred[a], centred[b], product)
-                terms.pairs[terms.pair_rows[places[a], places[b]] - 1, t] += dot(averaged[a, b], product)
+
+@allocating
+def _add_component(draw: Products, m: int, places: np.ndarray, points: np.ndarray, terms: _Effects) -> None:
+    for first in range(0, len(draw.weights), _BLOCK):
+        _add_products(draw, first, m, places, points, terms)
 
 
 @allocating

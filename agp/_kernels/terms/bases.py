@@ -176,9 +176,8 @@ def add_covariances(
 
 
 @allocating
-def add_gram(terms: np.ndarray, rows: Rows, n: int, out: np.ndarray) -> None:
-    """Add the terms' covariance at the first n rows to a packed matrix."""
-    panels = scaled_panels(terms, rows, n)
+def add_squares(panels: np.ndarray, n: int, out: np.ndarray) -> None:
+    """Add BB' to a packed matrix, for a basis of n rows in panels."""
     scratch = np.empty(len(panels) * SQUARE)
     for first in range(0, n if len(panels) else 0, LANES):
         add_covariances(panels, first + LANES, panels, first, scratch, out[packed_index(0, first) :])

@@ -11,15 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from agp._kernels.runtime.jit import kernel
-from agp._kernels.runtime.random import below, draw_log_normal, stride, uniform, weighted
+from agp._kernels.runtime.random import below, blind_stride, draw_log_normal, stride, uniform, weighted
 from agp._kernels.state import ABSENT, MAX_ORDER, Term, order_of
 from agp._kernels.terms.prior import (
+    DECAYS,
     SHARPNESS,
     Prior,
     count_steps,
     draw_decay,
     draw_ranked,
     draw_step,
+    log_shift_ratio,
     next_variance,
     nudged,
 )
@@ -246,3 +248,30 @@ def reshape(terms: np.ndarray, prior: Prior, rng: np.ndarray) -> float:
         term.ranked = draw_ranked(terms, rng)
     term.variance = nudged(variance, next_variance(terms, order, prior), rng)
     return 0.0
+
+
+@kernel
+def reshape_all(terms: np.ndarray, prior: Prior, rng: np.ndarray) -> float:
+    """The prior makes the terms alike, so that one at a time they change their common shape slowly.
+
+    Among those of one order, rescale the variances, or let two decays take each other's place. Or else let
+    values and ranks do so, in every term.
+    """
+    chosen = _choose_term(terms, 0, rng)
+    if chosen < 0:
+        return -math.inf
+    order = order_of(terms[chosen])
+    kind = uniform(rng)
+    shift = 2 * blind_stride(count_terms(terms, order), rng) if kind < 0.4 else 0.0
+    log_ratio = log_shift_ratio(terms, order, prior, shift)
+    lower = below(len(DECAYS) - 1, rng)
+    a, b = DECAYS[lower], DECAYS[lower + 1]
+    for t in range(len(terms)):
+        term = terms[t]
+        if kind > 0.8:
+            term.ranked = 1 - term.ranked
+        elif order_of(term) == order:
+            term.variance *= math.exp(shift)
+            if not shift:
+                term.decay = b if term.decay == a else a if term.decay == b else term.decay
+    return log_ratio

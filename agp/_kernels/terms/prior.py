@@ -118,16 +118,21 @@ def next_variance(others: np.ndarray, order: int, prior: Prior) -> tuple[float, 
 
 
 @kernel
+def log_shift_ratio(terms: np.ndarray, order: int, prior: Prior, shift: float) -> float:
+    """The prior's, were this added to the log variance of every term of an order."""
+    count, total = _sum_log_variances(terms, order, prior)
+    return -shift * (total + count * shift / 2) / (1 + count)
+
+
+@kernel
 def log_rescaling_ratio(state: State, prior: Prior, factor: float) -> float:
     """The prior's, were the variance of every term multiplied by this, the linear term's too."""
-    shift = math.log(factor)
     linear = state.variances[LINEAR]
     ratio = log_linear_prior(factor * linear, state.terms, prior) - log_linear_prior(
         linear, state.terms, prior
     )
     for order in range(1, MAX_ORDER + 1):
-        count, total = _sum_log_variances(state.terms, order, prior)
-        ratio -= shift * (total + count * shift / 2) / (1 + count)
+        ratio += log_shift_ratio(state.terms, order, prior, math.log(factor))
     return ratio
 
 

@@ -198,32 +198,32 @@ def products(draws: Expansions, s: int, c: int, others: Rows, m: int) -> Product
 
 
 @kernel
-def factor_at(factor: Factor, point: int, out: np.ndarray) -> None:
-    """g_d at one point, for every d."""
+def factor_at(factor: Factor, point: int, first: int, out: np.ndarray) -> None:
+    """g_d at one point, for as many d from ``first`` on as there is room for."""
     basis = factor.basis
     coefficients = factor.coefficients
-    width = len(out)
+    width = coefficients.shape[1]
     d = 0
-    while d + 4 * LANES <= width:
+    while d + 4 * LANES <= len(out):
         a = b = c = e = splat(0.0)
         for r in range(len(basis)):
             u = broadcast(basis, r * basis.shape[1] + point)
-            at = r * width + d
+            at = r * width + first + d
             a = add_product(a, u, load(coefficients, at))
             b = add_product(b, u, load(coefficients, at + LANES))
             c = add_product(c, u, load(coefficients, at + 2 * LANES))
             e = add_product(e, u, load(coefficients, at + 3 * LANES))
         store_strip(out, d, (a, b, c, e))
         d += 4 * LANES
-    for rest in range(d, width, LANES):
+    for rest in range(d, len(out), LANES):
         a = splat(0.0)
         for r in range(len(basis)):
             a = add_product(
-                a, broadcast(basis, r * basis.shape[1] + point), load(coefficients, r * width + rest)
+                a, broadcast(basis, r * basis.shape[1] + point), load(coefficients, r * width + first + rest)
             )
         store(out, rest, a)
     if len(factor.chains):
-        multiply(out, factor.chains[int(factor.bins[point])], out)
+        multiply(out, factor.chains[int(factor.bins[point])][first:], out)
 
 
 @kernel
@@ -249,7 +249,7 @@ def _product_at(
         store(out, d, draw.seen[point])
     for slot in range(component.size):
         if moved[component.variables[slot]] == which:
-            factor_at(draw.factors[slot], point, out[1])
+            factor_at(draw.factors[slot], point, 0, out[1])
             multiply(out[0], out[1], out[0])
 
 

@@ -6,6 +6,7 @@ With mean mu = exposure exp(F) and dispersion r, their variance is mu + mu^2 / r
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.constants import golden
 from scipy.special import betainc, gammaln, log_expit, ndtri
 
 from agp._kernels.observation.logistic import DISPERSION, LARGE_COUNT
@@ -24,7 +25,6 @@ _LEAST_DISPERSION, _NEARLY_POISSON, _LOWEST_BOUND = 0.01, 20.0, 2.0
 _HIGHEST_RATE, _OF_THE_MODE = 2.0, 4.0
 # A log mean is kept within this of zero, so that neither the mean nor its square leaves the floats.
 _FARTHEST = 200.0
-_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class _NegativeBinomial(ByQuadrature):
     def interval(self, fitted: Normals, weights: np.ndarray, level: float) -> np.ndarray:
         """Each state has F at one quantile of its own, and together those are evenly spread."""
         count = len(fitted.means)
-        ranks = np.argsort(np.argsort(np.arange(count) * _GOLDEN % 1))
+        ranks = np.argsort(np.argsort(np.arange(count) * golden % 1))
         means = self.expected(
             fitted.means + ndtri((ranks[:, None] + 0.5) / count) * np.sqrt(fitted.variances)
         )

@@ -17,7 +17,7 @@ def shrunk_components(estimate: Estimate, candidates: Candidates) -> np.ndarray:
     """
     likelihood = Likelihood(candidates, estimate.structure)
     _, moved, diagonals = likelihood.contractions(likelihood.at(likelihood.start(estimate)))
-    residuals = estimate.alpha / estimate.precisions
+    residuals = estimate.misses
     parts = (moved - diagonals * residuals)[-len(estimate.structure) :]
     unexplained = residuals + parts.sum(axis=0)
     folds = np.arange(len(residuals)) % N_FOLDS  # the rows are in a scrambled order

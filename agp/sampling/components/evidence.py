@@ -38,7 +38,7 @@ _SD, _OWN_SD = 2.0, 1.5
 MEMBER_COST = 0.5
 # Newton's method stops once it expects to gain less than this. No parameter moves further than the second
 # number in a step, and a step is halved at most so many times.
-_CLOSE, _LONGEST_STEP, _HALVINGS = 0.05, 2.5, 5
+_CLOSE, _LONGEST_STEP, _HALVINGS = 0.15, 2.5, 5
 # It takes at most so many steps, and may gain up to the second number times what it expects.
 _MOST_STEPS, _OPTIMISM = 15, 3
 _FIELDS = ["kappa", "rank_kappa", "roughness", "centre", "sharpness"]  # of a component, for each kind
@@ -54,6 +54,7 @@ class Point(NamedTuple):
 
     theta: np.ndarray  # the noise's scale, the blocks' variances, the members' parameters, and the phis
     log_likelihood: float
+    components: np.ndarray
     grams: np.ndarray
     factor: np.ndarray  # of C
     alpha: np.ndarray  # C^-1 z, padded
@@ -75,6 +76,11 @@ class Estimate:
     @property
     def noise_scale(self) -> float:
         return float(np.exp(self.shared[0]))
+
+    @property
+    def misses(self) -> np.ndarray:
+        """Each row's z, less its prediction from the others."""
+        return self.alpha / self.precisions
 
 
 def shared_covariance(candidates: Candidates, shared: np.ndarray) -> np.ndarray:
@@ -192,17 +198,16 @@ class Likelihood:
         fit, factor, alpha = solve(
             rest, matrices, components["phi"].copy(), data._replace(noise_shares=noise)
         )
-        return Point(theta, fit, matrices, factor, alpha)
+        return Point(theta, fit, components, matrices, factor, alpha)
 
     def _log_density(self, point: Point) -> float:
         gaps = point.theta - self._mean
         return point.log_likelihood - gaps @ self._precision @ gaps / 2
 
-    def _derivatives(self, theta: np.ndarray) -> Derivatives:
+    def _derivatives(self, components: np.ndarray) -> Derivatives:
         candidates = self._candidates
         kinds = self._kinds
         slots = self._is_member.cumsum(axis=1)[self._owners, self._members] - 1
-        components = self._components(theta)
         kappa, rank_kappa, roughness, centre, a = (
             components[name][self._owners, slots, None] for name in _FIELDS
         )
@@ -229,10 +234,9 @@ class Likelihood:
     def contractions(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """C^-1; and with G its derivative in each of the components' parameters, G alpha and diag(G C^-1)."""
         n = self._n
-        inverse = np.empty((padded(n), padded(n)))
-        invert(point.factor, inverse)
+        inverse = invert(point.factor, n)
         phis = np.exp(point.theta[self._own.stop :])
-        found = contract(point.grams, self._derivatives(point.theta), point.alpha, inverse)[:, :, :n]
+        found = contract(point.grams, self._derivatives(point.components), point.alpha, inverse)[:, :, :n]
         found *= np.append(-phis[self._owners], phis)[:, None]
         return inverse[:n, :n], found[0], found[1]
 
@@ -260,11 +264,12 @@ class Likelihood:
         point = self.at(theta)
         if point.log_likelihood == -np.inf:
             return None
+        log_prior_determinant = np.linalg.slogdet(self._precision)[1]
         for taken in range(_MOST_STEPS + 1):
             slope, curvature, precisions = self.slope_and_curvature(point)
             step = np.linalg.solve(curvature, slope)
             gain = slope @ step / 2
-            occam = (np.linalg.slogdet(self._precision)[1] - np.linalg.slogdet(curvature)[1]) / 2
+            occam = (log_prior_determinant - np.linalg.slogdet(curvature)[1]) / 2
             log_evidence = self._log_density(point) + occam - MEMBER_COST * self._is_member.sum()
             if log_evidence + _OPTIMISM * gain < needed:
                 return None
@@ -285,7 +290,7 @@ class Likelihood:
             log_evidence + min(gain, 1.0),
             point.theta[: self._n_shared],
             own,
-            self._components(point.theta),
+            point.components,
             point.alpha[: self._n],
             precisions,
             np.sum(1 - np.linalg.solve(curvature, self._precision).diagonal()[self._n_shared :]),

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from agp._kernels.observation.mixture import TYPICAL
-from agp._kernels.state import ABSENT, NOISE, State
+from agp._kernels.state import ABSENT, NOISE, copied
 from agp.sampling.chains import Chains
 from agp.sampling.components.amplitudes import shrunk_components
 from agp.sampling.components.search import Search
@@ -19,6 +19,8 @@ from agp.sampling.settings import Settings
 # Where the rows' mean leverage is above this, a residual says little of the noise. Heavy tails would then let
 # the components run through most rows and pass off the rest as noise, so the noise is held normal.
 _MOST_LEVERAGE = 0.25
+# So it is if it has been normal in this share of the draws, since one factorisation then serves them all.
+_NORMAL = 0.8
 # A structure with less than this share of the evidence is left out, unless it is the best. So are all of
 # them, if they have less weight than this together.
 _LEAST_SHARE = 0.05
@@ -35,39 +37,60 @@ class Mixture(NamedTuple):
     """The first model is the terms alone."""
 
     models: list[Chains]
-    weights: np.ndarray
+    weights: np.ndarray = np.ones(1)
     error: float = 0.0  # the Monte Carlo error of the first weight
     free: float = 0.0  # the effective number of parameters at their mode, on average over the models
 
 
-def beside(old: State, components: np.ndarray) -> State:
-    """A copy of the states with these components, and without the interactions inside them."""
-    states = State._make(field.copy() for field in old)
+class _Found(NamedTuple):
+    """What a model takes from a structure."""
+
+    components: np.ndarray
+    noise: float  # sigma^2
+    share: float  # of the evidence
+
+
+def _chains_for(found: _Found, old: Chains) -> Chains:
+    """They start from the old chains' states, without the interactions inside the new components."""
+    states = copied(old.states)
     variables = states.terms["variables"]
-    for component in components:
+    for component in found.components:
         is_inside = np.isin(variables, [ABSENT, *component["variables"][: component["size"]]]).all(axis=-1)
         states.terms["variance"][is_inside & (variables[..., 1] != ABSENT)] = 0
-    return states._replace(components=np.tile(components, (len(variables), 1)))
+    if old.problem.observation.has_noise:
+        states.variances[:, NOISE] = found.noise
+    states = states._replace(components=np.tile(found.components, (len(variables), 1)))
+    return Chains(old.problem, states, old.holding)
 
 
-def _near_the_best(search: Search, lars: bool) -> list[tuple[np.ndarray, float]]:
-    """The components of each structure that has a fair share of the evidence, with that share."""
+def _near_the_best(search: Search, lars: bool) -> list[_Found]:
+    """The structures that have a fair share of the evidence."""
     if not search.estimates[0].structure:
         return []
     estimates = [estimate for estimate in search.estimates if estimate.structure]
     shares = softmax([estimate.log_evidence for estimate in estimates])
     found = [
-        (shrunk_components(estimate, search.candidates) if lars else estimate.components, float(share))
+        _Found(
+            shrunk_components(estimate, search.candidates) if lars else estimate.components,
+            SEARCH_NOISE * estimate.noise_scale,
+            float(share),
+        )
         for estimate, share in zip(estimates, shares, strict=True)
         if share >= min(_LEAST_SHARE, shares[0])
     ]
-    return [(components, share) for components, share in found if len(components)]
+    return [each for each in found if len(each.components)]
 
 
-def _leverage(search: Search) -> float:
-    """The rows' mean, under the best structure."""
+def _is_held_normal(chains: Chains, search: Search) -> bool:
+    """Whether robust noise is to be held so beside the components, given some draws under the best."""
+    problem = chains.problem
+    if not problem.observation.classes(chains.states).size:
+        return False
     best = search.estimates[0]
-    return float(1 - best.noise_scale * np.mean(search.candidates.data.noise_shares * best.precisions))
+    leverage = 1 - best.noise_scale * np.mean(search.candidates.data.noise_shares * best.precisions)
+    shares = problem.observation.working(chains.spaced(chains.n_draws), problem.data).noise_shares
+    is_normal = np.isclose(shares, problem.data.noise_shares).all(axis=1)
+    return bool(leverage > _MOST_LEVERAGE or is_normal.mean() > _NORMAL)
 
 
 def _may_double(alone: Chains, other: Chains, settings: Settings) -> bool:
@@ -85,16 +108,15 @@ def find_models(alone: Chains, settings: Settings, advance: Advance) -> Mixture:
         chains.forget()
         return chains
 
-    only_terms = Mixture([alone], np.ones(1))
+    only_terms = Mixture([alone])
     left_out = LeftOut.of(alone)
     search = search_components(alone, left_out.fitted, settings.n_components)
     if not (search and (found := _near_the_best(search, settings.lars))):
         return only_terms
     problem = alone.problem
-    start = beside(alone.states, found[0][0])
-    if problem.observation.has_noise:
-        start.variances[:, NOISE] = SEARCH_NOISE * search.estimates[0].noise_scale
-    best = burnt_in(Chains(problem, start))
+    best = _chains_for(found[0], alone)
+    start = best.states
+    burnt_in(best)
     advance(best, -(-alone.n_draws // 2))
     free = search.estimates[0].free
     weight, error = weigh(left_out, LeftOut.of(best), free)
@@ -104,15 +126,15 @@ def find_models(alone: Chains, settings: Settings, advance: Advance) -> Mixture:
         weight, error = weigh(LeftOut.of(alone), LeftOut.of(best), free)
     if weight < _LEAST_SHARE:
         return only_terms
-    if _leverage(search) > _MOST_LEVERAGE and problem.observation.classes(start).size:
+    if _is_held_normal(best, search):
         # Only now, since the weights must compare two models that have the same noise.
         # A row that the search set aside is no outlier if the terms fit it, as they may a step's edge.
         suspects = search.candidates.outliers
         is_unusual = np.mean(problem.observation.classes(best.draws()[0]) != TYPICAL, axis=(0, 1)) > 0.5
         problem.observation.make_plain(start, problem.data, suspects[is_unusual[suspects]])
         best = burnt_in(Chains(problem, start, holding=True))
-    shares = np.array([share for _, share in found])
-    others = [burnt_in(Chains(problem, beside(best.states, own), best.holding)) for own, _ in found[1:]]
+    shares = np.array([each.share for each in found])
+    others = [burnt_in(_chains_for(each, best)) for each in found[1:]]
     return Mixture(
         [alone, best, *others], np.append(1 - weight, weight * shares / shares.sum()), error, weight * free
     )

@@ -5,6 +5,7 @@ factorisation, and decides which changes are fitted, and in what order.
 """
 
 from collections.abc import Callable, Iterable
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -107,6 +108,7 @@ class Search:
         """Over the old structure's own."""
         shared = shared_covariance(self.candidates, old.shared)
 
+        @cache
         def promise(structure: Structure) -> float:
             likelihood = Likelihood(self.candidates, structure)
             fit = likelihood.at(likelihood.start(old), shared).log_likelihood

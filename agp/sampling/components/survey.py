@@ -1,4 +1,4 @@
-"""From the draws of the terms alone to a search for components, if those draws show pairs or misfit."""
+"""From the draws of the terms alone to a search for components, if they show many pairs, or misfit."""
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,17 +15,20 @@ from agp.sampling.components.search import Search, tidy
 _LIKELY, _MOST_CANDIDATES, _JUDGED = 0.2, 20, 100
 # If no more than this many columns would be left, they are candidates too, so that the seed does not choose.
 _FEW = 5
+# A component gains little unless it can take the place of more interactions' terms than this, and it costs
+# much, since its parameters are not sampled.
+_MANY_INTERACTIONS = 4.5
 # The search's noise variances are for this sigma^2, and so do not depend on the draws.
 SEARCH_NOISE = 0.1
-# Under robust noise, a row is suspect if the main effects miss it by the first number of robust SDs, and is
-# an outlier if a component does by the second. A robust SD is at least the third number of the fit's own.
+# Under robust noise, a row is suspect if a component misses it by the first number of robust SDs. It is an
+# outlier if it is missed by the second number of its own SDs, scaled robustly but by at least the third.
 _SUSPECT, _FAR, _LEAST_SD = 3.0, 7.0, 0.6
 # What the evidence must gain for each row that is set aside: as much as a residual of five SDs costs.
 _OUTLIER_COST = 12.5
 
 
-def likely_columns(states: State, rough: np.ndarray, p: int) -> tuple[np.ndarray, bool]:
-    """The candidates, which include the rough columns; and whether any two of them are likely to interact."""
+def likely_columns(states: State, rough: np.ndarray, p: int) -> np.ndarray:
+    """The candidates, which include the rough columns."""
     draws, places = np.nonzero(states.terms["variance"])
     variables = states.terms["variables"][draws, places]
     columns = np.union1d(variables[variables != ABSENT], rough if p > _MOST_CANDIDATES else np.arange(p))
@@ -35,45 +38,57 @@ def likely_columns(states: State, rough: np.ndarray, p: int) -> tuple[np.ndarray
     count = np.sum(chances > _LIKELY)
     if count and p - count <= _FEW:
         count = p
-    chosen = np.sort(np.argsort(-chances, kind="stable")[: min(count, _MOST_CANDIDATES)])
-    together = holds[:, chosen].T @ holds[:, chosen] / len(states.terms)
-    return columns[chosen], bool(np.any(np.triu(together, 1) > 2 * _LIKELY))
+    return columns[np.sort(np.argsort(-chances, kind="stable")[: min(count, _MOST_CANDIDATES)])]
 
 
-def _without_outliers(candidates: Candidates, own: np.ndarray, fit: Estimate, limit: float) -> Candidates:
-    """With only those rows set aside that a fit misses by so many SDs, given their ``own`` variances."""
-    misses = fit.alpha / fit.precisions
-    sizes = np.abs(misses) / np.sqrt(
-        1 / fit.precisions - fit.noise_scale * (candidates.data.noise_shares - own)
-    )
-    is_far = sizes > limit * max(np.median(sizes) / ndtri(0.75), _LEAST_SD)
-    data = candidates.data._replace(noise_shares=own + is_far * (_FAR * misses) ** 2 / fit.noise_scale)
-    return candidates._replace(data=data, outliers=np.flatnonzero(is_far))
+def _sizes(candidates: Candidates, own: np.ndarray, fit: Estimate) -> np.ndarray:
+    """Of a fit's misses, in robust SDs, if every row had its ``own`` noise share."""
+    variances = 1 / fit.precisions - fit.noise_scale * (candidates.data.noise_shares - own)
+    sizes = np.abs(fit.misses) / np.sqrt(variances)
+    return sizes / max(np.median(sizes) / ndtri(0.75), _LEAST_SD)
+
+
+def _suspects(fit: Estimate, own: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """Those of a mask's rows that a fit misses by far, if they have a quarter of those rows' squares."""
+    squares = among * fit.misses**2 / own
+    is_far = squares > (_SUSPECT / ndtri(0.75)) ** 2 * np.median(squares[among])
+    return is_far & (4 * squares[is_far].sum() > squares.sum())
+
+
+def _set_aside(candidates: Candidates, own: np.ndarray, fit: Estimate, rows: np.ndarray) -> Candidates:
+    """With only a mask's rows as outliers."""
+    data = candidates.data._replace(noise_shares=own + rows * (_FAR * fit.misses) ** 2 / fit.noise_scale)
+    return candidates._replace(data=data, outliers=np.flatnonzero(rows))
 
 
 def _fit_broad(candidates: Candidates, is_robust: bool) -> tuple[Candidates, Estimate] | None:
     """One component of all the candidates, which come back with their warps and their outliers.
 
-    Such a component would bend to follow outliers, if they had a quarter of the squares. So it is then also
-    fitted without the rows that the main effects suspect, and the evidence decides.
+    Such a component would bend to follow outliers. So it is also fitted without the rows that it makes
+    suspect, for as long as there are more of those, and the evidence decides.
     """
     own = candidates.data.noise_shares
     everyone = tidy([range(len(candidates.columns))])
     if not (mains := find_mode(candidates, ())):
         return None
-    coefficients = np.exp(mains.shared[1 + candidates.blocks]) * (candidates.basis @ mains.alpha)
-    starts = [candidates.with_warps(coefficients)]
-    suspected = _without_outliers(starts[0], own, mains, _SUSPECT)
-    squares = mains.alpha**2 / mains.precisions
-    if is_robust and 4 * squares[suspected.outliers].sum() > squares.sum():
-        starts.append(suspected)
+    candidates = candidates.with_warps(
+        np.exp(mains.shared[1 + candidates.blocks]) * (candidates.basis @ mains.alpha)
+    )
+    if not (broad := find_mode(candidates, everyone)) or not is_robust:
+        return broad and (candidates, broad)
+    fits = [(candidates, broad)]
+    is_suspect = np.zeros(len(own), bool)
+    while (more := _suspects(fits[-1][1], own, ~is_suspect)).any():
+        is_suspect |= more
+        start = _set_aside(candidates, own, fits[-1][1], is_suspect)
+        if not (fresh := find_mode(start, everyone)):
+            break
+        fits.append((start, fresh))
     found = []
-    for start in starts:
-        broad = find_mode(start, everyone)
-        judged = _without_outliers(start, own, broad, _FAR) if broad and is_robust else start
-        if not np.array_equal(start.outliers, judged.outliers):
-            broad = find_mode(judged, everyone, broad)
-        found += [(judged, broad)] if broad else []
+    for start, fit in fits:
+        judged = _set_aside(start, own, fit, _sizes(start, own, fit) > _FAR)
+        final = fit if np.array_equal(start.outliers, judged.outliers) else find_mode(judged, everyone, fit)
+        found += [(judged, final)] if final else []
     return max(
         found, key=lambda each: each[1].log_evidence - _OUTLIER_COST * len(each[0].outliers), default=None
     )
@@ -91,13 +106,18 @@ def search_components(alone: Chains, fitted: np.ndarray, most_components: int) -
     residuals = (z - fitted) / np.sqrt(d)
     residuals = (residuals - residuals.mean()) / (residuals.std() or 1)
     rough = rough_columns(residuals, problem.guide_builder.orders)
-    columns, has_pairs = likely_columns(states, rough, len(problem.data.slope_shares))
+    columns = likely_columns(states, rough, len(problem.data.slope_shares))
     if not len(columns):
         return None
     if problem.observation.has_noise:
         d *= SEARCH_NOISE * np.mean(1 / states.variances[:, NOISE])
     candidates = Candidates.of(problem, columns, states, z, d)
-    if not (len(rough) or has_pairs or has_joint_misfit(residuals, candidates)):
+    interactions = (states.terms["variance"] > 0) & (states.terms["variables"][..., 1] != ABSENT)
+    if not (
+        len(rough)
+        or interactions.sum(axis=1).mean() > _MANY_INTERACTIONS
+        or has_joint_misfit(residuals, candidates)
+    ):
         return None
 
     if not (found := _fit_broad(candidates, is_robust=problem.observation.classes(states).size > 0)):

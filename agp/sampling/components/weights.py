@@ -10,7 +10,7 @@ from agp.sampling.left_out import reweight
 # Leave-one-out takes one draw in this many, within the second number of cells for each chain.
 _STRIDE, _CELLS = 2, 150
 # The components' weight rises from zero to one as their lead rises between these numbers of standard errors.
-_SLIGHT, _DECISIVE = 1.0, 2.0
+_SLIGHT, _DECISIVE = 1.5, 3.0
 # Leave-one-out cannot correct for parameters that are at their mode, so each effective one costs this many
 # nats. It is less than Akaike's one, since the terms' own choices are corrected for only in part.
 _CHARGE = 0.5

@@ -34,7 +34,15 @@ GUIDE = Guide(
     WEIGHTS, WEIGHTS.cumsum(), NEIGHBOURS, np.array([[0, 1, -1], [0, 1, -1], [2, -1, -1], [1, 2, 3]])
 )
 PLAN = Plan(
-    jumps=24, exchanges=4, reshapes=2.5, noise_walks=1.5, linear_moves=1.5, as_noise=0.3, rounds=2, repeats=2
+    jumps=24,
+    exchanges=4,
+    reshapes=2.5,
+    joint_reshapes=2.5,
+    noise_walks=1.5,
+    linear_moves=1.5,
+    as_noise=0.3,
+    rounds=2,
+    repeats=2,
 )
 # So few rows, to the prior, that the columns are crowded.
 PRIOR_ROWS = 7
@@ -56,14 +64,17 @@ def fuller_states(monkeypatch):
 def background_of(data, kind):
     """With no component, a rough one's whole kernel, or a basis so coarse that it is far from its kernel."""
     components = naive.components([(0.7, {0: 0.3, 1: 0.1, 3: 0.2})])[: kind != "alone"]
-    components["roughness"][:, 0] = 0.5 * (kind == "kernel")
+    components["roughness"][:, 0] = 0.5 * (kind != "basis")
     background = Background.of(data, linear_basis(data, 64), components, 30.0, 8 if kind == "basis" else None)
     return background, components
 
 
-def signal_of(state, background):
+def signal_of(state, background, reference=0.0):
     """F's covariance at the rows, as the chains have it."""
     data, n = background.data, len(background.data.y)
+    if reference:
+        state = state._replace(components=state.components.copy())
+        state.components["phi"] *= state.variances[NOISE] / reference
     if len(background.kernel):
         return naive.within(state, data, data.rows, n)
     panels = background.stored[background.first_component : background.first_linear]
@@ -71,10 +82,10 @@ def signal_of(state, background):
     return naive.within(naive.without_components(state), data, data.rows, n) + basis @ basis.T
 
 
-def advance(state, background, observation, observed, prior, plan, count, rng):
+def advance(state, background, observation, observed, prior, plan, count, rng, reference=0.0):
     """One state, on an axis, in place. Returns its draws, their log likelihoods, and the acceptances."""
     z, shares = (each[0] for each in observation.working(state, background.data))
-    solver = background.solver(z, shares, np.diff(observed.starts).max(initial=0))
+    solver = background.solver(z, shares, np.diff(observed.starts).max(initial=0), reference)
     chain = new_chain(select(state, 0), solver, prior, draw_seeds(rng, 1))
     draws, fits = select(empty_draws(state, count), 0), np.zeros(count)
     run_chain(chain, observed, GUIDE, plan, Trace(draws, fits))
@@ -139,6 +150,7 @@ def statistics(states):
         pytest.param({}, (1,), id="modifier"),
         # Beside the jumps, a fault in these would be mended too soon to show.
         pytest.param({"jumps": 0, "exchanges": 8, "reshapes": 4.0}, (), id="no-jumps"),
+        pytest.param({"jumps": 0, "exchanges": 8, "reshapes": 0.2, "joint_reshapes": 8.0}, (), id="joint"),
     ],
 )
 def test_without_a_likelihood_the_moves_return_the_prior(rng, moves, modifiers):
@@ -188,14 +200,17 @@ def changes_over_iterations(rng, count, noise_model, kind, spoil=lambda prior, o
         observation, observed = robust_noise(rng, data)
         states = with_noise_from_the_prior(rng, states, n)
     prior, spoilt = spoil(priors.default_prior(PRIOR_ROWS, P), observed)
-    before, gains = statistics(states), []
+    before, gains, reference = statistics(states), [], 0.4 * (kind == "scaled")
     for s in range(len(before)):
         state = select(states, s)
         means, variances = noise_given_classes(state, data, observed)
-        L, z = np.linalg.cholesky(signal_of(state, background) + np.diag(variances)), rng.normal(size=n)
+        L, z = (
+            np.linalg.cholesky(signal_of(state, background, reference) + np.diag(variances)),
+            rng.normal(size=n),
+        )
         data.y[:] = means + L @ z
         fits = advance(
-            select(states, np.s_[s : s + 1]), background, observation, spoilt, prior, PLAN, 6, rng
+            select(states, np.s_[s : s + 1]), background, observation, spoilt, prior, PLAN, 6, rng, reference
         )[1]
         gains.append(fits[-1] + z @ z / 2 + np.log(np.sqrt(2 * np.pi) * np.diag(L)).sum())
     return np.column_stack([statistics(states) - before, gains])
@@ -206,6 +221,7 @@ def changes_over_iterations(rng, count, noise_model, kind, spoil=lambda prior, o
     [
         pytest.param("normal", "alone", 2000, id="normal-alone"),
         pytest.param("normal", "kernel", 5000, id="normal-kernel", marks=pytest.mark.slow),
+        pytest.param("normal", "scaled", 2000, id="normal-scaled"),
         pytest.param("robust", "alone", 10_000, id="robust-alone", marks=pytest.mark.slow),
         pytest.param("robust", "kernel", 5000, id="robust-kernel", marks=pytest.mark.slow),
         pytest.param("robust", "basis", 5000, id="robust-basis", marks=pytest.mark.slow),

@@ -49,16 +49,16 @@ def changes(rng, count, kind, beside, spoil=lambda observed: observed):
     states = with_components(draw_prior(rng, count, PRIOR_ROWS), components)
     plan = PLAN._replace(rounds=8, jumps=6, reshapes=0.5, linear_moves=0.5)
     prior, found, accepted = default_prior(PRIOR_ROWS, P), [], 0
+    reference = 0.4 * (beside == "scaled")
     for s in range(len(states.variances)):
         bare = select(states, s)
-        values, vectors = np.linalg.eigh(signal_of(bare, background))
+        values, vectors = np.linalg.eigh(signal_of(bare, background, reference))
         if (state := trial.respond(bare, vectors @ rng.normal(0, np.sqrt(values.clip(0))), rng)) is None:
             continue
         state = State._make(field[None] for field in state)
         before = statistics(state, trial)
-        accepted += advance(state, background, trial.observation, spoil(trial.observed), prior, plan, 2, rng)[
-            2
-        ]
+        observed = spoil(trial.observed)
+        accepted += advance(state, background, trial.observation, observed, prior, plan, 2, rng, reference)[2]
         found.append(np.subtract(statistics(state, trial), before))
     return np.array(found), dict(zip(MOVES, accepted, strict=True))
 
@@ -72,6 +72,7 @@ def changes(rng, count, kind, beside, spoil=lambda observed: observed):
         pytest.param(Kind("count"), "basis", id="count-basis"),
         pytest.param(Kind("robust", censored=True), "kernel", id="censored-robust-kernel"),
         pytest.param(Kind("normal", censored=True, factors=1), "alone", id="censored-intercepts-alone"),
+        pytest.param(Kind("normal", censored=True), "scaled", id="censored-scaled"),
         pytest.param(Kind("normal", factors=2), "basis", id="crossed-basis"),
         pytest.param(Kind("robust", factors=2), "alone", id="crossed-robust-alone"),
     ],

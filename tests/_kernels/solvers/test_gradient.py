@@ -31,8 +31,7 @@ def test_the_covariance_its_solve_and_its_inverse_match_dense_algebra(rng):
         )
         np.testing.assert_allclose(alpha[:N], np.linalg.solve(C, data.y), atol=1e-10)
         np.testing.assert_allclose(fit, -(np.linalg.slogdet(2 * np.pi * C)[1] + data.y @ alpha[:N]) / 2)
-    inverse = np.empty((padded(N), padded(N)))
-    invert(factor, inverse)
+    inverse = invert(factor, N)
     np.testing.assert_allclose(inverse, np.pad(np.linalg.inv(C), (0, padded(N) - N)), atol=1e-10)
 
 

@@ -7,7 +7,7 @@ from agp.model.points import Points, whole_rows
 from agp.model.terms.panels import Panels, TermDraws, panel_records
 from tests import naive
 
-add_gram = naive.expose(bases.add_gram)
+add_squares, scaled_panels = map(naive.expose, [bases.add_squares, bases.scaled_panels])
 STEP = 0.2, 15.0
 KINDS = {
     "line": (1, [2], 0.002, 0),
@@ -46,7 +46,7 @@ def test_a_basis_and_its_variances_match_their_definitions(rng, kind, n, levels)
 
 def test_the_gram_matrix_of_terms_is_that_of_their_bases(rng):
     rows, packed = naive.awkward_rows(rng, 21, levels=10), np.zeros(packed_size(21))
-    add_gram(TERMS, rows, 21, packed)
+    add_squares(scaled_panels(TERMS, rows, 21), 21, packed)
     np.testing.assert_allclose(
         naive.unpack(packed, 21), np.triu(naive.terms_kernel(TERMS, rows, 21, rows, 21)), atol=1e-9
     )
