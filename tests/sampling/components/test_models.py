@@ -47,7 +47,10 @@ def test_a_warm_start_from_a_file_needs_no_new_search(entangled, tmp_path, monke
         .posterior_
     )
     assert after.phi.shape[1] == before.phi.shape[1] + 50
-    assert set(after.phi[:, -50:].ravel()) <= set(before.phi.ravel())
+    old, new = (
+        set(np.log(each.phi[..., 0] / each.noise_variance).round(6).ravel()) for each in (before, after)
+    )
+    assert new == old  # with the noise held normal, a phi keeps its ratio to it
 
 
 def test_leave_one_out_charges_for_the_parameters_at_their_mode(entangled):
@@ -66,6 +69,28 @@ def test_effects_of_one_variable_each_bring_no_search(rng, monkeypatch):
     X = rng.uniform(size=(150, 20))
     model = AGPRegressor(random_state=0).fit(X, np.sin(4 * X[:, 0]) + X[:, 1] + rng.normal(0, 0.1, 150))
     assert not model.posterior_.phi.any()
+
+
+def test_nor_do_a_few_pairs_that_the_terms_fit(rng, monkeypatch):
+    monkeypatch.setattr(survey, "Search", lambda *arguments: pytest.fail("it searched"))
+    X = rng.uniform(-1, 1, (150, 20))
+    y = X[:, 0] * X[:, 1] + X[:, 1] * X[:, 2] + X[:, :3].sum(axis=1) + rng.normal(0, 0.1, 150)
+    assert len(AGPRegressor(random_state=0).fit(X, y).get_interactions()) == 2
+
+
+@short_chains
+@pytest.mark.parametrize(
+    "function",
+    [lambda a, b: np.sin(12 * a * b), lambda a, b: 2 * np.exp(-30 * ((a - 0.4) ** 2 + (b - 0.6) ** 2))],
+    ids=["waves", "bump"],
+)
+def test_one_pair_that_no_polynomial_fits_is_still_fitted_well(rng, function):
+    X = rng.uniform(size=(700, 8))
+    truth = function(X[:, 0], X[:, 1]) + X[:, 2:5].sum(axis=1)
+    model = AGPRegressor(n_iter=300, burn_in=200, random_state=0).fit(
+        X[:250], truth[:250] + rng.normal(0, 0.1, 250)
+    )
+    assert np.sqrt(np.mean((model.predict(X[250:]) - truth[250:]) ** 2)) < 0.1
 
 
 def test_waves_too_rapid_for_a_term_are_found_by_their_misfit(rng):
@@ -142,13 +167,12 @@ def test_a_tie_goes_to_the_terms_and_free_parameters_are_charged(rng):
     def weight(lead, free=0.0):
         return weigh(alone, alone._replace(log_densities=alone.log_densities + gains + lead / 400), free)[0]
 
-    assert [weight(-30), weight(0), weight(30), weight(50)] == pytest.approx([0, 0, 0.5, 1])
-    assert weight(50, free=40) == pytest.approx(0.5)
+    assert [weight(-30), weight(0), weight(45), weight(65)] == pytest.approx([0, 0, 0.5, 1])
+    assert weight(65, free=40) == pytest.approx(0.5)
 
 
 @pytest.mark.parametrize(("p", "expected"), [(30, [2, 5, 6]), (7, list(range(7)))])
 def test_the_candidates_are_the_likely_and_the_rough_columns_or_all_of_a_few(p, expected):
     states = naive.repeated(naive.state([], 1.0, curves=[(1, [2, 5], 0, 1), (1, [3], 0, 1)]), 10)
     states.terms["variance"][1:, 1] = 0
-    columns, has_pairs = survey.likely_columns(states, np.array([6]), p)
-    assert (columns.tolist(), has_pairs) == (expected, True)
+    assert survey.likely_columns(states, np.array([6]), p).tolist() == expected
