@@ -64,7 +64,7 @@ def _compile_others(rng: np.random.Generator) -> None:
     states = State._make(field[:, None] for field in starts)
     for max_rank in [None, _RANK]:
         draws = Draws(design, "normal", states, np.zeros((_CHAINS, 1)), np.zeros(1, int), max_rank=max_rank)
-        GuideBuilder(design.data, rng).update(starts, draws.solver.left_out(starts)[0])
+        GuideBuilder(design.data, rng).update(starts, draws.solver.left_out(starts)[0], scanning=False)
         Thinned(rng)(draws)
         Effects(draws, Schema(default_names(_COLUMNS))).at({0: np.arange(2.0)})
         Predictor(draws).mean(design.training.X)

@@ -9,6 +9,7 @@ from agp.data.repeats import NO_REPEAT
 from agp.data.source import Source
 from agp.data.words import listed, plural
 from agp.model.terms import ROUGH
+from agp.sampling.products import share_of_pairs
 
 # A sentence names this many of the columns that have exact copies.
 _SHOWN_COPIES = 3
@@ -64,6 +65,15 @@ def _describe_solver(fit: Fit) -> list[str]:
     return [f"{text}{', and so was the linear term' * is_wide}."]
 
 
+def _describe_scans(fit: Fit) -> list[str]:
+    share = share_of_pairs(*fit.training.X.shape)
+    text = (
+        f"The scan for pairs covered {100 * share:.2g}% of them, so two columns that act only together, "
+        "with no effects of their own, may have been missed."
+    )
+    return [text] * (share < 1 and fit.draws.has_weights)
+
+
 def _describe_merged(evidence: Evidence) -> list[str]:
     fit = evidence.fit
     if evidence.is_shared:
@@ -106,7 +116,7 @@ def describe_data(evidence: Evidence) -> list[str]:
     if np.ptp(training.weights):
         notes.append("Rows are weighted by their precision. The noise is that of a row of mean weight.")
     repeats = describe_repeats(training.repeats, None if evidence.is_shared else fit.source)
-    return [*notes, *repeats, *_describe_solver(fit)]
+    return [*notes, *repeats, *_describe_solver(fit), *_describe_scans(fit)]
 
 
 def shared_remarks(source: Source) -> list[str]:

@@ -8,7 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from agp._kernels.linalg.cholesky import factorise_in_place
-from agp._kernels.linalg.panels import aligned_zeros, as_panels, packed_index, packed_size, padded
+from agp._kernels.linalg.panels import (
+    aligned_empty,
+    aligned_zeros,
+    as_panels,
+    packed_index,
+    packed_size,
+    padded,
+)
 from agp._kernels.runtime.simd import LANES
 from agp._kernels.solvers.basis import build_bases
 from agp._kernels.solvers.cache import Cache
@@ -88,7 +95,7 @@ class Background(NamedTuple):
             kernel=self.kernel,
             root=self.root,
             reference=reference,
-            factors=aligned_zeros(2, len(self.kernel)),
+            factors=aligned_empty(2, len(self.kernel)),
             newest=np.zeros(1, np.int64),
             levels=np.zeros(n * (n_levels > 0), np.int64),
             variance=np.zeros(1),
@@ -102,12 +109,12 @@ class Background(NamedTuple):
             whitener=whitener,
             stored=self.stored,
             response=aligned_zeros(padded(n) * LANES),
-            panels=aligned_zeros(slots, padded(n) * LANES),
+            panels=aligned_empty(slots, padded(n) * LANES),
             records=np.zeros(slots, TERM),
             is_ready=np.zeros(slots, bool),
             is_held=np.zeros(slots, bool),
             projections=aligned_zeros(slots, LANES),
-            crosses=aligned_zeros(slots * slots, LANES * LANES),
+            crosses=aligned_empty(slots * slots, LANES * LANES),
             is_crossed=np.zeros((slots, slots), bool),
             counters=np.zeros(2, np.int64),
             spare=min(_CACHED_CELLS // (n * LANES + 1), _MOST_CACHED),
@@ -121,7 +128,7 @@ class Background(NamedTuple):
             owners=np.zeros((2, most), np.int64),
             log_precisions=np.zeros((2, most)),
             deviances=np.zeros((2, most)),
-            matrices=aligned_zeros(2, packed_size(most * LANES)),
+            matrices=aligned_empty(2, packed_size(most * LANES)),
             solved=aligned_zeros(2, most * LANES),
         )
         rows = aligned_zeros((most + 1) * LANES * LANES)

@@ -211,11 +211,12 @@ class Chains:
         """From now on, propose more often the terms that have been in doubt."""
         self._guide = self.problem.guide_builder.recalling(self.spaced(_RECALLED).terms)
 
-    def learn(self, states: State, burning_in: bool) -> np.ndarray:
+    def learn(self, states: State, burning_in: bool, scanning: bool = False) -> np.ndarray:
         """Adapt the proposals to some states. Returns their fitted values as the other rows predict them."""
         problem = self.problem
         left_out = problem.left_out(states)
-        problem.guide_builder.update(states, problem.observation.unexplained(states, problem.data, left_out))
+        alphas = problem.observation.unexplained(states, problem.data, left_out)
+        problem.guide_builder.update(states, alphas, scanning)
         problem.observation.learn(problem.data, left_out.means.mean(axis=0), burning_in)
         return left_out.means
 

@@ -1,13 +1,14 @@
 """Where the jumps should look: scores of each column and pair against what the chains leave unexplained.
 
-Only proposals depend on this, and only in burn-in, so it cannot bias the posterior. It makes the
-sampler's only passes over all the columns.
+Only proposals depend on this, and only in burn-in, so it cannot bias the posterior.
 """
+
+from functools import reduce
 
 import numpy as np
 
 from agp._kernels.linalg.panels import as_panels
-from agp._kernels.mcmc.scan import CLIP, Probe, scan
+from agp._kernels.mcmc.scan import Probe, scan
 from agp._kernels.runtime.simd import LANES
 from agp._kernels.runtime.threads import in_threads
 from agp._kernels.state import ABSENT, MAX_ORDER, Data, State, variables_in_use
@@ -15,6 +16,7 @@ from agp._kernels.terms.moves import CLOSEST, Guide
 from agp.data.blocks import column_blocks
 from agp.data.copies import NEAR_COPIES
 from agp.model.correlations import Correlations
+from agp.sampling.products import as_units, best_pairs, best_triples, largest
 
 # The shares of proposals that go to any column, to those in use, and to those that score well.
 _ANY, _IN_USE, _PROMISING = 0.2, 0.35, 0.45
@@ -22,13 +24,8 @@ _ANY, _IN_USE, _PROMISING = 0.2, 0.35, 0.45
 _LEADERS, _LARGEST_LEAD = 6, 1.5
 # Each update weighs the past by this, so that a lead lasts for several chunks.
 _MEMORY = 0.6
-# Columns scanned against all the others for pairs, for each chain and update: linear cost in p. With
-# very many, the scans can reach only a small share of the pairs whatever they cost, and cover this many each.
-_SCANNED, _SCANNED_PAIRS = 192, 2_000_000
-# Each scan of triples takes about this many multiplications: all of them, for 300 rows of 30 columns.
-_TRIPLES_COST = 8e6
-# Pairs kept from one chain's scan, and in all.
-_NEW_PAIRS, _PAIRS = 4, 8
+# So many of the pairs that the scans found are listed, and so many of the triples: those that score best now.
+_LISTED = {2: 6, 3: 2}
 # Up to so many sets are recalled from the draws, if the variance of their being on is above the second
 # number. Each is listed as many times as the third number times that variance, rounded up.
 _RECALLED, _FAINT, _OFTEN = 24, 0.01, 20
@@ -37,11 +34,6 @@ _NEIGHBOURLY = 0.5
 # So are its near copies, up to the first number in all, if they leave at most the second times as much of its
 # variance unexplained as the last of those few does.
 _NEIGHBOURS, _FARTHER = 64, 3.0
-
-
-def _largest(values: np.ndarray, count: int) -> np.ndarray:
-    """The indices of the largest values, in no order."""
-    return np.argpartition(-values, count)[:count] if count < len(values) else np.arange(len(values))
 
 
 def _sort_orders(columns: np.ndarray) -> np.ndarray:
@@ -64,24 +56,20 @@ class GuideBuilder:
         self._n = len(data.y)
         p = len(data.rows.columns)
         self.orders = _sort_orders(self._columns[:, : self._n])
-        self._scanned = min(_SCANNED, _SCANNED_PAIRS // p + 1)
         # A column is scored by cosines of its ranks. Eight half-waves are as many as a few hundred rows show.
         angles = np.pi * np.outer((np.arange(self._n) + 0.5) / self._n, np.arange(1, LANES + 1))
         self._cosines = np.sqrt(2) * np.cos(angles)
         self._rng = rng
-        self._queue = rng.permutation(p)  # the columns, in the order of their next scan
+        self._scans = 0
+        self._found: list[np.ndarray] = []  # by the latest: pairs, and triples
 
         self._correlations = Correlations(data)
         self._neighbours = np.full((p, _NEIGHBOURS), -1)
         self._has_neighbours = np.zeros(p, bool)
         self.has_found_neighbours = False
-        self._listed: dict[tuple[int, ...], float] = {}  # sets of variables, each with its score
-        self._set_guide(np.full(p, 1 / p))
+        self._set_guide(np.full(p, 1 / p), np.zeros((0, MAX_ORDER), int))
 
-    def _set_guide(self, weights: np.ndarray) -> None:
-        listed = np.full((len(self._listed), MAX_ORDER), ABSENT)
-        for row, variables in zip(listed, self._listed, strict=True):
-            row[: len(variables)] = variables
+    def _set_guide(self, weights: np.ndarray, listed: np.ndarray) -> None:
         self.guide = Guide(weights, np.cumsum(weights), self._neighbours, listed)
 
     def recalling(self, terms: np.ndarray) -> Guide:
@@ -98,54 +86,47 @@ class GuideBuilder:
             listed=np.vstack([self.guide.listed, sets[chosen].repeat(repeats, axis=0)])
         )
 
-    def update(self, states: State, alphas: np.ndarray) -> None:
-        """Learn from the chains' current states, and their C^-1 y."""
+    def update(self, states: State, alphas: np.ndarray, scanning: bool) -> None:
+        """Learn from the chains' current states, and their C^-1 y; perhaps with a scan of the products."""
         p = len(self._columns)
+        columns = self._columns[:, : self._n]
         in_use = np.union1d(variables_in_use(states), self._modifiers)
         self._find_neighbours(in_use)
         self._find_neighbours(self._neighbours[in_use].ravel())  # a swap needs the way back too
 
-        self._listed = {key: score * _MEMORY for key, score in self._listed.items()}
+        alphas = alphas - alphas.mean(axis=1, keepdims=True)
+        alphas /= np.linalg.norm(alphas, axis=1, keepdims=True).clip(min=np.finfo(float).tiny)
+        units = as_units(columns[in_use]) * np.sqrt(self._n)
         weights = np.full(p, _ANY / p)
         weights[in_use] += _IN_USE / max(len(in_use), 1)
         for alpha in alphas:
-            alpha = alpha - alpha.mean()
-            alpha /= np.linalg.norm(alpha) or 1
-            scores = self._score(alpha, in_use)
-            self._note_triple(alpha, in_use)
-            odds = np.exp(np.minimum(scores - scores[_largest(scores, _LEADERS)].min(), _LARGEST_LEAD))
+            probe = Probe(alpha, in_use, as_panels((units * alpha).T))
+            mains, products = scan(self._columns, self.orders, self._cosines, probe)
+            scores = np.maximum(mains, products**2 / 2 - 1 - np.log(max(len(in_use), 1)))
+            odds = np.exp(np.minimum(scores - scores[largest(scores, _LEADERS)].min(), _LARGEST_LEAD))
             weights += _PROMISING / len(alphas) * odds / odds.sum()
-        self._listed = dict(sorted(self._listed.items(), key=lambda item: -item[1])[:_PAIRS])
-        self._set_guide(_MEMORY * self.guide.weights + (1 - _MEMORY) * weights / weights.sum())
-
-    def _score(self, alpha: np.ndarray, in_use: np.ndarray) -> np.ndarray:
-        """Score each column, alone and times those in use; and note the best pairs in Z' diag(alpha) Z."""
-        partners = np.append(in_use, self._queue[: self._scanned])
-        self._queue = np.roll(self._queue, -self._scanned)
-        unit = np.clip(self._columns[partners, : self._n], -CLIP, CLIP)
-        unit -= unit.mean(axis=1, keepdims=True)
-        unit *= self._n * alpha / np.sqrt(np.einsum("ji,ji->j", unit, unit).clip(min=1e-9))[:, None]
-        found = scan(
-            self._columns, self.orders, self._cosines, Probe(alpha, partners, len(in_use), as_panels(unit.T))
+        if scanning:
+            alpha = alphas.mean(axis=0)
+            self._found = [
+                best_pairs(columns, alpha, self._scans),
+                best_triples(columns, alpha, in_use, self._rng),
+            ]
+            self._scans += 1
+        weights = _MEMORY * self.guide.weights + (1 - _MEMORY) * weights / weights.sum()
+        self._set_guide(
+            weights, np.vstack([self.guide.listed[:0], *(self._best(sets, alphas) for sets in self._found)])
         )
-        for j in _largest(found.with_any, 2 * _NEW_PAIRS).tolist():  # most come up from both sides
-            if (i := int(found.partners[j])) != j:
-                pair = min(i, j), max(i, j)
-                self._listed[pair] = max(float(found.with_any[j]) ** 2, self._listed.get(pair, 0))
-        return np.maximum(found.mains, found.with_used**2 / 2 - 1 - np.log(max(len(in_use), 1)))
 
-    def _note_triple(self, alpha: np.ndarray, in_use: np.ndarray) -> None:
-        """The best in a scan of all among some columns: those in use, and as many others as it can afford."""
-        count = int((_TRIPLES_COST / self._n) ** (1 / 3))
-        others = self._rng.choice(len(self._columns), min(count, len(self._columns)), replace=False)
-        columns = np.unique(np.append(in_use, others[~np.isin(others, in_use)])[:count])
-        unit = np.clip(self._columns[columns, : self._n], -CLIP, CLIP).astype(np.float32)
-        first, second = np.triu_indices(len(columns), 1)
-        products = unit[first] * unit[second] * alpha.astype(np.float32)
-        scores = (products @ unit.T) ** 2 * (second[:, None] < np.arange(len(columns)))
-        if scores.any():
-            pair, third = np.unravel_index(scores.argmax(), scores.shape)
-            self._listed[tuple(columns[[first[pair], second[pair], third]].tolist())] = float(scores.max())
+    def _best(self, sets: np.ndarray, alphas: np.ndarray) -> np.ndarray:
+        """Of some sets of one order, as a term holds them."""
+        order = sets.shape[1]
+        columns, places = np.unique(sets, return_inverse=True)
+        units = as_units(self._columns[columns, : self._n])
+        products = reduce(np.multiply, (units[side] for side in places.reshape(sets.shape).T))
+        sizes = np.abs(products @ alphas.astype(np.float32).T).max(axis=1)
+        return np.pad(
+            sets[largest(sizes, _LISTED[order])], [(0, 0), (0, MAX_ORDER - order)], constant_values=ABSENT
+        )
 
     def _find_neighbours(self, columns: np.ndarray) -> None:
         columns = columns[columns >= 0]
@@ -155,7 +136,7 @@ class GuideBuilder:
             closeness[j] = 0
             close = np.flatnonzero(closeness > _NEIGHBOURLY)
             if len(close):
-                close = close[_largest(closeness[close], _NEIGHBOURS)]
+                close = close[largest(closeness[close], _NEIGHBOURS)]
                 close = close[np.argsort(-closeness[close], kind="stable")]
                 unexplained = np.maximum(1 - closeness[close] ** 2, 0)
                 is_near = (closeness[close] >= NEAR_COPIES) & (

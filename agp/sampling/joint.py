@@ -1,6 +1,7 @@
 """The default sampler. It samples the terms alone, looks for components, and then draws from each model."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from scipy.constants import golden
@@ -12,6 +13,7 @@ from agp.model.observation.base import Observation
 from agp.sampling import lengths
 from agp.sampling.chains import Chains, Problem
 from agp.sampling.components.models import Mixture, find_models
+from agp.sampling.products import SCANS_AT
 from agp.sampling.schedule import CHUNK, acceptance, spans
 from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Run, Settings, Start, Status, Watch
 from agp.sampling.starts import scattered_states
@@ -76,7 +78,8 @@ class _Sampler:
             if span.start % chunk == 0:
                 if self._has_gaps and self.burnt:
                     chains.allow_for_gaps(self._weights_alone)
-                left_out = chains.learn(chains.states, burning_in=True)
+                scanning = any(span.start <= share * count < span.start + chunk for share in SCANS_AT)
+                left_out = chains.learn(chains.states, burning_in=True, scanning=scanning)
                 if chains.holding and (not from_nothing or 4 * span.start >= count):  # once F has had a start
                     problem.observation.guess_latents(chains.states, problem.data, left_out)
             chains.advance(span.stop - span.start, searching=from_nothing and is_early)
@@ -186,22 +189,19 @@ class _Sampler:
             self._status = self._status._replace(shortfall=lengths.MARGIN * shortfall)
             stop = min(lengths.next_check(stop, shortfall), most)
 
-    def run(self, count: int, interrupted: str | None = None) -> Run:
-        models = self._assigned(count)
-        like = self._models[0].states
-        shape = len(like.terms), count
-        k = max(
-            max(
-                len(model.components)
-                for model, weight in zip(self._models, self._mixture.weights, strict=True)
-                if weight
-            ),
-            1,
-        )
-        states = State(
-            np.zeros((*shape, k), COMPONENT),
-            *(np.zeros((*shape, field.shape[1]), field.dtype) for field in like[1:]),
-        )
+    def _mixed(self, models: np.ndarray) -> tuple[State, np.ndarray]:
+        """The states and their log likelihoods, each from its own model. There is room for a component."""
+        used = self._mixture.weights > 0
+        k = max(1, *(len(model.components) for model in compress(self._models, used)))
+        own, fits = self._models[models[0]].draws()
+        shape = len(fits), len(models)
+        components = np.zeros((*shape, k), COMPONENT)
+        if used.sum() == 1:  # a view, since the latent values of many rows take much memory
+            components[..., : own.components.shape[2]] = own.components[:, : len(models)]
+            return select(own, np.s_[:, : len(models)])._replace(components=components), fits[
+                :, : len(models)
+            ]
+        states = State(components, *(np.zeros((*shape, field.shape[2]), field.dtype) for field in own[1:]))
         log_likelihood = np.zeros(shape)
         for number in np.unique(models):
             places = np.flatnonzero(models == number)
@@ -209,6 +209,11 @@ class _Sampler:
             log_likelihood[:, places] = fits[:, : len(places)]
             for field, values in zip(states, own, strict=True):
                 field[:, places, : values.shape[2]] = values[:, : len(places)]
+        return states, log_likelihood
+
+    def run(self, count: int, interrupted: str | None = None) -> Run:
+        models = self._assigned(count)
+        states, log_likelihood = self._mixed(models)
         tally = np.sum([self._models[number].tally for number in np.unique(models)], axis=0)
         carried = {
             "weights": self._mixture.weights,

@@ -112,7 +112,7 @@ def run_chains(
             _set_amplitudes(states, f, unit, rng)
         if span.start == 0 or (span.start < burn_in and span.start % _SEARCH_EVERY == 0):
             alone = _alone(each, ranges, span.start // _SEARCH_EVERY)
-            search.update(alone, np.divide(*solver.left_out(alone)))
+            search.update(alone, np.divide(*solver.left_out(alone)), scanning=False)
 
         length = span.stop - span.start
         cumulative = search.guide.cumulative

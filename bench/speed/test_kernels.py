@@ -120,9 +120,9 @@ def test_gram(benchmark, n, rival):
 
 
 def test_scan(benchmark):
-    n, p, partners = 100, 10_000, np.arange(200)
+    n, p, partners = 100, 10_000, np.arange(8)
     label(benchmark, f"A pass over X, n = {n}, p = {p:,}", 2 * n * p * (len(partners) + 8))
     Z = rows(n, p)
-    probe = Probe(Z[:, 0].copy(), partners, 8, as_panels(Z[:, partners]))
+    probe = Probe(Z[:, 0].copy(), partners, as_panels(Z[:, partners]))
     arguments = as_columns(Z), np.argsort(Z.T.copy(), axis=1), rows(n, 8), probe
-    assert benchmark.pedantic(scan, arguments, rounds=20, warmup_rounds=1).with_any.min() > 0
+    assert benchmark.pedantic(scan, arguments, rounds=20, warmup_rounds=1).products.min() > 0

@@ -40,10 +40,17 @@ def packed_index(i: int, j: int) -> int:
 
 def aligned_zeros(*shape: int) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    size = math.prod(shape)
-    buffer = np.zeros(size + LANES)
+    return _aligned(np.zeros(math.prod(shape) + LANES), shape)
+
+
+def aligned_empty(*shape: int) -> np.ndarray:
+    """The same, for room of which little may ever be written."""
+    return _aligned(np.empty(math.prod(shape) + LANES), shape)
+
+
+def _aligned(buffer: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     start = -buffer.ctypes.data % _CACHE_LINE // buffer.itemsize
-    return buffer[start : start + size].reshape(shape)
+    return buffer[start : start + math.prod(shape)].reshape(shape)
 
 
 def as_columns(rows: np.ndarray) -> np.ndarray:

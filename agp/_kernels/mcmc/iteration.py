@@ -20,6 +20,7 @@ from agp._kernels.runtime.random import (
     draw_log_normal,
     log_normal_density,
     rounded,
+    stride,
     uniform,
 )
 from agp._kernels.solvers.factor import draw_fitted
@@ -108,10 +109,13 @@ def _move_linear_term(chain: Chain, move: int, as_noise: float) -> None:
 
 @kernel
 def _walk_noise(chain: Chain) -> None:
-    """In the log of sigma^2's height above a point just under its floor, against which it may be pressed."""
+    """In the log of sigma^2's height above a point just under its floor, against which it may be pressed.
+
+    Most steps suit what n residuals can resolve. A few are far longer, for burn-in and for fewer residuals.
+    """
     base = 0.99 * chain.prior.noise_floor
     old = chain.state.variances[NOISE]
-    step = blind_stride(len(chain.solver.z), chain.rng)
+    step = 3.5 * (1 + len(chain.solver.z)) ** (0.4 * uniform(chain.rng) ** 4 - 0.5) * stride(chain.rng)
     new = chain.proposal.variances[NOISE] = base + (old - base) * math.exp(step)
     metropolis(chain, NOISE_WALK, step - math.log(new / old))
 

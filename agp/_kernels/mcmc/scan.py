@@ -1,4 +1,4 @@
-"""The sampler's one pass over all the columns: each is scored against what a chain leaves unexplained."""
+"""A pass over all the columns, in which each is scored against what a chain leaves unexplained."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,8 @@ import numpy as np
 
 from agp._kernels.linalg.panels import STRIP
 from agp._kernels.linalg.products import add_times, store_strip, zero_strip
-from agp._kernels.runtime.jit import kernel
+from agp._kernels.runtime.jit import kernel, tasks
 from agp._kernels.runtime.simd import LANES, add_product, broadcast, lane_sum, load, minimum, splat, store
-from agp._kernels.runtime.tasks import tasks
 
 # Values are clipped to this many SDs, or one far-out row would decide every product.
 CLIP = 2.5
@@ -20,16 +19,13 @@ class Probe(NamedTuple):
     """What one chain's columns are scored against."""
 
     alpha: np.ndarray  # (n,): centred, and of length one
-    partners: np.ndarray  # (count,): the columns that every other is multiplied by, first those in use
-    n_in_use: int
+    partners: np.ndarray  # (count,): the columns that every other is multiplied by
     panels: np.ndarray  # those columns, clipped, centred and of length one, times n alpha
 
 
 class Scores(NamedTuple):
     mains: np.ndarray  # (p,): roughly each main effect's log Bayes factor, at its best number of cosines
-    with_used: np.ndarray  # (p,): the size of its largest product with a column in use, in SDs
-    with_any: np.ndarray  # (p,): the same with any of the partners ...
-    partners: np.ndarray  # (p,): ... and which
+    products: np.ndarray  # (p,): the size of its largest product with a partner, in SDs
 
 
 @kernel
@@ -79,14 +75,9 @@ def _scan(
                 add_times(zero_strip(), unit, 0, width, probe.panels[panel], 0, n),
             )
         for j in range(first, min(first + STRIP, p)):
-            largest = 0.0
             for place in range(len(probe.partners)):
                 size = abs(sizes[((place >> 3) * STRIP + j - first) * LANES + (place & 7)])
-                if size > largest and probe.partners[place] != j:
-                    largest = out.with_any[j] = size
-                    out.partners[j] = probe.partners[place]
-                    if place < probe.n_in_use:
-                        out.with_used[j] = size
+                out.products[j] = max(out.products[j], size * (probe.partners[place] != j))
         for j in range(first, min(first + STRIP, p)):
             out.mains[j] = _score_main(order[j], cosines, probe.alpha, sizes)
 
@@ -94,6 +85,6 @@ def _scan(
 def scan(columns: np.ndarray, order: np.ndarray, cosines: np.ndarray, probe: Probe) -> Scores:
     """``order`` sorts each column's rows, and ``cosines`` is (n, 8): waves along that order."""
     p = len(columns)
-    out = Scores(np.empty(p), np.zeros(p), np.zeros(p), np.arange(p))
+    out = Scores(np.empty(p), np.zeros(p))
     _scan(-(-p // _BLOCK), columns, order, cosines, probe, out)
     return out

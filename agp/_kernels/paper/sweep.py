@@ -14,10 +14,9 @@ from agp._kernels.paper.exponents import shifted_gram
 from agp._kernels.paper.horseshoe import Horseshoe
 from agp._kernels.paper.moves import redraw, refresh, walk_bandwidth, walk_scale
 from agp._kernels.paper.slots import add_variable
-from agp._kernels.runtime.jit import kernel
+from agp._kernels.runtime.jit import kernel, tasks
 from agp._kernels.runtime.random import draw_seeds, normal, stream, uniform
 from agp._kernels.runtime.simd import LANES, load, store
-from agp._kernels.runtime.tasks import tasks
 from agp._kernels.solvers.dense import log_density
 from agp._kernels.state import Component, Data
 from agp._kernels.terms.prior import SMALLEST_NOISE, log_noise_prior

@@ -1,6 +1,5 @@
 """The disk cache of compiled code. It only saves time, so no fault in it may stop a fit."""
 
-import hashlib
 import os
 import pickle
 import sys
@@ -14,13 +13,13 @@ from typing import Any
 import numba
 from numba.core import caching, registry, serialize
 
-_KERNELS = Path(__file__).parents[1]
+from agp._kernels.runtime.sources import KERNELS, digest
 
 
 def _roots() -> Iterator[Path]:
     if numba.config.CACHE_DIR:
         yield Path(numba.config.CACHE_DIR)
-    yield _KERNELS / "__pycache__"
+    yield KERNELS / "__pycache__"
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     if Path(user_cache).is_absolute():  # not so for a user who has no home
         yield Path(user_cache)
@@ -29,14 +28,11 @@ def _roots() -> Iterator[Path]:
 def _find_folder() -> Path | None:
     """The first writable place for compiled code, or None.
 
-    Numba checks only a kernel's own file for changes, not those of its callees. So the folder is named after
-    the text of every kernel, and a stale build is never found. It is named after the processor and the
-    compiler too, since the machines of a cluster share a home, and would write over each other's builds.
+    It is named after the kernels, so that a stale build is never found. It is named after the processor and
+    the compiler too, since the machines of a cluster share a home, and would write over each other's builds.
     """
     processor = registry.cpu_target.target_context.codegen().magic_tuple()
-    text = repr((processor, numba.__version__, sys.version_info[:2])).encode()
-    text += b"".join(path.read_bytes() for path in sorted(_KERNELS.rglob("*.py")))
-    name = f"agp-{hashlib.sha256(text).hexdigest()[:16]}"
+    name = f"agp-{digest(processor, numba.__version__, sys.version_info[:2])}"
     for root in _roots():
         try:
             (root / name).mkdir(parents=True, exist_ok=True)

@@ -1,54 +1,72 @@
-"""Compiler flags, in one place.
+"""The kernels' decorators. They compile by `tuned`; or by `public`, if this Numba does not allow that."""
 
-No kernel uses ``fastmath``. It would remove the NaN checks that reject a failed factorisation. Vector
-code is written out instead (`simd`).
-"""
-
+import warnings
 from collections.abc import Callable
+from functools import wraps
+from types import ModuleType
 from typing import Any
 
 import numba
-from numba.core.ccallback import CFunc
-from numba.core.sigutils import normalize_signature
 
-from agp._kernels.runtime.cache import FOLDER, cache_for
-from agp._kernels.runtime.libraries import Compiler
-from agp._kernels.runtime.linking import linked
+from agp._kernels.runtime import public
 
 Kernel = Callable[..., Any]
 
-_FLAGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# The version of Numba that `tuned` is tested on. On any other it is first tried out.
+_TESTED = 0, 68
+
+
+def _choose_compiler() -> ModuleType:
+    try:
+        from agp._kernels.runtime import tuned
+
+        if numba.version_info.short != _TESTED:
+            tuned.try_out()
+    except Exception as error:  # a change to Numba's internals can raise nearly anything
+        warnings.warn(
+            f"agp's shortcuts do not work on Numba {numba.__version__} ({type(error).__name__}), so it will "
+            f"compile and run more slowly. Upgrade agp, or install Numba {_TESTED[0]}.{_TESTED[1]}.",
+            stacklevel=1,
+        )
+        return public
+    return tuned
+
+
+_compiler = _choose_compiler()
 
 
 def is_cached(task: Kernel) -> bool | None:
-    """Whether any build of it is on the disk; None if nothing can be kept there."""
-    return None if FOLDER is None else any(FOLDER.glob(f"*/*.{task.__name__}-*.nbc"))
+    """Whether any build of it is on the disk; None if that cannot be known, or nothing can be kept there."""
+    return _compiler.is_cached(task)
 
 
 def entry(function: Kernel) -> Kernel:
     """`glue` that Python calls. It is cached on disk, with all that it calls."""
-    dispatcher = numba.njit(pipeline_class=Compiler, **_FLAGS)(function)
-    dispatcher._cache = cache_for(function)
-    return dispatcher
+    return _compiler.entry(function)
 
 
-def parallel_callback(function: Kernel, signature: str) -> Any:
-    """Compile a function with a ``prange`` loop, now, for kernels to call by its ``address``."""
-    options = {"parallel": True, "error_model": "numpy"}
-    callback = CFunc(function, normalize_signature(signature), {}, options)
-    callback._cache = cache_for(function)
-    callback.compile()
-    return callback
+def tasks(task: Kernel) -> Callable[..., None]:
+    """Turn ``task(i, *arguments)`` into ``run(count, *arguments)``, which does it for each i below count.
+
+    The tasks must be independent, as chains, components or blocks of columns are, since the cores share them.
+    """
+    launch = _compiler.launcher(task)
+
+    @wraps(task)
+    def run(count: int, *arguments: Any) -> None:
+        launch(count, arguments)
+
+    return run
 
 
 def allocating(function: Kernel) -> Kernel:
     """A kernel that only kernels call, and that may make arrays."""
-    return linked(function, is_glue=False, _nrt=True, **_FLAGS)
+    return _compiler.part(function, is_glue=False, allocates=True)
 
 
 def glue(function: Kernel) -> Kernel:
     """An `allocating` kernel that only arranges arrays for others, and is not worth optimising."""
-    return linked(function, is_glue=True, _nrt=True, **_FLAGS)
+    return _compiler.part(function, is_glue=True, allocates=True)
 
 
 def kernel(function: Kernel) -> Kernel:
@@ -57,9 +75,9 @@ def kernel(function: Kernel) -> Kernel:
     With Numba's runtime off there is no reference counting in the hot loops, and an allocation is a
     compile-time error.
     """
-    return linked(function, is_glue=False, _nrt=False, **_FLAGS)
+    return _compiler.part(function, is_glue=False, allocates=False)
 
 
 def inline(function: Kernel) -> Kernel:
     """A `kernel` that is always inlined, so that its vectors stay in registers."""
-    return linked(function, is_glue=False, _nrt=False, forceinline=True, **_FLAGS)
+    return _compiler.part(function, is_glue=False, allocates=False, forceinline=True)

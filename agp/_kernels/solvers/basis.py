@@ -12,9 +12,8 @@ import numpy as np
 
 from agp._kernels.linalg.panels import STRIP, padded
 from agp._kernels.linalg.products import add_times, store_strip, zero_strip
-from agp._kernels.runtime.jit import glue, kernel
+from agp._kernels.runtime.jit import glue, kernel, tasks
 from agp._kernels.runtime.simd import LANES, add_product, lane_sum, load, splat, store
-from agp._kernels.runtime.tasks import tasks
 from agp._kernels.state import MAX_SIZE, Component, Data
 from agp._kernels.terms.features import cap, gather
 from agp._kernels.terms.gram import gram_panel

@@ -17,6 +17,8 @@ from agp._kernels.terms.bases import SQUARE, fill_panel, same_panel
 
 # The entries of `Cache.counters`: the number of slots that have been lent, and the next one to be lent again.
 _LENT, _NEXT = range(2)
+# So many rows of two panels stay in the processor's first cache.
+_ROWS = 128
 
 
 class Cache(NamedTuple):
@@ -105,6 +107,18 @@ def _place(a: int, b: int) -> int:
 
 
 @kernel
+def _cross(left: np.ndarray, right: np.ndarray, n: int, out: np.ndarray) -> None:
+    """A few rows at a time, so that long panels are read from memory once."""
+    upper = lower = zero_strip()
+    for first in range(0, n, _ROWS):
+        depth = min(_ROWS, n - first)
+        upper = add_cross(upper, left, first * LANES, right, first * LANES, depth)
+        lower = add_cross(lower, left, first * LANES + STRIP, right, first * LANES, depth)
+    store_strip(out, 0, upper)
+    store_strip(out, STRIP * LANES, lower)
+
+
+@kernel
 def copy_cross(cache: Cache, a: int, b: int, out: np.ndarray, at: int) -> None:
     """Write A'B, for the panels in two slots that are ready."""
     square = cache.crosses[_place(a, b)]
@@ -113,10 +127,7 @@ def copy_cross(cache: Cache, a: int, b: int, out: np.ndarray, at: int) -> None:
             for entry in range(SQUARE):
                 square[entry] = cache.crosses[_place(b, a), entry % LANES * LANES + entry // LANES]
         else:
-            n = len(cache.whitener.scales)
-            for lane in range(0, LANES, STRIP):
-                strip = add_cross(zero_strip(), cache.panels[a], lane, cache.panels[b], 0, n)
-                store_strip(square, lane * LANES, strip)
+            _cross(cache.panels[a], cache.panels[b], len(cache.whitener.scales), square)
         cache.is_crossed[a, b] = True
     for entry in range(0, SQUARE, LANES):
         store(out, at + entry, load(square, entry))

@@ -6,9 +6,8 @@ import numpy as np
 
 from agp._kernels.linalg.cholesky import back_solve, forward_solve, forward_solve_panel, solve_identity
 from agp._kernels.linalg.panels import padded
-from agp._kernels.runtime.jit import allocating
+from agp._kernels.runtime.jit import allocating, tasks
 from agp._kernels.runtime.simd import LANES, add_product, broadcast, lane_sum, load, splat, store
-from agp._kernels.runtime.tasks import tasks
 from agp._kernels.solvers.dense import covariance_factor
 from agp._kernels.state import FIXED, Data, Rows, State, Working, state_at
 from agp._kernels.terms.bases import SQUARE, add_covariances, scaled_panels

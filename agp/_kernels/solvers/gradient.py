@@ -11,9 +11,8 @@ import numpy as np
 from agp._kernels.linalg.cholesky import back_solve, solve_identity
 from agp._kernels.linalg.panels import STRIP, packed_index, packed_size, padded
 from agp._kernels.linalg.products import add_cross, store_strip, zero_strip
-from agp._kernels.runtime.jit import allocating, entry, inline, kernel
+from agp._kernels.runtime.jit import allocating, entry, inline, kernel, tasks
 from agp._kernels.runtime.simd import LANES, add_product, broadcast, load, minimum, splat, store
-from agp._kernels.runtime.tasks import tasks
 from agp._kernels.solvers.dense import log_density
 from agp._kernels.state import Data, Rows
 from agp._kernels.terms.bases import SQUARE, add_squares

@@ -19,9 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agp._kernels.linalg.panels import padded
-from agp._kernels.runtime.jit import allocating, kernel
+from agp._kernels.runtime.jit import allocating, kernel, tasks
 from agp._kernels.runtime.simd import LANES, add_product, lane_sum, load, splat, store
-from agp._kernels.runtime.tasks import tasks
 from agp._kernels.state import ABSENT, MAX_ORDER, Rows, Term, order_of
 from agp._kernels.terms.bases import fill_sides
 from agp._kernels.terms.separable import Expansions, Factor, Products, dot, factor_at, products

@@ -10,9 +10,8 @@ import numpy as np
 
 from agp._kernels.linalg.panels import STRIP, packed_index, padded
 from agp._kernels.linalg.products import add_times, load_strip, store_strip
-from agp._kernels.runtime.jit import allocating, kernel
+from agp._kernels.runtime.jit import allocating, kernel, tasks
 from agp._kernels.runtime.simd import LANES, load, splat, store
-from agp._kernels.runtime.tasks import tasks
 from agp._kernels.state import MAX_ORDER, Rows, Term, order_of
 from agp._kernels.terms.sides import PICKS, SCRATCH, is_polynomial, multiply_by_side
 

@@ -24,9 +24,8 @@ import math
 import numpy as np
 
 from agp._kernels.linalg.exp import LOG2_E
-from agp._kernels.runtime.jit import allocating, inline, kernel
+from agp._kernels.runtime.jit import allocating, inline, kernel, tasks
 from agp._kernels.runtime.simd import LANES, load, store
-from agp._kernels.runtime.tasks import tasks
 from agp._kernels.state import Component, Rows, State
 from agp._kernels.terms.sides import ranks
 

@@ -24,7 +24,7 @@ import numpy as np
 from agp._kernels.linalg.exp import half_to_the
 from agp._kernels.linalg.panels import padded
 from agp._kernels.linalg.products import store_strip
-from agp._kernels.runtime.jit import allocating, kernel
+from agp._kernels.runtime.jit import allocating, kernel, tasks
 from agp._kernels.runtime.random import normal, stream, substream, uniform
 from agp._kernels.runtime.simd import (
     LANES,
@@ -37,7 +37,6 @@ from agp._kernels.runtime.simd import (
     store,
     subtract_product,
 )
-from agp._kernels.runtime.tasks import tasks
 from agp._kernels.state import Component, Rows
 from agp._kernels.terms.features import BINS, bin_distance, cap, features_of
 

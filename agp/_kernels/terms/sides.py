@@ -17,9 +17,8 @@ from numpy.polynomial.legendre import leg2poly
 
 from agp._kernels.linalg.panels import STRIP, padded
 from agp._kernels.linalg.products import Strip
-from agp._kernels.runtime.jit import inline, kernel
+from agp._kernels.runtime.jit import inline, kernel, tasks
 from agp._kernels.runtime.simd import LANES, Vector, add_product, broadcast, load, minimum, splat, store
-from agp._kernels.runtime.tasks import tasks
 from agp._kernels.state import KNOTS, Axis, Rows, Term
 
 # Beyond the rows, the straight line goes on for as far again as they span, and the curves a little way.

@@ -31,8 +31,9 @@ _BATCH = 2
 _NEGLIGIBLE, _HOPELESS = 4.0, 15.0
 # A climb from behind must gain this many nats in each step.
 _STRIDE = 2.0
-# Of one kind of change, only so many of the most promising are fitted.
-_MOST_TRIED = 6
+# Of one kind of change, only so many of the most promising are fitted. A climb ends once the search has tried
+# the second number of structures, since it is then wandering among near equals.
+_MOST_TRIED, _MOST_STRUCTURES = 6, 120
 # What a member's parameters cost by Occam's razor, roughly, beside its own cost.
 _RAZOR = 1.0
 # A member may be exchanged for a candidate that correlates with it by this much.
@@ -180,7 +181,7 @@ class Search:
 
     def _climb(self, estimate: Estimate | None) -> None:
         """One that is not the best so far goes on only for as long as it is catching up fast."""
-        while estimate:
+        while estimate and len(self._tried) < _MOST_STRUCTURES:
             estimate = self._better_neighbour(estimate, 0.0 if estimate is self.estimates[0] else _STRIDE)
 
     def run(self, broad: Estimate) -> None:

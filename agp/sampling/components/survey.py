@@ -75,7 +75,7 @@ def _fit_broad(candidates: Candidates, is_robust: bool) -> tuple[Candidates, Est
         np.exp(mains.shared[1 + candidates.blocks]) * (candidates.basis @ mains.alpha)
     )
     if not (broad := find_mode(candidates, everyone)) or not is_robust:
-        return broad and (candidates, broad)
+        return (candidates, broad) if broad else None
     fits = [(candidates, broad)]
     is_suspect = np.zeros(len(own), bool)
     while (more := _suspects(fits[-1][1], own, ~is_suspect)).any():

@@ -14,7 +14,8 @@ _SLIGHT, _DECISIVE = 1.5, 3.0
 # Leave-one-out cannot correct for parameters that are at their mode, so each effective one costs this many
 # nats. It is less than Akaike's one, since the terms' own choices are corrected for only in part.
 _CHARGE = 0.5
-# No row counts for more than this many nats. One at the edge of a step can be missed by any amount.
+# No row counts for more than this many nats. One at the edge of a step can be missed by any amount. The
+# standard error has as much added, since the choice among structures wins a few nats even from noise.
 _LARGEST = 4.0
 # The weight's Monte Carlo error comes from this many parts of the draws.
 _PARTS = 4
@@ -38,7 +39,7 @@ class LeftOut(NamedTuple):
 
 def _score(alone: np.ndarray, beside: np.ndarray, free: float) -> float:
     gains = np.clip(reweight(beside).log_densities - reweight(alone).log_densities, -_LARGEST, _LARGEST)
-    error = gains.std() * np.sqrt(len(gains)) + np.finfo(float).eps
+    error = np.hypot(gains.std() * np.sqrt(len(gains)), _LARGEST)
     return float(((gains.sum() - _CHARGE * free) / error - _SLIGHT) / (_DECISIVE - _SLIGHT))
 
 

@@ -1,26 +1,48 @@
-"""Independent tasks, such as chains, components or blocks of columns, spread over the cores by ``prange``.
+"""The kernels by way of Numba's internals, which `cache`, `libraries`, `linking` and `references` also use.
 
 There is one ``prange`` loop, which reaches every task through a pointer. A loop of its own would compile
 each task three more times, and its result could differ by rounding from the serial one's.
 """
 
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import cache
 from types import FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 
+import numba
+import numpy as np
 from llvmlite import ir
 from numba import prange, types
 from numba.core import cgutils
+from numba.core.ccallback import CFunc
+from numba.core.sigutils import normalize_signature
 from numba.extending import intrinsic
 
-from agp._kernels.runtime.jit import Kernel, allocating, entry, parallel_callback
-from agp._kernels.runtime.linking import prepare_call, translate
+from agp._kernels.runtime.cache import FOLDER, cache_for
+from agp._kernels.runtime.libraries import Compiler
+from agp._kernels.runtime.linking import linked, prepare_call, translate
+from agp._kernels.runtime.switch import FLAGS, compiling
 from agp._kernels.runtime.threads import thread_pool
 
+_FLAGS = FLAGS | {"no_cfunc_wrapper": True}
 _WORD = cgutils.intp_t
 _CALLABLE = ir.FunctionType(_WORD, [_WORD] * 3)
 _task = None  # each copy of `_launch` has its own
+
+
+def is_cached(task: Callable[..., Any]) -> bool | None:
+    return None if FOLDER is None else any(FOLDER.glob(f"*/*.{task.__name__}-*.nbc"))
+
+
+def entry(function: Callable[..., Any]) -> Any:
+    with compiling():
+        dispatcher = numba.njit(pipeline_class=Compiler, **_FLAGS)(function)
+    dispatcher._cache = cache_for(function)
+    return dispatcher
+
+
+def part(function: Callable[..., Any], *, is_glue: bool, allocates: bool, **options: Any) -> Any:
+    return linked(function, is_glue=is_glue, _nrt=allocates, **_FLAGS, **options)
 
 
 @intrinsic
@@ -64,7 +86,13 @@ def _in_parallel(task: int, arguments: int, count: int) -> int:
 
 @cache
 def _parallel_loop() -> Any:
-    return parallel_callback(_in_parallel, "intp(intp, intp, intp)")
+    """For kernels to call by its ``address``."""
+    options = {"parallel": True, "error_model": "numpy"}
+    callback = CFunc(_in_parallel, normalize_signature("intp(intp, intp, intp)"), {}, options)
+    callback._cache = cache_for(_in_parallel)
+    with compiling():
+        callback.compile()
+    return callback
 
 
 def _launch(loop: int, count: int, arguments: tuple[Any, ...]) -> int:
@@ -77,16 +105,37 @@ def _launch(loop: int, count: int, arguments: tuple[Any, ...]) -> int:
     return failures
 
 
-def tasks(task: Kernel) -> Callable[..., None]:
-    """Turn ``task(i, *arguments)`` into ``run(count, *arguments)``, which does it for each i below count."""
-    launch = FunctionType(_launch.__code__, globals() | {"_task": allocating(task)})
+def launcher(task: Callable[..., Any]) -> Callable[[int, tuple[Any, ...]], None]:
+    launch = FunctionType(_launch.__code__, globals() | {"_task": part(task, is_glue=False, allocates=True)})
     launch.__qualname__ = f"{task.__module__}.{task.__name__}"  # which names its file in the cache
     compiled = entry(launch)
 
-    @wraps(task)
-    def run(count: int, *arguments: Any) -> None:
+    def run(count: int, arguments: tuple[Any, ...]) -> None:
         with thread_pool(count) as parallel:
             if compiled(_parallel_loop().address if parallel else 0, count, arguments):
                 raise MemoryError("There is not enough memory for this fit.")  # all that a kernel can raise
 
     return run
+
+
+class _Trial(NamedTuple):
+    values: np.ndarray
+    factor: float
+
+
+def _scale(trial: _Trial, i: int) -> None:
+    trial.values[i] *= trial.factor
+
+
+def _trial(i: int, trial: _Trial) -> None:
+    _scale(_Trial(trial.values, trial.factor * len(np.empty(2))), i)
+
+
+def try_out() -> None:
+    """Raise an error, unless a small task that needs every override gives the right answer."""
+    part(_scale, is_glue=True, allocates=False)
+    _parallel_loop()
+    trial = _Trial(np.arange(3.0), 1.5)
+    launcher(_trial)(3, (trial,))
+    if trial.values.tolist() != [0, 3, 6]:
+        raise ArithmeticError(f"The trial gave {trial.values}.")
