@@ -176,6 +176,57 @@ def test_ctrl_c_at_the_command_still_writes_the_model(table, tmp_path):
     assert agp.load(tmp_path / "fit.agp").posterior_.phi.shape[1] in range(51, 2000)
 
 
+SCAN = """
+    import numpy as np
+    from agp._kernels.mcmc.scan import Probe, scan
+    from agp._kernels.runtime import jit
+    from agp._kernels.runtime.threads import cores
+
+    probe = Probe(np.eye(8)[0], np.zeros(0, int), np.zeros((0, 8, 8)))
+    with cores(2):
+        found = scan(np.ones((200, 8)), np.tile(np.arange(8), (200, 1)), np.full((8, 8), 2.0), probe)
+    print(jit._compiler.__name__.rpartition(".")[2], *set(found.mains.tolist()))
+"""
+NEWER_NUMBA = "import numba; numba.version_info = numba.version_info._replace(short=(9, 9))"
+WITHOUT_A_PASS = "import sys; sys.modules['agp._kernels.runtime.libraries'] = None"
+BROKEN_OVERRIDE = "from agp._kernels.runtime.libraries import Entry; Entry._optimize_final_module = None"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("changes", "switched_off", "expected"),
+    [
+        ([NEWER_NUMBA], 0, "tuned"),
+        ([NEWER_NUMBA, BROKEN_OVERRIDE], 0, "public"),
+        ([], 1, "tuned"),
+        ([WITHOUT_A_PASS], 1, "public"),
+    ],
+)
+def test_a_task_runs_on_another_numba_and_with_the_compiler_switched_off(
+    tmp_path, changes, switched_off, expected
+):
+    words = python(*changes, SCAN, NUMBA_CACHE_DIR=tmp_path, NUMBA_DISABLE_JIT=switched_off)
+    assert words == [expected, "8.0"]
+
+
+@pytest.mark.slow
+def test_a_fit_on_public_numba_alone_gives_the_same_answer():
+    code = """
+        import warnings
+        with warnings.catch_warnings(record=True) as said:
+            from agp import AGPRegressor
+        import numpy as np
+
+        X = np.random.default_rng(0).uniform(size=(120, 6))
+        model = AGPRegressor(n_iter=200, random_state=0).fit(X, np.sin(3 * X[:, :4].sum(axis=1)))
+        print(sum("more slowly" in str(each.message) for each in said), model.posterior_.phi.any())
+        print(*model.inclusion_probabilities_, *model.predict_interval(X[:3] / 2).ravel())
+    """
+    tuned, public = python(code), python(WITHOUT_A_PASS, code)
+    assert (tuned[:2], public[:2]) == (["0", "True"], ["1", "True"])
+    assert list(map(float, public[2:])) == pytest.approx(list(map(float, tuned[2:])), abs=1e-3)
+
+
 class TestCache:
     """On a copy of the package, with one small kernel added."""
 

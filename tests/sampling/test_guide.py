@@ -11,7 +11,7 @@ def guide_after(Z, y, terms, rng, updates=3):
     data, states = naive.data(Z, y), naive.repeated(naive.state(terms, noise=1, k=2), 2)
     search = GuideBuilder(data, rng)
     for _ in range(updates):
-        search.update(states, np.divide(*Dense(data, Normal()).left_out(states)))
+        search.update(states, np.divide(*Dense(data, Normal()).left_out(states)), scanning=True)
     return search.guide
 
 

@@ -162,7 +162,9 @@ def test_only_a_column_along_which_neighbours_are_alike_is_rough(rng):
 def test_a_tie_goes_to_the_terms_and_free_parameters_are_charged(rng):
     alone = LeftOut(np.zeros(400), np.tile(rng.normal(size=400), (8, 1)))
     gains = rng.normal(size=400)
-    gains = (gains - gains.mean()) / gains.std()  # whose sum has a standard error of 20
+    gains = (
+        (gains - gains.mean()) / gains.std() * 0.96**0.5
+    )  # with the 4 nats added, the standard error is 20
 
     def weight(lead, free=0.0):
         return weigh(alone, alone._replace(log_densities=alone.log_densities + gains + lead / 400), free)[0]
