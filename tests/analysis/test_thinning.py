@@ -24,7 +24,8 @@ def test_a_growing_run_has_each_draw_measured_once_and_in_its_place(model, rng, 
     states.variances[..., NOISE] = labels
     for count, stride in [(100, 1), (400, 3), (750, 3), (2500, 6)]:
         kept = np.s_[:, :count]
-        found, steps = thinned(replace(draws, states=select(states, kept), log_likelihood=labels[kept]))
+        grown = replace(draws, states=select(states, kept), log_likelihood=labels[kept])
+        found, steps = thinned(replace(grown, models=np.zeros(count, int)))
         expected = labels[:, stride - 1 : count : stride].ravel()
         np.testing.assert_array_equal([found.log_likelihood, labels[:, steps].ravel()], [expected] * 2)
         np.testing.assert_array_equal(found.pairs.keys[np.argsort(found.pairs.draws)], expected)

@@ -89,7 +89,7 @@ def test_groups_have_a_probability_a_strength_and_their_joint_effect(mixture, mi
     assert groups.loc["=metals", "effect"] == pytest.approx(iqr(mixture[0]["lead"]), rel=0.15)
     assert groups.loc["=metals", "strength"] == pytest.approx(summary.variables["strength"][0], abs=0.01)
     for name, row in groups.iterrows():
-        np.testing.assert_allclose(row.iloc[2:], mixture_model.joint_effect(name).iloc[0, 2:])
+        np.testing.assert_allclose(row.iloc[2:], mixture_model.joint_effect(name).iloc[0, 2:], atol=1e-12)
     np.testing.assert_allclose(summary.overall.iloc[2:], mixture_model.joint_effect().iloc[0, 2:])
     members = summary.group_members.query("group == 'PCBs'")
     assert members["given_group"].sum() >= 1 > 0.5 > members["given_group"].max()

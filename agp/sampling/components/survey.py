@@ -7,7 +7,7 @@ from agp._kernels.state import ABSENT, NOISE, State
 from agp.sampling.chains import Chains
 from agp.sampling.components.candidates import Candidates, working_response
 from agp.sampling.components.evidence import Estimate, find_mode
-from agp.sampling.components.misfit import has_joint_misfit, rough_columns
+from agp.sampling.components.misfit import has_joint_misfit, rough_columns, wavy_pair
 from agp.sampling.components.search import Search, tidy
 
 # A column is a candidate if this share of the draws have it in a term. There are at most so many candidates,
@@ -15,6 +15,8 @@ from agp.sampling.components.search import Search, tidy
 _LIKELY, _MOST_CANDIDATES, _JUDGED = 0.2, 20, 100
 # If no more than this many columns would be left, they are candidates too, so that the seed does not choose.
 _FEW = 5
+# With at most this many columns, all their pairs are tested for waves, and not only the candidates' pairs.
+_NARROW = 300
 # A component gains little unless it can take the place of more interactions' terms than this, and it costs
 # much, since its parameters are not sampled.
 _MANY_INTERACTIONS = 4.5
@@ -27,14 +29,14 @@ _SUSPECT, _FAR, _LEAST_SD = 3.0, 7.0, 0.6
 _OUTLIER_COST = 12.5
 
 
-def likely_columns(states: State, rough: np.ndarray, p: int) -> np.ndarray:
-    """The candidates, which include the rough columns."""
+def likely_columns(states: State, misfit: np.ndarray, p: int) -> np.ndarray:
+    """The candidates, which include the columns that show misfit."""
     draws, places = np.nonzero(states.terms["variance"])
     variables = states.terms["variables"][draws, places]
-    columns = np.union1d(variables[variables != ABSENT], rough if p > _MOST_CANDIDATES else np.arange(p))
+    columns = np.union1d(variables[variables != ABSENT], misfit if p > _MOST_CANDIDATES else np.arange(p))
     holds = 1.0 * np.any(variables[:, :, None] == columns, axis=1)
     owns = draws == np.arange(len(states.terms))[:, None]
-    chances = np.mean(owns @ holds > 0, axis=0) + np.isin(columns, rough)
+    chances = np.mean(owns @ holds > 0, axis=0) + np.isin(columns, misfit)
     count = np.sum(chances > _LIKELY)
     if count and p - count <= _FEW:
         count = p
@@ -105,8 +107,12 @@ def search_components(alone: Chains, fitted: np.ndarray, most_components: int) -
     z, d = working_response(problem, states, fitted)
     residuals = (z - fitted) / np.sqrt(d)
     residuals = (residuals - residuals.mean()) / (residuals.std() or 1)
-    rough = rough_columns(residuals, problem.guide_builder.orders)
-    columns = likely_columns(states, rough, len(problem.data.slope_shares))
+    orders = problem.guide_builder.orders
+    p = len(orders)
+    rough = rough_columns(residuals, orders)
+    tested = np.arange(p) if p <= _NARROW else likely_columns(states, rough, p)
+    misfit = np.union1d(rough, tested[wavy_pair(residuals, orders[tested])])
+    columns = likely_columns(states, misfit, p)
     if not len(columns):
         return None
     if problem.observation.has_noise:
@@ -114,7 +120,7 @@ def search_components(alone: Chains, fitted: np.ndarray, most_components: int) -
     candidates = Candidates.of(problem, columns, states, z, d)
     interactions = (states.terms["variance"] > 0) & (states.terms["variables"][..., 1] != ABSENT)
     if not (
-        len(rough)
+        len(misfit)
         or interactions.sum(axis=1).mean() > _MANY_INTERACTIONS
         or has_joint_misfit(residuals, candidates)
     ):
