@@ -56,7 +56,7 @@ def test_any_two_labels_come_back_as_they_were_given(labels):
 
 def test_classes_that_separate_give_a_fit_that_is_sure_away_from_the_boundary(rng):
     X = rng.normal(size=(120, 4))
-    model = quick(n_iter=600).fit(X, X[:, 0] > 0)
+    model = quick(n_iter=3000).fit(X, X[:, 0] > 0)
     assert model.get_support(indices=True).tolist() == [0]
     assert model.summary().variables["settled"].all()
     chances = model.predict_proba(np.outer([-1, 1], [1, 0, 0, 0]))[:, 1]
