@@ -104,6 +104,7 @@ class Data(NamedTuple):
     noise_shares: np.ndarray  # (n,): each row's noise variance, over sigma^2
     slope_shares: np.ndarray  # (p,): each slope's variance in the linear term, over w; zero if it has none
     modifiers: np.ndarray = np.zeros(0, np.int64)  # the columns that are in the model from the start
+    n_left_out: int = 0  # the user's columns that are not among these, but that the prior counts
 
 
 def select(states: State, index: Any) -> State:

@@ -101,4 +101,7 @@ class Fit:
         for spread in self.noise_findings.spreads:
             if spread.column is not None:
                 spreads[spread.column] = spread.probability
-        return Noise(np.where(places >= 0, self.noise_findings.outliers[places], 0), spreads)
+        return Noise(
+            np.where(places >= 0, self.noise_findings.outliers[places], 0),
+            self.training.shortlist.widened(spreads),
+        )

@@ -93,5 +93,8 @@ def paper_scores(draws: Draws) -> PaperScores:
         shares.update({pair: number / (len(active) + bool(terms)) for pair, number in together.items()})
 
     pairs = np.array(list(shares), int).reshape(-1, 2)
-    upper = sparse.csr_array((np.array(list(shares.values())) / n_chains, tuple(pairs.T)), shape=(p, p))
-    return PaperScores(np.minimum(holders / (n_chains * k), 1), upper + upper.T)
+    shortlist = draws.training.shortlist
+    return PaperScores(
+        shortlist.widened(np.minimum(holders / (n_chains * k), 1)),
+        shortlist.pair_matrix(pairs, np.array(list(shares.values())) / n_chains),
+    )

@@ -14,12 +14,13 @@ from agp.data.files.output import replacing
 if TYPE_CHECKING:
     from agp.analysis.fit import Fit
     from agp.data.files.table import Table
-    from agp.data.schema import Schema
     from agp.estimators.loading import Estimator
 
 
-def _match(schema: "Schema", table: "Table") -> list[str | None]:
+def _match(fit: "Fit", table: "Table") -> list[str | None]:
     """The file's column for each of the model's. An identifier needs none."""
+    schema = fit.schema
+    shortlist = fit.training.shortlist
     numbered = [f"V{at + 1}" for at in range(len(schema.names))]
     lacks_the_target = table.columns == numbered != schema.names and all(
         re.fullmatch(r"V\d+", name) for name in schema.names
@@ -37,15 +38,15 @@ def _match(schema: "Schema", table: "Table") -> list[str | None]:
             if column and asked.setdefault(column, name) != name:
                 raise ValueError(f"{table.path} has one column for both {asked[column]!r} and {name!r}.")
         return found
-    if len(table.columns) != len(schema.names):
+    if len(table.columns) != shortlist.width:
         raise ValueError(
             f"The model was fitted without column names, so {table.path} must have just its "
-            f"{len(schema.names)} columns, in order. It has {len(table.columns)}."
+            f"{shortlist.width} columns, in order. It has {len(table.columns)}."
         )
     warnings.warn(
         "The model was fitted without column names, so the file's are taken in order.", stacklevel=1
     )
-    return [*table.columns]
+    return [table.columns[j] for j in shortlist.positions]
 
 
 def _read_rows(model: "Estimator", table: "Table", keep: list[str]) -> Any:
@@ -54,13 +55,13 @@ def _read_rows(model: "Estimator", table: "Table", keep: list[str]) -> Any:
 
     from agp.estimators.base import fit_of
     from agp.estimators.inputs import rows_as_numbers
-    from agp.estimators.roles import find_kept
+    from agp.estimators.roles import kept_by
 
     fit = fit_of(model)
     schema = fit.schema
-    columns = _match(schema, table)
+    columns = _match(fit, table)
     kept = [
-        *find_kept(model.keep, schema, fit.target)[0],
+        *kept_by(model.keep, fit),
         *(j for j, own in enumerate(columns) if own in keep),
     ]
 

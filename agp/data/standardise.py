@@ -8,6 +8,7 @@ from agp._kernels.runtime.threads import in_threads
 from agp.data.blocks import column_blocks
 from agp.data.families import FAMILIES, SURVIVAL, Family, Outcome, censored_mean_and_sd, link_scaling
 from agp.data.repeats import NO_REPEAT
+from agp.data.shortlist import Shortlist
 from agp.data.wild import find_wild
 
 # Values that differ by less than this share of their size differ only by rounding, as 0.1 + 0.2 and 0.3.
@@ -36,6 +37,7 @@ class Training:
     modifiers: np.ndarray  # (p,): a mask of the columns that are adjusted for, and may interact
     originals: np.ndarray  # (p,): the column that stands for each: itself, unless it is an exact copy
     telling: np.ndarray  # (p,): a mask of the selectable columns whose being missing has an effect
+    shortlist: Shortlist
 
     @property
     def family(self) -> Family:
@@ -50,6 +52,11 @@ class Training:
     def selectable(self) -> np.ndarray:
         """A mask of the columns that have no other role."""
         return ~self.covariates & ~self.grouping & ~self.modifiers
+
+    @property
+    def n_selectable(self) -> int:
+        """Among all of the user's columns."""
+        return int(self.selectable.sum()) + self.shortlist.n_left_out
 
     @property
     def linked_y(self) -> np.ndarray:
@@ -114,7 +121,7 @@ def _linked(y: np.ndarray, outcome: Outcome) -> np.ndarray:
     return np.log(y) if outcome.family == SURVIVAL else y
 
 
-def _mean_and_sd(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def mean_and_sd(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Down the first axis, at any magnitude, without the NaNs. Values equal but for rounding have SD zero."""
     low = np.nan_to_num(np.fmin.reduce(values))
     high = np.nan_to_num(np.fmax.reduce(values))
@@ -137,7 +144,7 @@ def _response_scaling(X: np.ndarray, y: np.ndarray, outcome: Outcome, robust: bo
         return link_scaling(y, outcome)
     linked = _linked(y, outcome)
     tame = ~find_wild(X, linked) if robust else np.ones(len(y), bool)
-    mean, sd = map(float, _mean_and_sd(linked[tame]))
+    mean, sd = map(float, mean_and_sd(linked[tame]))
     if sd == 0:
         raise ValueError(f"The response is {y[0]:g} in every row, so there is nothing to explain.")
     if not len(outcome.censoring):
@@ -166,7 +173,7 @@ def standardise(
     kept = (weights > 0) & (repeats == NO_REPEAT)
     X = np.ascontiguousarray(np.asarray(X, float)[kept])
     y = np.asarray(y, float)[kept]
-    x_mean, x_sd = _mean_and_sd(X)
+    x_mean, x_sd = mean_and_sd(X)
     outcome = (outcome or Outcome()).take(kept)
     none = np.zeros(X.shape[1], bool)
     grouping = none if grouping is None else grouping
@@ -186,4 +193,5 @@ def standardise(
         none,
         np.arange(len(none)),
         none,
+        Shortlist.whole(len(none)),
     )

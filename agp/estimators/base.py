@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
@@ -37,6 +36,7 @@ from agp.estimators.memory import require_room_to_fit
 from agp.estimators.model_file import write_model
 from agp.estimators.progress import chain_progress
 from agp.estimators.responses import Given, response_name
+from agp.estimators.shortlisting import is_too_wide
 from agp.reporting.layout import printable
 from agp.reporting.sets import sets_frame
 from agp.reporting.summary import Summary
@@ -76,6 +76,7 @@ class AGPBase(BaseEstimator):
         evidence = evidence_of([self], fdr)
         with self._cores():
             support = evidence.support if representatives else evidence.selection.support
+        support = self._fit.training.shortlist.widened(support)
         return np.flatnonzero(support) if indices else support
 
     def get_interactions(
@@ -96,7 +97,7 @@ class AGPBase(BaseEstimator):
         evidence = evidence_of([self], fdr)
         with self._cores():
             network = evidence.network if representatives else evidence.selection.network
-        labels = range(self.n_features_in_) if indices else self._fit.schema.names
+        labels = self._fit.training.shortlist.positions.tolist() if indices else self._fit.schema.names
         return [(labels[i], labels[j]) for i, j in evidence.selection.pairs[network]]
 
     def credible_sets(self, level: float = 0.95) -> pd.DataFrame:
@@ -162,7 +163,8 @@ class AGPBase(BaseEstimator):
                 "quantiles are those of a second variable, as in effect('a', 'b', quantiles=[0.1, 0.9])."
             )
         shares = None if quantiles is None else arguments.quantiles("quantiles", quantiles)
-        variables = [variable] if other is None else [variable, other]
+        given = [variable] if other is None else [variable, other]
+        variables = [self._fit.training.shortlist.by_name(each, "The effect") for each in given]
         band = arguments.share("level", level, 0.9)
         with self._cores():
             return self._fit.effects.dependence(
@@ -203,6 +205,7 @@ class AGPBase(BaseEstimator):
         check_is_fitted(self)
         (first,) = arguments.quantiles("start", [start])
         ends = arguments.quantiles("end", end)
+        variables = self._fit.training.shortlist.by_name(variables, "The joint effect")
         band = arguments.share("level", level, 0.9)
         with self._cores():
             return self._fit.effects.joint(
@@ -343,16 +346,17 @@ def pool(models: Iterable[AGPBase], *, fdr: float | None = None, level: float | 
 def adopt(model: Model, fit: Fit) -> Model:
     """Give the model a fit, and the attributes that follow from it."""
     selection = fit.selection
-    p = len(selection.variables)
-    upper = sparse.csr_array((selection.interactions[:, PROBABILITY], tuple(selection.pairs.T)), shape=(p, p))
+    shortlist = fit.training.shortlist
     attributes = {
         "_fit": fit,
-        "inclusion_probabilities_": selection.variables[:, PROBABILITY].copy(),
-        "interaction_probabilities_": upper + upper.T,
+        "inclusion_probabilities_": shortlist.widened(selection.variables[:, PROBABILITY]),
+        "interaction_probabilities_": shortlist.pair_matrix(
+            selection.pairs, selection.interactions[:, PROBABILITY]
+        ),
         "noise_": fit.noise,
         "posterior_": Posterior(fit.draws, fit.settings.n_components),
         "diagnostics_": fit.diagnostics,
-        "n_features_in_": p,
+        "n_features_in_": shortlist.width,
     }
     if fit.training.outcome.family == BINARY:
         attributes["classes_"] = np.array(fit.training.outcome.classes)
@@ -371,16 +375,16 @@ def fit_from(model: Model, X: Any, given: Given, reading: Reading) -> Model:
     parameters = model.get_params(deep=False) | {"family": given.family}
     earlier = getattr(model, "_fit", None) if model.warm_start else None
     if earlier:
-        inputs.check_columns(model, earlier.schema, X, as_frame(X))
+        inputs.check_columns(model, earlier, X, as_frame(X))
     if earlier and earlier.schema.logs:  # from `agp fit --log`, and new rows are taken as they were then
         reading.conventions["logs"] = earlier.source.conventions["logs"]
     settings = arguments.sampler_settings(parameters)
-    if len(shape := list(getattr(X, "shape", []))) == 2:  # before X is copied
+    if len(shape := list(getattr(X, "shape", []))) == 2 and not is_too_wide(
+        X, settings
+    ):  # before X is copied
         require_room_to_fit(shape[0], shape[1], settings)
-    with checks.recording() as said:
-        training, schema = inputs.read_training(
-            model, X, given, settings, reading, earlier and earlier.schema
-        )
+    with checks.recording() as said, model._cores():
+        training, schema = inputs.read_training(model, X, given, settings, reading, earlier)
     source = reading.source(said)
     settings = arguments.sampler_settings(parameters, training.noise_unit)
     require_room_to_fit(len(training.y), len(schema.names), settings)

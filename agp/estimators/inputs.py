@@ -25,6 +25,7 @@ from agp.data.reading import Reading
 from agp.data.repeats import NO_REPEAT, find_repeats
 from agp.data.schema import Schema, default_names
 from agp.data.screening import refuse_coded_columns, set_identifiers_aside
+from agp.data.shortlist import Shortlist
 from agp.data.standardise import Training, standardise
 from agp.data.times import as_dates
 from agp.data.validate import refuse
@@ -32,7 +33,8 @@ from agp.data.words import folded
 from agp.estimators import cautions
 from agp.estimators.arguments import require_plain_data
 from agp.estimators.responses import Given, Response, read_response, response_name, warn_of_a_better_family
-from agp.estimators.roles import Roles, find_kept, find_roles
+from agp.estimators.roles import Roles, find_roles, kept_by
+from agp.estimators.shortlisting import is_numeric_array, is_too_wide, make_shortlist
 from agp.reporting.notes import describe_repeats
 from agp.sampling.settings import Settings
 
@@ -58,6 +60,12 @@ def _matrix(X: Any) -> np.ndarray:
             "frame.iloc[[i]], and one column is frame[[name]] or array[:, None]."
         )
     return check_array(X, input_name="X", **_NUMBERS)
+
+
+def _shortlisted(X: Any, shortlist: Shortlist) -> Any:
+    if isinstance(X, pd.DataFrame):
+        return X.iloc[:, shortlist.positions]
+    return _matrix(np.take(X, shortlist.positions, axis=1))
 
 
 def _repeats(table: np.ndarray, response: Response) -> np.ndarray:
@@ -115,12 +123,12 @@ def read_training(
     given: Given,
     settings: Settings,
     reading: Reading,
-    earlier: Schema | None,
+    earlier: Fit | None,
 ) -> tuple[Training, Schema]:
-    """What was categorical in an ``earlier`` fit, which this one goes on from, stays so."""
+    """An ``earlier`` fit, which this one goes on from, lends it its categorical columns and its shortlist."""
     refuse_reordered_rows(X=X, **given._asdict())
     frame = as_frame(X)
-    table = _matrix(X) if frame is None else frame
+    table = frame if frame is not None else X if is_numeric_array(X) else _matrix(X)
     n, p = table.shape
     labels = _labels(X, frame)
     check_array(np.broadcast_to(0.0, (n, p)), ensure_min_samples=2, input_name="X", **_NUMBERS)
@@ -133,6 +141,20 @@ def read_training(
 
     target = response_name(given)
     roles = find_roles(estimator, schema, target)
+    shortlist = earlier.training.shortlist if earlier else Shortlist.whole(p)
+    if is_too_wide(X, settings) and not earlier:
+        shortlist = make_shortlist(
+            np.asarray(X), response, [*roles.covariates, *roles.modifiers], roles.named
+        )
+    if shortlist.n_left_out:
+        if not np.isin(roles.named, shortlist.positions).all():
+            raise ValueError("With warm_start, a column that was not shortlisted cannot be given a role.")
+        table = _shortlisted(table, shortlist)
+        roles = roles.among(shortlist.positions)
+        labels = list(map(str, shortlist.positions.tolist()))
+        schema = Schema([schema.names[j] for j in shortlist.positions], labels)
+    elif frame is None:
+        table = _matrix(table)
     if not roles.keeps_response and not reading.path:  # the command has looked, before it chose the family
         refuse_codes(y[kept], target, Reading(called="y"), missing="leave out those rows")
     schema.grouping.extend(roles.random_intercepts)
@@ -141,7 +163,7 @@ def read_training(
     declared = {
         *roles.categorical_features,
         *schema.grouping,
-        *(earlier.levels.keys() - earlier.grouping if earlier else []),
+        *(earlier.schema.levels.keys() - earlier.schema.grouping if earlier else []),
     }
     if frame is not None or declared:
         table = learn(
@@ -157,13 +179,13 @@ def read_training(
     table, repeats = _screen(table, response, schema, roles, reading, settings.method == "paper")
 
     categorical, covariates, modifiers, grouping = (
-        np.isin(np.arange(p), columns)
+        np.isin(np.arange(len(schema.names)), columns)
         for columns in [list(schema.levels), roles.covariates, roles.modifiers, schema.grouping]
     )
     is_robust = settings.observation == "robust"
     training = standardise(table, y, weights, categorical, covariates, repeats, is_robust, outcome, grouping)
     if settings.method != "paper":
-        training = replace(training, modifiers=modifiers)
+        training = replace(training, modifiers=modifiers, shortlist=shortlist)
         training = replace(training, originals=find_originals(training))
         training = replace(training, telling=find_telling(training))
     source = reading.source()
@@ -175,15 +197,15 @@ def read_training(
     return training, schema
 
 
-def check_columns(estimator: BaseEstimator, schema: Schema, X: Any, frame: pd.DataFrame | None) -> None:
+def check_columns(estimator: BaseEstimator, fit: Fit, X: Any, frame: pd.DataFrame | None) -> None:
     """The columns must be the fit's, in the same order."""
     labels = _labels(X, frame)
     if frame is not None and labels:  # scikit-learn refuses labels of which only some are text
         X = frame if _is_named(frame) else frame.set_axis(range(len(labels)), axis=1)
     validate_data(estimator, X, reset=False, skip_check_array=True)
-    if (
-        labels and schema.labels and labels != schema.labels
-    ):  # scikit-learn compares only labels that are text
+    schema = fit.schema
+    # scikit-learn compares only labels that are text.
+    if labels and schema.labels and labels != schema.labels and not fit.training.shortlist.n_left_out:
         j = next(j for j, pair in enumerate(zip(labels, schema.labels, strict=True)) if pair[0] != pair[1])
         raise ValueError(f"Column {j} of X is {labels[j]!r}, but was {schema.labels[j]!r} in the fit.")
 
@@ -218,11 +240,14 @@ def rows_as_numbers(
 
 def read_new_rows(estimator: BaseEstimator, fit: Fit, X: Any) -> np.ndarray:
     frame = as_frame(X)
-    if frame is None:
+    shortlist = fit.training.shortlist
+    if frame is None and not (shortlist.n_left_out and is_numeric_array(X)):
         X = _matrix(X)
-    elif fit.schema.identifiers and fit.schema.is_named and _labels(X, frame):
+    elif frame is not None and fit.schema.identifiers and fit.schema.is_named and _labels(X, frame):
         X = frame = _with_identifiers(frame, fit.schema)
-    check_columns(estimator, fit.schema, X, frame)
+    check_columns(estimator, fit, X, frame)
+    rows = X if frame is None else frame
+    if shortlist.n_left_out:
+        rows = _shortlisted(rows, shortlist)
     reading = Reading(conventions=deepcopy(fit.source.conventions))
-    keep, _ = find_kept(estimator.keep, fit.schema, fit.target)
-    return rows_as_numbers(X if frame is None else frame, fit, reading, keep)
+    return rows_as_numbers(rows, fit, reading, kept_by(estimator.keep, fit))

@@ -6,6 +6,7 @@ import numpy as np
 
 from agp.data.families import CONTINUOUS
 from agp.data.repeats import NO_REPEAT
+from agp.data.shortlist import Shortlist
 from agp.data.words import folded
 
 
@@ -49,8 +50,9 @@ def _from_version_5(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> No
     """Add what version 6 has. No warning had words for the report, and a frame's limits stood apart.
 
     There was one model, whose terms were polynomials in one or two variables, and whose components were
-    smooth.
+    smooth. No column was left off a shortlist.
     """
+    arrays["shortlist"] = np.array(Shortlist.whole(len(arrays["originals"])))
     arrays["models"] = np.zeros(arrays["sizes"].shape[1], int)
     arrays |= dict.fromkeys(["rank_kappa", "roughness"], np.zeros_like(arrays["kappa"]))
     arrays["terms"] = arrays["polynomials"]

@@ -35,6 +35,7 @@ from agp.data.families import BINARY, COUNT, FAMILIES, SURVIVAL, Outcome
 from agp.data.files.output import replacing
 from agp.data.repeats import NO_REPEAT
 from agp.data.schema import Schema
+from agp.data.shortlist import Shortlist
 from agp.data.source import Remark, Source
 from agp.data.standardise import Training
 from agp.estimators.memory import require_memory
@@ -66,6 +67,7 @@ _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "modifiers": ("i", ("columns",)),
     "originals": ("i", ("columns",)),
     "telling": ("i", ("columns",)),
+    "shortlist": ("i", (2, "columns")),
     "x_mean": ("f", ("columns",)),
     "x_scale": ("f", ("columns",)),
     "y_scaling": ("f", (2,)),
@@ -119,6 +121,7 @@ def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "modifiers": training.modifiers.astype(np.int8),
         "originals": training.originals,
         "telling": training.telling.astype(np.int8),
+        "shortlist": np.array(training.shortlist),
         "x_mean": training.x_mean,
         "x_scale": training.x_scale,
         "y_scaling": np.array([training.y_mean, training.y_scale]),
@@ -191,6 +194,8 @@ def _checked(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     )
     for name in ["variables", "pairs", "originals", "variable_keys"]:
         _require(np.all((arrays[name] >= 0) & (arrays[name] < lengths["columns"])), f"column in {name}")
+    positions, counts = arrays["shortlist"]
+    _require(counts.min() > 0 and np.diff(positions, prepend=-1, append=counts.sum()).min() > 0, "shortlist")
     for name in ["x_scale", "weights", "exposure", "term_decay", "term_variance"]:
         _require(np.all(arrays[name] > 0), f"value in {name}")
     for name in [
@@ -311,6 +316,7 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         arrays["modifiers"] != 0,
         arrays["originals"],
         arrays["telling"] != 0,
+        Shortlist._make(arrays["shortlist"]),
     )
     design = Design(training)
     max_rank = header["max_rank"]

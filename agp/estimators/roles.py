@@ -1,14 +1,16 @@
 """The arguments that give columns a role, resolved to the columns' positions."""
 
 from collections.abc import Iterable, Mapping
-from itertools import product
+from itertools import chain, product
 from typing import Any, NamedTuple
 
+import numpy as np
 from sklearn.base import BaseEstimator
 
+from agp.analysis.fit import Fit
 from agp.data.checks import find_columns
 from agp.data.reading import Reading
-from agp.data.schema import Schema
+from agp.data.schema import Schema, default_names
 
 _LISTS = ["categorical_features", "covariates", "modifiers", "random_intercepts"]
 
@@ -23,6 +25,17 @@ class Roles(NamedTuple):
     groups: dict[str, list[int]]
     keep: list[int]
     keeps_response: bool
+
+    @property
+    def named(self) -> list[int]:
+        """Every column that has a role."""
+        return list(chain(*(getattr(self, name) for name in _LISTS), *self.groups.values(), self.keep))
+
+    def among(self, positions: np.ndarray) -> "Roles":
+        """By their places in a rising list of columns, which holds them all."""
+        lists = {name: positions.searchsorted(getattr(self, name)).tolist() for name in [*_LISTS, "keep"]}
+        groups = {name: positions.searchsorted(members).tolist() for name, members in self.groups.items()}
+        return self._replace(**lists, groups=groups)
 
 
 def _items(given: Any) -> list[Any]:
@@ -66,6 +79,15 @@ def find_kept(keep: Any, schema: Schema, response: str) -> tuple[list[int], bool
         item for item, is_it in zip(items, is_response, strict=True) if not is_it or item in schema.names
     ]
     return _columns(others, schema, "keep"), any(is_response)
+
+
+def kept_by(keep: Any, fit: Fit) -> list[int]:
+    """`find_kept`, for a fit's own columns."""
+    shortlist = fit.training.shortlist
+    given = (
+        Schema(default_names(shortlist.width)) if shortlist.n_left_out and keep is not None else fit.schema
+    )
+    return np.flatnonzero(np.isin(shortlist.positions, find_kept(keep, given, fit.target)[0])).tolist()
 
 
 def find_roles(estimator: BaseEstimator, schema: Schema, response: str) -> Roles:

@@ -72,14 +72,15 @@ class Design:
     @cached_property
     def data(self) -> Data:
         training = self.training
-        numeric = training.in_terms & (self._level_distances == 0)
+        slopes = training.shortlist.counts * (training.in_terms & (self._level_distances == 0))
         weights = training.weights[self.order] / training.weights.max()
         return Data(
             with_axes(self._without_axes(training.X, self.order), len(training.y)),
             training.standardised_y[self.order],
             weights.mean() / weights,
-            numeric / max(numeric.sum(), 1),
+            slopes / max(slopes.sum(), 1),
             np.flatnonzero(training.modifiers & training.in_terms),
+            training.shortlist.n_left_out,
         )
 
     @cached_property

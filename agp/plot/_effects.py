@@ -208,7 +208,8 @@ def effect(
         elif frame[name].dtype == object:
             frame = _strongest(frame, name, _LEVELS, shown_on)
     (_curves if other is None or quantiles is not None else _surface)(ax, frame, shown_on)
-    shown = [find_column(column, fit.names, "effect") for column in (variable, other) if column is not None]
+    asked = [fit.training.shortlist.by_name(each, "effect") for each in (variable, other) if each is not None]
+    shown = [find_column(column, fit.names, "effect") for column in asked]
     for j, axis in zip(shown, [ax.xaxis] if quantiles is not None else [ax.xaxis, ax.yaxis], strict=False):
         if j in fit.schema.logs:
             _on_a_log_scale(axis)

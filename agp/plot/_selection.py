@@ -97,7 +97,7 @@ def draw_inclusion(source: Evidence | pd.Series, ax: Axes | None, top: int, thre
             threshold = INCLUSION_THRESHOLD if source.selection.by_paper else THRESHOLD
         bars = _bars_of_fit(source, threshold, top)
         bars = bars[: int(np.cumsum([not bar.is_set for bar in bars]).searchsorted(top)) + 1]
-        total = source.fit.training.selectable.sum()
+        total = source.fit.training.n_selectable
     ax = axes(ax, 1 + 0.24 * len(bars))
     chances = np.array([bar.probability for bar in bars])
     ax.barh(range(len(bars)), chances, color=[to_rgba(bar.colour) for bar in bars])

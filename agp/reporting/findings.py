@@ -58,7 +58,7 @@ def _probability(chance: float, evidence: Evidence, settled: bool = True) -> str
 
 def _what_matters(evidence: Evidence) -> str:
     fit = evidence.fit
-    total = int(fit.training.selectable.sum())
+    total = fit.training.n_selectable
     if not evidence.findings:
         none = f"None of the {total:,} variables" if total > 1 else "No variable"
         return f"{none} shows a clear effect on {fit.target}."

@@ -117,6 +117,7 @@ def describe_overall(overall: pd.Series, evidence: Evidence) -> list[str]:
         return []
     change = describe_change(overall[ESTIMATES].to_numpy(), fit, evidence.level)
     which = f"{count:,} of the" if moving.remark() else "both" if count == 2 else f"all {count:,}"
+    which += " shortlisted" * (fit.training.shortlist.n_left_out > 0)
     return [
         f"When {which} variables move from their first quartile to their third, {change}.{moving.remark()}"
     ]

@@ -29,7 +29,7 @@ def _named(fit: Fit, columns: np.ndarray | list[int]) -> str:
 
 def _response(fit: Fit) -> str:
     outcome = fit.training.outcome
-    variables = f"a function of {plural(fit.training.selectable.sum(), 'candidate variable')}"
+    variables = f"a function of {plural(fit.training.n_selectable, 'candidate variable')}"
     if outcome.family == BINARY:
         return f"The log odds of {modelled(fit)} were modelled as {variables}."
     if outcome.family == COUNT:

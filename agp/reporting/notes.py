@@ -65,8 +65,18 @@ def _describe_solver(fit: Fit) -> list[str]:
     return [f"{text}{', and so was the linear term' * is_wide}."]
 
 
+def _describe_shortlist(fit: Fit) -> list[str]:
+    shortlist = fit.training.shortlist
+    text = (
+        f"Of the {shortlist.width:,} columns, {len(shortlist.positions):,} were shortlisted and fitted. The "
+        "others showed no sign of an effect, and have a probability of zero."
+    )
+    return [text] * (shortlist.n_left_out > 0)
+
+
 def _describe_scans(fit: Fit) -> list[str]:
-    share = share_of_pairs(*fit.training.X.shape)
+    n, p = fit.training.X.shape
+    share = share_of_pairs(n, p) * (p / fit.training.shortlist.width) ** 2
     text = (
         f"The scan for pairs covered {100 * share:.2g}% of them, so two columns that act only together, "
         "with no effects of their own, may have been missed."
@@ -116,7 +126,7 @@ def describe_data(evidence: Evidence) -> list[str]:
     if np.ptp(training.weights):
         notes.append("Rows are weighted by their precision. The noise is that of a row of mean weight.")
     repeats = describe_repeats(training.repeats, None if evidence.is_shared else fit.source)
-    return [*notes, *repeats, *_describe_solver(fit), *_describe_scans(fit)]
+    return [*notes, *repeats, *_describe_solver(fit), *_describe_shortlist(fit), *_describe_scans(fit)]
 
 
 def shared_remarks(source: Source) -> list[str]:

@@ -127,7 +127,7 @@ def _heading(evidence: Evidence) -> list[str]:
     fit = evidence.fit
     training = fit.training
     roles = {"covariate": training.covariates.sum(), "modifier": training.modifiers.sum()}
-    columns = [plural(training.selectable.sum(), "predictor")]
+    columns = [plural(training.n_selectable, "predictor")]
     columns += [plural(count, role) for role, count in roles.items() if count]
     n_chains, n_draws = fit.draws.log_likelihood.shape
     is_pooled = len(evidence.fits) > 1

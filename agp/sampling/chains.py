@@ -113,9 +113,8 @@ class Chains:
         self.has_classes = False  # whether most of the latest draws have a row outside the typical class
         self._guide: Guide | None = None
         given = np.union1d(problem.data.modifiers, self.components["variables"][used_slots(self.components)])
-        self._prior = default_prior(
-            len(problem.data.y), len(problem.data.slope_shares), problem.noise_variance, given
-        )
+        p = len(problem.data.slope_shares) + problem.data.n_left_out
+        self._prior = default_prior(len(problem.data.y), p, problem.noise_variance, given)
         self._stretches: list[tuple[State, np.ndarray]] = []
         noise = typical_noise(
             self.states, problem.observation.working(self.states, problem.data), problem.data

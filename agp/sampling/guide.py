@@ -7,16 +7,13 @@ from functools import reduce
 
 import numpy as np
 
-from agp._kernels.linalg.panels import as_panels
-from agp._kernels.mcmc.scan import Probe, scan
-from agp._kernels.runtime.simd import LANES
 from agp._kernels.runtime.threads import in_threads
 from agp._kernels.state import ABSENT, MAX_ORDER, Data, State, variables_in_use
 from agp._kernels.terms.moves import CLOSEST, Guide
 from agp.data.blocks import column_blocks
 from agp.data.copies import NEAR_COPIES
 from agp.model.correlations import Correlations
-from agp.sampling.products import as_units, best_pairs, best_triples, largest
+from agp.sampling.products import as_units, best_pairs, best_triples, half_waves, largest, score_columns
 
 # The shares of proposals that go to any column, to those in use, and to those that score well.
 _ANY, _IN_USE, _PROMISING = 0.2, 0.35, 0.45
@@ -56,9 +53,7 @@ class GuideBuilder:
         self._n = len(data.y)
         p = len(data.rows.columns)
         self.orders = _sort_orders(self._columns[:, : self._n])
-        # A column is scored by cosines of its ranks. Eight half-waves are as many as a few hundred rows show.
-        angles = np.pi * np.outer((np.arange(self._n) + 0.5) / self._n, np.arange(1, LANES + 1))
-        self._cosines = np.sqrt(2) * np.cos(angles)
+        self._waves = half_waves(self._n)
         self._rng = rng
         self._scans = 0
         self._found: list[np.ndarray] = []  # by the latest: pairs, and triples
@@ -96,13 +91,11 @@ class GuideBuilder:
 
         alphas = alphas - alphas.mean(axis=1, keepdims=True)
         alphas /= np.linalg.norm(alphas, axis=1, keepdims=True).clip(min=np.finfo(float).tiny)
-        units = as_units(columns[in_use]) * np.sqrt(self._n)
+        units = as_units(columns[in_use])
         weights = np.full(p, _ANY / p)
         weights[in_use] += _IN_USE / max(len(in_use), 1)
         for alpha in alphas:
-            probe = Probe(alpha, in_use, as_panels((units * alpha).T))
-            mains, products = scan(self._columns, self.orders, self._cosines, probe)
-            scores = np.maximum(mains, products**2 / 2 - 1 - np.log(max(len(in_use), 1)))
+            scores = score_columns(self._columns, self.orders, self._waves, alpha, units, in_use)
             odds = np.exp(np.minimum(scores - scores[largest(scores, _LEADERS)].min(), _LARGEST_LEAD))
             weights += _PROMISING / len(alphas) * odds / odds.sum()
         if scanning:

@@ -36,7 +36,7 @@ class Posterior:
     @property
     def variables(self) -> np.ndarray:
         """(chain, draw, component, slot): the columns in each component, then -1."""
-        return self._slots("variables", -1)
+        return self._positions(self._slots("variables", ABSENT))
 
     @property
     def kappa(self) -> np.ndarray:
@@ -72,7 +72,9 @@ class Posterior:
     def polynomial_variables(self) -> np.ndarray:
         """(chain, draw, term, side): the column, or the two, in each term of one or two columns, then -1."""
         terms = self._terms(1, 2)
-        return np.where(terms["variance"][..., None] > 0, terms["variables"][..., :2], ABSENT)
+        return self._positions(
+            np.where(terms["variance"][..., None] > 0, terms["variables"][..., :2], ABSENT)
+        )
 
     @property
     def polynomial_variance(self) -> np.ndarray:
@@ -95,7 +97,7 @@ class Posterior:
     def triple_variables(self) -> np.ndarray:
         """(chain, draw, triple, place): the columns in each term of three columns; -1 when it is off."""
         terms = self._terms(3)
-        return np.where(terms["variance"][..., None] > 0, terms["variables"], ABSENT)
+        return self._positions(np.where(terms["variance"][..., None] > 0, terms["variables"], ABSENT))
 
     @property
     def triple_variance(self) -> np.ndarray:
@@ -189,6 +191,9 @@ class Posterior:
         if find_spec("arviz") and version("arviz").startswith("0."):
             return import_module("arviz").InferenceData(posterior=posterior)
         return xarray.DataTree.from_dict({"posterior": posterior})
+
+    def _positions(self, variables: np.ndarray) -> np.ndarray:
+        return np.append(self._training.shortlist.positions, ABSENT).astype(variables.dtype)[variables]
 
     def _terms(self, *orders: int) -> np.ndarray:
         """With only those orders on, and without the places that no draw then uses."""

@@ -1,12 +1,14 @@
-"""Scans of the columns' products against what the chains leave unexplained.
+"""Scans of the columns, and of their products, against what a fit leaves unexplained.
 
-They find the pairs and the triples that have no lower effects to give them away. Each is a few large matrix
+Those of pairs and triples find what has no lower effects to give it away. Each is a few large matrix
 products, in single precision.
 """
 
 import numpy as np
 
-from agp._kernels.mcmc.scan import CLIP
+from agp._kernels.linalg.panels import as_panels
+from agp._kernels.mcmc.scan import CLIP, Probe, scan
+from agp._kernels.runtime.simd import LANES
 from agp._kernels.runtime.threads import in_threads
 
 # Burn-in makes its scans when it is this far on.
@@ -36,6 +38,25 @@ def as_units(columns: np.ndarray) -> np.ndarray:
     return units
 
 
+def half_waves(n: int) -> np.ndarray:
+    """(n, 8): cosines of the ranks. So many are all that a few hundred rows show."""
+    return np.sqrt(2) * np.cos(np.pi * np.outer((np.arange(n) + 0.5) / n, np.arange(1, LANES + 1)))
+
+
+def score_columns(
+    columns: np.ndarray,
+    orders: np.ndarray,
+    waves: np.ndarray,
+    alpha: np.ndarray,
+    units: np.ndarray,
+    places: np.ndarray,
+) -> np.ndarray:
+    """Roughly the log Bayes factor of each, alone or times one of some units, which are at those places."""
+    probe = Probe(alpha, places, as_panels((units * np.sqrt(len(alpha)) * alpha).T))
+    mains, products = scan(columns, orders, waves, probe)
+    return np.maximum(mains, products**2 / 2 - 1 - np.log(max(len(units), 1)))
+
+
 def largest(values: np.ndarray, count: int) -> np.ndarray:
     """The indices of the largest values, in no order."""
     return np.argpartition(-values, count)[:count] if count < len(values) else np.arange(len(values))
@@ -61,7 +82,7 @@ def best_pairs(columns: np.ndarray, alpha: np.ndarray, earlier: int) -> np.ndarr
     most = _affordable(n, p)
     squares = np.roll(squares, -earlier * most, axis=0)[:most]
 
-    def scan(tops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def scan_bands(tops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The squares of a few bands, so that the columns which they are crossed with are made once."""
         own = squares[np.isin(squares[:, 0], tops)]
         bands = {top: as_units(columns[top : top + _SQUARE]) * alpha.astype(np.float32) for top in tops}
@@ -78,7 +99,7 @@ def best_pairs(columns: np.ndarray, alpha: np.ndarray, earlier: int) -> np.ndarr
 
     tops = np.unique(squares[:, 0])
     count = min(len(tops), len(tops) // 8 + 4)
-    return _best(in_threads(scan, [tops[first::count] for first in range(count)]))
+    return _best(in_threads(scan_bands, [tops[first::count] for first in range(count)]))
 
 
 def best_triples(

@@ -30,7 +30,9 @@ def _factor(given: Given, s: int) -> tuple[np.ndarray, np.ndarray]:
     """The factor U of one state's C, and U'^-1 z."""
     own = given.data
     working = given.working
-    data = Data(own.rows, working.z[s], working.noise_shares[s], own.slope_shares, own.modifiers)
+    data = Data(
+        own.rows, working.z[s], working.noise_shares[s], own.slope_shares, own.modifiers, own.n_left_out
+    )
     return covariance_factor(state_at(given.states, s), data, given.shared)
 
 

@@ -72,7 +72,8 @@ class Features:
         self.columns = np.repeat(np.arange(len(counts)), counts)
         self.levels = np.full(len(self.columns), NO_LEVEL)
         self.levels[training.categorical[self.columns]] = [level for own in levels.values() for level in own]
-        self.shares = 1 / counts[self.columns] / max(varies.sum(), 1)  # alike for every column
+        rivals = max(varies.sum() + training.shortlist.n_left_out, 1)
+        self.shares = 1 / counts[self.columns] / rivals  # alike for every column
         self._known: dict[int, np.ndarray] = {}
         self.mean = len(self.columns)
         self.fitted = np.zeros(len(self._X))  # F at the rows, in the design's order, as burn-in has found it

@@ -9,7 +9,7 @@ from scipy.special import chdtri
 
 from agp.data.blocks import column_blocks
 from agp.sampling.components.candidates import MOST_ROWS, Candidates
-from agp.sampling.products import as_units
+from agp.sampling.products import as_units, half_waves
 
 # A test finds misfit above this many SDs, or this many above the largest that chance would give.
 _CLEAR = 2.0
@@ -31,12 +31,12 @@ def rough_columns(residuals: np.ndarray, orders: np.ndarray) -> np.ndarray:
 
 
 def wavy_pair(residuals: np.ndarray, orders: np.ndarray) -> np.ndarray:
-    """The two columns, or none, on whose plane the residuals make waves that are too short for a pair's term."""
+    """The two columns, or none, on whose plane the residuals make waves that no pair's term has followed."""
     m, n = len(orders), min(len(residuals), MOST_ROWS)
     if m < 2:
         return np.zeros(0, int)
     ranks = np.argsort(orders[orders < n].reshape(m, n))
-    cosines = as_units(np.cos(np.pi * np.outer(np.arange(1, _WAVES + 1), (np.arange(n) + 0.5) / n)))
+    cosines = half_waves(n).T[:_WAVES].astype(np.float32)
     waves = cosines[:, ranks].reshape(-1, n)
     scores = (waves * as_units(residuals[:n]) @ waves.T).reshape(_WAVES, m, _WAVES, m)
     squares = np.triu(np.sum(scores**2, axis=(0, 2)) / n, 1)
