@@ -54,7 +54,7 @@ class GuideBuilder:
         p = len(data.rows.columns)
         self.orders = _sort_orders(self._columns[:, : self._n])
         self._waves = half_waves(self._n)
-        self._rng = rng
+        self._queue = rng.permutation(p)  # for the scans of triples, which take it from each end in turn
         self._scans = 0
         self._found: list[np.ndarray] = []  # by the latest: pairs, and triples
 
@@ -102,7 +102,7 @@ class GuideBuilder:
             alpha = alphas.mean(axis=0)
             self._found = [
                 best_pairs(columns, alpha, self._scans),
-                best_triples(columns, alpha, in_use, self._rng),
+                best_triples(columns, alpha, in_use, self._queue[:: (-1) ** self._scans]),
             ]
             self._scans += 1
         weights = _MEMORY * self.guide.weights + (1 - _MEMORY) * weights / weights.sum()

@@ -102,14 +102,11 @@ def best_pairs(columns: np.ndarray, alpha: np.ndarray, earlier: int) -> np.ndarr
     return _best(in_threads(scan_bands, [tops[first::count] for first in range(count)]))
 
 
-def best_triples(
-    columns: np.ndarray, alpha: np.ndarray, in_use: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """(count, 3), among the columns in use and as many others as it can afford."""
+def best_triples(columns: np.ndarray, alpha: np.ndarray, in_use: np.ndarray, queue: np.ndarray) -> np.ndarray:
+    """(count, 3), among the columns in use and as many from the front of a queue as it can afford."""
     p, n = columns.shape
     count = min(int((3 * _TRIPLES_COST / n) ** (1 / 3)), p)
-    others = rng.choice(p, count, replace=False)
-    chosen = np.sort(np.append(in_use, others[~np.isin(others, in_use)])[:count])
+    chosen = np.sort(np.append(in_use, queue[~np.isin(queue, in_use)])[:count])
     units = as_units(columns[chosen])
     weighted = units * alpha.astype(np.float32)
     found = [(np.zeros((0, 3), int), np.zeros(0))]

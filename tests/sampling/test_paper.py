@@ -75,3 +75,10 @@ def test_constant_columns_are_never_selected_and_many_chains_can_be_compared(y):
 def test_phi_cannot_be_sampled(X, y):
     with pytest.raises(ValueError, match="phi must be 'lars' when method is 'paper'"):
         quick(phi="bayes").fit(X, y)
+
+
+def test_a_seed_gives_the_draws_that_it_gave_in_earlier_releases():
+    problem = simulate("paper3", 60, 20, random_state=0)
+    model = AGPRegressor(method="paper", n_iter=200, random_state=1).fit(problem.X, problem.y)
+    assert model.posterior_.log_likelihood[0, -1] == pytest.approx(7.5638, abs=1e-3)
+    np.testing.assert_allclose(model.predict(problem.X[:2]), [1.78292, 1.04186], atol=1e-4)

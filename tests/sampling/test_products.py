@@ -24,7 +24,7 @@ def test_the_scans_keep_the_best_pair_and_the_best_triple(rng, monkeypatch, p):
         columns, alpha = rng.standard_t(3, (p, 20)), rng.normal(size=20)
         with cores(2):
             pairs = best_pairs(columns, alpha, 0)
-        triples = best_triples(columns, alpha, np.array([1]), rng)
+        triples = best_triples(columns, alpha, np.array([1]), rng.permutation(len(columns)))
         assert best_of_all(columns, alpha, 2) in pairs.tolist()
         assert best_of_all(columns, alpha, 3) in triples.tolist()
         assert np.all(np.diff(pairs) > 0) & np.all(np.diff(triples) > 0)
@@ -33,7 +33,7 @@ def test_the_scans_keep_the_best_pair_and_the_best_triple(rng, monkeypatch, p):
 def test_one_column_has_no_products(rng):
     columns, alpha = rng.normal(size=(1, 9)), rng.normal(size=9)
     assert best_pairs(columns, alpha, 0).shape == (0, 2)
-    assert best_triples(columns, alpha, np.zeros(0, int), rng).shape == (0, 3)
+    assert best_triples(columns, alpha, np.zeros(0, int), np.arange(len(columns))).shape == (0, 3)
 
 
 def test_scans_that_cannot_cover_every_pair_go_on_from_each_other(rng, monkeypatch):
