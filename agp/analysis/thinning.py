@@ -23,6 +23,7 @@ class Thinned:
         self._linear: LinearTerm | None = None
         self._known: Strengths | None = None
         self._keys = np.zeros(0, int)  # of the draws that those hold: draw times chains, plus chain
+        self._seen = np.zeros(0)  # the last run's log likelihoods, by those keys
 
     def __call__(self, draws: Draws) -> tuple[Strengths, np.ndarray]:
         """Chain after chain; with the draws of each that they are from."""
@@ -32,6 +33,9 @@ class Thinned:
             count = draws.affordable(_AFTER_CTRL_C)
             measured = measure_strengths(draws.spaced(count), draws.solver, self._linear, self._rng)
             return measured, draws.spaced_draws(count)
+        before, self._seen = self._seen, draws.log_likelihood.T.ravel()
+        if not np.array_equal(before, self._seen[: len(before)]):  # the chains have thinned their draws
+            self._known, self._keys = None, self._keys[:0]
         stride = next(
             stride
             for stride, fewest in _STRIDES.items()
@@ -40,9 +44,8 @@ class Thinned:
         steps = np.arange(stride - 1, n_draws, stride)
         wanted = (steps * n_chains + np.arange(n_chains)[:, None]).ravel()
         if len(new := wanted[~np.isin(wanted, self._keys)]):
-            new = new[
-                np.argsort(draws.models[new // n_chains], kind="stable")
-            ]  # so that a batch has few models
+            # A batch should have few models.
+            new = new[np.argsort(draws.models[new // n_chains], kind="stable")]
             states = select(draws.states, np.divmod(new, n_chains)[::-1])
             measured = measure_strengths(states, draws.solver, self._linear, self._rng)
             self._known = concatenated([self._known, measured]) if self._known else measured

@@ -115,7 +115,7 @@ class _Analysis:
         self._last: tuple[tuple[object, ...], Results] | None = None
 
     def __call__(self, run: Run) -> Results:
-        key = run.log_likelihood.shape[1], run.interrupted, np.any(run.carried.get("weight_error"))
+        key = run.log_likelihood.tobytes(), run.interrupted, np.any(run.carried.get("weight_error"))
         old = self._earlier
         if self._last is None or self._last[0] != key:
             if old:

@@ -109,7 +109,8 @@ class Chains:
         self.states = problem.observation.start(copied(states), problem.data)
         self.tally = np.zeros((len(MOVES), 2), np.int64)
         self.spent = 0.0  # by each chain
-        self.cost = 0.0  # of one iteration, of late
+        self.spacing = 1
+        self.cost = 0.0  # of one draw, of late
         self.has_classes = False  # whether most of the latest draws have a row outside the typical class
         self._guide: Guide | None = None
         given = np.union1d(problem.data.modifiers, self.components["variables"][used_slots(self.components)])
@@ -163,6 +164,12 @@ class Chains:
         self.tally[:] = 0
         self.spent = 0.0
 
+    def thin(self) -> None:
+        """Keep every other draw, and make them so from now on."""
+        self._stretches = [(select(states, np.s_[:, ::2]), fits[:, ::2]) for states, fits in self._stretches]
+        self.spacing *= 2
+        self.cost *= 2
+
     def advance(self, count: int, searching: bool = False) -> None:
         """Make so many draws.
 
@@ -176,7 +183,7 @@ class Chains:
         _keep_in_support(states, prior)
         observed = self._observed
         guide = self._guide or problem.guide_builder.guide
-        plan, self.cost = plan_iterations(
+        plan, cost = plan_iterations(
             states,
             self._background,
             observed,
@@ -185,6 +192,7 @@ class Chains:
             rewhitens=problem.n_levels > 0 or (len(self._background.kernel) > 0 and not self._reference),
             searching=searching,
         )
+        plan, self.cost = plan._replace(spacing=self.spacing), cost * self.spacing
         working = problem.observation.working(states, problem.data)
         kept = empty_draws(states, count)
         log_likelihood = np.zeros(kept.variances.shape[:2])

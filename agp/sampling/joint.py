@@ -177,7 +177,8 @@ class _Sampler:
             return self.run(most)
         stop = min(lengths.FIRST_CHECK, most)
         while True:
-            may_go_on = self._draw_until(stop, lengths.allowance(len(self._whole.data.y))) and stop < most
+            may_go_on = self._draw_until(stop, lengths.allowance(len(self._whole.data.y)))
+            may_go_on &= stop < most or self._models[0].spacing < lengths.WIDEST_SPACING
             run = self.run(self.n_draws(stop))
             shortfall = self._watch.shortfall(run)
             if lengths.MARGIN * shortfall <= 1 or not may_go_on:
@@ -187,6 +188,11 @@ class _Sampler:
                 )
                 return run
             self._status = self._status._replace(shortfall=lengths.MARGIN * shortfall)
+            if stop == most:
+                stop //= 2
+                for model in self._models:
+                    model.thin()
+                self._status = self._status._replace(done=self.burnt + stop)
             stop = min(lengths.next_check(stop, shortfall), most)
 
     def _mixed(self, models: np.ndarray) -> tuple[State, np.ndarray]:

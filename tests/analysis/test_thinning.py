@@ -30,3 +30,8 @@ def test_a_growing_run_has_each_draw_measured_once_and_in_its_place(model, rng, 
         np.testing.assert_array_equal([found.log_likelihood, labels[:, steps].ravel()], [expected] * 2)
         np.testing.assert_array_equal(found.pairs.keys[np.argsort(found.pairs.draws)], expected)
     assert len(measured) == len(set(measured))
+
+    halved = np.s_[:, ::2]
+    shorter = replace(draws, states=select(states, halved), log_likelihood=labels[halved])
+    found, steps = thinned(replace(shorter, models=np.zeros(1250, int)))
+    np.testing.assert_array_equal(found.log_likelihood, labels[halved][:, steps].ravel())

@@ -8,7 +8,7 @@ from agp.model.design import Design
 from agp.model.observation.normal import Normal
 from agp.model.priors import default_prior
 from agp.sampling import joint, lengths
-from agp.sampling.chains import Chains
+from agp.sampling.chains import Chains, Problem
 from agp.sampling.methods import sample
 from agp.sampling.settings import Settings, Watch
 from agp.sampling.starts import scattered_states
@@ -93,6 +93,30 @@ def test_chains_that_never_settle_stop_by_their_counted_work(data, monkeypatch):
     short, again, long = map(draws, [1e10, 1e10, 2e10])
     np.testing.assert_array_equal(short, again)
     assert lengths.FEWEST_DRAWS < short.shape[1] < long.shape[1] / 1.5 < lengths.most_draws(80) / 2
+
+
+def test_chains_with_no_room_for_more_draws_thin_them_and_go_on(data, rng, monkeypatch):
+    monkeypatch.setattr(lengths, "most_draws", lambda n: 500)
+    seen = []
+
+    def never(run):
+        seen.append(run.log_likelihood.copy())
+        return np.inf
+
+    sample(data, Normal(), settings(n_iter=None), rng, Watch(shortfall=never))
+    assert [fits.shape[1] for fits in seen] == [400, 500, 450, 500, 450, 500]
+    np.testing.assert_array_equal(seen[2][:, :250], seen[1][:, ::2])
+
+
+def test_spaced_draws_are_every_so_many_of_the_same_chains(data):
+    def fits(spacing):
+        problem = Problem(data, Normal(), None, 256, np.random.default_rng(0))
+        chains = Chains(problem, scattered_states(2, len(data.slope_shares), problem.rng))
+        chains.spacing = spacing
+        chains.advance(12 // spacing)
+        return chains.draws()[1]
+
+    np.testing.assert_array_equal(fits(4), fits(1)[:, 3::4])
 
 
 def test_the_allowance_rises_smoothly_with_the_rows():

@@ -64,6 +64,7 @@ class Plan(NamedTuple):
     as_noise: float  # the share of the linear term that passes for noise
     rounds: int  # draws of F, each with an update of the observation model ...
     repeats: int  # ... which goes through its parameters this many times
+    spacing: int = 1  # the iterations from one draw to the next
 
 
 @kernel

@@ -41,13 +41,14 @@ def _run(chain: Chain, observed: Observed, guide: Guide, plan: Plan, out: Trace)
     fixed = np.empty(len(chain.solver.cache.rows.fixed))
     noise_shares = chain.solver.cache.whitener.noise_shares
     tally = chain.tally[OBSERVATION:]
-    for t in range(len(out.log_likelihood)):
+    for iteration in range(len(out.log_likelihood) * plan.spacing):
         update_terms(chain, guide, plan)
         update_variances(chain, plan, not (prior.noise_is_fixed or holds_noise(state, observed)))
         for _ in range(plan.rounds):
             least = math.inf if prior.noise_is_fixed else least_noise(state, prior)
             step = Step(draws[0], draws[1], fixed, least, z, noise_shares, plan.repeats, tally, chain.rng)
             update_observation(chain, observed, step)
+        t = iteration // plan.spacing  # the last of a draw's iterations overwrites the others
         kept = state_at(out.states, t)
         copy_terms(state, kept)
         for k in range(len(state.observation)):
