@@ -109,11 +109,13 @@ def best_triples(columns: np.ndarray, alpha: np.ndarray, in_use: np.ndarray, que
     chosen = np.sort(np.append(in_use, queue[~np.isin(queue, in_use)])[:count])
     units = as_units(columns[chosen])
     weighted = units * alpha.astype(np.float32)
-    found = [(np.zeros((0, 3), int), np.zeros(0))]
-    for first in range(count - 2):
+
+    def best_after(first: int) -> tuple[np.ndarray, np.ndarray]:
         later = units[first + 1 :]
-        places, sizes = _row_maxima(np.triu(later * weighted[first] @ later.T, 1))
-        second = sizes.argmax()
-        triple = chosen[first + np.array([[0, 1 + second, 1 + places[second]]])]
-        found.append((triple, sizes[[second]]))
-    return _best(found)
+        products = later * weighted[first] @ later.T
+        np.fill_diagonal(products, 0)
+        place = np.abs(products, out=products).argmax()
+        others = np.sort(divmod(place, len(later)))
+        return chosen[None, first + np.append(0, 1 + others)], products.flat[[place]]
+
+    return _best([(np.zeros((0, 3), int), np.zeros(0)), *map(best_after, range(count - 2))])

@@ -24,6 +24,8 @@ from agp._kernels.runtime.cgroups import cpu_quota
 _threads: ContextVar[int] = ContextVar("threads", default=1)
 # What the threads of `in_threads` may hold between them, if they are more than two.
 _MOST_BYTES = 2e9
+# An idle thread of Numba's looks for work so many times before it sleeps.
+_SPINS = 3000
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -71,10 +73,24 @@ def _default_threads(allowed: int) -> int:
     return min(limit or allowed, allowed, usable_cores())
 
 
+@cache
+def _start_threads() -> None:
+    """GNU OpenMP reads its settings once. By default its idle threads take the chains' cores for a while."""
+    if {"GOMP_SPINCOUNT", "OMP_WAIT_POLICY"}.isdisjoint(os.environ):
+        os.environ["GOMP_SPINCOUNT"] = str(_SPINS)
+        try:
+            numba.get_num_threads()
+        finally:
+            os.environ.pop("GOMP_SPINCOUNT", None)
+
+
 @contextmanager
 def cores(n_jobs: int | None) -> Iterator[None]:
     """Give the kernels ``n_jobs`` threads, but no more than Numba is allowed; and BLAS one."""
-    allowed = 1 if _forked or n_jobs == 1 else numba.get_num_threads()
+    allowed = 1
+    if not _forked and n_jobs != 1:
+        _start_threads()
+        allowed = numba.get_num_threads()
     token = _threads.set(min(count_jobs(n_jobs, _default_threads(allowed)), allowed))
     try:
         with one_blas_thread():
