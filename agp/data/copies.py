@@ -1,5 +1,7 @@
 """Columns that are exact copies of one another, in any units. No data can tell their effects apart."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from agp.data.blocks import column_blocks
@@ -50,18 +52,21 @@ def _are_copies(training: Training, i: int, j: int) -> bool:
 
 def _suspects(training: Training) -> list[np.ndarray]:
     """Copies have the same projection on any direction, so only columns that sort together can be such."""
-    n, p = training.X.shape
+    n = len(training.X)
     directions = np.random.default_rng(0).standard_normal((2, n))
-    parts = [
-        directions[0] @ np.nan_to_num(standardised_columns(training, part)) for part in column_blocks(n, p)
-    ]
-    columns = np.flatnonzero(training.in_terms)
-    if not (runs := _close(np.abs(np.concatenate(parts))[columns], n)):
-        return []
-    columns = columns[np.concatenate(runs)]
-    # Among very many columns, most are close to some other on any one direction.
-    first, second = np.abs(directions @ np.nan_to_num(_squashed(standardised_columns(training, columns))))
-    return [columns[run[part]] for run in _close(first, n) for part in _close(second[run], n)]
+
+    def runs(columns: np.ndarray, seen: Callable[[np.ndarray], np.ndarray]) -> list[np.ndarray]:
+        """Among very many columns, most are close to some other on any one direction."""
+        blocks = (
+            seen(standardised_columns(training, columns[part])) for part in column_blocks(n, len(columns))
+        )
+        first, second = np.abs(
+            np.hstack([np.zeros((2, 0)), *(directions @ np.nan_to_num(Z) for Z in blocks)])
+        )
+        return [columns[run[part]] for run in _close(first, n) for part in _close(second[run], n)]
+
+    plainly = runs(np.flatnonzero(training.in_terms), np.asarray)
+    return runs(np.concatenate(plainly), _squashed) if plainly else []
 
 
 def find_originals(training: Training) -> np.ndarray:

@@ -19,7 +19,7 @@ MARGIN = 1.3
 _ALLOWED, _FIXED_ROWS, _POWER = 9e9, 200, 0.75
 # A chain makes at least so many draws, however expensive. It keeps at most so many; with many rows fewer,
 # down to the third number, so that its latent values stay under the fourth.
-FEWEST_DRAWS, _MOST_DRAWS, _MOST_WITH_MANY_ROWS, _LATENTS = 24, 10_000, 1000, 3e7
+FEWEST_DRAWS, _MOST_DRAWS, _MOST_WITH_MANY_ROWS, _LATENTS = 24, 10_000, 600, 3e7
 # When it has no room for more, it keeps only every other one, until they are so many iterations apart.
 WIDEST_SPACING = 4
 # The draws before the first check; and the least and the most that their number grows by until the next.

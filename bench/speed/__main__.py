@@ -14,6 +14,7 @@ import llvmlite.binding
 from agp import __version__
 from bench.speed import growth, races, starting
 from bench.speed.kernels import kernels
+from bench.speed.pairs import wide_pairs
 from bench.speed.record import Record
 from bench.speed.timing import compile_agp
 
@@ -44,6 +45,7 @@ def main() -> None:
         "softbart": lambda: races.against_softbart(scoreboard),
         "bkmr": lambda: races.against_bkmr(scoreboard),
         "growth": lambda: growth.growth(options.docs / "figures" / "growth.png"),
+        "pairs": wide_pairs,
         "steps": growth.steps,
         "cores": growth.cores,
         "compiling": starting.compiling,
