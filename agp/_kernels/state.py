@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agp._kernels.runtime.jit import glue, inline, kernel
+from agp._kernels.runtime.jit import allocating, inline, kernel
 from agp._kernels.runtime.simd import LANES
 
 # The most variables in one component. Measured data has used up to about fifteen.
@@ -116,7 +116,7 @@ def copied(states: State) -> State:
     return State._make(field.copy() for field in states)
 
 
-@glue
+@allocating
 def state_at(states: State, index: Any) -> State:
     """`select`, for kernels."""
     return State(

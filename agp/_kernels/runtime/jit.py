@@ -41,7 +41,7 @@ def is_cached(task: Kernel) -> bool | None:
 
 
 def entry(function: Kernel) -> Kernel:
-    """`glue` that Python calls. It is cached on disk, with all that it calls."""
+    """An `allocating` kernel that Python calls. It is cached on disk, with all that it calls."""
     return _compiler.entry(function)
 
 
@@ -61,12 +61,7 @@ def tasks(task: Kernel) -> Callable[..., None]:
 
 def allocating(function: Kernel) -> Kernel:
     """A kernel that only kernels call, and that may make arrays."""
-    return _compiler.part(function, is_glue=False, allocates=True)
-
-
-def glue(function: Kernel) -> Kernel:
-    """An `allocating` kernel that only arranges arrays for others, and is not worth optimising."""
-    return _compiler.part(function, is_glue=True, allocates=True)
+    return _compiler.part(function, allocates=True)
 
 
 def kernel(function: Kernel) -> Kernel:
@@ -75,9 +70,9 @@ def kernel(function: Kernel) -> Kernel:
     With Numba's runtime off there is no reference counting in the hot loops, and an allocation is a
     compile-time error.
     """
-    return _compiler.part(function, is_glue=False, allocates=False)
+    return _compiler.part(function, allocates=False)
 
 
 def inline(function: Kernel) -> Kernel:
     """A `kernel` that is always inlined, so that its vectors stay in registers."""
-    return _compiler.part(function, is_glue=False, allocates=False, forceinline=True)
+    return _compiler.part(function, allocates=False, forceinline=True)

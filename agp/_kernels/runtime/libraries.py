@@ -8,25 +8,14 @@ the `Entry` at the top does the rest, once.
 from functools import cached_property
 from typing import Any
 
-from numba.core import codegen, compiler, typed_passes, untyped_passes
+from numba.core import codegen, compiler
 
 # Vector code is written out, so LLVM's third level and its vectoriser would only take time.
 _OPTIMISATION = {"opt": 2, "loop_vectorize": False, "slp_vectorize": False}
-# Numba's passes for closures and for whole-array expressions, which no kernel has.
-_IDLE_PASSES = untyped_passes.InlineClosureLikes, typed_passes.NopythonRewrites
 
 
 class Part(codegen.JITCodeLibrary):
     """One function's code. Those that it calls are listed, and are copied only into the entry."""
-
-    is_glue = False  # which only arranges arrays for others, and would take longer to optimise than to run
-
-    def add_ir_module(self, module: Any) -> None:
-        for function in module.functions if self.is_glue else []:
-            if function.blocks and "alwaysinline" not in function.attributes:
-                function.attributes.add("noinline")
-                function.attributes.add("optnone")
-        super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -43,7 +32,6 @@ class Part(codegen.JITCodeLibrary):
 class Entry(Part):
     """A function that Python calls, with all its parts."""
 
-    is_glue = True
     finalize = codegen.JITCodeLibrary.finalize
 
     def _optimize_final_module(self) -> None:
@@ -59,9 +47,3 @@ class Compiler(compiler.Compiler):
             library = Entry(target.codegen(), "entry")
             library.enable_object_caching()
         super().__init__(typing, target, library, *others)
-
-    def define_pipelines(self) -> list[Any]:
-        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        pipeline.passes = [each for each in pipeline.passes if each[0] not in _IDLE_PASSES]
-        pipeline.finalize()
-        return [pipeline]

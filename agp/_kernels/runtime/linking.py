@@ -12,7 +12,7 @@ from numba.extending import lower_builtin
 from agp._kernels.runtime.libraries import Compiler, Part
 from agp._kernels.runtime.references import as_passed, load_whole, pass_on, whole
 
-_options: dict[Callable[..., Any], tuple[dict[str, Any], bool]] = {}
+_options: dict[Callable[..., Any], dict[str, Any]] = {}
 
 
 @cache
@@ -22,12 +22,10 @@ def translate(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     if passed != arguments:
         return translate(function, passed)
     target = registry.cpu_target
-    options, is_glue = _options[function]
     flags = compiler.Flags()
-    target.options.parse_as_flags(flags, options | {"nopython": True, "no_cpython_wrapper": True})
+    target.options.parse_as_flags(flags, _options[function] | {"nopython": True, "no_cpython_wrapper": True})
     flags.no_compile = True
     library = Part(target.target_context.codegen(), function.__qualname__)
-    library.is_glue = is_glue
     return compiler.compile_extra(
         target.typing_context, target.target_context, function, passed, None, flags, {}, library, Compiler
     )
@@ -39,9 +37,9 @@ def prepare_call(context: Any, builder: Any, result: Any, kinds: Any, values: An
     return [pass_on(context, builder, *each) for each in zip(kinds, values, strict=True)]
 
 
-def linked(function: Callable[..., Any], *, is_glue: bool, **options: Any) -> Callable[..., Any]:
+def linked(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Let compiled code call the function, with positional arguments. To Python it stays as it is."""
-    _options[function] = options, is_glue
+    _options[function] = options
 
     @templates.infer
     class Typing(templates.AbstractTemplate):

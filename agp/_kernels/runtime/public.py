@@ -34,7 +34,7 @@ def entry(function: Callable[..., Any]) -> Any:
     return _compiled(function, function.__name__)
 
 
-def part(function: Callable[..., Any], *, is_glue: bool, allocates: bool, **options: Any) -> Any:
+def part(function: Callable[..., Any], *, allocates: bool, **options: Any) -> Any:
     return register_jitable(**FLAGS, **options)(function)
 
 
@@ -44,5 +44,5 @@ def _in_turn(count: int, arguments: tuple[Any, ...]) -> None:
 
 
 def launcher(task: Callable[..., Any]) -> Callable[[int, tuple[Any, ...]], None]:
-    linked = part(task, is_glue=False, allocates=True)
+    linked = part(task, allocates=True)
     return _compiled(_in_turn, f"{task.__module__}.{task.__name__}", _task=linked)

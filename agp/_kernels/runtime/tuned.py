@@ -41,8 +41,8 @@ def entry(function: Callable[..., Any]) -> Any:
     return dispatcher
 
 
-def part(function: Callable[..., Any], *, is_glue: bool, allocates: bool, **options: Any) -> Any:
-    return linked(function, is_glue=is_glue, _nrt=allocates, **_FLAGS, **options)
+def part(function: Callable[..., Any], *, allocates: bool, **options: Any) -> Any:
+    return linked(function, _nrt=allocates, **_FLAGS, **options)
 
 
 @intrinsic
@@ -106,7 +106,7 @@ def _launch(loop: int, count: int, arguments: tuple[Any, ...]) -> int:
 
 
 def launcher(task: Callable[..., Any]) -> Callable[[int, tuple[Any, ...]], None]:
-    launch = FunctionType(_launch.__code__, globals() | {"_task": part(task, is_glue=False, allocates=True)})
+    launch = FunctionType(_launch.__code__, globals() | {"_task": part(task, allocates=True)})
     launch.__qualname__ = f"{task.__module__}.{task.__name__}"  # which names its file in the cache
     compiled = entry(launch)
 
@@ -133,7 +133,7 @@ def _trial(i: int, trial: _Trial) -> None:
 
 def try_out() -> None:
     """Raise an error, unless a small task that needs every override gives the right answer."""
-    part(_scale, is_glue=True, allocates=False)
+    part(_scale, allocates=False)
     _parallel_loop()
     trial = _Trial(np.arange(3.0), 1.5)
     launcher(_trial)(3, (trial,))

@@ -12,7 +12,7 @@ import numpy as np
 
 from agp._kernels.linalg.panels import STRIP, padded
 from agp._kernels.linalg.products import add_times, store_strip, zero_strip
-from agp._kernels.runtime.jit import glue, kernel, tasks
+from agp._kernels.runtime.jit import allocating, kernel, tasks
 from agp._kernels.runtime.simd import LANES, add_product, lane_sum, load, splat, store
 from agp._kernels.state import MAX_SIZE, Component, Data
 from agp._kernels.terms.features import cap, gather
@@ -39,7 +39,7 @@ class Scratch(NamedTuple):
     against: np.ndarray  # (most panels * 8, 8): the weights of the earlier panels in the new one
 
 
-@glue
+@allocating
 def new_scratch(width: int, most: int) -> Scratch:
     return Scratch(
         np.empty((1 + 2 * MAX_SIZE, width)),
