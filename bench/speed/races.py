@@ -39,7 +39,7 @@ def race(case: str, peer: str, ours: list[Timing], theirs: list[Timing]) -> Row:
     rates = [np.median([each.ess / each.seconds for each in side]) for side in sides]
     cells = {
         "Case": case,
-        "agp": f"{our_time:.{1 + (our_time < 2)}f} s",
+        "agp": f"{our_time:.{1 + (our_time < 1)}f} s",
         peer: f"{their_time:.1f} s",
         "Times as fast": f"**{their_time / our_time:.{2 if their_time < 10 * our_time else 3}g}**",
         "Settled": f"{sum(bool(each.settled) for each in ours)} of {len(ours)}",
