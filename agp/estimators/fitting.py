@@ -17,7 +17,7 @@ from agp.model.design import Design
 from agp.model.observation import make_observation
 from agp.model.terms import N_SHARED
 from agp.sampling.draws import Draws
-from agp.sampling.lengths import noise_shortfall
+from agp.sampling.lengths import MARGIN, noise_shortfall
 from agp.sampling.methods import sample
 from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Report, Run, Settings, Start, Watch
 
@@ -137,7 +137,9 @@ class _Analysis:
             return quick
         # More draws cannot lessen the error of the models' weights.
         _, selection, checks = self(run._replace(carried=run.carried | {"weight_error": np.zeros(1)}))
-        return shortfall(checks, selection)
+        if (needed := shortfall(checks, selection)) * MARGIN > 1:
+            self._last = None  # which frees its draws, since there will be more
+        return needed
 
 
 def draw_posterior(

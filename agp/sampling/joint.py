@@ -187,6 +187,7 @@ class _Sampler:
                     self._status._replace(done=done, planned=done, shortfall=max(shortfall, 1))
                 )
                 return run
+            del run  # or its latent values would stay beside the next one's
             self._status = self._status._replace(shortfall=lengths.MARGIN * shortfall)
             if stop == most:
                 stop //= 2
