@@ -85,7 +85,7 @@ MUTANTS = [
         _WHITENING,
         "gap[i] = rest[i] - growth * gap[i]",
         "gap[i] = rest[i]",
-        "binary-kernel",
+        "censored-scaled",
     ),
     Mutant(
         "The components' growth with sigma^2", _WHITENING, "- growth * gap[i]", "- gap[i]", "censored-scaled"
@@ -95,7 +95,7 @@ MUTANTS = [
         _WHITENING,
         "log_determinant += math.log(growth)",
         "pass",
-        "crossed-basis",
+        "mostly-walks",
     ),
     Mutant(
         "The intercepts' prior",
@@ -109,7 +109,7 @@ MUTANTS = [
         _STRETCH,
         "(len(step.fixed) - 2) * math.log(g)",
         "2 * math.log(g)",
-        "binary-kernel",
+        "mostly-stretches",
     ),
     Mutant(
         "The dispersion's prior",

@@ -43,11 +43,11 @@ def statistics(state, trial):
     ]
 
 
-def changes(rng, count, kind, beside, spoil=lambda observed: observed):
+def changes(rng, count, kind, beside, spoil=lambda observed: observed, **moves):
     trial = Trial(kind, N, rng)
     background, components = background_of(trial.data, beside)
     states = with_components(draw_prior(rng, count, PRIOR_ROWS), components)
-    plan = PLAN._replace(rounds=8, jumps=6, reshapes=0.5, linear_moves=0.5)
+    plan = PLAN._replace(rounds=8, jumps=6, reshapes=0.5, linear_moves=0.5)._replace(**moves)
     prior, found, accepted = default_prior(PRIOR_ROWS, P), [], 0
     reference = 0.4 * (beside == "scaled")
     for s in range(len(states.variances)):
@@ -81,6 +81,20 @@ def test_iterations_keep_the_joint_distribution_of_states_and_data(rng, kind, be
     found, accepted = changes(rng, 1000, kind, beside)
     assert accepted["intercepts" if kind.factors else "stretch"] > 1000
     naive.assert_mean(found, 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "beside", "moves"),
+    [
+        pytest.param(Kind("binary"), "alone", {"rounds": 30}, id="mostly-stretches"),
+        pytest.param(
+            Kind("normal", factors=1), "alone", {"rounds": 1, "noise_walks": 10.0}, id="mostly-walks"
+        ),
+    ],
+)
+def test_they_keep_it_where_other_moves_have_no_time_to_mend_a_fault(rng, kind, beside, moves):
+    naive.assert_mean(changes(rng, 3000, kind, beside, **moves)[0], 0)
 
 
 @pytest.mark.parametrize(
