@@ -379,9 +379,8 @@ def fit_from(model: Model, X: Any, given: Given, reading: Reading) -> Model:
     if earlier and earlier.schema.logs:  # from `agp fit --log`, and new rows are taken as they were then
         reading.conventions["logs"] = earlier.source.conventions["logs"]
     settings = arguments.sampler_settings(parameters)
-    if len(shape := list(getattr(X, "shape", []))) == 2 and not is_too_wide(
-        X, settings
-    ):  # before X is copied
+    shape = list(getattr(X, "shape", []))
+    if len(shape) == 2 and not is_too_wide(X, settings):  # before X is copied
         require_room_to_fit(shape[0], shape[1], settings)
     with checks.recording() as said, model._cores():
         training, schema = inputs.read_training(model, X, given, settings, reading, earlier)

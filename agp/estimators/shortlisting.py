@@ -17,7 +17,7 @@ from agp.data.blocks import column_blocks
 from agp.data.shortlist import Shortlist
 from agp.data.standardise import mean_and_sd
 from agp.estimators.responses import Response
-from agp.sampling.products import as_units, half_waves, largest, score_columns
+from agp.sampling.products import as_units, half_waves, largest, score_columns, sort_orders
 from agp.sampling.settings import Settings
 
 # An array with more columns than this is shortlisted.
@@ -63,8 +63,7 @@ class _Regression:
         left = self._scores - basis @ np.linalg.lstsq(basis, self._scores)[0]
         self._alpha = left / max(np.linalg.norm(left), np.finfo(float).tiny)
 
-    def score(self, columns: np.ndarray) -> np.ndarray:
-        orders = np.argsort(columns[:, : self._n])
+    def score(self, columns: np.ndarray, orders: np.ndarray) -> np.ndarray:
         scores = score_columns(
             columns, orders, self._waves, self._alpha, self._partners, np.full(len(self._partners), -1)
         )
@@ -73,7 +72,9 @@ class _Regression:
     def extend(self, columns: np.ndarray, needed: float) -> bool:
         """By those that pass this score, one at a time. Says whether any did."""
         before = self._steps
-        while self._steps < self._n // _ROWS_PER_STEP and (scores := self.score(columns)).max() > needed:
+        orders = sort_orders(columns[:, : self._n])
+        most = self._n // _ROWS_PER_STEP
+        while self._steps < most and (scores := self.score(columns, orders)).max() > needed:
             column = columns[scores.argmax(), : self._n]
             self._partners = np.vstack([self._partners, as_units(column)])
             products = self._partners * self._partners[-1]
@@ -93,8 +94,10 @@ def make_shortlist(X: np.ndarray, response: Response, adjusted: list[int], named
     is_kept = np.isin(np.arange(p), named)
 
     def score(block: slice) -> np.ndarray:
-        is_kept[block] |= np.isinf(X[rows, block]).any(axis=0)
-        return regression.score(_standardised(X[rows, block]))
+        values = X[rows, block]
+        is_kept[block] |= np.isinf(values).any(axis=0)
+        columns = _standardised(values)
+        return regression.score(columns, sort_orders(columns[:, :n]))
 
     for _ in range(_PASSES):
         best = np.sort(largest(np.concatenate(in_threads(score, column_blocks(n, p))), _KEPT))

@@ -7,13 +7,19 @@ from functools import reduce
 
 import numpy as np
 
-from agp._kernels.runtime.threads import in_threads
 from agp._kernels.state import ABSENT, MAX_ORDER, Data, State, variables_in_use
 from agp._kernels.terms.moves import CLOSEST, Guide
-from agp.data.blocks import column_blocks
 from agp.data.copies import NEAR_COPIES
 from agp.model.correlations import Correlations
-from agp.sampling.products import as_units, best_pairs, best_triples, half_waves, largest, score_columns
+from agp.sampling.products import (
+    as_units,
+    best_pairs,
+    best_triples,
+    half_waves,
+    largest,
+    score_columns,
+    sort_orders,
+)
 
 # The shares of proposals that go to any column, to those in use, and to those that score well.
 _ANY, _IN_USE, _PROMISING = 0.2, 0.35, 0.45
@@ -33,17 +39,6 @@ _NEIGHBOURLY = 0.5
 _NEIGHBOURS, _FARTHER = 64, 3.0
 
 
-def _sort_orders(columns: np.ndarray) -> np.ndarray:
-    p, n = columns.shape
-    orders = np.empty((p, n), np.promote_types(np.uint16, np.min_scalar_type(n)))
-
-    def sort(block: slice) -> None:
-        orders[block] = np.argsort(columns[block])
-
-    in_threads(sort, column_blocks(n, p))
-    return orders
-
-
 class GuideBuilder:
     """Builds the moves' `Guide`. The chains share it, so what one finds, the others soon try."""
 
@@ -52,7 +47,7 @@ class GuideBuilder:
         self._modifiers = data.modifiers
         self._n = len(data.y)
         p = len(data.rows.columns)
-        self.orders = _sort_orders(self._columns[:, : self._n])
+        self.orders = sort_orders(self._columns[:, : self._n])
         self._waves = half_waves(self._n)
         self._queue = rng.permutation(p)  # for the scans of triples, which take it from each end in turn
         self._scans = 0

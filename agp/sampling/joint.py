@@ -204,10 +204,9 @@ class _Sampler:
         shape = len(fits), len(models)
         components = np.zeros((*shape, k), COMPONENT)
         if used.sum() == 1:  # a view, since the latent values of many rows take much memory
-            components[..., : own.components.shape[2]] = own.components[:, : len(models)]
-            return select(own, np.s_[:, : len(models)])._replace(components=components), fits[
-                :, : len(models)
-            ]
+            first = np.s_[:, : len(models)]
+            components[..., : own.components.shape[2]] = own.components[first]
+            return select(own, first)._replace(components=components), fits[first]
         states = State(components, *(np.zeros((*shape, field.shape[2]), field.dtype) for field in own[1:]))
         log_likelihood = np.zeros(shape)
         for number in np.unique(models):

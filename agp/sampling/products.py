@@ -10,6 +10,7 @@ from agp._kernels.linalg.panels import as_panels
 from agp._kernels.mcmc.scan import CLIP, Probe, scan
 from agp._kernels.runtime.simd import LANES
 from agp._kernels.runtime.threads import in_threads
+from agp.data.blocks import column_blocks
 
 # Burn-in makes its scans when it is this far on.
 SCANS_AT = 0.15, 0.45
@@ -36,6 +37,17 @@ def as_units(columns: np.ndarray) -> np.ndarray:
     units -= units.mean(axis=-1, keepdims=True)
     units /= np.sqrt(np.einsum("...i,...i", units, units) / units.shape[-1]).clip(min=1e-6)[..., None]
     return units
+
+
+def sort_orders(columns: np.ndarray) -> np.ndarray:
+    p, n = columns.shape
+    orders = np.empty((p, n), np.promote_types(np.uint16, np.min_scalar_type(n)))
+
+    def sort(block: slice) -> None:
+        orders[block] = np.argsort(columns[block])
+
+    in_threads(sort, column_blocks(n, p))
+    return orders
 
 
 def half_waves(n: int) -> np.ndarray:
