@@ -54,6 +54,7 @@ AXIS = np.dtype(
         ("slopes", "f8", KNOTS - 1),
         *((name, "f8", 2 * LANES) for name in ["means", "scales"]),
         *((name, "i8") for name in ["has_gaps", "first_level", "n_levels"]),
+        ("has_line", "i8", 2),  # whether a fixed term has its line already: in its values, and in its ranks
     ],
     align=True,
 )
@@ -63,7 +64,7 @@ LEVEL = np.dtype([(name, "f8") for name in ["value", "share", "scale"]], align=T
 
 # Places in State.variances. After sigma^2 come the *shared terms*, whose kernels are fixed but for a
 # variance.
-NOISE, LINEAR = range(2)
+NOISE, LINEAR, COMMON = range(3)
 # Where the shared terms' kernels are listed, sigma^2's place goes to the covariates', whose variance is one.
 FIXED = NOISE
 
@@ -85,6 +86,11 @@ class Working(NamedTuple):
     noise_shares: np.ndarray  # (states, n): its variance d, over sigma^2
 
 
+# A column's role. A term that holds a covariate may hold only other covariates and modifiers. A flat one has
+# two values, or levels, so its lines leave it no curve.
+SELECTABLE, MODIFIER, COVARIATE, FLAT_COVARIATE = range(4)
+
+
 class Rows(NamedTuple):
     """Standardised rows of X, training or new, with zeros for padding."""
 
@@ -103,7 +109,9 @@ class Data(NamedTuple):
     y: np.ndarray  # (n,)
     noise_shares: np.ndarray  # (n,): each row's noise variance, over sigma^2
     slope_shares: np.ndarray  # (p,): each slope's variance in the linear term, over w; zero if it has none
-    modifiers: np.ndarray = np.zeros(0, np.int64)  # the columns that are in the model from the start
+    roles: np.ndarray  # (p,)
+    directions: np.ndarray  # (directions, p): the slopes that make each common direction of the columns
+    fixed_variances: np.ndarray  # (q, n): of the fixed entries that are guesses; with none, (0, n)
     n_left_out: int = 0  # the user's columns that are not among these, but that the prior counts
 
 
@@ -160,7 +168,7 @@ def empty_states(shape: tuple[int, ...], n_components: int, n_terms: int = 0) ->
     """An array of states, with every term off, and with normal noise."""
     return State(
         np.zeros((*shape, n_components), COMPONENT),
-        np.zeros((*shape, LINEAR + 1)),
+        np.zeros((*shape, COMMON + 1)),
         np.zeros((*shape, 0)),
         np.zeros((*shape, 0), np.float32),
         np.zeros((*shape, n_terms), TERM),
@@ -186,7 +194,7 @@ def order_of(term: Term) -> int:
 
 @kernel
 def copy_terms(source: State, target: State) -> None:
-    """The terms, and the variances of the noise and of the linear term."""
+    """The terms, and the variances of the noise and of the shared terms."""
     for which in range(len(source.variances)):
         target.variances[which] = source.variances[which]
     for t in range(len(source.terms)):
@@ -196,7 +204,8 @@ def copy_terms(source: State, target: State) -> None:
 
 @kernel
 def scale_terms(state: State, factor: float) -> None:
-    """Multiply the variance of every term, and of the linear term."""
+    """Multiply the variance of every term, and of the shared ones."""
     state.variances[LINEAR] *= factor
+    state.variances[COMMON] *= factor
     for t in range(len(state.terms)):
         state.terms[t].variance *= factor

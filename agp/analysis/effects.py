@@ -14,6 +14,7 @@ import pandas as pd
 from agp._kernels.linalg.panels import aligned_zeros, padded
 from agp.analysis.probabilities import Population
 from agp.analysis.selection import tails
+from agp.analysis.treatment import Treatment
 from agp.data.checks import find_column, find_columns, known, warn
 from agp.data.copies import direction_of_copy
 from agp.data.families import BINARY
@@ -44,16 +45,28 @@ Completion = Callable[[Settings], Settings]
 class Effects:
     """Takes and gives the user's units. It keeps its draws of F, so that all its answers agree."""
 
-    def __init__(self, draws: Draws, schema: Schema) -> None:
+    def __init__(
+        self,
+        draws: Draws,
+        schema: Schema,
+        n_draws: int = 0,
+        n_rows: int = 0,
+        treatment: Treatment | None = None,
+    ) -> None:
+        """``n_draws`` of F are each averaged over ``n_rows``. By default both suit the size of the fit."""
         self._draws = draws
         self._schema = schema
         self._training = draws.training
-        self._m = min(len(draws.training.y), _LOW_RANK_BACKGROUND if draws.max_rank else _BACKGROUND)
+        self._n_draws = n_draws or max(draws.affordable(_DRAWS), _FEWEST_DRAWS)
+        self._m = min(
+            len(draws.training.y), n_rows or (_LOW_RANK_BACKGROUND if draws.max_rank else _BACKGROUND)
+        )
+        self._treatment = treatment
 
     @cached_property
     def _drawn(self) -> tuple[Functions, Population | None]:
         """The draws of F; and for a binary response, the rows that its probability is averaged over."""
-        states = self._draws.spaced(max(self._draws.affordable(_DRAWS), _FEWEST_DRAWS))
+        states = self._draws.spaced(self._n_draws)
         drawn = self._draws.solver.functions(states, np.random.default_rng(0), _TERMS)
         is_binary = self._training.outcome.family == BINARY
         population = Population(self._draws, states, drawn.residuals) if is_binary else None
@@ -64,10 +77,6 @@ class Effects:
     def _column(self, variable: Any) -> int:
         training = self._training
         j = find_column(variable, self._schema.names, "The effect")
-        if training.covariates[j]:
-            raise ValueError(
-                f"{self._schema.names[j]!r} is a covariate. Its coefficient is in summary().covariates."
-            )
         if training.grouping[j]:
             raise ValueError(
                 f"{self._schema.names[j]!r} has random intercepts. Their SD is in "
@@ -138,11 +147,24 @@ class Effects:
     def _is_probability(self, latent: bool) -> bool:
         return self._training.outcome.family == BINARY and not latent
 
-    def at(self, settings: Settings, latent: bool = False) -> np.ndarray:
-        """(draws, points): F, up to a constant in each draw; or a binary response's mean probability."""
+    def _as_fitted(self, settings: Settings, latent: bool) -> np.ndarray:
         drawn, population = self._drawn
         moved = self._standardised(settings)
         return population.probabilities(drawn, moved) if population and not latent else self._latent(moved)
+
+    def at(self, settings: Settings, latent: bool = False) -> np.ndarray:
+        """(draws, points): F, up to a constant in each draw; or a binary response's mean probability.
+
+        A treatment's mean effect is replaced by its own estimate.
+        """
+        found = self._as_fitted(settings, latent)
+        if not self._treatment or (j := self._treatment.column) not in settings:
+            return found
+        own = self._treatment.at(settings[j], latent)
+        found += own[np.arange(len(found)) * len(own) // len(found)] - self._as_fitted(
+            {j: settings[j]}, latent
+        )
+        return found.clip(0, 1) if self._is_probability(latent) else found
 
     def of_being_missing(self, j: int) -> np.ndarray:
         """(draws,): the mean change in F when some rows that have a column's value lose it."""

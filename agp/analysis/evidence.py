@@ -164,20 +164,23 @@ class Evidence:
         return found + self.set_pairs
 
     def group_scores(self, columns: Sequence[int]) -> tuple[float, float]:
-        """The probability that any of some columns counts, and their strength together.
+        """The probability that any of some columns counts, or their common direction; and their strength.
 
         That is the sum of theirs, less those of the pairs among them, which the sum has twice.
         """
-        variables, pairs, diffuse = self._shares
+        variables, pairs, diffuse, common = self._shares
         p = len(self.selection.variables)
         is_member = np.isin(np.arange(p), self.fit.training.originals[list(columns)])
         variables = variables.only(is_member[variables.keys])
         pairs = pairs.only(is_member[pairs.keys // p] & is_member[pairs.keys % p])
         total, twice = (np.bincount(terms.draws, terms.shares, len(diffuse)) for terms in (variables, pairs))
-        probability = len(np.unique(variables.draws[variables.counted])) / len(diffuse)
+        is_theirs = ~self.fit.draws.design.data.directions[:, ~is_member].any(axis=1)
+        counts = common[:, is_theirs].sum(axis=1) > 0
+        counts[variables.draws[variables.counted]] = True
+        probability = float(counts.mean())
         return np.nan if self.selection.by_paper else probability, float(np.clip(total - twice, 0, 1).mean())
 
-    def _for_fit(self, settings: Settings, fit: Fit) -> Settings:
+    def for_fit(self, settings: Settings, fit: Fit) -> Settings:
         """Each fit numbers a column's levels in its own order."""
         first = self.fit.schema.levels
         return settings | {
@@ -188,6 +191,6 @@ class Evidence:
     def change(self, settings: Settings, given: dict[int, float] | None = None) -> np.ndarray:
         """The effect, lower and upper, of moving some columns from one value to another, with any held."""
         settings = settings | {j: np.full(2, value) for j, value in (given or {}).items()}
-        draws = mixed_estimates([np.diff(fit.effects.at(self._for_fit(settings, fit))) for fit in self.fits])
+        draws = mixed_estimates([np.diff(fit.effects.at(self.for_fit(settings, fit))) for fit in self.fits])
         draws[np.abs(draws) < _ROUNDING * self.fit.training.y_scale] = 0
         return self.fit.effects.estimates(draws, self.level)[:, 0]

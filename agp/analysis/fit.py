@@ -13,6 +13,7 @@ from agp.analysis.effects import Effects
 from agp.analysis.prediction import Predictor
 from agp.analysis.selection import Selection, Shares, select_as_paper, select_terms
 from agp.analysis.thinning import Thinned
+from agp.analysis.treatment import Treatment
 from agp.data.schema import Schema
 from agp.data.source import Source
 from agp.data.standardise import Training
@@ -47,6 +48,7 @@ class Fit:
     target: str
     seed: int
     source: Source
+    treatment: Treatment | None = None
     version: str = __version__  # of the agp that made it
 
     def __getstate__(self) -> dict[str, Any]:
@@ -79,7 +81,7 @@ class Fit:
 
     @cached_property
     def effects(self) -> Effects:
-        return Effects(self.draws, self.schema)
+        return Effects(self.draws, self.schema, treatment=self.treatment)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:

@@ -20,6 +20,7 @@ def _model(fit: Fit) -> dict[str, Any]:
         "noise_model": fit.settings.observation,
         "number of rows": len(training.kept),
         "covariates, modifiers or random intercepts": np.array(roles).tolist(),
+        "treatment": fit.schema.treatment,
         "variable_groups": fit.schema.groups,
         "levels of a categorical column": {j: set(levels) for j, levels in fit.schema.levels.items()},
         "logarithms": fit.schema.logs,
@@ -71,7 +72,8 @@ def mixed_shares(each: Sequence[Shares]) -> Shares:
         places[_spaced(len(places), fewest)] = number * fewest + np.arange(fewest)
         variables.append(shares.variables.renumbered(places))
         pairs.append(shares.pairs.renumbered(places))
-    return Shares(joined(variables), joined(pairs), mixed([shares.diffuse for shares in each]))
+    diffuse, common = (mixed(field) for field in zip(*(shares[2:] for shares in each), strict=True))
+    return Shares(joined(variables), joined(pairs), diffuse, common)
 
 
 def _mean_scores(tables: np.ndarray) -> np.ndarray:

@@ -61,12 +61,9 @@ class Predictor:
         return whole_rows(self._design.rows(X), len(X))
 
     def _guessed_variance(self, X: np.ndarray) -> np.ndarray | float:
-        guessed = self._design.covariates.design(X)[1]
-        return (
-            self._design.covariates.guessed_variance(guessed, self._means.coefficients)
-            if guessed.any()
-            else 0.0
-        )
+        """What the covariates' missing values add to each row's, taking them as independent."""
+        variances = self._design.covariates.design(X)[1]
+        return self._means.coefficients**2 @ variances if variances.any() else 0.0
 
     def _mixture(self, X: np.ndarray) -> Normals:
         """The fitted values under each draw, (draws, rows), on the standardised scale."""
@@ -91,12 +88,21 @@ class Predictor:
         return project(self._means.expansions, points.rows)[:, : points.m] + self._means.others_at(points)
 
     def covariates_share(self) -> float:
-        """The share of the fitted F's variance over the rows that a regression on the covariates has."""
+        """The share of the fitted F's variance over the rows that a regression on the covariates has.
+
+        That is on their lines, and on the sum of their own curves and pairs.
+        """
         X = self._training.X[self._design.order[:_SHARE_ROWS]]
-        fitted = np.concatenate([self._function(X[rows]).mean(axis=0) for rows in self._blocks(X)])
+        own = self._means.terms.within(self._training.adjusted)
+        fitted, curves = np.hstack(
+            [
+                [self._function(X[rows]).mean(axis=0), own.at(self._points(X[rows])).mean(axis=0)]
+                for rows in self._blocks(X)
+            ]
+        )
         covariates = self._design.covariates
         is_adjusted = [True, *(not self._training.telling[term.column] for term in covariates.terms)]
-        fixed = covariates.design(X)[0][is_adjusted].T
+        fixed = np.column_stack([covariates.design(X)[0][is_adjusted].T, curves])
         return (
             float(np.var(fixed @ np.linalg.lstsq(fixed, fitted)[0]) / fitted.var()) if fitted.var() else 0.0
         )

@@ -44,6 +44,7 @@ class Shares(NamedTuple):
     variables: Terms
     pairs: Terms
     diffuse: np.ndarray  # (draws,)
+    common: np.ndarray  # (draws, 1 + groups): whether the common direction of all, or of a group, counts
 
 
 class Selection(NamedTuple):
@@ -147,11 +148,12 @@ def _score_all(strengths: Strengths, draws: Draws, models: np.ndarray) -> tuple[
     is_alone = np.tile(models == 0, (n_chains, 1))
     weight_error = draws.carried.get("weight_error", np.zeros(1)).item()
     modifiers = draws.training.modifiers
-    held = strengths.variables.only(~modifiers[strengths.variables.keys])
+    held = strengths.variables.only(~draws.training.adjusted[strengths.variables.keys])
     keys, scores, variable_traces = _summarise(held, is_alone, weight_error)
     table = np.zeros((p, N_SCORES))
     table[keys] = scores
-    keys, scores, pair_traces = _summarise(strengths.pairs, is_alone, weight_error)
+    pairs = strengths.pairs
+    keys, scores, pair_traces = _summarise(pairs, is_alone, weight_error)
     spread = np.array([thin.mean(), *np.quantile(thin, tails(LEVEL))])
     selection = Selection(
         table,
@@ -159,7 +161,7 @@ def _score_all(strengths: Strengths, draws: Draws, models: np.ndarray) -> tuple[
         scores,
         spread,
         strengths.coefficients,
-        Shares(held, strengths.pairs, thin),
+        Shares(held, pairs, thin, strengths.common),
         modifiers,
     )
     return selection, Traces(

@@ -13,13 +13,16 @@ import numpy as np
 from agp._kernels.linalg.panels import padded
 from agp._kernels.runtime.threads import in_threads
 from agp._kernels.solvers.dense import dense_cost
-from agp._kernels.state import LINEAR, Data, Rows, State, select, variables_in_use
+from agp._kernels.state import COMMON, COVARIATE, LINEAR, Data, Rows, State, select, variables_in_use
 from agp._kernels.terms.anova import Decomposition, decompose, most_variables
 from agp._kernels.terms.features import unseen_variances
 from agp.analysis.clustering import design_effects
 from agp.analysis.linear_term import LinearTerm
 from agp.data.copies import NEAR_COPIES
+from agp.data.standardise import HEAVY
+from agp.model.design import head
 from agp.model.functions import TERMS, Functions
+from agp.model.points import whole_rows
 from agp.solvers.base import Solver
 
 # Thresholds, in units of u, the variance that noise alone lends to one fitted slope: one over the rows' total
@@ -78,6 +81,7 @@ class Strengths(NamedTuple):
     variables: Terms
     pairs: Terms
     diffuse: np.ndarray  # (draws,): the share of F's variance in the linear term's slopes that do not count
+    common: np.ndarray  # (draws, directions): whether each of those counts
     fitted: np.ndarray  # (draws, watched rows): F
     log_likelihood: np.ndarray  # (draws,): of y given F, up to a constant
     coefficients: np.ndarray  # (draws, q): of the fixed terms
@@ -133,6 +137,22 @@ def _decompose(states: State, drawn: Functions, solver: Solver, rng: np.random.G
     return decompose(
         drawn.expansions, (drawn.terms.records, drawn.terms.coefficients), reference, m, shuffles
     )
+
+
+def _set_covariates_aside(drawn: Functions, data: Data) -> tuple[Functions, np.ndarray]:
+    """F without their curves and pairs; and the fixed coefficients, with all that is straight in those.
+
+    The coefficients are then the least-squares line through the covariates' whole effect.
+    """
+    is_covariate = data.roles >= COVARIATE
+    if not is_covariate.any():
+        return drawn, drawn.coefficients
+    others = drawn.terms.within(~is_covariate)
+    own = drawn.terms._replace(coefficients=drawn.terms.coefficients - others.coefficients)
+    n = min(len(data.y), _MOST_LOW_RANK_POINTS)
+    curves = own.at(whole_rows(head(data, n).rows, n))
+    lines = np.linalg.lstsq(data.rows.fixed[:, :n].T, curves.T)[0].T
+    return drawn._replace(terms=others), drawn.coefficients + lines
 
 
 def _set_modifiers_aside(drawn: Functions, parts: Decomposition, modifiers: np.ndarray) -> None:
@@ -219,15 +239,19 @@ def _equivalent_noise(states: State, solver: Solver, fitted: np.ndarray) -> np.n
     data = solver.data
     each = 1 / solver.observation.information(states, data, fitted)
     each += unseen_variances(states, data.rows, len(data.y))
-    return 1 / np.mean(1 / each, axis=1)
+    # One very heavy row pins down the constant, and no slope.
+    heaviness = np.median(data.noise_shares) / data.noise_shares
+    return 1 / np.mean(np.minimum(HEAVY / heaviness, 1) / each, axis=1)
 
 
 def _measure(states: State, solver: Solver, linear: LinearTerm, rng: np.random.Generator) -> Strengths:
     y = solver.data.y
     p = len(solver.data.slope_shares)
-    drawn = solver.functions(states, rng, TERMS)
+    drawn, coefficients = _set_covariates_aside(solver.functions(states, rng, TERMS), solver.data)
     parts = _decompose(states, drawn, solver, rng)
-    _set_modifiers_aside(drawn, parts, solver.data.modifiers)
+    _set_modifiers_aside(drawn, parts, np.flatnonzero(solver.data.roles))
+    has_common = states.variances[:, COMMON] > 0
+    drawn.slopes[has_common] += drawn.common[has_common] @ solver.data.directions
     observation = solver.observation
     fitted = observation.working(states, solver.data).z - drawn.residuals
     with_intercepts = fitted + observation.intercepts(states, solver.data)
@@ -241,7 +265,7 @@ def _measure(states: State, solver: Solver, linear: LinearTerm, rng: np.random.G
     own_unit = unit[:, None] * own_clustering
     thresholds = VARIABLE_THRESHOLD * own_unit * _inflation(correlations)
     counted = parts.total_effects > thresholds
-    has_linear = states.variances[:, LINEAR] > 0
+    has_linear = (states.variances[:, LINEAR] > 0) | has_common
     shares = np.minimum(parts.total_effects / variance[:, None], 1)
 
     # Most draws have no linear term, and then only the variables that their other terms hold are in play.
@@ -268,7 +292,9 @@ def _measure(states: State, solver: Solver, linear: LinearTerm, rng: np.random.G
     interacts = (strengths > PAIR_THRESHOLD * pair_unit) & counted[draw, a] & counted[draw, b]
     pairs = Terms(draw, i * p + j, np.minimum(strengths / variance[draw], 1), interacts)
     fits = observation.law_at_rows(states, solver.data).log_likelihood(y, with_intercepts)
-    return Strengths(joined(variables), pairs, diffuse, fitted[:, watched_rows(y)], fits, drawn.coefficients)
+    common = (drawn.common**2 > VARIABLE_THRESHOLD * unit[:, None]) & solver.data.directions.any(axis=1)
+    watched = fitted[:, watched_rows(y)]
+    return Strengths(joined(variables), pairs, diffuse, common, watched, fits, coefficients)
 
 
 def measure_strengths(

@@ -73,9 +73,12 @@ def fit(
         list[str] | None,
         _columns("A column to take as it stands, though it looks like an identifier or has codes."),
     ] = None,
-    covariate: Annotated[list[str] | None, _columns("A confounder: linear, and always in the model.")] = None,
+    covariate: Annotated[list[str] | None, _columns("A confounder, which is always in the model.")] = None,
     modifier: Annotated[
         list[str] | None, _columns("A column, such as sex, that is always adjusted for, and may interact.")
+    ] = None,
+    treatment: Annotated[
+        str | None, typer.Option(metavar="COL", help="The column whose effect is the question.")
     ] = None,
     group: Annotated[
         list[str] | None,
@@ -136,7 +139,9 @@ def fit(
         if event and censored:
             raise ValueError("--event and --censored say the same in opposite ways. Give one of them.")
         singles = [target, weight, event or censored, exposure]
-        table = read_table(file, encoding, sheet, [*filter(None, singles), *chain(*lists)], missing or [])
+        table = read_table(
+            file, encoding, sheet, [*filter(None, [*singles, treatment]), *chain(*lists)], missing or []
+        )
 
         from agp.cli import columns
         from agp.cli.response import Options, Roles, describe_choice, read_given
@@ -144,7 +149,11 @@ def fit(
         roles = Roles._make(None if name is None else columns.find_one(table, name) for name in singles)
         asked = columns.resolve(table, roles, columns.Asked(*lists))
         used = [name for name in table.columns if name not in {*roles, *asked.drop}]
-        if not (selectable := set(used) - {*asked.covariate, *asked.modifier, *asked.random_intercept}):
+        treated = treatment and columns.find_one(table, treatment)
+        if treated and treated not in used:
+            raise ValueError(f"{treated!r} cannot be the treatment, since it is dropped or has another role.")
+        selectable = set(used) - {*asked.covariate, *asked.modifier, *asked.random_intercept, treated}
+        if not (selectable or treated):
             raise ValueError(f"{table.path} has no column left to predict {roles.target!r} from.")
         groups = columns.resolve_groups(table, group or [], selectable)
         X = columns.read_predictors(table, used, asked)
@@ -179,6 +188,7 @@ def fit(
             "categorical_features": asked.categorical or None,
             "random_intercepts": asked.random_intercept or None,
             "modifiers": asked.modifier or None,
+            "treatment": treated,
             "variable_groups": groups or None,
             "keep": [name for name in used if name in asked.keep] or None,
             "max_rank": max_rank,

@@ -65,7 +65,7 @@ def _suspects(training: Training) -> list[np.ndarray]:
         )
         return [columns[run[part]] for run in _close(first, n) for part in _close(second[run], n)]
 
-    plainly = runs(np.flatnonzero(training.in_terms), np.asarray)
+    plainly = runs(np.flatnonzero(training.in_terms & ~training.covariates), np.asarray)
     return runs(np.concatenate(plainly), _squashed) if plainly else []
 
 

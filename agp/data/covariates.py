@@ -1,12 +1,14 @@
-"""The columns that are always in the model, and enter it linearly: a constant, and the covariates.
+"""The columns that are always in the model, with flat priors: a constant, and the covariates' lines.
 
 A modifier is a covariate here. So is whether a selectable column is missing, where that has an effect.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from agp.data.imputation import Imputer
 from agp.data.levels import UNSEEN
 from agp.data.standardise import Training
 
@@ -35,9 +37,10 @@ class Covariates:
     """A categorical one has a term for each level but its first. A missing value has a term too."""
 
     def __init__(self, training: Training) -> None:
+        self._training = training
         self._constant = 1.0 if training.is_plain else _VAGUE_CONSTANT
         self.terms: list[Term] = []
-        is_adjusted = training.covariates | training.modifiers
+        is_adjusted = training.adjusted
         for j in np.flatnonzero(is_adjusted | training.telling).tolist():
             x = training.X[:, j]
             if is_adjusted[j] and not training.categorical[j] and np.isfinite(training.x_scale[j]):
@@ -54,12 +57,31 @@ class Covariates:
             if j in settings
         }
 
-    def design(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The constant and the terms, (1 + terms, rows); and a mask of the entries that had to be guessed."""
-        terms = [(_raw(X[:, j], level) - mean) / scale for j, level, mean, scale in self.terms]
-        design = np.array([np.full(len(X), self._constant), *terms])
-        return np.nan_to_num(design), np.isnan(design)
+    def _known(self, X: np.ndarray, term: Term) -> np.ndarray:
+        """A term, with NaN where the rows do not give it. A missing level hides the other levels' terms."""
+        x = X[:, term.column]
+        missing = self._training.missing_levels[term.column]
+        is_hidden = (x == missing) & (term.level != missing)
+        return np.where(is_hidden, np.nan, (_raw(x, term.level) - term.mean) / term.scale)
 
-    def guessed_variance(self, guessed: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-        """The variance that guessed entries add to each row's prediction, taking them as independent."""
-        return (_VAGUE * coefficients) ** 2 @ guessed
+    @cached_property
+    def _imputers(self) -> dict[int, Imputer]:
+        """By their rows in the design."""
+        training = self._training
+        each = {place: self._known(training.X, term) for place, term in enumerate(self.terms, 1)}
+        return {
+            place: Imputer(training, term.column, each[place])
+            for place, term in enumerate(self.terms, 1)
+            if training.imputed[term.column] and np.isnan(each[place]).any()
+        }
+
+    def design(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The constant and the terms, (1 + terms, rows); and the variance of each entry that is a guess."""
+        design = np.array([np.full(len(X), self._constant), *(self._known(X, term) for term in self.terms)])
+        is_guess = np.isnan(design)
+        variances = _VAGUE**2 * is_guess
+        design[is_guess] = 0
+        for place, imputer in self._imputers.items():
+            design[place, is_guess[place]] = imputer(X[is_guess[place]])
+            variances[place, is_guess[place]] = imputer.variance
+        return design, variances

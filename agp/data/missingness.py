@@ -7,14 +7,13 @@ from scipy.stats import rankdata
 from agp.data.blocks import column_blocks
 from agp.data.copies import standardised_columns
 from agp.data.standardise import Training
+from agp.data.stepwise import choose_forward
 
 # A column needs this many missing values, and as many known ones.
 _FEWEST = 5
 # The chance that a stepwise search takes something by chance at one step. It may be this lax, since the fit
 # then estimates the effect, and a needless one costs only a degree of freedom.
 _LEVEL = 0.05
-# It makes at most this many steps, and one for so many rows.
-_MOST_STEPS, _ROWS_PER_STEP = 25, 8
 # It sees only this many of the columns' values: those that correlate most with the response.
 _MOST_RIVALS = 200
 # A parabola stops rising at this, lest it fit only the farthest rows.
@@ -45,19 +44,8 @@ def find_telling(training: Training) -> np.ndarray:
     residuals -= residuals.mean()
     rivals = _rivals(training, residuals)
     features = np.hstack([np.isnan(training.X[:, columns]), rivals])
-    features -= features.mean(axis=0)
     kinds = [len(columns), rivals.shape[1]]
     limits = np.repeat(ndtri(_LEVEL / 2 / np.array(kinds)) ** 2, kinds)
-    for step in range(min(_MOST_STEPS, n // _ROWS_PER_STEP)):
-        squares = np.einsum("ij,ij->j", features, features)
-        gains = (residuals @ features) ** 2 / np.where(squares > 1e-6, squares, np.inf)
-        gains *= gains * (n - step - 2) > limits * (residuals @ residuals - gains)
-        if not gains.any():
-            break
-        best = int(np.argmax(gains.round(9)))  # so that the first of several equal ones is taken
-        if best < len(columns):
-            telling[columns[best]] = True
-        unit = features[:, best] / np.sqrt(squares[best])
-        residuals -= unit * (unit @ residuals)
-        features -= np.outer(unit, unit @ features)
+    chosen = np.array(choose_forward(features, residuals, limits), int)
+    telling[columns[chosen[chosen < len(columns)]]] = True
     return telling

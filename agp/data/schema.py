@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from agp.data.levels import natural_order
 
 
@@ -17,6 +19,7 @@ class Schema:
     groups: dict[str, list[int]] = field(default_factory=dict)  # the user's variable_groups
     logs: list[int] = field(default_factory=list)  # the columns whose logarithms are taken
     merged: dict[int, list[list[str]]] = field(default_factory=dict)  # the levels that had several spellings
+    treatment: int | None = None  # which is also one of the modifiers
 
     @property
     def is_named(self) -> bool:
@@ -25,6 +28,22 @@ class Schema:
     @property
     def is_plain(self) -> bool:
         return not (self.levels or self.dates or self.identifiers or self.logs)
+
+    @property
+    def group_masks(self) -> np.ndarray:
+        """(groups, p)."""
+        columns = np.arange(len(self.names))
+        return np.array([np.isin(columns, each) for each in self.groups.values()], bool).reshape(
+            -1, len(columns)
+        )
+
+    @property
+    def missing_levels(self) -> np.ndarray:
+        """(p,): the number of each column's level for missing values; NaN if it has none."""
+        numbers = np.full(len(self.names), np.nan)
+        for j, levels in self.levels.items():
+            numbers[j] = levels.index(None) if None in levels else np.nan
+        return numbers
 
     def shown_order(self, j: int) -> list[int]:
         """Of a column's levels."""

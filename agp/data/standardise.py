@@ -17,6 +17,10 @@ _ROUNDING = 4 * np.finfo(float).eps
 _FARTHEST = 1e100
 # A wild response is held this many SDs from the mean, where it is as much an outlier, and spoils no digits.
 _WILDEST = 1e5
+# In a mean over the rows, no weight counts for more than this many times the median.
+HEAVY = 100.0
+# No weight is above this many times that mean. Such a row is as good as exact, and more would lose digits.
+_HEAVIEST = 1e5
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +28,7 @@ class Training:
     X: np.ndarray  # (n, p), in the user's units; NaN where missing. Levels are numbered from zero
     y: np.ndarray  # (n,)
     weights: np.ndarray  # (n,): positive
+    unit_weight: float  # that of a row whose noise is sigma
     kept: np.ndarray  # a mask of the user's rows, which leaves out those of weight zero, and repeats
     repeats: np.ndarray  # for each of the user's rows, the earlier one that it is a copy of, or NO_REPEAT
     categorical: np.ndarray  # (p,): a mask
@@ -38,6 +43,9 @@ class Training:
     originals: np.ndarray  # (p,): the column that stands for each: itself, unless it is an exact copy
     telling: np.ndarray  # (p,): a mask of the selectable columns whose being missing has an effect
     shortlist: Shortlist
+    groups: np.ndarray  # (groups, p): masks of the user's groups
+    imputed: np.ndarray  # (p,): a mask of the covariates and modifiers whose missing values are predicted
+    missing_levels: np.ndarray  # (p,): the level that stands for a missing value; or NaN
 
     @property
     def family(self) -> Family:
@@ -68,18 +76,23 @@ class Training:
 
     @property
     def in_terms(self) -> np.ndarray:
-        """A mask of the columns that the components and the polynomial terms may hold."""
-        return np.isfinite(self.x_scale) & ~self.covariates & ~self.is_copy
+        """A mask of the columns that the terms may hold."""
+        return np.isfinite(self.x_scale) & ~self.is_copy
+
+    @property
+    def adjusted(self) -> np.ndarray:
+        """A mask of the columns that are always in the model."""
+        return self.covariates | self.modifiers
 
     @property
     def candidates(self) -> np.ndarray:
         """A mask of the columns that can be selected."""
-        return self.in_terms & ~self.modifiers
+        return self.in_terms & ~self.adjusted
 
     @property
     def noise_unit(self) -> float:
-        """The noise's SD at weight one, in the user's units, if sigma is 1: that is for the mean weight."""
-        return self.y_scale * float(np.sqrt(np.mean(self.weights / self.weights.max()) * self.weights.max()))
+        """The noise's SD at weight one, in the user's units, if sigma is 1."""
+        return self.y_scale * float(np.sqrt(self.unit_weight))
 
     @property
     def standardised_y(self) -> np.ndarray:
@@ -153,6 +166,13 @@ def _response_scaling(X: np.ndarray, y: np.ndarray, outcome: Outcome, robust: bo
     return float(mean + sd * shift), float(sd * stretch)
 
 
+def _bounded(weights: np.ndarray) -> tuple[np.ndarray, float]:
+    """The weights as they are fitted; and their mean, which a few huge ones must not set."""
+    scaled = weights / weights.max()
+    unit = float(np.mean(np.minimum(scaled, HEAVY * np.median(scaled))) * weights.max())
+    return np.minimum(weights, _HEAVIEST * unit), unit
+
+
 def standardise(
     X: np.ndarray,
     y: np.ndarray,
@@ -180,7 +200,7 @@ def standardise(
     return Training(
         X,
         y,
-        weights[kept],
+        *_bounded(weights[kept]),
         kept,
         repeats,
         none if categorical is None else categorical,
@@ -194,4 +214,7 @@ def standardise(
         np.arange(len(none)),
         none,
         Shortlist.whole(len(none)),
+        np.zeros((0, len(none)), bool),
+        none,
+        np.full(len(none), np.nan),
     )

@@ -105,7 +105,7 @@ def sampler_settings(parameters: dict[str, Any], unit: float | None = None) -> S
     for name in ["warm_start", "verbose"]:
         if not isinstance(parameters[name], Integral | np.bool_):
             raise ValueError(f"{name} must be True or False, not {parameters[name]!r}.")
-    for name in ["covariates", "random_intercepts", "modifiers", "variable_groups"]:
+    for name in ["covariates", "random_intercepts", "modifiers", "treatment", "variable_groups"]:
         if parameters["method"] == "paper" and parameters[name] is not None:
             raise ValueError(f"{name} must be None when method is 'paper', which has no place for them.")
     if parameters["method"] == "paper" and parameters["family"] != CONTINUOUS:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -37,9 +38,11 @@ from agp.estimators.model_file import write_model
 from agp.estimators.progress import chain_progress
 from agp.estimators.responses import Given, response_name
 from agp.estimators.shortlisting import is_too_wide
+from agp.estimators.treatment import estimate_treatment
 from agp.reporting.layout import printable
 from agp.reporting.sets import sets_frame
 from agp.reporting.summary import Summary
+from agp.reporting.treatment import treatment_problems
 from agp.sampling.posterior import Posterior
 
 Column = str | int
@@ -400,7 +403,16 @@ def fit_from(model: Model, X: Any, given: Given, reading: Reading) -> Model:
         if settings.method != "paper":
             compile_if_new()
         found = draw_posterior(training, settings, seed, report, earlier)
-    adopt(model, Fit(settings, *found, schema, response_name(given), seed, source))
+    fit = Fit(settings, *found, schema, response_name(given), seed, source)
+    if schema.treatment is not None:
+        afresh = arguments.sampler_settings(parameters, training.noise_unit)
+        with model._cores():
+            fit = replace(
+                fit, treatment=estimate_treatment(fit.draws, schema, schema.treatment, afresh, seed)
+            )
+    adopt(model, fit)
+    for problem in treatment_problems(fit):
+        warn(printable(problem))
     for problem in model.diagnostics_.problems:
         warn(printable(problem), ConvergenceWarning)
     return model

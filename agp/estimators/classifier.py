@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from agp.data.families import BINARY
 from agp.data.reading import Reading
 from agp.estimators import arguments
-from agp.estimators.base import AGPBase, Columns, Groups, RandomState, fit_from
+from agp.estimators.base import AGPBase, Column, Columns, Groups, RandomState, fit_from
 from agp.estimators.inputs import refuse_reordered_rows
 from agp.estimators.responses import Given, refuse_weights
 
@@ -25,7 +25,7 @@ class AGPClassifier(ClassifierMixin, AGPBase):
     ----------
     n_components, phi, n_iter, burn_in, n_chains, covariates, categorical_features, random_intercepts
         As for `AGPRegressor`. A covariate's coefficient is a log odds ratio.
-    modifiers, variable_groups, keep, max_rank, warm_start, n_jobs, verbose, random_state
+    modifiers, treatment, variable_groups, keep, max_rank, warm_start, n_jobs, verbose, random_state
         Likewise.
 
     Attributes
@@ -61,6 +61,7 @@ class AGPClassifier(ClassifierMixin, AGPBase):
         categorical_features: Columns = None,
         random_intercepts: Columns = None,
         modifiers: Columns = None,
+        treatment: Column | None = None,
         variable_groups: Groups = None,
         keep: Columns = None,
         max_rank: int = 256,
@@ -78,6 +79,7 @@ class AGPClassifier(ClassifierMixin, AGPBase):
         self.categorical_features = categorical_features
         self.random_intercepts = random_intercepts
         self.modifiers = modifiers
+        self.treatment = treatment
         self.variable_groups = variable_groups
         self.keep = keep
         self.max_rank = max_rank

@@ -43,6 +43,7 @@ def _only_adds_draws(earlier: Fit, training: Training, settings: Settings) -> bo
         "modifiers",
         "originals",
         "telling",
+        "groups",
     ]
     same_data = all(
         np.array_equal(getattr(old, name), getattr(training, name), equal_nan=True) for name in names

@@ -35,6 +35,7 @@ from agp.estimators.arguments import require_plain_data
 from agp.estimators.responses import Given, Response, read_response, response_name, warn_of_a_better_family
 from agp.estimators.roles import Roles, find_roles, kept_by
 from agp.estimators.shortlisting import is_numeric_array, is_too_wide, make_shortlist
+from agp.estimators.treatment import check_treatment
 from agp.reporting.notes import describe_repeats
 from agp.sampling.settings import Settings
 
@@ -155,6 +156,7 @@ def read_training(
         schema = Schema([schema.names[j] for j in shortlist.positions], labels)
     elif frame is None:
         table = _matrix(table)
+    schema = replace(schema, treatment=next(iter(roles.treatment), None))
     if not roles.keeps_response and not reading.path:  # the command has looked, before it chose the family
         refuse_codes(y[kept], target, Reading(called="y"), missing="leave out those rows")
     schema.grouping.extend(roles.random_intercepts)
@@ -185,9 +187,13 @@ def read_training(
     is_robust = settings.observation == "robust"
     training = standardise(table, y, weights, categorical, covariates, repeats, is_robust, outcome, grouping)
     if settings.method != "paper":
-        training = replace(training, modifiers=modifiers, shortlist=shortlist)
+        training = replace(training, modifiers=modifiers, shortlist=shortlist, groups=schema.group_masks)
+        missing_levels = np.where(training.adjusted, schema.missing_levels, np.nan)
+        training = replace(training, imputed=training.adjusted, missing_levels=missing_levels)
         training = replace(training, originals=find_originals(training))
         training = replace(training, telling=find_telling(training))
+    for j in roles.treatment:
+        check_treatment(training, schema, j, reading.where(schema.label(j)))
     source = reading.source()
     for sentence in describe_repeats(repeats, source):
         warn(sentence, shared=" ".join(describe_repeats(repeats, None)))

@@ -4,10 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from agp._kernels.observation.mixture import SHIFT
+from agp._kernels.state import COMMON
+from agp.analysis.treatment import treatment_arrays
 from agp.data.families import CONTINUOUS
 from agp.data.repeats import NO_REPEAT
 from agp.data.shortlist import Shortlist
 from agp.data.words import folded
+from agp.model.observation.robust import REMEMBERED
 
 
 def _from_version_1(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
@@ -50,8 +54,18 @@ def _from_version_5(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> No
     """Add what version 6 has. No warning had words for the report, and a frame's limits stood apart.
 
     There was one model, whose terms were polynomials in one or two variables, and whose components were
-    smooth. No column was left off a shortlist.
+    smooth. No column was left off a shortlist. Robust noise was neither shifted nor left to least squares,
+    and sigma was that of the mean weight. There was no common direction or treatment, and no covariate
+    was imputed.
     """
+    arrays["variances"] = np.insert(arrays["variances"], COMMON, 0, axis=-1)
+    arrays["common"] = np.zeros((len(arrays["diffuse_shares"]), 1 + len(header["columns"]["groups"])), int)
+    arrays["imputed"] = np.zeros_like(arrays["covariates"])
+    weights = arrays["weights"]
+    arrays["unit_weight"] = np.mean(weights / weights.max(), keepdims=True) * weights.max()
+    if header["sampler"]["observation"] == "robust":
+        arrays["observation"] = np.insert(arrays["observation"], [SHIFT, SHIFT], 0, axis=-1)
+        header["carried"]["outlier_rates"] = [0] * REMEMBERED
     arrays["shortlist"] = np.array(Shortlist.whole(len(arrays["originals"])))
     arrays["models"] = np.zeros(arrays["sizes"].shape[1], int)
     arrays |= dict.fromkeys(["rank_kappa", "roughness"], np.zeros_like(arrays["kappa"]))
@@ -61,7 +75,8 @@ def _from_version_5(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> No
     arrays["term_variables"] = np.column_stack([first, arrays["polynomial_second"], np.full_like(first, -1)])
     arrays["term_centre"] = arrays["term_sharpness"] = np.zeros((len(first), 3))
     columns = header["columns"]
-    columns["merged"] = {}
+    columns |= {"merged": {}, "treatment": None}
+    arrays |= treatment_arrays(None)
     header["file"] = None
     header["remarks"] = [[text, None] for text in header["remarks"]]
     for j, limits in columns.pop("limits").items():

@@ -31,6 +31,7 @@ from agp.analysis.checks import INTERCEPTS, PAIR, VARIABLE, Checks
 from agp.analysis.fit import Fit
 from agp.analysis.selection import N_SCORES, Selection, Shares
 from agp.analysis.strengths import Terms
+from agp.analysis.treatment import Treatment, treatment_arrays
 from agp.data.families import BINARY, COUNT, FAMILIES, SURVIVAL, Outcome
 from agp.data.files.output import replacing
 from agp.data.repeats import NO_REPEAT
@@ -58,6 +59,7 @@ _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "X": ("f", ("rows", "columns")),
     "y": ("f", ("rows",)),
     "weights": ("f", ("rows",)),
+    "unit_weight": ("f", (1,)),
     "censoring": ("f", ("censored rows",)),
     "exposure": ("f", ("exposed rows",)),
     "kept": ("i", ("given",)),
@@ -67,6 +69,7 @@ _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "modifiers": ("i", ("columns",)),
     "originals": ("i", ("columns",)),
     "telling": ("i", ("columns",)),
+    "imputed": ("i", ("columns",)),
     "shortlist": ("i", (2, "columns")),
     "x_mean": ("f", ("columns",)),
     "x_scale": ("f", ("columns",)),
@@ -93,11 +96,24 @@ _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
         for field in Terms._fields
     },
     "diffuse_shares": ("f", ("measured",)),
+    "common": ("i", ("measured", "directions")),
+    "treatment_values": ("f", ("doses",)),
+    "treatment_curves": ("f", (2, "treatment draws", "doses")),
+    "treatment_contrasts": ("f", ("contrasts", 2)),
+    "treatment_figures": ("f", (2,)),
     "checked": ("i", ("quantities", 3)),
     "checks": ("f", ("quantities", 2)),
 }
 # The arrays that may hold NaN or infinity. Neither reaches a kernel.
-_NOT_FINITE = ["X", "log_likelihood", "x_scale", "variable_scores", "pair_scores", "checks"]
+_NOT_FINITE = [
+    "X",
+    "log_likelihood",
+    "x_scale",
+    "variable_scores",
+    "pair_scores",
+    "checks",
+    "treatment_figures",
+]
 # An older file that is saved again still has no joint draws.
 _NO_TERMS = Terms(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0, bool))
 
@@ -106,12 +122,15 @@ def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
     training = fit.training
     components, variances, observation, latents, terms = fit.draws.states
     is_on = terms["variance"] > 0
-    shares = fit.selection.shares or Shares(_NO_TERMS, _NO_TERMS, np.zeros(0))
+    shares = fit.selection.shares or Shares(
+        _NO_TERMS, _NO_TERMS, np.zeros(0), np.zeros((0, 1 + len(training.groups)))
+    )
     classes = latents.clip(0, np.iinfo(np.int8).max).astype(np.int8)
     return {
         "X": training.X,
         "y": training.y,
         "weights": training.weights,
+        "unit_weight": np.array([training.unit_weight]),
         "censoring": training.outcome.censoring,
         "exposure": training.outcome.exposure,
         "kept": training.kept.astype(np.int8),
@@ -121,6 +140,7 @@ def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "modifiers": training.modifiers.astype(np.int8),
         "originals": training.originals,
         "telling": training.telling.astype(np.int8),
+        "imputed": training.imputed.astype(np.int8),
         "shortlist": np.array(training.shortlist),
         "x_mean": training.x_mean,
         "x_scale": training.x_scale,
@@ -146,6 +166,8 @@ def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
             for field, values in terms._replace(counted=terms.counted.astype(np.int8))._asdict().items()
         },
         "diffuse_shares": shares.diffuse,
+        "common": shares.common.astype(np.int8),
+        **treatment_arrays(fit.treatment),
         "checked": fit.checks.keys,
         "checks": fit.checks.values,
     }
@@ -196,7 +218,7 @@ def _checked(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         _require(np.all((arrays[name] >= 0) & (arrays[name] < lengths["columns"])), f"column in {name}")
     positions, counts = arrays["shortlist"]
     _require(counts.min() > 0 and np.diff(positions, prepend=-1, append=counts.sum()).min() > 0, "shortlist")
-    for name in ["x_scale", "weights", "exposure", "term_decay", "term_variance"]:
+    for name in ["x_scale", "weights", "unit_weight", "exposure", "term_decay", "term_variance"]:
         _require(np.all(arrays[name] > 0), f"value in {name}")
     for name in [
         "phi",
@@ -246,6 +268,7 @@ def _to_schema(columns: dict[str, Any], X: np.ndarray) -> Schema:
         {str(name): [int(j) for j in members] for name, members in columns["groups"].items()},
         [int(j) for j in columns["logs"]],
         {int(j): [list(map(str, group)) for group in merged] for j, merged in columns["merged"].items()},
+        None if columns["treatment"] is None else int(columns["treatment"]),
     )
     _require(set(schema.grouping) <= schema.levels.keys(), "column in grouping")
     _require(len(schema.names) == len(schema.labels or schema.names) == p, "number of names")
@@ -293,7 +316,17 @@ def _to_states(arrays: dict[str, np.ndarray]) -> State:
 def _to_shares(arrays: dict[str, np.ndarray]) -> Shares | None:
     variables, pairs = (Terms._make(arrays[f"{kind}_{field}"] for field in Terms._fields) for kind in _SHARED)
     variables, pairs = (terms._replace(counted=terms.counted != 0) for terms in (variables, pairs))
-    return Shares(variables, pairs, arrays["diffuse_shares"]) if len(arrays["diffuse_shares"]) else None
+    diffuse = arrays["diffuse_shares"]
+    return Shares(variables, pairs, diffuse, arrays["common"] != 0) if len(diffuse) else None
+
+
+def _to_treatment(column: int | None, arrays: dict[str, np.ndarray]) -> Treatment | None:
+    if column is None:
+        return None
+    values, curves, contrasts, figures = (arrays[name] for name in treatment_arrays(None))
+    _require(column in np.flatnonzero(arrays["modifiers"]), "column in treatment")
+    _require(len(values) > 1 and np.diff(values).min() > 0 and curves.size, "treatment_values")
+    return Treatment(column, values, curves, contrasts, *figures.tolist())
 
 
 def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
@@ -303,6 +336,7 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         arrays["X"],
         arrays["y"],
         arrays["weights"],
+        float(arrays["unit_weight"][0]),
         arrays["kept"] != 0,
         arrays["repeats"],
         np.isin(np.arange(len(schema.names)), list(schema.levels)),
@@ -317,9 +351,13 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         arrays["originals"],
         arrays["telling"] != 0,
         Shortlist._make(arrays["shortlist"]),
+        schema.group_masks,
+        arrays["imputed"] != 0,
+        np.where(arrays["imputed"], schema.missing_levels, np.nan),
     )
     design = Design(training)
     max_rank = header["max_rank"]
+    _require(arrays["common"].shape[1] == 1 + len(schema.groups), "shape of common")
     _require(arrays["coefficients"].shape[1] == 1 + len(design.covariates.terms), "shape of coefficients")
     scores = (arrays[name] for name in ["variable_scores", "pairs", "pair_scores", "diffuse", "coefficients"])
     settings = Settings(**header["sampler"])
@@ -369,6 +407,7 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         str(header["target"]),
         int(header["seed"]),
         Source(remarks, dict(header["conventions"]), lines, header["file"] and str(header["file"])),
+        _to_treatment(schema.treatment, arrays),
         str(header["fitted_by"]),
     )
 

@@ -12,7 +12,7 @@ from agp.data import checks
 from agp.data.families import CONTINUOUS, COUNT
 from agp.data.reading import Reading
 from agp.estimators import arguments
-from agp.estimators.base import AGPBase, Columns, Groups, RandomState, fit_from
+from agp.estimators.base import AGPBase, Column, Columns, Groups, RandomState, fit_from
 from agp.estimators.inputs import refuse_reordered_rows
 from agp.estimators.responses import Given, read_exposure
 
@@ -53,8 +53,9 @@ class AGPRegressor(RegressorMixin, AGPBase):
         The noise's variance, in y's units, if it is known; with weights, that of weight one. Given or
         sampled, it is kept above a millionth of y's variance. Under robust noise it is that of a typical row.
     covariates : list of names or positions, or a mask, optional
-        Columns of X that enter linearly, are always in the model, and are never selected. `summary` has
-        their coefficients.
+        Confounders: columns of X that are always in the model, and are never selected. Each has a straight
+        line, and where the data call for them a curve, and interactions with the others of these. `summary`
+        has their coefficients, and `effect` their curves.
     categorical_features : list of names or positions, or a mask, optional
         Columns whose numbers are codes for levels. Text and categorical columns need no mention.
     random_intercepts : list of names or positions, or a mask, optional
@@ -64,9 +65,13 @@ class AGPRegressor(RegressorMixin, AGPBase):
     modifiers : list of names or positions, or a mask, optional
         Columns, such as sex, that are always adjusted for and never selected, but may interact with the
         others. `summary` gives the others' effects at each of their levels.
+    treatment : name or position, optional
+        The column whose effect is the question: two arms, up to twelve levels, or a dose. `summary` leads
+        with its mean effect, which is also adjusted for confounders that act too weakly to be selected, and
+        with the columns that change it. That takes two more fits.
     variable_groups : dict, optional
         From each group's name to its columns, given likewise. `summary` gives each group a probability, a
-        strength and an overall effect. Groups may overlap, and do not change the fit.
+        strength and an overall effect. Groups may overlap. The members of one may share a small slope.
     keep : list of names or positions, or a mask, optional
         Columns that are taken as they stand, although they look like row numbers or identifiers, or seem to
         hold a code such as -999 or one level in several spellings. It may also name the response.
@@ -134,6 +139,7 @@ class AGPRegressor(RegressorMixin, AGPBase):
         categorical_features: Columns = None,
         random_intercepts: Columns = None,
         modifiers: Columns = None,
+        treatment: Column | None = None,
         variable_groups: Groups = None,
         keep: Columns = None,
         max_rank: int = 256,
@@ -155,6 +161,7 @@ class AGPRegressor(RegressorMixin, AGPBase):
         self.categorical_features = categorical_features
         self.random_intercepts = random_intercepts
         self.modifiers = modifiers
+        self.treatment = treatment
         self.variable_groups = variable_groups
         self.keep = keep
         self.max_rank = max_rank

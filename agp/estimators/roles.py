@@ -16,7 +16,7 @@ _LISTS = ["categorical_features", "covariates", "modifiers", "random_intercepts"
 
 
 class Roles(NamedTuple):
-    """A column that is given as both a covariate and a modifier is a modifier."""
+    """A column that is given as both a covariate and a modifier is a modifier. So is the treatment."""
 
     categorical_features: list[int]
     covariates: list[int]
@@ -25,6 +25,7 @@ class Roles(NamedTuple):
     groups: dict[str, list[int]]
     keep: list[int]
     keeps_response: bool
+    treatment: list[int]  # one, or none
 
     @property
     def named(self) -> list[int]:
@@ -33,7 +34,10 @@ class Roles(NamedTuple):
 
     def among(self, positions: np.ndarray) -> "Roles":
         """By their places in a rising list of columns, which holds them all."""
-        lists = {name: positions.searchsorted(getattr(self, name)).tolist() for name in [*_LISTS, "keep"]}
+        lists = {
+            name: positions.searchsorted(getattr(self, name)).tolist()
+            for name in [*_LISTS, "keep", "treatment"]
+        }
         groups = {name: positions.searchsorted(members).tolist() for name, members in self.groups.items()}
         return self._replace(**lists, groups=groups)
 
@@ -95,15 +99,23 @@ def find_roles(estimator: BaseEstimator, schema: Schema, response: str) -> Roles
         return Reading().where(schema.label(j))
 
     found = {name: _columns(getattr(estimator, name), schema, name) for name in _LISTS}
+    treatment = _columns(estimator.treatment, schema, "treatment")
+    if len(treatment) > 1:
+        raise ValueError(f"treatment must be one column, not {len(treatment)}. Fit once for each.")
+    groups = _groups(estimator.variable_groups, schema)
+    for j in set(treatment) & set(chain(found["random_intercepts"], *groups.values())):
+        raise ValueError(
+            f"{where(j)} is the treatment, so it cannot have random intercepts, or be in a group."
+        )
+    found["modifiers"] = sorted({*found["modifiers"], *treatment})
     found["covariates"] = sorted(set(found["covariates"]) - set(found["modifiers"]))
     for role in ["covariates", "modifiers"]:
         for j in set(found[role]) & set(found["random_intercepts"]):
             raise ValueError(f"{where(j)} is in both {role} and random_intercepts. Choose one.")
-    groups = _groups(estimator.variable_groups, schema)
     for name, role in product(groups, ["covariates", "modifiers", "random_intercepts"]):
         for j in set(groups[name]) & set(found[role]):
             raise ValueError(
                 f"{where(j)} is in {role}, so it is never selected, and cannot be in the group {name!r}."
             )
     keep, keeps_response = find_kept(estimator.keep, schema, response)
-    return Roles(**found, groups=groups, keep=keep, keeps_response=keeps_response)
+    return Roles(**found, groups=groups, keep=keep, keeps_response=keeps_response, treatment=treatment)

@@ -10,7 +10,7 @@ from agp.analysis.survival import SurvivalCurve, concordance
 from agp.data.families import SURVIVAL
 from agp.data.reading import Reading
 from agp.estimators import arguments
-from agp.estimators.base import AGPBase, Columns, Groups, RandomState, fit_from
+from agp.estimators.base import AGPBase, Column, Columns, Groups, RandomState, fit_from
 from agp.estimators.inputs import refuse_reordered_rows
 from agp.estimators.responses import Given, read_survival
 
@@ -25,7 +25,9 @@ class AGPSurvival(AGPBase):
     n_components, phi, n_iter, burn_in, n_chains, noise_model, covariates, categorical_features
         As for `AGPRegressor`. Normal noise makes the times log-normal. A covariate's coefficient is a log
         time ratio.
-    random_intercepts, modifiers, variable_groups, keep, max_rank, warm_start, n_jobs, verbose, random_state
+    random_intercepts, modifiers, treatment, variable_groups, keep, max_rank, warm_start
+        As for `AGPRegressor`.
+    n_jobs, verbose, random_state
         Likewise.
 
     Attributes
@@ -63,6 +65,7 @@ class AGPSurvival(AGPBase):
         categorical_features: Columns = None,
         random_intercepts: Columns = None,
         modifiers: Columns = None,
+        treatment: Column | None = None,
         variable_groups: Groups = None,
         keep: Columns = None,
         max_rank: int = 256,
@@ -81,6 +84,7 @@ class AGPSurvival(AGPBase):
         self.categorical_features = categorical_features
         self.random_intercepts = random_intercepts
         self.modifiers = modifiers
+        self.treatment = treatment
         self.variable_groups = variable_groups
         self.keep = keep
         self.max_rank = max_rank

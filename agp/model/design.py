@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 
 from agp._kernels.linalg.panels import aligned_zeros, as_columns, padded
-from agp._kernels.state import AXIS, LEVEL, Data, Rows
+from agp._kernels.state import AXIS, COVARIATE, FLAT_COVARIATE, LEVEL, MODIFIER, SELECTABLE, Data, Rows
 from agp.data.covariates import Covariates
 from agp.data.levels import UNSEEN
 from agp.data.missing import Filler
 from agp.data.standardise import Training
 from agp.model.correlations import Correlations
-from agp.model.terms.axes import with_axes
+from agp.model.terms.axes import mark_lines, with_axes
+
+# A common direction needs so many columns; or so many members, in a group that the user has named.
+_FEWEST_COLUMNS, _FEWEST_MEMBERS = 6, 3
 
 
 def matrix(rows: Rows, n: int) -> np.ndarray:
@@ -32,7 +35,10 @@ def head(data: Data, n: int) -> Data:
     if n >= len(data.y):
         return data
     return data._replace(
-        rows=take_rows(data.rows, np.arange(n)), y=data.y[:n], noise_shares=data.noise_shares[:n]
+        rows=take_rows(data.rows, np.arange(n)),
+        y=data.y[:n],
+        noise_shares=data.noise_shares[:n],
+        fixed_variances=data.fixed_variances[:, :n].copy(),
     )
 
 
@@ -47,8 +53,24 @@ def take_columns(data: Data, index: np.ndarray) -> Data:
         axes[index],
         levels,
     )
-    modifiers = np.flatnonzero(np.isin(np.flatnonzero(index), data.modifiers))
-    return data._replace(rows=rows, slope_shares=data.slope_shares[index], modifiers=modifiers)
+    return data._replace(
+        rows=rows,
+        slope_shares=data.slope_shares[index],
+        roles=data.roles[index],
+        directions=np.ascontiguousarray(data.directions[:, index]),
+    )
+
+
+def _directions(groups: np.ndarray, has_slope: np.ndarray, rows: Rows, n: int) -> np.ndarray:
+    """That of all the columns, and then each group's. Each is its members' sum, with a variance of one.
+
+    Where the members cancel, it has less. It is zero if they are too few.
+    """
+    members = np.vstack([has_slope, groups & has_slope]).astype(float)
+    sizes = members.sum(axis=1)
+    members[sizes < [_FEWEST_COLUMNS, *[_FEWEST_MEMBERS] * len(groups)]] = 0
+    variances = np.mean((members @ rows.columns[:, :n]) ** 2, axis=1)
+    return members / np.sqrt(np.maximum(variances, sizes.clip(min=1)))[:, None]
 
 
 class Design:
@@ -72,16 +94,32 @@ class Design:
     @cached_property
     def data(self) -> Data:
         training = self.training
-        slopes = training.shortlist.counts * (training.in_terms & (self._level_distances == 0))
-        weights = training.weights[self.order] / training.weights.max()
+        n = len(training.y)
+        is_numeric = self._level_distances == 0
+        slopes = training.shortlist.counts * (training.in_terms & ~training.covariates & is_numeric)
+        rows = with_axes(self._without_axes(training.X, self.order), n)
+        roles = self._roles()
+        mark_lines(rows, n, np.flatnonzero(roles == COVARIATE))
+        variances = self.covariates.design(training.X)[1]
         return Data(
-            with_axes(self._without_axes(training.X, self.order), len(training.y)),
+            rows,
             training.standardised_y[self.order],
-            weights.mean() / weights,
+            training.unit_weight / training.weights[self.order],
             slopes / max(slopes.sum(), 1),
-            np.flatnonzero(training.modifiers & training.in_terms),
+            roles,
+            _directions(training.groups, training.candidates & ~training.categorical, rows, n),
+            np.ascontiguousarray(variances[: len(variances) * variances.any(), self.order]),
             training.shortlist.n_left_out,
         )
+
+    def _roles(self) -> np.ndarray:
+        training = self.training
+        roles = np.where(training.modifiers & training.in_terms, MODIFIER, SELECTABLE).astype(np.int8)
+        for j in np.flatnonzero(training.covariates & training.in_terms):
+            values = np.unique(training.X[:, j])
+            is_flat = training.categorical[j] or np.isfinite(values).sum() <= 2
+            roles[j] = FLAT_COVARIATE if is_flat else COVARIATE
+        return roles
 
     @cached_property
     def correlations(self) -> Correlations:
@@ -97,7 +135,8 @@ class Design:
         training = self.training
         columns = np.empty(training.X.shape[::-1])
         training.standardised(training.X, columns)
-        return Filler(columns, np.isfinite(training.x_scale) & (self._level_distances == 0))
+        is_usable = (self._level_distances == 0) | training.covariates
+        return Filler(columns, np.isfinite(training.x_scale) & is_usable)
 
     def rows(self, X: np.ndarray) -> Rows:
         own = self.data.rows

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agp._kernels.state import FIXED, LINEAR, used_slots
+from agp._kernels.state import COMMON, FIXED, LINEAR, used_slots
 from agp._kernels.terms.separable import Expansions, at_points
 from agp.model.points import Points
 from agp.model.terms import SharedTerm, term_variances
@@ -35,6 +35,11 @@ class Functions(NamedTuple):
     def slopes(self) -> np.ndarray:
         """(states, p): of the linear term."""
         return self.shared[LINEAR]
+
+    @property
+    def common(self) -> np.ndarray:
+        """(states, directions): the slopes along those."""
+        return self.shared[COMMON]
 
     def holding(self, moved: np.ndarray) -> "Functions":
         """Without the components that hold none of a mask's columns, and so do not change with them."""

@@ -7,7 +7,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.special import betaln, comb, exp1, gammaln
 
 from agp._kernels.paper.horseshoe import REACH, SPACING, Horseshoe
-from agp._kernels.state import MAX_ORDER, MAX_TERMS
+from agp._kernels.state import COVARIATE, MAX_ORDER, MAX_TERMS, MODIFIER
 from agp._kernels.terms.prior import SMALLEST_NOISE, Prior
 
 # The odds that one variable is in use, against none, are the first number plus the second over p. They keep a
@@ -37,6 +37,11 @@ LINEAR_ODDS = 0.1
 # Where no other term is on, those odds are raised by p / n again, within these limits. In wide data, effects
 # that are too weak to find are likelier than none, and F's intervals must allow for them.
 LONE_LINEAR = 1, 20
+# The prior odds that the common directions are on.
+COMMON_ODDS = 0.2
+# Each of c covariates has a curve with one chance, which is Beta(1, 1 + c over this). Among a few, that is
+# near even odds; and many cannot fill the model with idle curves.
+CURVES = 5
 
 # The floor of the paper's sampler, on columns scaled to [0, 1]: it moves the kernel by 0.01% at most.
 PAPER_FLOOR = 1e-4
@@ -53,35 +58,70 @@ def _log_variables(n: int, p: int) -> np.ndarray:
     return log_counts - (gammaln(p + 1) - gammaln(v + 1) - gammaln(p - v + 1))
 
 
+def _log_chosen(count: np.ndarray, total: np.ndarray | float, b: np.ndarray | float) -> np.ndarray:
+    """That a given so many of some things are chosen, each with one chance, which is Beta(1, b)."""
+    return betaln(1 + count, b + np.maximum(total - count, 0)) - betaln(1, b)
+
+
 def _log_sets(v: np.ndarray) -> np.ndarray:
     """That a given 0, 1, ... sets of each order have terms, among each of these numbers of variables."""
     count = np.arange(MAX_TERMS + 1)
     table = np.zeros((MAX_ORDER, len(v), len(count)))
     for order, rarity in enumerate(RARITY, 2):
         b = rarity * np.maximum(v[:, None], 1) ** (order - 1)
-        table[order - 1] = betaln(1 + count, b + np.maximum(comb(v[:, None], order) - count, 0)) - betaln(
-            1, b
-        )
-    # A set that has terms has at least one: of one with no step, and Poisson numbers of each kind with steps.
+        table[order - 1] = _log_chosen(count, comb(v[:, None], order), b)
+    return table - _log_ways()
+
+
+def _log_ways() -> np.ndarray:
+    """What that leaves out of the normalising constant of the terms' steps, (orders, 1, terms).
+
+    A set that has terms has at least one: of one with no step, and Poisson numbers of each kind with steps.
+    """
     ways = 2 * np.exp((1 + STEP_ODDS) ** np.arange(1, MAX_ORDER + 1) - 1) - 1
-    return table - np.log(ways)[:, None, None] * count
+    return np.log(ways)[:, None, None] * np.arange(MAX_TERMS + 1)
+
+
+def _log_adjusting(roles: np.ndarray) -> np.ndarray:
+    """That a given 0, 1, ... sets of each order have terms, among those that hold a covariate."""
+    count = np.arange(MAX_TERMS + 1)
+    curved = np.sum(roles == COVARIATE)
+    v = int(np.count_nonzero(roles))
+    table = np.empty((MAX_ORDER, len(count)))
+    table[0] = _log_chosen(count, curved, 1 + curved / CURVES)
+    for order, rarity in enumerate(RARITY, 2):
+        sets = comb(v, order) - comb(np.sum(roles == MODIFIER), order)
+        table[order - 1] = _log_chosen(count, sets, rarity * max(v, 1) ** (order - 1))
+    return table - _log_ways()[:, 0]
 
 
 def default_prior(
-    n: int, p: int, noise_variance: float | None = None, given: Sequence[int] | np.ndarray = ()
+    n: int,
+    roles: np.ndarray,
+    noise_variance: float | None = None,
+    members: Sequence[int] | np.ndarray = (),
+    n_left_out: int = 0,
 ) -> Prior:
-    """For n rows of p columns, of which the ``given`` ones are in use already. A known noise is fixed."""
+    """For n rows, and columns with these roles. The components' ``members`` are in use already.
+
+    A known noise is fixed.
+    """
+    given = np.union1d(np.flatnonzero(roles == MODIFIER), members).astype(np.int64)
+    p = int(np.sum(roles < COVARIATE)) + n_left_out
     log_variables = _log_variables(n, p - len(given))
-    linear_odds = min(LINEAR_ODDS * p / n, 1.0)
+    linear_odds = min(LINEAR_ODDS * max(p, 1) / n, 1.0)
     return Prior(
         log_variables=log_variables,
         log_sets=_log_sets(np.arange(len(log_variables)) + len(given)),
+        log_adjusting=_log_adjusting(roles),
         only_in_interactions=ONLY_IN_INTERACTIONS,
         step_odds=STEP_ODDS,
-        given=np.array(given, np.int64),
+        given=given,
+        roles=roles,
         medians=np.array(MEDIANS),
         linear_odds=linear_odds,
         lone_linear_odds=linear_odds * float(np.clip(p / n, *LONE_LINEAR)),
+        common_odds=COMMON_ODDS,
         noise_floor=max(noise_variance or 0.0, SMALLEST_NOISE),
         noise_is_fixed=noise_variance is not None,
     )

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from agp.analysis.adjustment import covariate_shapes
 from agp.analysis.evidence import Evidence
 from agp.analysis.sets import VariableSet
 from agp.data.files.output import check_writable, replacing
@@ -96,6 +97,13 @@ def _effects(evidence: Evidence) -> Iterator[Picture]:
         if len(found.columns) > 1:
             caption = f"The effect of the set {name}, {band}. Its members move together."
         yield from _finding(evidence, found, None, caption)
+
+
+def _curves(evidence: Evidence, columns: list[int]) -> Iterator[Picture]:
+    """Of columns that are always in the model."""
+    for j in columns[:_CURVES]:
+        caption = f"The effect of {evidence.fit.names[j]}, with its {percent(evidence.level)} band."
+        yield from _finding(evidence, VariableSet((j,), 1.0), None, caption)
 
 
 def _interactions(model: AGPBase, evidence: Evidence, summary: Summary) -> Iterator[Picture]:
@@ -188,7 +196,9 @@ def _contents(model: AGPBase, evidence: Evidence) -> dict[str, Any]:
             name: every[name] for name in names if name in every and (every[name].rows or name == "variables")
         }
 
+    treated = [] if fit.schema.treatment is None else [fit.schema.treatment]
     sections = [
+        Section("The treatment", tables("treatment"), list(_curves(evidence, treated))),
         Section("Which variables", tables("variables", "sets"), list(_variables(evidence, summary))),
         Section("How they act", tables("effects"), list(_effects(evidence))),
         Section(
@@ -197,7 +207,11 @@ def _contents(model: AGPBase, evidence: Evidence) -> dict[str, Any]:
             list(_interactions(model, evidence, summary)),
         ),
         Section("Overall effects", tables("groups", "group_members"), list(_mixtures(evidence))),
-        Section("Adjustments", tables("covariates", "missing", "random_intercepts"), []),
+        Section(
+            "Adjustments",
+            tables("covariates", "missing", "random_intercepts"),
+            list(_curves(evidence, covariate_shapes([fit])[0])),
+        ),
     ]
     return {
         "target": fit.target,

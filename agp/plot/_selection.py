@@ -160,7 +160,11 @@ def _pairs(source: AGPBase | pd.DataFrame, top: int) -> _Pairs:
     chances = source.inclusion_probabilities_
     support = source.get_support()
     fit = fit_of(source)
-    merit = np.where(fit.training.in_terms, 2 * pairs.max(axis=1).toarray().ravel() + chances, -1)
+    merit = np.where(
+        fit.training.in_terms & ~fit.training.covariates,
+        2 * pairs.max(axis=1).toarray().ravel() + chances,
+        -1,
+    )
     best = np.argsort(-merit, kind="stable")[:top]
     best = np.sort(best[merit[best] >= 0])
     names = np.array(fit.names, object)[best]

@@ -12,6 +12,7 @@ from agp.reporting.missingness import describe_missing
 from agp.reporting.noise import noise_as_json
 from agp.reporting.response import response_as_json
 from agp.reporting.summary import Summary
+from agp.reporting.treatment import treatment_problems
 
 
 def _plain(frame: pd.DataFrame) -> pd.DataFrame:
@@ -28,6 +29,8 @@ def findings_as_json(evidence: Evidence, summary: Summary) -> dict[str, Any]:
     for name, members in _plain(summary.group_members).groupby("group", sort=False):
         groups[name]["members"] = dict(zip(members["variable"], members["given_group"], strict=True))
     return {
+        "treatment": summary.treatment.to_dict("records"),
+        "treatment_subgroups": summary.treatment_subgroups.to_dict("records"),
         "target": fit.source.logged_response or fit.target,
         "logs": [*filter(None, [fit.source.logged_response]), *names[fit.schema.logs]],
         **response_as_json(evidence),
@@ -60,5 +63,6 @@ def findings_as_json(evidence: Evidence, summary: Summary) -> dict[str, Any]:
         "warnings": [
             *(remark.text for remark in fit.source.remarks),
             *describe_missing(summary.missing, evidence),
+            *treatment_problems(fit),
         ],
     }

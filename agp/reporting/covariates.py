@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from agp.analysis.adjustment import covariate_shapes
 from agp.analysis.disclosure import are_common
 from agp.analysis.evidence import QUARTILES, Evidence
 from agp.analysis.fit import Fit
 from agp.analysis.pooling import mixed_estimates
 from agp.data.covariates import VALUE, Term
+from agp.data.words import listed
 from agp.reporting.layout import Table, alike, percent
 
 MISSING = "(missing)"
@@ -31,7 +33,7 @@ def _draws(fit: Fit) -> dict[tuple[int, str | None], np.ndarray]:
     training = fit.training
     found = {}
     for term, drawn in zip(fit.draws.design.covariates.terms, fit.selection.coefficients.T[1:], strict=True):
-        if training.telling[term.column]:
+        if training.telling[term.column] or term.column == fit.schema.treatment:
             continue
         level = fit.schema.levels[term.column][term.level] if term.level >= 0 else None
         name = None if term.level == VALUE else MISSING if level is None else level
@@ -78,6 +80,17 @@ def _as_ratios(frame: pd.DataFrame, fit: Fit) -> pd.DataFrame:
         )
 
 
+def _describe_shapes(evidence: Evidence) -> list[str]:
+    fit = evidence.fit
+    columns, sets = covariate_shapes(evidence.fits)
+    curved = [fit.names[j] for j in columns]
+    pairs = [" with ".join(fit.names[j] for j in pair) for pair in sets if fit.schema.treatment not in pair]
+    return [
+        *[f"Curved, so that the coefficient is only a mean slope: {listed(curved)}."] * bool(curved),
+        *[f"Also adjusted for the interaction of {listed(pairs)}."] * bool(pairs),
+    ]
+
+
 def covariates_table(frame: pd.DataFrame, evidence: Evidence) -> Table:
     fit = evidence.fit
     training = fit.training
@@ -102,10 +115,10 @@ def covariates_table(frame: pd.DataFrame, evidence: Evidence) -> Table:
         if fit.names[j] in frame["covariate"].tolist()
     ]
     remarks = [f"Levels are against {', '.join(bases)}."] * bool(bases)
-    remarks += ["A modifier's effect is its mean over the rows."] * bool(training.modifiers.any())
-    if evidence.is_shared and len(frame) < sum(
-        not training.telling[term.column] for term in fit.draws.design.covariates.terms
-    ):
+    has_modifiers = training.modifiers.sum() > (fit.treatment is not None)
+    remarks += ["A modifier's effect is its mean over the rows."] * bool(has_modifiers)
+    remarks += _describe_shapes(evidence)
+    if evidence.is_shared and len(frame) < len(_draws(fit)):
         remarks.append(
             f"A coefficient that rests on fewer than {evidence.fewest} rows, or an identifier, is not shown."
         )

@@ -18,6 +18,7 @@ from agp.reporting.layout import UNSETTLED, Table, percent
 from agp.reporting.missingness import describe_missing
 from agp.reporting.sets import either, is_settled, member_names, set_name
 from agp.reporting.summary import Summary
+from agp.reporting.treatment import describe_treatment
 
 # A term that is not selected is still worth a word from this probability.
 _POSSIBLE = 0.25
@@ -39,6 +40,7 @@ class Statement(NamedTuple):
 
 
 class Answer(NamedTuple):
+    treatment: list[str]
     opening: str
     variables: list[Statement]
     others: str  # what falls short of being found
@@ -59,6 +61,8 @@ def _probability(chance: float, evidence: Evidence, settled: bool = True) -> str
 def _what_matters(evidence: Evidence) -> str:
     fit = evidence.fit
     total = fit.training.n_selectable
+    if not total:
+        return "No other variable was open to selection."
     if not evidence.findings:
         none = f"None of the {total:,} variables" if total > 1 else "No variable"
         return f"{none} shows a clear effect on {fit.target}."
@@ -80,7 +84,7 @@ def _opening(evidence: Evidence) -> str:
     fit = evidence.fit
     training = fit.training
     text = _what_matters(evidence)
-    if adjusted := [fit.names[j] for j in np.flatnonzero(training.covariates | training.modifiers)]:
+    if adjusted := [fit.names[j] for j in np.flatnonzero(training.adjusted)]:
         named = listed(adjusted) if len(adjusted) <= _DESCRIBED else plural(len(adjusted), "covariate")
         text += f" The results are adjusted for {named}."
     return text + f" Ranges in brackets are {percent(evidence.level)} credible intervals."
@@ -246,6 +250,7 @@ def _effects_table(contrasts: list[tuple[VariableSet, Contrast]], evidence: Evid
 def answer(evidence: Evidence, summary: Summary) -> Answer:
     contrasts = [(each, find_contrast(evidence, each)) for each in evidence.findings[:_TABULATED]]
     return Answer(
+        describe_treatment(summary.treatment, summary.treatment_subgroups, evidence),
         _opening(evidence),
         [_of_finding(finding, contrast, evidence) for finding, contrast in contrasts[:_DESCRIBED]],
         _others(evidence, summary.variables),

@@ -153,7 +153,8 @@ def _modified_terms(evidence: Evidence) -> Iterator[tuple[str, str, Settings, Va
 
 def modifiers_frame(evidence: Evidence) -> pd.DataFrame:
     fit = evidence.fit
-    modifiers = fit.draws.design.data.modifiers.tolist()
+    modifiers = np.flatnonzero(fit.training.modifiers & fit.training.in_terms).tolist()
+    modifiers = [j for j in modifiers if j != fit.schema.treatment]
     terms = list(_modified_terms(evidence)) if modifiers else []
     rows = [
         [fit.names[j], value_text(fit, j, held[j]), name, values, *evidence.change(settings, held)]

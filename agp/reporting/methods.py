@@ -19,6 +19,10 @@ _SETS = (
     "Wang G, Sarkar A, Carbonetto P, Stephens M. A simple new approach to variable selection in regression, "
     "with application to genetic fine mapping. J R Stat Soc B 2020;82:1273-1300."
 )
+_CONFOUNDING = (
+    "Hahn PR, Carvalho CM, Puelz D, He J. Regularization and confounding in linear regression for treatment "
+    "effect estimation. Bayesian Anal 2018;13:163-182."
+)
 # A paper names every column that was adjusted for, up to this many.
 _MOST_NAMED = 40
 
@@ -53,9 +57,14 @@ def _response(fit: Fit) -> str:
 
 def _design(fit: Fit) -> list[str]:
     training = fit.training
+    is_treatment = np.arange(len(fit.names)) == fit.schema.treatment
+    along = "for {}, along curves and with their interactions where the data called for those"
     sentences = {
-        "We adjusted linearly for {}.": training.covariates,
-        "We adjusted for {}, which could also modify the other variables' effects.": training.modifiers,
+        f"We adjusted {along if fit.draws.has_weights else 'linearly for {}'}.": training.covariates,
+        "We adjusted for {}, which could also modify the other variables' effects.": training.modifiers
+        & ~is_treatment,
+        "The effect of {} was averaged over the observations, in a second fit that also adjusted for its "
+        "expected value given the other predictors (Hahn et al., 2018).": is_treatment,
         "Each level of {} had a random intercept.": training.grouping,
         "Indicators of being missing, chosen by stepwise regression, were fitted for {}.": training.telling,
         "We took the natural logarithm of {}.": np.isin(np.arange(len(fit.names)), fit.schema.logs),
@@ -63,6 +72,8 @@ def _design(fit: Fit) -> list[str]:
     found = [text.format(_named(fit, mask)) for text, mask in sentences.items() if mask.any()]
     if np.isnan(training.X[:, training.in_terms]).any():
         found.append("Missing predictors were treated as uncertain, given the other predictors.")
+    if fit.noise_findings.least_squares:
+        found.append("Because the errors were lopsided, the mean was fitted by weighted least squares.")
     if training.is_copy.any():
         found.append("Variables that were exact copies of one another were merged.")
     if np.ptp(training.weights):
@@ -177,4 +188,5 @@ def methods_paragraph(evidence: Evidence) -> str:
 
 
 def references(evidence: Evidence) -> list[str]:
-    return [_PAPER] if evidence.selection.by_paper else [_PAPER, _SETS]
+    fit = evidence.fit
+    return [_PAPER, *[_SETS] * (not fit.selection.by_paper), *[_CONFOUNDING] * (fit.treatment is not None)]

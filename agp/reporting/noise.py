@@ -3,12 +3,14 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from agp._kernels.state import NOISE
 from agp.analysis.disclosure import are_common
 from agp.analysis.evidence import Evidence
 from agp.analysis.fit import Fit
-from agp.analysis.selection import THRESHOLD
+from agp.analysis.pooling import mixed
+from agp.analysis.selection import THRESHOLD, tails
 from agp.data.words import listed, plural
 from agp.model.observation.base import Spread
 from agp.reporting.layout import rounded
@@ -101,9 +103,30 @@ def _spread_sentences(evidence: Evidence) -> list[str]:
     return [f"The spread may change (probability {found.uneven:.2f}), perhaps with {listed(possible, 'or')}."]
 
 
+def second_class(evidence: Evidence) -> pd.Series:
+    """The share and its interval are given that there is such a class."""
+    shares = mixed([fit.noise_findings.second_class for fit in evidence.fits])
+    present = shares[shares > 0] if shares.any() else shares
+    numbers = [np.mean(shares > 0), *np.quantile(present, [0.5, *tails(evidence.level)])]
+    return pd.Series(numbers, ["probability", "share", "lower", "upper"], float)
+
+
+def _least_squares_sentences(evidence: Evidence) -> list[str]:
+    fit = evidence.fit
+    if fit.noise_findings.least_squares <= THRESHOLD:
+        return []
+    chance, share, low, high = second_class(evidence)
+    why = "The noise is lopsided, and changes with the columns. Its tail has"
+    if chance > THRESHOLD and not len(outliers(fit)):
+        rows = f"{share:.0%} of the rows ({low:.0%} to {high:.0%})"
+        why = f"About {rows} lie far from the rest, and not at random. They have"
+    return [f"{why} full weight in the fit, so that effects are on the mean of {fit.target}."]
+
+
 def describe_noise(evidence: Evidence) -> list[str]:
     """A sentence for each departure from normal noise of one size."""
-    return [*_outlier_sentences(evidence), *_shape_sentences(evidence), *_spread_sentences(evidence)]
+    kinds = [_outlier_sentences, _shape_sentences, _spread_sentences, _least_squares_sentences]
+    return [sentence for kind in kinds for sentence in kind(evidence)]
 
 
 def noise_as_json(evidence: Evidence) -> dict[str, Any]:
@@ -123,5 +146,7 @@ def noise_as_json(evidence: Evidence) -> dict[str, Any]:
         "follows_mean": sum(spread.probability for spread in found.spreads if spread.column is None) + 0.0,
         "heavy_tails": found.heavy_tails,
         "skewed": found.right_skew + found.left_skew,
+        "second_class": second_class(evidence).to_dict(),
+        "least_squares": found.least_squares > THRESHOLD,
         "findings": describe_noise(evidence),
     }

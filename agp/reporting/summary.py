@@ -12,9 +12,10 @@ from agp.reporting import groups, sets
 from agp.reporting.covariates import coefficients_frame, covariates_table
 from agp.reporting.layout import UNSETTLED, Table, paragraphs, percent, rounded, wrapped
 from agp.reporting.missingness import describe_missing, missing_frame, missing_table
-from agp.reporting.noise import describe_noise, noise_sd, outliers
+from agp.reporting.noise import describe_noise, noise_sd, outliers, second_class
 from agp.reporting.notes import describe_data
 from agp.reporting.response import describe_response, intercepts_table, latent_name, random_intercepts
+from agp.reporting.treatment import subgroups_frame, treatment_frame, treatment_table
 
 # The text lists all that is selected, and then at most this many runners-up with at least this probability.
 _RUNNERS_UP, _WORTH_LISTING = 5, 0.1
@@ -126,7 +127,9 @@ def _verdict(evidence: Evidence) -> list[str]:
 def _heading(evidence: Evidence) -> list[str]:
     fit = evidence.fit
     training = fit.training
-    roles = {"covariate": training.covariates.sum(), "modifier": training.modifiers.sum()}
+    treatments = int(fit.treatment is not None)
+    modifiers = training.modifiers.sum() - treatments
+    roles = {"treatment": treatments, "covariate": training.covariates.sum(), "modifier": modifiers}
     columns = [plural(training.n_selectable, "predictor")]
     columns += [plural(count, role) for role, count in roles.items() if count]
     n_chains, n_draws = fit.draws.log_likelihood.shape
@@ -168,6 +171,12 @@ class Summary:
 
     Attributes
     ----------
+    treatment : pandas.DataFrame
+        A row for each of the treatment's contrasts: its ``values``, and the ``effect`` with ``lower`` and
+        ``upper``, averaged over the rows, on the scale of `AGPRegressor.joint_effect`. A binary response also
+        has the risk ``ratio``, with ``ratio_lower`` and ``ratio_upper``. It is empty with no treatment.
+    treatment_subgroups : pandas.DataFrame
+        That effect at each ``level`` of each ``variable`` that probably changes it.
     variables : pandas.DataFrame
         A row for each column: ``variable``, ``probability``, ``strength``, the ``lower`` and ``upper``
         ends of the strength's interval, the probability's Monte Carlo error ``mc_error``,
@@ -194,10 +203,13 @@ class Summary:
         ``covariate``, its ``level`` if it is categorical, and the ``coefficient`` in the user's units, with
         the ``lower`` and ``upper`` ends of its interval. For a binary response, a count or a survival
         time, it is the log of an odds ratio, a rate ratio or a time ratio, and the text shows the ratio.
-        Modifiers are here too.
+        A covariate with a curve has the slope of the best line through it. Modifiers are here too.
     missing : pandas.DataFrame
         By variable, where the fit gave being missing an effect: that ``effect`` on the latent scale, with
         ``lower`` and ``upper``, and whether its sign is ``clear``.
+    second_class : pandas.Series
+        The ``probability`` that some rows are of a second class, which is that of the gross outliers; and if
+        so their ``share`` of the rows, with ``lower`` and ``upper``.
     random_intercepts : pandas.DataFrame
         By column: the median ``sd`` of its intercepts, on the latent scale, with ``lower`` and ``upper``.
     """
@@ -229,6 +241,9 @@ class Summary:
         self.modifiers = groups.modifiers_frame(evidence)
         self.covariates = coefficients_frame(evidence)
         self.missing = missing_frame(evidence)
+        self.treatment = treatment_frame(evidence)
+        self.treatment_subgroups = subgroups_frame(evidence)
+        self.second_class = second_class(evidence)
         self.random_intercepts = random_intercepts(evidence)
 
         level = evidence.level
@@ -237,6 +252,7 @@ class Summary:
         selected = selection.pairs[network]
         between_sets = sum(not pair.covers(selected).any() for pair in evidence.set_pairs)
         tables = {
+            "treatment": treatment_table(self.treatment, self.treatment_subgroups, evidence),
             "variables": _terms_table(
                 "Variables", self.variables, level, _variable_remarks(evidence), in_sets
             ),

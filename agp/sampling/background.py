@@ -1,6 +1,6 @@
-"""What a model's terms are sampled beside: the covariates, the linear term and any components.
+"""What a model's terms are sampled beside: the shared terms and any components.
 
-All three are stored bases, except that with few enough rows the components' kernel whitens the problem.
+All are stored bases, except that with few enough rows the components' kernel whitens the problem.
 """
 
 from typing import NamedTuple
@@ -25,7 +25,7 @@ from agp._kernels.solvers.whitening import Whitener
 from agp._kernels.state import MAX_TERMS, TERM, Data
 from agp._kernels.terms.sides import SCRATCH
 from agp.model.points import whole_rows
-from agp.model.terms.basis import linear_term
+from agp.model.terms.basis import common_term, linear_term
 from agp.solvers import MOST_DENSE
 
 # A kernel is singular but for rounding. To factor it, its diagonal is raised by this share.
@@ -58,9 +58,12 @@ def _component_panels(components: np.ndarray, noise: float, data: Data, max_rank
 
 class Background(NamedTuple):
     data: Data
-    stored: np.ndarray  # the panels of the covariates, then of any components, then of the linear term
+    stored: (
+        np.ndarray
+    )  # the panels of the covariates, of any components, of the linear term and of the directions
     first_component: int
     first_linear: int
+    first_common: int
     kernel: np.ndarray  # packed, or empty: the components' ...
     root: np.ndarray  # ... and its factor
 
@@ -72,14 +75,16 @@ class Background(NamedTuple):
         n = len(data.y)
         fixed = _panels_of(data.rows.fixed[:, :n])
         bases = _component_panels(components, noise, data, max_rank) if max_rank and len(components) else []
-        stored = np.concatenate([fixed, *bases, _panels_of(linear)])
+        common = _panels_of(common_term(data).own[data.directions.any(axis=1)])
+        stored = np.concatenate([fixed, *bases, _panels_of(linear), common])
         kernel, root = aligned_zeros(2, packed_size(n) if len(components) and not max_rank else 0)
         if len(kernel):
             add_components(components, data.rows, kernel)
             root[:] = kernel
             root[packed_index(np.arange(n), np.arange(n))] *= 1 + _JITTER
             factorise_in_place(root, n)
-        return cls(data, stored, len(fixed), len(fixed) + sum(map(len, bases)), kernel, root)
+        first_linear = len(fixed) + sum(map(len, bases))
+        return cls(data, stored, len(fixed), first_linear, len(stored) - len(common), kernel, root)
 
     def solver(
         self, z: np.ndarray, noise_shares: np.ndarray, n_levels: int, reference: float = 0.0
@@ -132,5 +137,6 @@ class Background(NamedTuple):
             solved=aligned_zeros(2, most * LANES),
         )
         rows = aligned_zeros((most + 1) * LANES * LANES)
-        stays = np.zeros(MAX_TERMS + 2, bool)
-        return Solver(z, cache, self.first_component, self.first_linear, factors, np.zeros(2), stays, rows)
+        stays = np.zeros(MAX_TERMS + 3, bool)
+        firsts = self.first_component, self.first_linear, self.first_common
+        return Solver(z, cache, *firsts, factors, np.zeros(2), stays, rows)

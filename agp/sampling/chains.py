@@ -1,5 +1,6 @@
 """The chains of one model, which has fixed components or none."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +13,20 @@ from agp._kernels.observation.observed import GAUSSIAN, ROBUST, Observed
 from agp._kernels.runtime.random import draw_seeds
 from agp._kernels.runtime.threads import in_threads
 from agp._kernels.solvers import factor
-from agp._kernels.state import LINEAR, NOISE, Data, State, copied, select, used_slots
+from agp._kernels.state import (
+    ABSENT,
+    COVARIATE,
+    FLAT_COVARIATE,
+    LINEAR,
+    MODIFIER,
+    NOISE,
+    SELECTABLE,
+    Data,
+    State,
+    copied,
+    select,
+    used_slots,
+)
 from agp._kernels.terms.moves import Guide
 from agp._kernels.terms.prior import LARGEST_RATIO, Prior
 from agp.model.observation.base import Normals, Observation
@@ -72,14 +86,18 @@ class Problem:
 
 
 def _keep_in_support(states: State, prior: Prior) -> None:
-    """New components, new rows, a warm start and the step to a known noise do not heed the prior's bounds."""
+    """A start, new components, new rows and the step to a known noise do not heed the prior's support."""
     if prior.noise_is_fixed:
         states.variances[:, NOISE] = prior.noise_floor
     least = states.components["phi"].max(axis=1, initial=0) / LARGEST_RATIO
     states.variances[:, NOISE] = np.maximum(states.variances[:, NOISE], np.maximum(least, prior.noise_floor))
     largest = LARGEST_RATIO * states.variances[:, NOISE]
-    states.variances[:, LINEAR] = np.minimum(states.variances[:, LINEAR], largest)
+    states.variances[:, LINEAR:] = np.minimum(states.variances[:, LINEAR:], largest[:, None])
     states.terms["variance"] = np.minimum(states.terms["variance"], largest[:, None])
+    roles = np.append(prior.roles, MODIFIER)[states.terms["variables"]]  # ABSENT takes the last
+    is_flat = (roles[..., 0] == FLAT_COVARIATE) & (states.terms["variables"][..., 1] == ABSENT)
+    is_mixed = (roles.max(axis=-1) >= COVARIATE) & (roles.min(axis=-1) == SELECTABLE)
+    states.terms["variance"][is_flat | is_mixed] = 0
 
 
 def new_chain(state: State, solver: factor.Solver, prior: Prior, stream: np.ndarray) -> Chain:
@@ -113,9 +131,9 @@ class Chains:
         self.cost = 0.0  # of one draw, of late
         self.has_classes = False  # whether most of the latest draws have a row outside the typical class
         self._guide: Guide | None = None
-        given = np.union1d(problem.data.modifiers, self.components["variables"][used_slots(self.components)])
-        p = len(problem.data.slope_shares) + problem.data.n_left_out
-        self._prior = default_prior(len(problem.data.y), p, problem.noise_variance, given)
+        data = problem.data
+        members = self.components["variables"][used_slots(self.components)]
+        self._prior = default_prior(len(data.y), data.roles, problem.noise_variance, members, data.n_left_out)
         self._stretches: list[tuple[State, np.ndarray]] = []
         noise = typical_noise(
             self.states, problem.observation.working(self.states, problem.data), problem.data
@@ -230,14 +248,16 @@ class Chains:
     def allow_for_gaps(self, weights_alone: np.ndarray) -> None:
         """Set the rows' noise shares, in place, from those that their weights give.
 
-        What a missing cell hides of the terms is noise to its row, and so takes weight from it.
+        What a missing cell hides of F is noise to its row, and so takes weight from it.
         """
         data = self.problem.data
-        unseen = (
-            self.problem.solver_for(self.states)
-            .functions(self.states)
-            .terms.unseen_variances(data.rows, len(data.y))
-        )
+        means = self.problem.solver_for(self.states).functions(self.states)
+        unseen = means.terms.unseen_variances(data.rows, len(data.y))
+        if len(data.fixed_variances):
+            unseen += means.coefficients**2 @ data.fixed_variances
         data.noise_shares[:] = (
             weights_alone[: len(data.y)] + unseen.mean(axis=0) / self.states.variances[:, NOISE].mean()
         )
+
+
+Advance = Callable[[Chains, int], None]  # makes so many more draws

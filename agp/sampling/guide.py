@@ -44,7 +44,7 @@ class GuideBuilder:
 
     def __init__(self, data: Data, rng: np.random.Generator) -> None:
         self._columns = data.rows.columns
-        self._modifiers = data.modifiers
+        self._roles = data.roles
         self._n = len(data.y)
         p = len(data.rows.columns)
         self.orders = sort_orders(self._columns[:, : self._n])
@@ -80,7 +80,7 @@ class GuideBuilder:
         """Learn from the chains' current states, and their C^-1 y; perhaps with a scan of the products."""
         p = len(self._columns)
         columns = self._columns[:, : self._n]
-        in_use = np.union1d(variables_in_use(states), self._modifiers)
+        in_use = np.union1d(variables_in_use(states), np.flatnonzero(self._roles))
         self._find_neighbours(in_use)
         self._find_neighbours(self._neighbours[in_use].ravel())  # a swap needs the way back too
 

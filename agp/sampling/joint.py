@@ -13,6 +13,7 @@ from agp.model.observation.base import Observation
 from agp.sampling import lengths
 from agp.sampling.chains import Chains, Problem
 from agp.sampling.components.models import Mixture, find_models
+from agp.sampling.mean import keeping_the_mean
 from agp.sampling.products import SCANS_AT
 from agp.sampling.schedule import CHUNK, acceptance, spans
 from agp.sampling.settings import IN_BURN_IN, WHILE_DRAWING, Run, Settings, Start, Status, Watch
@@ -38,7 +39,7 @@ class _Sampler:
         self, data: Data, observation: Observation, settings: Settings, rng: np.random.Generator, watch: Watch
     ) -> None:
         self._weights_alone = data.noise_shares
-        self._has_gaps = len(data.rows.missing_sds) > 0 and observation.has_noise
+        self._has_gaps = len(data.rows.missing_sds) + len(data.fixed_variances) > 0 and observation.has_noise
         self._whole = Problem(
             data._replace(noise_shares=data.noise_shares.copy()),
             observation,
@@ -126,7 +127,7 @@ class _Sampler:
         alone = self._models[0]
         count = int(np.clip(_PILOT_WORK / (alone.cost or 1), *_PILOT))
         self._advance(alone, min(count, self._most_draws), shown=True)
-        self._mixture = find_models(alone, self._settings, self._advance)
+        self._mixture = keeping_the_mean(find_models(alone, self._settings, self._advance), self._advance)
 
     @property
     def _most_draws(self) -> int:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agp._kernels.state import ABSENT, Data, State, keep_slots
+from agp._kernels.state import ABSENT, SELECTABLE, Data, State, keep_slots
 from agp.model.design import take_columns
 from agp.model.observation.base import Observation
 from agp.sampling import joint, paper
@@ -51,11 +51,11 @@ def sample(
     """Run the chains."""
     run_chains = METHODS[settings.method].run_chains
     report, shortfall = watch or Watch()
-    varies = (data.slope_shares > 0) | (data.rows.level_distances > 0)
+    varies = (data.slope_shares > 0) | (data.rows.level_distances > 0) | (data.roles != SELECTABLE)
     if varies.all() or not varies.any():
         return run_chains(data, observation, settings, rng, Watch(report, shortfall), start)
 
-    # Constant columns and covariates would count in the prior as rivals, so the chains never see them.
+    # Constant columns and copies would count in the prior as rivals, so the chains never see them.
     def restored(run: Run) -> Run:
         return run._replace(states=_renumbered(run.states, np.flatnonzero(varies)))
 

@@ -33,7 +33,7 @@ class Costs(NamedTuple):
     def of(cls, states: State, background: Background) -> "Costs":
         n = len(background.data.y)
         is_dense = len(background.kernel) > 0
-        slopes = LANES * (len(background.stored) - background.first_linear)
+        slopes = LANES * (background.first_common - background.first_linear)
         panels = np.count_nonzero(panel_records(states.terms, background.data.rows)["variance"], axis=1)
         sparse = LANES * (background.first_linear + panels.mean())
         width = sparse + slopes * np.mean(states.variances[:, LINEAR] > 0)
@@ -93,6 +93,7 @@ def plan_iterations(
         joint_reshapes=float(joint_moves),
         noise_walks=noise_walks,
         linear_moves=float(linear_moves),
+        common_moves=effort * (background.first_common < len(background.stored) and not searching),
         as_noise=max(1 - n / p, 0.0),
         rounds=rounds,
         repeats=int(np.clip(costs.rebuild / (2 * _ROW * n), 1, 2 * _ROUNDS)),

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from agp._kernels.state import ABSENT, LINEAR, NOISE, amplitudes, used_slots
+from agp._kernels.state import ABSENT, COMMON, LINEAR, NOISE, amplitudes, used_slots
 from agp.data.families import COUNT
 from agp.model.observation.count import dispersions
 from agp.model.terms import ROUGH
@@ -117,6 +117,11 @@ class Posterior:
     def linear_variance(self) -> np.ndarray:
         """(chain, draw): the variance of the linear term in all columns, in y's units; zero when off."""
         return self._states.variances[..., LINEAR] * self._training.y_scale**2
+
+    @property
+    def common_variance(self) -> np.ndarray:
+        """(chain, draw): the variance of each common direction's slope, in y's units; zero when off."""
+        return self._states.variances[..., COMMON] * self._training.y_scale**2
 
     @property
     def rough_variance(self) -> np.ndarray:

@@ -16,7 +16,7 @@ from agp._kernels.runtime.simd import LANES
 from agp._kernels.runtime.threads import in_threads
 from agp._kernels.solvers.basis import TOLERANCE, Bases, build_bases
 from agp._kernels.solvers.conditional import cross_grams
-from agp._kernels.state import FIXED, Data, State, select
+from agp._kernels.state import FIXED, LINEAR, Data, State, select
 from agp._kernels.terms.bases import evaluate_panels
 from agp._kernels.terms.separable import Expansions, at_centres
 from agp.model.design import take_rows
@@ -55,7 +55,7 @@ class LowRank:
 
     @cached_property
     def _loadings(self) -> list[np.ndarray]:
-        return [term.loadings(None if at == FIXED else self._rank) for at, term in enumerate(self._terms)]
+        return [term.loadings(self._rank if at == LINEAR else None) for at, term in enumerate(self._terms)]
 
     @cached_property
     def _shared(self) -> list[np.ndarray]:

@@ -51,7 +51,9 @@ def models(given: Any, sizes: list[int]) -> list[Entrant]:
         model = AGPRegressor().set_params(**chosen)
         arguments.sampler_settings(model.get_params())
         for name, p in itertools.product(
-            chosen.keys() & {"covariates", "categorical_features", "random_intercepts", "modifiers"}, sizes
+            chosen.keys()
+            & {"covariates", "categorical_features", "random_intercepts", "modifiers", "treatment"},
+            sizes,
         ):
             find_columns(chosen[name], default_names(p), name)
         settings = {"method": model.method} | {name: _cell(value) for name, value in chosen.items()}

@@ -37,7 +37,7 @@ def _errors(kind: str, found: Collection[Any], true: Collection[Any] | None) -> 
 
 def _adjusted_for(model: AGPBase) -> np.ndarray:
     training = fit_of(model).training
-    return training.shortlist.widened(training.covariates | training.modifiers)
+    return training.shortlist.widened(training.adjusted)
 
 
 def _selection(model: Any, columns: np.ndarray, problem: Problem) -> dict[str, Any]:

@@ -25,7 +25,7 @@ from agp._kernels.runtime.random import (
 )
 from agp._kernels.solvers.factor import draw_fitted
 from agp._kernels.solvers.whitening import depends_on_noise
-from agp._kernels.state import LINEAR, NOISE, extent
+from agp._kernels.state import COMMON, LINEAR, NOISE, extent
 from agp._kernels.terms import moves
 from agp._kernels.terms.moves import Guide
 
@@ -48,7 +48,7 @@ OBSERVATION = len(OWN_MOVES)
 
 # The chances of a birth and of a death; the other jumps are swaps. Births have far more to choose from.
 _BIRTH_CHANCE, _DEATH_CHANCE = 0.55, 0.25
-# The linear term's variance when it is switched on is log-normal, as (median, SD of the log).
+# A shared term's variance when it is switched on is log-normal, as (median, SD of the log).
 _NEW_LINEAR = 0.1, 1.7
 
 
@@ -61,6 +61,7 @@ class Plan(NamedTuple):
     joint_reshapes: float
     noise_walks: float
     linear_moves: float
+    common_moves: float  # the same moves, of the common directions
     as_noise: float  # the share of the linear term that passes for noise
     rounds: int  # draws of F, each with an update of the observation model ...
     repeats: int  # ... which goes through its parameters this many times
@@ -90,20 +91,20 @@ def update_terms(chain: Chain, guide: Guide, plan: Plan) -> None:
 
 
 @kernel
-def _move_linear_term(chain: Chain, move: int, as_noise: float) -> None:
+def _move_shared_term(chain: Chain, which: int, move: int, as_noise: float) -> None:
     """Half the time, sigma^2 makes room for the part of the term that passes for noise."""
     variances = chain.proposal.variances
-    old = variances[LINEAR]
+    old = variances[which]
     log_ratio = 0.0
     if move == LINEAR_WALK:
-        variances[LINEAR] *= math.exp(blind_stride(len(chain.solver.cache.stored), chain.rng))
+        variances[which] *= math.exp(blind_stride(len(chain.solver.cache.stored), chain.rng))
     elif old:
-        variances[LINEAR] = 0.0
+        variances[which] = 0.0
         log_ratio = log_normal_density(old, _NEW_LINEAR)
     else:
-        variances[LINEAR] = draw_log_normal(_NEW_LINEAR, chain.rng)
-        log_ratio = -log_normal_density(variances[LINEAR], _NEW_LINEAR)
-    variances[NOISE] -= below(2, chain.rng) * as_noise * (variances[LINEAR] - old)
+        variances[which] = draw_log_normal(_NEW_LINEAR, chain.rng)
+        log_ratio = -log_normal_density(variances[which], _NEW_LINEAR)
+    variances[NOISE] -= below(2, chain.rng) * as_noise * (variances[which] - old)
     log_jacobian = math.log(chain.state.variances[NOISE] / variances[NOISE])  # NaN, if that is negative
     metropolis(chain, move, log_ratio + log_jacobian)
 
@@ -124,10 +125,12 @@ def _walk_noise(chain: Chain) -> None:
 @kernel
 def update_variances(chain: Chain, plan: Plan, frees_noise: bool) -> None:
     as_noise = plan.as_noise * (frees_noise and not depends_on_noise(chain.solver.cache.whitener))
-    for _ in range(rounded(plan.linear_moves, chain.rng)):
-        _move_linear_term(chain, LINEAR_SWITCH, as_noise)
-    for _ in range(rounded(plan.linear_moves, chain.rng) if chain.state.variances[LINEAR] else 0):
-        _move_linear_term(chain, LINEAR_WALK, as_noise)
+    for which in range(LINEAR, COMMON + 1):
+        tries = plan.linear_moves if which == LINEAR else plan.common_moves
+        for _ in range(rounded(tries, chain.rng)):
+            _move_shared_term(chain, which, LINEAR_SWITCH, as_noise * (which == LINEAR))
+        for _ in range(rounded(tries, chain.rng) if chain.state.variances[which] else 0):
+            _move_shared_term(chain, which, LINEAR_WALK, as_noise * (which == LINEAR))
     for _ in range(rounded(plan.noise_walks, chain.rng) if frees_noise else 0):
         _walk_noise(chain)
 

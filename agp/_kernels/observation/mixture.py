@@ -21,7 +21,9 @@ SLOTS = 4
 # Places in the parameters, where zero means off. Each slot has a slope, and the number of its feature.
 TAIL, SKEW, OUTLIER_RATE, OUTLIER_WIDTH, SLOPES = range(5)
 FEATURES = SLOPES + SLOTS
-N_PARAMETERS = FEATURES + SLOTS
+# No move changes the shift, which is taken from every class's mean. The last, if it is on, takes the place of
+# sigma^2 here, and F is fitted by least squares. `sampling.mean` sets both.
+SHIFT, OWN_NOISE, N_PARAMETERS = range(FEATURES + SLOTS, FEATURES + SLOTS + 3)
 
 # The nodes reach further up than down, which gives long tails without a spike at the centre. They are close
 # enough that a skewed body has one mode.
@@ -76,6 +78,7 @@ def set_classes(parameters: np.ndarray, out: Mixture) -> None:
     out.means[OUTLIER] = 0.0
     out.sds[OUTLIER] = parameters[OUTLIER_WIDTH]
     for k in range(N_CLASSES):
+        out.means[k] -= parameters[SHIFT]
         out.costs[k] = math.log2(out.sds[k] / out.weights[k]) if out.weights[k] else math.inf
         out.sharpness[k] = math.sqrt(LOG2_E / 2) / out.sds[k]
 

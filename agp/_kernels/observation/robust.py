@@ -2,6 +2,9 @@
 
 A move changes a copy of the parameters, and returns log q(back) - log q(forth), or -inf if it has nothing to
 propose. Densities are over the logs of the parameters that are positive.
+
+Under *least squares* the mixture only describes the residuals. F then sees normal noise, with the mixture's
+spread and a sigma^2 of its own, and the rows keep their classes.
 """
 
 import math
@@ -15,8 +18,11 @@ from agp._kernels.observation.mixture import (
     FEATURES,
     N_CLASSES,
     N_PARAMETERS,
+    OUTLIER,
     OUTLIER_RATE,
     OUTLIER_WIDTH,
+    OWN_NOISE,
+    SHIFT,
     SKEW,
     SLOPES,
     SLOTS,
@@ -37,15 +43,13 @@ from agp._kernels.terms.prior import SMALLEST_NOISE, log_noise_prior
 # The columns of `Observed.laws`. A parameter is on with these odds, and is then normal within these bounds;
 # or log-normal, if its centre, the median, is positive.
 ODDS, CENTRE, SD, LOW, HIGH = range(5)
-# The moves hold sigma^2 after the parameters.
-_NOISE = N_PARAMETERS
 _FIT, _PRIOR = range(2)
 # Data that fit one tail fit another with log sigma^2 lower by about this many times the rise in tail^2.
 _TAIL_SHEAR = 1.5
 
 
 class _Chain(NamedTuple):
-    current: np.ndarray  # the parameters, and sigma^2
+    current: np.ndarray  # the parameters, with sigma^2 unless they have their own
     proposed: np.ndarray  # equal to those, between moves
     log_densities: np.ndarray  # (2,): the current _FIT and _PRIOR
     residuals: np.ndarray  # (padded n,): y - F, over sqrt(share)
@@ -129,14 +133,14 @@ def walk(parameters: np.ndarray, k: int, observed: Observed, rng: np.ndarray) ->
 @kernel
 def walk_noise(parameters: np.ndarray, n: int, rng: np.ndarray) -> float:
     """Given n residuals, log sigma^2 has an SD of about sqrt(2 / n). The best step is about twice that."""
-    parameters[_NOISE] *= math.exp(2 * math.sqrt(2 / (1 + n)) * stride(rng))
+    parameters[OWN_NOISE] *= math.exp(2 * math.sqrt(2 / (1 + n)) * stride(rng))
     return 0.0
 
 
 @kernel
 def _log_prior(chain: _Chain) -> float:
-    noise = chain.proposed[_NOISE]
-    if noise != chain.current[_NOISE] and noise < chain.step.least_noise:
+    noise = chain.proposed[OWN_NOISE]
+    if noise != chain.current[OWN_NOISE] and noise < chain.step.least_noise:
         return -math.inf
     return log_prior(chain.proposed, chain.observed) + log_noise_prior(noise)
 
@@ -146,7 +150,7 @@ def _log_likelihood(chain: _Chain) -> float:
     parameters = chain.proposed
     features = chain.observed.features
     n = len(chain.observed.y)
-    return log_likelihood(parameters, parameters[_NOISE], chain.residuals, features, n, chain.mixture)
+    return log_likelihood(parameters, parameters[OWN_NOISE], chain.residuals, features, n, chain.mixture)
 
 
 @kernel
@@ -155,7 +159,7 @@ def _metropolis(chain: _Chain, changed: int, move: int, log_proposal_ratio: floa
     current = chain.current
     proposed = chain.proposed
     if chain.step.least_noise < math.inf:
-        proposed[_NOISE] *= math.exp(_TAIL_SHEAR * (current[TAIL] ** 2 - proposed[TAIL] ** 2))
+        proposed[OWN_NOISE] *= math.exp(_TAIL_SHEAR * (current[TAIL] ** 2 - proposed[TAIL] ** 2))
     prior = _log_prior(chain)
     fit = chain.log_densities[_FIT]
     is_idle = (changed == SKEW and not current[TAIL]) or (
@@ -174,7 +178,7 @@ def _metropolis(chain: _Chain, changed: int, move: int, log_proposal_ratio: floa
 
 
 @kernel
-def _update_parameters(chain: _Chain) -> None:
+def _update_parameters(chain: _Chain, least_squares: bool) -> None:
     parameters = chain.proposed
     observed = chain.observed
     rng = chain.step.rng
@@ -185,8 +189,9 @@ def _update_parameters(chain: _Chain) -> None:
         for _ in range(2 if parameters[k] else 0):
             _metropolis(chain, k, WALK, walk(parameters, k, observed, rng))
     # Without a tail the classes say next to nothing of sigma^2, and the terms' moves of it are enough.
-    for _ in range(2 if parameters[TAIL] and chain.step.least_noise < math.inf else 0):
-        _metropolis(chain, _NOISE, WALK, walk_noise(parameters, len(observed.y), rng))
+    is_needed = parameters[TAIL] != 0 or least_squares
+    for _ in range(2 if is_needed and chain.step.least_noise < math.inf else 0):
+        _metropolis(chain, OWN_NOISE, WALK, walk_noise(parameters, len(observed.y), rng))
 
 
 @kernel
@@ -201,24 +206,27 @@ def _draw_class(mixture: Mixture, lane: int, rng: np.ndarray) -> int:
 
 
 @kernel
-def _update_classes(chain: _Chain, classes: np.ndarray) -> bool:
+def _update_classes(chain: _Chain, state: State) -> bool:
     """Draw each row's class, and write its z and d. Says whether any of those has changed."""
     observed = chain.observed
     step = chain.step
     mixture = chain.mixture
-    noise = chain.current[_NOISE]
+    noise = chain.current[OWN_NOISE]
+    least_squares = state.observation[OWN_NOISE] != 0
     changed = False
     set_classes(chain.current, mixture)
     for i in range(len(observed.y)):
         lane = i % LANES
         if lane == 0:
             weigh(chain.current, noise, chain.residuals, observed.features, i, mixture)
-        k = _draw_class(mixture, lane, step.rng)
+        k = int(state.latents[i]) if least_squares else _draw_class(mixture, lane, step.rng)
+        mean = -chain.current[SHIFT] if least_squares else mixture.means[k]
+        sd = 1.0 if least_squares and k != OUTLIER else mixture.sds[k]
         spread = math.exp(mixture.log_spreads[lane]) if mixture.log_spreads[lane] else 1.0
-        z = observed.y[i] - math.sqrt(noise * observed.noise_shares[i]) * spread * mixture.means[k]
-        share = observed.noise_shares[i] * max((spread * mixture.sds[k]) ** 2, SMALLEST_NOISE / noise)
+        z = observed.y[i] - math.sqrt(noise * observed.noise_shares[i]) * spread * mean
+        share = observed.noise_shares[i] * max((spread * sd) ** 2, SMALLEST_NOISE / state.variances[NOISE])
         changed |= z != step.z[i] or share != step.noise_shares[i]
-        classes[i] = k
+        state.latents[i] = k
         step.z[i] = z
         step.noise_shares[i] = share
     return changed
@@ -233,24 +241,27 @@ def update(state: State, observed: Observed, step: Step) -> bool:
         residuals[i] = (
             (observed.y[i] - step.fitted[i]) / math.sqrt(observed.noise_shares[i]) if i < n else 0.0
         )
-    values = np.empty((2, N_PARAMETERS + 1))
-    for k in range(N_PARAMETERS + 1):
-        values[0, k] = values[1, k] = state.variances[NOISE] if k == _NOISE else state.observation[k]
+    least_squares = state.observation[OWN_NOISE] != 0
+    values = np.empty((2, N_PARAMETERS))
+    for k in range(N_PARAMETERS):
+        values[0, k] = values[1, k] = state.observation[k]
+    noise = state.variances[NOISE]
+    if not least_squares:
+        values[0, OWN_NOISE] = values[1, OWN_NOISE] = noise
     chain = _Chain(values[0], values[1], np.empty(2), residuals, observed, step, new_mixture())
 
     chain.log_densities[_FIT] = _log_likelihood(chain)
     chain.log_densities[_PRIOR] = _log_prior(chain)
     for _ in range(step.repeats):
-        _update_parameters(chain)
-    changed = _update_classes(chain, state.latents) or state.variances[NOISE] != chain.current[_NOISE]
-
-    state.variances[NOISE] = chain.current[_NOISE]
-    for k in range(N_PARAMETERS):
+        _update_parameters(chain, least_squares)
+    for k in range(N_PARAMETERS if least_squares else OWN_NOISE):
         state.observation[k] = chain.current[k]
-    return changed
+    if not least_squares:
+        state.variances[NOISE] = chain.current[OWN_NOISE]
+    return _update_classes(chain, state) or state.variances[NOISE] != noise
 
 
 @kernel
 def holds_noise(parameters: np.ndarray) -> bool:
-    """Under skew, z depends on sigma^2."""
-    return parameters[TAIL] != 0 and parameters[SKEW] != 0
+    """Under skew or a shift, z depends on sigma^2."""
+    return parameters[OWN_NOISE] == 0 and (parameters[TAIL] * parameters[SKEW] != 0 or parameters[SHIFT] != 0)

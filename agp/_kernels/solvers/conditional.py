@@ -31,7 +31,14 @@ def _factor(given: Given, s: int) -> tuple[np.ndarray, np.ndarray]:
     own = given.data
     working = given.working
     data = Data(
-        own.rows, working.z[s], working.noise_shares[s], own.slope_shares, own.modifiers, own.n_left_out
+        own.rows,
+        working.z[s],
+        working.noise_shares[s],
+        own.slope_shares,
+        own.roles,
+        own.directions,
+        own.fixed_variances,
+        own.n_left_out,
     )
     return covariance_factor(state_at(given.states, s), data, given.shared)
 

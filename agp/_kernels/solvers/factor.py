@@ -17,13 +17,13 @@ from agp._kernels.runtime.random import normal
 from agp._kernels.runtime.simd import LANES, lane_sum, load, store
 from agp._kernels.solvers.cache import Cache, copy_cross, find_slot, make_ready, reset, slots_in_use
 from agp._kernels.solvers.whitening import draw_components, prepare, restore, unwhiten
-from agp._kernels.state import LINEAR, NOISE, State, extent
+from agp._kernels.state import COMMON, LINEAR, NOISE, State, extent
 from agp._kernels.terms.bases import SQUARE, count_panels, lane_variances, same_panel
 
 # The most panels that a state's terms may have between them.
 MAX_PANELS = 96
 # A panel's owner is its term's place; or one of these, for a stored basis.
-_ALWAYS, _LINEAR = -2, -1
+_ALWAYS, _LINEAR, _COMMON = range(-3, 0)
 # The entries of `Solver.totals`.
 _LOG_DETERMINANT, _SQUARES = range(2)
 _LOG_2_PI = math.log(2 * math.pi)
@@ -44,15 +44,16 @@ class Factors(NamedTuple):
 
 
 class Solver(NamedTuple):
-    """One chain's. The stored panels are the covariates', then the components', then the linear term's."""
+    """One chain's. It stores the panels of the covariates, components, linear term and common directions."""
 
     z: np.ndarray
     cache: Cache
     first_component: int
     first_linear: int
+    first_common: int
     factors: Factors
     totals: np.ndarray  # (2,): log det V, and the whitened z's sum of squares
-    stays: np.ndarray  # (MAX_TERMS + 2,), by owner: whether its panels are the same in the proposal
+    stays: np.ndarray  # (MAX_TERMS + 3,), by owner: whether its panels are the same in the proposal
     rows: np.ndarray  # scratch for a rank update
 
 
@@ -67,6 +68,7 @@ def _compare(solver: Solver, state: State, proposal: State) -> None:
     same_noise = state.variances[NOISE] == proposal.variances[NOISE]
     solver.stays[_ALWAYS] = same_noise
     solver.stays[_LINEAR] = same_noise and state.variances[LINEAR] == proposal.variances[LINEAR]
+    solver.stays[_COMMON] = same_noise and state.variances[COMMON] == proposal.variances[COMMON]
     for t in range(max(extent(state.terms), extent(proposal.terms))):
         a = state.terms[t]
         b = proposal.terms[t]
@@ -150,8 +152,8 @@ def _add_terms(solver: Solver, proposal: State) -> bool:
     if total > MAX_PANELS:
         return False
     for slot in range(len(cache.stored)):
-        owner = _ALWAYS if slot < solver.first_linear else _LINEAR
-        variance = 1.0 if owner == _ALWAYS else proposal.variances[LINEAR]
+        owner = _ALWAYS if slot < solver.first_linear else _LINEAR if slot < solver.first_common else _COMMON
+        variance = 1.0 if owner == _ALWAYS else proposal.variances[LINEAR if owner == _LINEAR else COMMON]
         if variance and not solver.stays[owner]:
             store(solver.rows, 0, variance)
             _add_panel(solver, slot, owner, noise)

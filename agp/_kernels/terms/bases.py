@@ -21,6 +21,8 @@ _DEGREES = (8, 3, 1)
 # Two sides that are both polynomials leave out the product of their cubics, and so fill one panel. These are
 # the degrees of its lanes, less one.
 _PAIR_LANES = np.array([(0, 0, 1, 0, 1, 2, 1, 2), (0, 1, 0, 2, 1, 0, 2, 1)])
+# The share of a coefficient that is left out. The solver divides by it.
+_NEGLIGIBLE = 1e-12
 
 
 @kernel
@@ -102,19 +104,22 @@ def lane_variances(panel: Term, rows: Rows, out: np.ndarray) -> None:
     """The prior variances of a panel's eight coefficients.
 
     At s degrees above the lowest they go as decay^s / s!, much as a squared exponential kernel's would. Over
-    the degrees they add up to the term's variance.
+    the degrees they add up to the term's variance. A covariate's own term leaves out its straight line.
     """
     order = order_of(panel)
     repeats = 1
     for side in range(order):
         repeats *= 1 if is_polynomial(panel, side, rows) else _count_functions(panel, side, rows)
+    has_line = (
+        order == 1 and is_polynomial(panel, 0, rows) and rows.axes[panel.variables[0]].has_line[panel.ranked]
+    )
     store(out, 0, 1.0)
     total = 0.0
     for column in range(_count_columns(panel, rows)):
         steps = 0
         for side in range(order):
             steps += _function_of(panel, side, column, rows) if is_polynomial(panel, side, rows) else 0
-        share = 1.0
+        share = _NEGLIGIBLE if has_line and not steps else 1.0
         for step in range(steps):
             share *= panel.decay / (step + 1)
         total += share

@@ -1,4 +1,4 @@
-"""The prior of the terms, and of the variances of the noise and the linear term.
+"""The prior of the terms, and of the variances of the noise and the shared terms.
 
 It has two parts. `log_structure` is the probability of which variables have terms. A term's *shape*, which
 is all its other values, then depends only on the shapes of the others. The moves draw shapes from that
@@ -12,7 +12,20 @@ import numpy as np
 
 from agp._kernels.runtime.jit import kernel
 from agp._kernels.runtime.random import below, draw_log_normal, normal, uniform
-from agp._kernels.state import LINEAR, MAX_ORDER, NOISE, Component, State, Term, extent, order_of
+from agp._kernels.state import (
+    COMMON,
+    COVARIATE,
+    FLAT_COVARIATE,
+    LINEAR,
+    MAX_ORDER,
+    NOISE,
+    SELECTABLE,
+    Component,
+    State,
+    Term,
+    extent,
+    order_of,
+)
 
 # sigma^2 is kept off zero, and every other variance below this many times it, so that every state can be
 # factored.
@@ -33,12 +46,15 @@ class Prior(NamedTuple):
 
     log_variables: np.ndarray  # that a given 0, 1, ... selectable variables are the ones in use
     log_sets: np.ndarray  # (orders, variables, terms): that given sets of those variables have terms
+    log_adjusting: np.ndarray  # (orders, terms): the same for the sets that hold a covariate
     only_in_interactions: float  # the factor for each variable that has no term to itself
     step_odds: float  # the factor for each side that is a step
     given: np.ndarray  # the columns that pay nothing to be in use: modifiers, and the components' members
+    roles: np.ndarray  # (p,)
     medians: np.ndarray  # (orders,): of a term's variance
     linear_odds: float  # that the linear term is on ...
     lone_linear_odds: float  # ... or, if no other term is, these
+    common_odds: float  # that the common directions are on
     noise_floor: float
     noise_is_fixed: bool  # at its floor
 
@@ -60,9 +76,28 @@ def _same_variables(a: Term, b: Term) -> bool:
 
 
 @kernel
+def _holds(term: Term, prior: Prior, lowest: int, highest: int) -> bool:
+    """Whether any of its variables has a role in that range."""
+    found = False
+    for side in range(order_of(term)):
+        found |= lowest <= prior.roles[term.variables[side]] <= highest
+    return found
+
+
+@kernel
+def _adjusts(term: Term, prior: Prior) -> bool:
+    return _holds(term, prior, COVARIATE, FLAT_COVARIATE)
+
+
+@kernel
 def log_structure(terms: np.ndarray, prior: Prior, marks: np.ndarray) -> float:
     """Up to a constant; -inf outside the support. ``marks`` has a zero for each column, before and after."""
     end = extent(terms)
+    for t in range(end):
+        if terms[t].variance and _adjusts(terms[t], prior):
+            is_flat = order_of(terms[t]) == 1 and prior.roles[terms[t].variables[0]] == FLAT_COVARIATE
+            if is_flat or _holds(terms[t], prior, SELECTABLE, SELECTABLE):
+                return -math.inf
     for place in range(len(prior.given)):
         marks[prior.given[place]] = 1
     in_use = 0
@@ -71,15 +106,16 @@ def log_structure(terms: np.ndarray, prior: Prior, marks: np.ndarray) -> float:
         for t in range(end):
             if terms[t].variance and order_of(terms[t]) == order:
                 for side in range(order):
-                    is_new = not marks[terms[t].variables[side]]
-                    marks[terms[t].variables[side]] = 1
+                    j = terms[t].variables[side]
+                    is_new = prior.roles[j] == SELECTABLE and not marks[j]
+                    marks[j] = 1
                     in_use += is_new
                     total += math.log(prior.only_in_interactions) if is_new and order > 1 else 0.0
     for place in range(len(prior.given)):
         marks[prior.given[place]] = 0
     steps = 0
     for order in range(1, MAX_ORDER + 1):
-        count = 0
+        count = adjusting = 0
         for t in range(end):
             if terms[t].variance and order_of(terms[t]) == order:
                 steps += count_steps(terms[t])
@@ -91,7 +127,10 @@ def log_structure(terms: np.ndarray, prior: Prior, marks: np.ndarray) -> float:
                         is_first = False
                         total = total if count_steps(terms[earlier]) + count_steps(terms[t]) else -math.inf
                 count += is_first
-        total += prior.log_sets[order - 1, in_use, count]
+                adjusting += is_first and _adjusts(terms[t], prior)
+        total += (
+            prior.log_sets[order - 1, in_use, count - adjusting] + prior.log_adjusting[order - 1, adjusting]
+        )
     return total + prior.log_variables[in_use] + steps * math.log(prior.step_odds)
 
 
@@ -126,11 +165,8 @@ def log_shift_ratio(terms: np.ndarray, order: int, prior: Prior, shift: float) -
 
 @kernel
 def log_rescaling_ratio(state: State, prior: Prior, factor: float) -> float:
-    """The prior's, were the variance of every term multiplied by this, the linear term's too."""
-    linear = state.variances[LINEAR]
-    ratio = log_linear_prior(factor * linear, state.terms, prior) - log_linear_prior(
-        linear, state.terms, prior
-    )
+    """The prior's, were the variance of every term multiplied by this, the shared ones' too."""
+    ratio = _log_shared_prior(state, prior, factor) - _log_shared_prior(state, prior, 1.0)
     for order in range(1, MAX_ORDER + 1):
         ratio += log_shift_ratio(state.terms, order, prior, math.log(factor))
     return ratio
@@ -188,17 +224,24 @@ def log_noise_prior(noise: float) -> float:
 
 
 @kernel
-def log_linear_prior(variance: float, terms: np.ndarray, prior: Prior) -> float:
-    """Of its log variance, or of its being off. Its SD is half-Cauchy."""
-    odds = prior.linear_odds if extent(terms) else prior.lone_linear_odds
+def _log_switched_prior(variance: float, odds: float) -> float:
+    """Of a shared term's log variance, or of its being off. Its SD is half-Cauchy."""
     density = odds * math.sqrt(variance) / (math.pi * (1 + variance)) if variance else 1.0
     return math.log(density / (1 + odds))
 
 
 @kernel
+def _log_shared_prior(state: State, prior: Prior, factor: float) -> float:
+    """Were their variances multiplied by this."""
+    odds = prior.linear_odds if extent(state.terms) else prior.lone_linear_odds
+    total = _log_switched_prior(factor * state.variances[LINEAR], odds)
+    return total + _log_switched_prior(factor * state.variances[COMMON], prior.common_odds)
+
+
+@kernel
 def least_noise(state: State, prior: Prior) -> float:
     """The lowest sigma^2 that the prior allows beside the state's terms."""
-    largest = state.variances[LINEAR]
+    largest = max(state.variances[LINEAR], state.variances[COMMON])
     for t in range(len(state.terms)):
         largest = max(largest, state.terms[t].variance)
     for c in range(len(state.components)):
@@ -226,5 +269,5 @@ def log_prior(state: State, prior: Prior, marks: np.ndarray) -> float:
             term = state.terms[t]
             if term.variance and order_of(term) > 1 and _is_inside(term, state.components[c]):
                 return -math.inf
-    total = log_noise_prior(noise) + log_linear_prior(state.variances[LINEAR], state.terms, prior)
+    total = log_noise_prior(noise) + _log_shared_prior(state, prior, 1.0)
     return total + log_structure(state.terms, prior, marks)

@@ -64,6 +64,8 @@ class NoiseFindings(NamedTuple):
     right_skew: float = 0.0
     left_skew: float = 0.0
     tied_at: float | None = None  # a response so common that none of those was looked for
+    second_class: np.ndarray = np.zeros(1)  # draws of the outliers' share of the rows
+    least_squares: float = 0.0  # the share of the draws that were fitted so
 
 
 class Observation(ABC):
@@ -126,6 +128,28 @@ class Observation(ABC):
 
     def make_plain(self, states: State, data: Data, outliers: np.ndarray) -> None:  # noqa: B027
         """Make any noise normal in place, but for wild values and for the rows that have these numbers."""
+
+    def make_least_squares(self, states: State, drawn: State) -> None:  # noqa: B027
+        """In place, so that F is fitted to all but the wild values, whatever the noise's shape.
+
+        What some earlier draws found of the outliers is remembered.
+        """
+
+    def hides_effect(self, data: Data, left_out: np.ndarray) -> bool:
+        """Whether the rows' errors follow a column, given their predictions from the other rows."""
+        return False
+
+    def recentre(  # noqa: B027
+        self, states: State, drawn: State, data: Data, residuals: np.ndarray, gain: float
+    ) -> None:
+        """Shift the noise in place, by a share of what would make some draws' fitted values add up to y.
+
+        Those draws have the ``residuals`` z - F.
+        """
+
+    def is_least_squares(self, states: State) -> np.ndarray:
+        """Whether each state, on any leading axes, has been made so."""
+        return np.zeros(states.variances.shape[:-1], bool)
 
     def guess_latents(self, states: State, data: Data, left_out: np.ndarray) -> None:  # noqa: B027
         """Set the rows' classes of noise in place, while burn-in holds them."""

@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 from scipy.special import ndtri
@@ -19,6 +19,8 @@ from agp._kernels.observation.mixture import (
     OUTLIER,
     OUTLIER_RATE,
     OUTLIER_WIDTH,
+    OWN_NOISE,
+    SHIFT,
     SKEW,
     SLOPES,
     SLOTS,
@@ -27,7 +29,7 @@ from agp._kernels.observation.mixture import (
 )
 from agp._kernels.observation.observed import GAUSSIAN, ROBUST, Observed
 from agp._kernels.observation.robust import CENTRE, HIGH, LOW
-from agp._kernels.state import NOISE, Data, State, Working
+from agp._kernels.state import NOISE, Data, State, Working, select
 from agp._kernels.terms.prior import SMALLEST_NOISE
 from agp.data.wild import MOST_WILD, find_wild
 from agp.model.design import Design
@@ -61,6 +63,10 @@ COLUMN_ODDS, MEAN_ODDS = 0.2, 0.02
 _MOST_TIED = 0.2
 # Outliers start this many times as wide as they need to be, so that they pull on nothing as sigma falls.
 _AMPLE = 100
+# The chance that sound residuals seem to follow some feature is at most this.
+_BY_CHANCE = 0.02
+# Least squares keeps so many of the earlier draws of the outliers' rate.
+REMEMBERED = 100
 
 
 def classes(parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -73,7 +79,7 @@ def classes(parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     means = skew * (sizes - (sizes @ NODE_WEIGHTS)[:, None]) / np.where(tail > 0, tail, 1)
     return (
         np.hstack([(1 - rate) * weights, rate]),
-        np.hstack([shrinkage * means, 0 * rate]),
+        np.hstack([shrinkage * means, 0 * rate]) - parameters[:, SHIFT, None],
         np.hstack([shrinkage * sizes, width]),
     )
 
@@ -92,14 +98,18 @@ def fisher_information(weights: np.ndarray, means: np.ndarray, sds: np.ndarray) 
 
 
 def _law(states: State, noise_shares: np.ndarray, feature_at_rows: Callable[[int], np.ndarray]) -> NoiseLaw:
-    slopes, features = np.split(states.observation[:, SLOPES:], 2, axis=1)
+    slopes, features = np.split(states.observation[:, SLOPES:SHIFT], 2, axis=1)
     h = np.zeros((len(slopes), len(noise_shares)))
     for s, slot in zip(*np.nonzero(slopes), strict=True):
         h[s] += slopes[s, slot] * feature_at_rows(int(features[s, slot]))
     spreads = np.exp(np.clip(h, -LARGEST_SPREAD, LARGEST_SPREAD))
-    return NoiseLaw(
-        *classes(states.observation), np.sqrt(states.variances[:, NOISE, None] * noise_shares) * spreads
-    )
+    return NoiseLaw(*classes(states.observation), np.sqrt(_typical_noise(states) * noise_shares) * spreads)
+
+
+def _typical_noise(states: State) -> np.ndarray:
+    """The mixture's variance in a typical row, (states, 1)."""
+    own = states.observation[:, OWN_NOISE, None]
+    return np.where(own, own, states.variances[:, NOISE, None])
 
 
 def _cover_outliers(states: State, sizes: np.ndarray) -> None:
@@ -123,15 +133,19 @@ class Robust(Observation):
         values, counts = np.unique(y, return_counts=True)
         self._is_tied = counts.max() > max(_MOST_TIED * len(y), 2)
         self._commonest = float(values[counts.argmax()])
-        self.carried = {"fitted_means": self._features.fitted}
+        self.carried = {"fitted_means": self._features.fitted, "outlier_rates": np.zeros(REMEMBERED)}
+
+    @cached_property
+    def _wild(self) -> np.ndarray:
+        training = self._design.training
+        return find_wild(training.X, training.linked_y)[self._design.order]
 
     def start(self, states: State, data: Data) -> State:
         """The noise starts normal, with only the wild values as outliers."""
         count, known = states.latents.shape
         if known == len(data.y):
             return states
-        training = self._design.training
-        wild = find_wild(training.X, training.linked_y)[self._design.order[: len(data.y)]]
+        wild = self._wild[: len(data.y)]
         latents = np.tile(np.where(wild, OUTLIER, TYPICAL).astype(np.float32), (count, 1))
         latents[:, :known] = states.latents
         parameters = states.observation.copy() if known else np.zeros((count, N_PARAMETERS))
@@ -169,13 +183,14 @@ class Robust(Observation):
     def check(self, states: State, n: int) -> bool:
         if (states.observation.shape[-1], states.latents.shape[-1]) != (N_PARAMETERS, n):
             return False
-        values, features = np.split(states.observation, [FEATURES], axis=-1)
+        values, features, _ = np.split(states.observation, [FEATURES, SHIFT], axis=-1)
         low, high = LAWS[:, [LOW, HIGH]].T
         low[SKEW] = -_STORED_SKEW
         high[[TAIL, SKEW]] = _STORED_TAIL, _STORED_SKEW
         return bool(
             np.all((values == 0) | ((low <= values) & (values <= high)))
             and values[..., OUTLIER_WIDTH].all()
+            and states.observation[..., OWN_NOISE].min() >= 0
             and np.isin(features, range(len(self._odds))).all()
             and np.isin(states.latents, range(N_CLASSES)).all()
         )
@@ -210,12 +225,43 @@ class Robust(Observation):
         means, sds = (
             np.take_along_axis(part, states.latents.astype(int), axis=1) for part in (law.means, law.sds)
         )
-        variances = np.maximum((law.scales * sds) ** 2, SMALLEST_NOISE * data.noise_shares)
-        return Working(data.y - law.scales * means, variances / states.variances[:, NOISE, None])
+        least_squares = self.is_least_squares(states)
+        means[least_squares] = -states.observation[least_squares, SHIFT, None]
+        sds[least_squares[:, None] & (states.latents != OUTLIER)] = 1
+        floor = SMALLEST_NOISE * data.noise_shares / states.variances[:, NOISE, None]
+        shares = np.maximum((law.scales * sds) ** 2 / _typical_noise(states), floor)
+        return Working(data.y - law.scales * means, shares)
 
     def information(self, states: State, data: Data, fitted: np.ndarray) -> np.ndarray:
         law = self.law_at_rows(states, data)
-        return fisher_information(law.weights, law.means, law.sds)[:, None] / law.scales**2
+        information = fisher_information(law.weights, law.means, law.sds)[:, None] / law.scales**2
+        if (some := self.is_least_squares(states)).any():
+            information[some] = self.precisions(select(states, some), data, fitted)
+        return information
+
+    def is_least_squares(self, states: State) -> np.ndarray:
+        return states.observation[..., OWN_NOISE] > 0
+
+    def make_least_squares(self, states: State, drawn: State) -> None:
+        rates = self.carried["outlier_rates"]
+        found = np.resize(drawn.observation[:, OUTLIER_RATE], len(rates))
+        rates[:] = max(rates, found, key=np.count_nonzero)  # of several models
+        states.observation[:, OWN_NOISE] = _typical_noise(states)[:, 0]
+        states.latents[:] = np.where(self._wild, OUTLIER, TYPICAL)
+
+    def hides_effect(self, data: Data, left_out: np.ndarray) -> bool:
+        """Each score is over the root of its own sum of squares, so no few rows can make it pass."""
+        table = self._features.table[:, : len(data.y)]
+        residuals = (data.y - left_out) / data.noise_shares * ~self._wild
+        squares = np.einsum("ji,ji,i->j", table, table, residuals**2)
+        return bool(np.any((table @ residuals) ** 2 > ndtri(_BY_CHANCE / 2 / len(table)) ** 2 * squares))
+
+    def recentre(self, states: State, drawn: State, data: Data, residuals: np.ndarray, gain: float) -> None:
+        weights = ~self._wild / data.noise_shares
+        gaps = (data.y - self.working(drawn, data).z + residuals) @ weights
+        states.observation[:, SHIFT] += (
+            gain * gaps.sum() / np.sum(self.law_at_rows(drawn, data).scales @ weights)
+        )
 
     def precisions(self, states: State, data: Data, fitted: np.ndarray) -> np.ndarray:
         """Those of the rows' classes, so that an outlier has little weight."""
@@ -245,6 +291,8 @@ class Robust(Observation):
     def findings(self, states: State, data: Data) -> NoiseFindings:
         parameters = states.observation
         skew = parameters[:, SKEW] * (parameters[:, TAIL] > 0)
+        least_squares = self.is_least_squares(states)
+        rates = np.resize(self.carried["outlier_rates"], len(parameters))
         return NoiseFindings(
             outliers=np.mean(states.latents == OUTLIER, axis=0)[np.argsort(self._design.order)],
             spreads=self._find_spreads(parameters),
@@ -253,4 +301,6 @@ class Robust(Observation):
             right_skew=float(np.mean(skew > 0)),
             left_skew=float(np.mean(skew < 0)),
             tied_at=self._commonest if self._is_tied else None,
+            second_class=np.where(least_squares, rates, parameters[:, OUTLIER_RATE]),
+            least_squares=float(least_squares.mean()),
         )

@@ -45,6 +45,18 @@ class Wrapper(Observation):
     def make_plain(self, states: State, data: Data, outliers: np.ndarray) -> None:
         self.inner.make_plain(self.split(states)[0], data, outliers)
 
+    def make_least_squares(self, states: State, drawn: State) -> None:
+        self.inner.make_least_squares(self.split(states)[0], self.split(drawn)[0])
+
+    def hides_effect(self, data: Data, left_out: np.ndarray) -> bool:
+        return self.inner.hides_effect(data, left_out)
+
+    def recentre(self, states: State, drawn: State, data: Data, residuals: np.ndarray, gain: float) -> None:
+        self.inner.recentre(self.split(states)[0], self.split(drawn)[0], data, residuals, gain)
+
+    def is_least_squares(self, states: State) -> np.ndarray:
+        return self.inner.is_least_squares(self.split(states)[0])
+
     def guess_latents(self, states: State, data: Data, left_out: np.ndarray) -> None:
         self.inner.guess_latents(self.split(states)[0], data, left_out)
 

@@ -8,9 +8,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from agp._kernels.state import LINEAR, Data
+from agp._kernels.state import COMMON, LINEAR, Data
 from agp.model.points import Points
-from agp.model.terms.basis import BasisTerm, covariate_term, linear_term
+from agp.model.terms.basis import BasisTerm, common_term, covariate_term, linear_term
 from agp.model.terms.rough import RoughTerm
 
 
@@ -34,12 +34,12 @@ class SharedTerm(Protocol):
 
 
 # The terms that the sampler moves. Model files of version 1 have one more, in the place ROUGH.
-N_SHARED = ROUGH = LINEAR + 1
+N_SHARED = ROUGH = COMMON + 1
 
 
 def basis_terms(data: Data) -> list[BasisTerm]:
     """Those that the sampler moves. Each has a basis, so that every solver has them all."""
-    return [covariate_term(data), linear_term(data)]
+    return [covariate_term(data), linear_term(data), common_term(data)]
 
 
 def shared_terms(data: Data, count: int) -> list[SharedTerm]:

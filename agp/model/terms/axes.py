@@ -1,6 +1,7 @@
 """How the terms see each column: its range, its ranks, or its levels."""
 
 import numpy as np
+from scipy.stats import rankdata
 
 from agp._kernels.runtime.threads import in_threads
 from agp._kernels.state import AXIS, KNOTS, LEVEL, Rows
@@ -12,6 +13,8 @@ from agp.data.blocks import column_blocks
 _CHANCE = 4.0
 # So many of a column's levels have an indicator: the commonest.
 MOST_LEVELS = 256
+# A column's ranks are as good as its values if they correlate by this much, as a normal column's do.
+_ALIKE = 0.95
 
 
 def _set_axes(columns: np.ndarray, axes: np.ndarray) -> None:
@@ -66,3 +69,10 @@ def with_axes(rows: Rows, n: int) -> Rows:
     rows = rows._replace(axes=axes, levels=np.concatenate([np.zeros(0, LEVEL), *levels]))
     measure_axes(rows, n)
     return rows
+
+
+def mark_lines(rows: Rows, n: int, covariates: np.ndarray) -> None:
+    """In place, for the columns whose straight lines are among the fixed terms."""
+    for j in covariates:
+        values = rows.columns[j, :n]
+        rows.axes["has_line"][j] = True, np.corrcoef(values, rankdata(values))[0, 1] > _ALIKE

@@ -1,6 +1,7 @@
 """Terms that are linear in some fixed columns, with independent normal coefficients."""
 
 from collections.abc import Callable
+from functools import partial
 from operator import attrgetter
 
 import numpy as np
@@ -60,7 +61,8 @@ class BasisTerm:
     def at(self, draw: np.ndarray, variances: np.ndarray, points: Points) -> np.ndarray:
         on = variances > 0
         out = np.zeros((len(draw), points.m))
-        out[on] = draw[on] @ self.columns_at(points)
+        if on.any():
+            out[on] = draw[on] @ self.columns_at(points)
         return out
 
     def loadings(self, rank: int | None) -> np.ndarray:
@@ -83,3 +85,12 @@ def covariate_term(data: Data) -> BasisTerm:
 def linear_term(data: Data) -> BasisTerm:
     """A slope for every numeric column. It stands for all the kappas under the floor."""
     return BasisTerm(data, attrgetter("columns"), data.slope_shares)
+
+
+def common_term(data: Data) -> BasisTerm:
+    """A slope for each common direction, for many small effects that point one way."""
+    return BasisTerm(data, partial(_along, data.directions), np.ones(len(data.directions)))
+
+
+def _along(directions: np.ndarray, rows: Rows) -> np.ndarray:
+    return directions @ rows.columns

@@ -74,6 +74,11 @@ class TermDraws(NamedTuple):
         coefficients[panels.places] += panels.variances * products[panels.places[0], panels.which]
         return self._replace(coefficients=coefficients)
 
+    def within(self, mask: np.ndarray) -> "TermDraws":
+        """Only the terms that have no variable outside a mask."""
+        is_inside = np.append(mask, True)[self.records["variables"]].all(axis=-1)  # ABSENT takes the last
+        return self._replace(coefficients=self.coefficients * is_inside[..., None])
+
     def unseen_variances(self, rows: Rows, m: int) -> np.ndarray:
         """(states, m): the variance lost with the rows' missing cells, as if each term were a line."""
         out = np.zeros((len(self.records), m))

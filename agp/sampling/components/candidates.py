@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from agp._kernels.linalg.panels import as_columns
-from agp._kernels.state import ABSENT, LINEAR, TERM, Data, Rows, State
+from agp._kernels.state import ABSENT, COMMON, COVARIATE, LINEAR, TERM, Data, Rows, State
 from agp.model.design import head
 from agp.model.observation.base import Normals
 from agp.model.points import whole_rows
+from agp.model.terms.basis import common_term
 from agp.model.terms.panels import Panels, panel_records
 from agp.sampling.chains import Problem
 
@@ -88,6 +89,11 @@ class Candidates(NamedTuple):
         ]
         if np.mean(states.variances[:, LINEAR] > 0) > 0.2 and len(columns) < len(data.slope_shares):
             others.append(problem.linear_basis[:, :n])
+        if np.mean(states.variances[:, COMMON] > 0) > 0.2:
+            others.append(common_term(data).own)
+        if np.any(data.roles >= COVARIATE):  # the mean of their curves and pairs
+            curves = problem.solver_for(states).functions(states).terms.within(data.roles > 0)
+            others.append(curves.at(whole_rows(data.rows, n)).mean(axis=0, keepdims=True))
         bases = [*(basis for own in mains for basis in own), *others]
         has_kind = np.tile([len(own) > 1 for own in mains], (N_KINDS, 1))
         has_kind[ROUGHNESS] &= problem.component_rank is None

@@ -1,6 +1,5 @@
 """The models that a fit mixes, and their weights."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ from scipy.special import softmax
 
 from agp._kernels.observation.mixture import TYPICAL
 from agp._kernels.state import ABSENT, NOISE, copied
-from agp.sampling.chains import Chains
+from agp.sampling.chains import Advance, Chains
 from agp.sampling.components.amplitudes import shrunk_components
 from agp.sampling.components.search import Search
 from agp.sampling.components.survey import SEARCH_NOISE, search_components
@@ -29,8 +28,6 @@ _BURN_IN = 0.15
 # While the weight's error is above this, the draws that it comes from are doubled, until they have taken
 # the second number's share of what a fit may.
 _PRECISE, _DOUBLED = 0.04, 0.2
-
-Advance = Callable[[Chains, int], None]  # makes so many more draws
 
 
 class Mixture(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from agp._kernels.state import ABSENT, NOISE, State
+from agp._kernels.state import COVARIATE, NOISE, State
 from agp.sampling.chains import Chains
 from agp.sampling.components.candidates import Candidates, working_response
 from agp.sampling.components.evidence import Estimate, find_mode
@@ -29,11 +29,12 @@ _SUSPECT, _FAR, _LEAST_SD = 3.0, 7.0, 0.6
 _OUTLIER_COST = 12.5
 
 
-def likely_columns(states: State, misfit: np.ndarray, p: int) -> np.ndarray:
-    """The candidates, which include the columns that show misfit."""
+def likely_columns(states: State, misfit: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """The candidates among the allowed columns. They include those that show misfit."""
+    p = len(allowed)
     draws, places = np.nonzero(states.terms["variance"])
     variables = states.terms["variables"][draws, places]
-    columns = np.union1d(variables[variables != ABSENT], misfit if p > _MOST_CANDIDATES else np.arange(p))
+    columns = np.intersect1d(np.append(variables, misfit), allowed) if p > _MOST_CANDIDATES else allowed
     holds = 1.0 * np.any(variables[:, :, None] == columns, axis=1)
     owns = draws == np.arange(len(states.terms))[:, None]
     chances = np.mean(owns @ holds > 0, axis=0) + np.isin(columns, misfit)
@@ -108,17 +109,18 @@ def search_components(alone: Chains, fitted: np.ndarray, most_components: int) -
     residuals = (z - fitted) / np.sqrt(d)
     residuals = (residuals - residuals.mean()) / (residuals.std() or 1)
     orders = problem.guide_builder.orders
-    p = len(orders)
-    rough = rough_columns(residuals, orders)
-    tested = np.arange(p) if p <= _NARROW else likely_columns(states, rough, p)
+    allowed = np.flatnonzero(problem.data.roles < COVARIATE)  # a component would let a covariate interact
+    rough = np.intersect1d(rough_columns(residuals, orders), allowed)
+    tested = allowed if len(allowed) <= _NARROW else likely_columns(states, rough, allowed)
     misfit = np.union1d(rough, tested[wavy_pair(residuals, orders[tested])])
-    columns = likely_columns(states, misfit, p)
+    columns = likely_columns(states, misfit, allowed)
     if not len(columns):
         return None
     if problem.observation.has_noise:
         d *= SEARCH_NOISE * np.mean(1 / states.variances[:, NOISE])
     candidates = Candidates.of(problem, columns, states, z, d)
-    interactions = (states.terms["variance"] > 0) & (states.terms["variables"][..., 1] != ABSENT)
+    variables = states.terms["variables"]
+    interactions = (states.terms["variance"] > 0) & np.isin(variables[..., :2], allowed).all(axis=-1)
     if not (
         len(misfit)
         or interactions.sum(axis=1).mean() > _MANY_INTERACTIONS
