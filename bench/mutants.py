@@ -64,6 +64,13 @@ MUTANTS = [
         "likelihood and joint",
     ),
     Mutant("A step's odds", "terms/prior.py", " + steps * math.log(prior.step_odds)", "", _NO_JUMPS),
+    Mutant(
+        "The prior of the covariates' terms",
+        "terms/prior.py",
+        "prior.log_adjusting[order - 1, adjusting]",
+        "0",
+        "likelihood and covariates",
+    ),
     Mutant("The noise walk's prior", "terms/prior.py", "total = log_noise_prior(noise) + ", "total = "),
     Mutant(
         "A linear switch's proposal", _ITERATION, "log_ratio = log_normal_density(old, _NEW_LINEAR)", "pass"

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.special import expit
 
 from agp._kernels.linalg.panels import as_columns
-from agp._kernels.state import AXIS, LEVEL, NOISE, Data, Rows, State
+from agp._kernels.state import AXIS, LEVEL, NOISE, Rows, State
 from agp.data.families import Outcome
 from agp.data.standardise import standardise
 from agp.model.design import Design
 from agp.model.observation import make_observation
 from agp.model.terms.axes import with_axes
-from bench.prior_draws import P, draw_noise_parameters, noise_classes, noise_spreads
+from bench.prior_draws import P, draw_noise_parameters, noise_classes, noise_spreads, plain_data
 
 # Responses are censored outside these limits.
 LIMITS = -1.0, 0.5
@@ -68,7 +68,7 @@ class Trial:
             np.zeros(0, LEVEL),
         )
         shares = rng.uniform(0.5, 2, n) if has_noise else np.ones(n)
-        self.data = Data(with_axes(bare, n), np.zeros(n), shares, ~has_levels / (P - 1))
+        self.data = plain_data(with_axes(bare, n), np.zeros(n), shares, ~has_levels / (P - 1))
         self.observed = self.observation.for_kernels(self.data)  # whose y and sides are views
 
     def _noisy(self, state: State, fitted: np.ndarray, rng: np.random.Generator) -> tuple[list, list]:

@@ -7,10 +7,11 @@ import numba
 import numpy as np
 
 from agp._kernels.linalg.panels import as_columns, padded
-from agp._kernels.state import ABSENT, AXIS, COMPONENT, LEVEL, TERM, Data, Rows, State
+from agp._kernels.state import ABSENT, AXIS, COMPONENT, LEVEL, TERM, Rows, State
 from agp._kernels.terms.prior import DECAYS
 from agp.model.terms.axes import with_axes
 from agp.sampling.draws import Draws
+from bench.prior_draws import plain_data
 
 
 def expose(kernel):
@@ -40,9 +41,9 @@ def terms(listed, places=6):
     return out
 
 
-def state(parts, noise, linear=0.0, rough=None, k=None, curves=(), places=6):
+def state(parts, noise, linear=0.0, rough=None, k=None, curves=(), places=6, common=0.0):
     """With normal noise. Only a state from a file of version 1 has a rough term."""
-    variances = np.array([noise, linear, *([] if rough is None else [rough])], float)
+    variances = np.array([noise, linear, common, *([] if rough is None else [rough])], float)
     return State(components(parts, k), variances, np.zeros(0), np.zeros(0, np.float32), terms(curves, places))
 
 
@@ -76,6 +77,7 @@ def random_state(rng, p, k=4):
     linear = rng.choice([0, rng.lognormal()])
     out = state(parts, noise=rng.uniform(0.01, 1), linear=linear, curves=random_terms(rng, p))
     warp_some(out.components, rng)
+    out.variances[2] = (out.variances[0] > 0.5) * out.variances[0]
     return out
 
 
@@ -108,7 +110,7 @@ def rows(Z, missing_sds=None, level_distances=None, fixed=None):
 
 
 def data(Z, y):
-    return Data(rows(Z), np.array(y, float), np.ones(len(Z)), np.full(Z.shape[1], 1 / Z.shape[1]))
+    return plain_data(rows(Z), np.array(y, float), np.ones(len(Z)), np.full(Z.shape[1], 1 / Z.shape[1]))
 
 
 def awkward_rows(rng, n, p=5, like=None, levels=3):
@@ -120,6 +122,7 @@ def awkward_rows(rng, n, p=5, like=None, levels=3):
     Z[:, -1], missing_sds[:, 2:], missing_sds[0] = rng.permutation(n) % levels - 1, 0, 0
     fixed = np.column_stack([np.ones(n), rng.normal(size=n)])
     out = rows(Z, missing_sds, 3.0 * (np.arange(p) == p - 1), fixed)
+    out.axes["has_line"][2:3] = True, False
     return out if like is None else alike(out, like)
 
 
@@ -130,7 +133,9 @@ def alike(new, old):
 def awkward_data(rng, n, p=5, levels=3):
     """With weights too."""
     shares = (np.arange(p) < p - 1) / (p - 1)
-    return Data(awkward_rows(rng, n, p, levels=levels), rng.normal(size=n), rng.uniform(0.5, 2, n), shares)
+    return plain_data(
+        awkward_rows(rng, n, p, levels=levels), rng.normal(size=n), rng.uniform(0.5, 2, n), shares
+    )
 
 
 def _ranks(z, axis):
@@ -195,6 +200,8 @@ def term_basis(term, rows, n):
         by_degree = sorted(zip(degrees, products, strict=True), key=lambda each: sum(each[0]))
         degrees, products = zip(*by_degree[:8], strict=True)
     shares = {each: term["decay"] ** sum(each) / math.factorial(sum(each)) for each in degrees}
+    if order == 1 and (0,) in shares and rows.axes["has_line"][term["variables"][0], term["ranked"]]:
+        shares[0,] = 1e-12
     basis = np.column_stack([np.prod([values for values, _ in each], axis=0) for each in products])
     return basis, term["variance"] * np.array([shares[each] for each in degrees]) / sum(shares.values())
 
@@ -212,7 +219,8 @@ def between(one, data, A, n, B, m):
     Za, Zb, numeric = A.columns[:, :n].T, B.columns[:, :m].T, data.slope_shares > 0
     total = A.fixed[:, :n].T @ B.fixed[:, :m] + one.variances[1] * (Za * data.slope_shares) @ Zb.T
     total += terms_kernel(one.terms, A, n, B, m)
-    total += one.variances[2:].sum() * rough(Za[:, numeric], Zb[:, numeric])
+    total += one.variances[2] * (Za @ data.directions.T) @ (data.directions @ Zb.T)
+    total += one.variances[3:].sum() * rough(Za[:, numeric], Zb[:, numeric])
     return total + sum(c["phi"] * kernel(c, A, n, B, m) for c in one.components if c["size"])
 
 

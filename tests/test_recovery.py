@@ -72,7 +72,7 @@ def test_a_change_of_units_changes_nothing(model, X, y):
 @short_chains
 def test_constant_columns_change_nothing(rng):
     X = rng.normal(size=(50, 16))
-    y = np.sin(2 * X[:, 3]) + X.sum(axis=1) / 3 + rng.normal(0, 0.2, 50)
+    y = np.sin(2 * X[:, 3]) + X @ np.resize([1, -1], 16) / 3 + rng.normal(0, 0.2, 50)
     padded = np.ones((50, 64))
     padded[:, 1::4] = X
     plain, other = (

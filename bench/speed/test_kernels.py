@@ -68,7 +68,7 @@ def test_move(benchmark, n):
     solver = Background.of(data, np.zeros((0, n)), state.components, 0.1, None).solver(
         data.y, data.noise_shares, 0
     )
-    one = new_chain(state, solver, default_prior(n, 100), np.zeros(1, np.uint64))
+    one = new_chain(state, solver, default_prior(n, np.zeros(100, np.int8)), np.zeros(1, np.uint64))
     benchmark.pedantic(_moves, (one,), rounds=20, warmup_rounds=1)
     moved = one.log_densities[chain.LIKELIHOOD]
     naive.expose(chain.refresh)(one)

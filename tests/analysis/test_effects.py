@@ -57,7 +57,6 @@ def test_levels_and_dates_come_back_as_they_were_given(untidy_model):
     ("ask", "message"),
     [
         (lambda model: model.effect("dos"), "did you mean 'dose'"),
-        (lambda model: model.effect("age"), "'age' is a covariate"),
         (lambda model: model.effect("id"), "'id' was left out"),
         (lambda model: model.effect("dose", 1), "not 'dose' twice"),
         (lambda model: model.effect("dose", quantiles=[0.5]), "second variable"),

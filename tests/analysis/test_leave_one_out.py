@@ -28,9 +28,14 @@ def test_at_fixed_parameters_it_is_really_leaving_each_row_out(rng):
 def test_under_robust_noise_a_rows_own_class_is_summed_out(rng):
     X, y, state = rng.normal(size=(21, 5)), rng.normal(size=21), naive.random_state(rng, 5)
     design = Design(standardise(X, y))
-    parameters = np.array([0.5, 1.0, 0.05, 9, 0.4, 0, 0, 0, 2, 0, 0, 0])
+    parameters = np.array([0.5, 1.0, 0.05, 9, 0.4, 0, 0, 0, 2, 0, 0, 0, 0.1, 0])
     state = state._replace(observation=parameters, latents=rng.integers(8, size=21).astype(np.float32))
-    draws = naive.draws(design, "robust", naive.repeated(state, 1, 1), carried={"fitted_means": np.zeros(21)})
+    draws = naive.draws(
+        design,
+        "robust",
+        naive.repeated(state, 1, 1),
+        carried={"fitted_means": np.zeros(21), "outlier_rates": 0},
+    )
     rows = leave_one_out(draws, 0.8).loc[design.order]
 
     (weights, means, sds), k = noise_classes(parameters), state.latents.astype(int)

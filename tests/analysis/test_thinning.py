@@ -15,7 +15,7 @@ def test_a_growing_run_has_each_draw_measured_once_and_in_its_place(model, rng, 
         labels = states.variances[:, NOISE]
         measured.extend(labels)
         terms = Terms(np.arange(len(labels)), labels, labels, labels > 0)
-        return Strengths(terms, terms, labels, labels, labels, labels)
+        return Strengths(terms, terms, labels, labels, labels, labels, labels)
 
     monkeypatch.setattr(thinning, "measure_strengths", measure)
     thinned, draws = thinning.Thinned(rng), fit_of(model).draws

@@ -90,9 +90,8 @@ def test_the_posterior_has_chain_and_draw_axes_and_is_in_ys_units(X, y):
 
     draws, unit = model._fit.draws, y.var(ddof=0)
     state = select(draws.states, (1, 5))
-    assert [posterior.noise_variance[1, 5], posterior.linear_variance[1, 5]] == pytest.approx(
-        unit * state.variances
-    )
+    variances = [posterior.noise_variance, posterior.linear_variance, posterior.common_variance]
+    assert [each[1, 5] for each in variances] == pytest.approx(unit * state.variances)
     live, is_on = (
         state.terms[(state.terms["variance"] > 0) & (state.terms["variables"][:, 2] < 0)],
         posterior.polynomial_variance[1, 5] > 0,

@@ -111,7 +111,7 @@ def test_the_methods_are_those_of_the_fit(fitted, kind, words):
     for expected in [
         words,
         "160 observations",
-        "adjusted linearly for age",
+        "adjusted for age, along curves",
         "2 chains of 200 draws",
         "rate of 0.2",
     ]:

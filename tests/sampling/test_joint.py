@@ -66,7 +66,7 @@ def test_a_run_has_each_models_own_draws_in_their_order(data, rng, monkeypatch):
 @pytest.mark.parametrize("burn_in", [0, 1, 7, 40])
 def test_a_given_noise_variance_holds_in_every_draw(data, rng, burn_in):
     states = sample(data, Normal(), settings(n_iter=50, burn_in=burn_in, noise_variance=0.02), rng).states
-    assert states.variances.shape == (2, 50 - burn_in, 2)
+    assert states.variances.shape == (2, 50 - burn_in, 3)
     assert np.all(states.variances[..., NOISE] == 0.02)
 
 
@@ -125,7 +125,7 @@ def test_the_allowance_rises_smoothly_with_the_rows():
 
 
 def test_the_chains_start_apart_and_within_the_prior(rng):
-    prior = default_prior(50, 30)
+    prior = default_prior(50, np.zeros(30, np.int8))
     states = scattered_states(6, 30, rng)
     assert len({tuple(variables_in_use(select(states, c))) for c in range(6)}) == 6
     assert len(set(states.variances[:, NOISE])) == 6

@@ -14,7 +14,7 @@ from agp._kernels.mcmc.run import Trace, run_chain
 from agp._kernels.observation.robust import ODDS
 from agp._kernels.runtime.random import draw_seeds
 from agp._kernels.runtime.simd import LANES
-from agp._kernels.state import ABSENT, LINEAR, MAX_TERMS, NOISE, select
+from agp._kernels.state import ABSENT, COVARIATE, FLAT_COVARIATE, LINEAR, MAX_TERMS, MODIFIER, NOISE, select
 from agp._kernels.terms.moves import Guide
 from agp._kernels.terms.prior import DECAYS
 from agp.data.standardise import standardise
@@ -40,6 +40,7 @@ PLAN = Plan(
     joint_reshapes=2.5,
     noise_walks=1.5,
     linear_moves=1.5,
+    common_moves=1.5,
     as_noise=0.3,
     rounds=2,
     repeats=2,
@@ -118,13 +119,14 @@ def term_statistics(states):
         yield from [*sums, *np.square(sums), np.sum(kind * log_variance**2, axis=1)]
         yield from (np.sum(kind & (terms["decay"] == decay), axis=1) for decay in DECAYS)
     yield from np.sum([log_sharpness, log_sharpness**2, steps * terms["centre"] ** 2], axis=(2, 3))
-    yield from [on.any(axis=1), np.log(variances[:, NOISE]), variances[:, NOISE], variances[:, LINEAR] > 0]
-    yield np.log(np.where(variances[:, LINEAR] > 0, variances[:, LINEAR], 1))
+    yield from [on.any(axis=1), np.log(variances[:, NOISE]), variances[:, NOISE]]
+    for shared in variances[:, LINEAR:].T:
+        yield from [shared > 0, np.log(np.where(shared > 0, shared, 1))]
 
 
 def noise_statistics(states):
     tail, skew, rate, width = states.observation[:, :4].T
-    slopes, features = np.split(states.observation[:, 4:], 2, axis=1)
+    slopes, features = np.split(states.observation[:, 4:12], 2, axis=1)
     log_noise = np.log(states.variances[:, NOISE])
     return [
         *(values != 0 for values in [tail, skew, rate, tail * skew]),
@@ -144,19 +146,22 @@ def statistics(states):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("moves", "modifiers"),
+    ("moves", "roles"),
     [
-        pytest.param({}, (), id="all"),
-        pytest.param({}, (1,), id="modifier"),
+        pytest.param({}, (0, 0, 0, 0), id="all"),
+        pytest.param({}, (0, MODIFIER, 0, 0), id="modifier"),
+        pytest.param({}, (COVARIATE, MODIFIER, 0, FLAT_COVARIATE), id="covariates"),
         # Beside the jumps, a fault in these would be mended too soon to show.
-        pytest.param({"jumps": 0, "exchanges": 8, "reshapes": 4.0}, (), id="no-jumps"),
-        pytest.param({"jumps": 0, "exchanges": 8, "reshapes": 0.2, "joint_reshapes": 8.0}, (), id="joint"),
+        pytest.param({"jumps": 0, "exchanges": 8, "reshapes": 4.0}, (0, 0, 0, 0), id="no-jumps"),
+        pytest.param(
+            {"jumps": 0, "exchanges": 8, "reshapes": 0.2, "joint_reshapes": 8.0}, (0, 0, 0, 0), id="joint"
+        ),
     ],
 )
-def test_without_a_likelihood_the_moves_return_the_prior(rng, moves, modifiers):
-    states = draw_prior(rng, 12_000, PRIOR_ROWS, modifiers)
+def test_without_a_likelihood_the_moves_return_the_prior(rng, moves, roles):
+    states = draw_prior(rng, 12_000, PRIOR_ROWS, roles)
     data = head(naive.data(rng.normal(size=(5, P)), np.zeros(5)), 0)
-    prior = priors.default_prior(PRIOR_ROWS, P, given=modifiers)
+    prior = priors.default_prior(PRIOR_ROWS, np.array(roles, np.int8))
     background = Background.of(data, np.zeros((1, 0)), states.components[0], 1.0, None)
     arguments = background, Normal(), Normal().for_kernels(data), prior, PLAN._replace(**moves), 8, rng
     before = statistics(states)
@@ -199,7 +204,7 @@ def changes_over_iterations(rng, count, noise_model, kind, spoil=lambda prior, o
     if noise_model == "robust":
         observation, observed = robust_noise(rng, data)
         states = with_noise_from_the_prior(rng, states, n)
-    prior, spoilt = spoil(priors.default_prior(PRIOR_ROWS, P), observed)
+    prior, spoilt = spoil(priors.default_prior(PRIOR_ROWS, data.roles), observed)
     before, gains, reference = statistics(states), [], 0.4 * (kind == "scaled")
     for s in range(len(before)):
         state = select(states, s)
@@ -275,19 +280,32 @@ def test_the_likelihood_has_not_drifted_after_many_rank_updates(rng, data, kind)
     background, components = background_of(data, kind)
     state, plan = nothing(components), PLAN._replace(noise_walks=0.0, as_noise=0.0)
     fits = advance(
-        state, background, Normal(), Normal().for_kernels(data), priors.default_prior(25, P), plan, 2000, rng
+        state,
+        background,
+        Normal(),
+        Normal().for_kernels(data),
+        priors.default_prior(25, data.roles),
+        plan,
+        2000,
+        rng,
     )[1]
     assert fits[-1] == pytest.approx(naive.log_density(select(state, 0), data), rel=1e-9)
 
 
-@pytest.mark.parametrize("kind", ["alone", "kernel"])
-def test_under_robust_noise_every_recorded_state_has_its_recorded_likelihood(rng, data, kind):
+@pytest.mark.parametrize(
+    ("kind", "shift", "own_noise"), [("alone", 0, 0), ("kernel", 0, 0), ("alone", 0.3, 0), ("alone", 0.3, 1)]
+)
+def test_under_robust_noise_every_recorded_state_has_its_recorded_likelihood(
+    rng, data, kind, shift, own_noise
+):
     """So z and d, as the analysis makes them again from a state, are those that the chain had."""
     background, components = background_of(data, kind)
     observation, observed = robust_noise(rng, data)
     state = with_noise_from_the_prior(rng, nothing(components), 25)
+    state.observation[:, -2:] = shift, own_noise
+    state.latents[:, 0] = 7
     drawn, fits, _ = advance(
-        state, background, observation, observed, priors.default_prior(25, P), PLAN, 1000, rng
+        state, background, observation, observed, priors.default_prior(25, data.roles), PLAN, 1000, rng
     )
     drawn = with_components(drawn, components)
     assert np.count_nonzero(drawn.observation[:, 0] * drawn.observation[:, 1]) > 20

@@ -48,7 +48,7 @@ def changes(rng, count, kind, beside, spoil=lambda observed: observed, **moves):
     background, components = background_of(trial.data, beside)
     states = with_components(draw_prior(rng, count, PRIOR_ROWS), components)
     plan = PLAN._replace(rounds=8, jumps=6, reshapes=0.5, linear_moves=0.5)._replace(**moves)
-    prior, found, accepted = default_prior(PRIOR_ROWS, P), [], 0
+    prior, found, accepted = default_prior(PRIOR_ROWS, np.zeros(P, np.int8)), [], 0
     reference = 0.4 * (beside == "scaled")
     for s in range(len(states.variances)):
         bare = select(states, s)

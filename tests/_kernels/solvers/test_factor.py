@@ -15,9 +15,15 @@ BESIDE = ["nothing", "kernel", "intercepts"]
 
 
 def random_state(rng, components):
-    linear = rng.choice([0, rng.lognormal()])
+    linear, common = rng.integers(2, size=2) * rng.lognormal(size=2)
     state = naive.state(
-        [], rng.uniform(0.01, 1), linear, k=1, curves=naive.random_terms(rng, 5), places=MAX_TERMS
+        [],
+        rng.uniform(0.01, 1),
+        linear,
+        k=1,
+        curves=naive.random_terms(rng, 5),
+        places=MAX_TERMS,
+        common=common,
     )
     return state._replace(components=components)
 
@@ -58,7 +64,7 @@ def test_the_factor_follows_any_run_of_accepted_and_rejected_proposals(rng, besi
     rebuild(solver, state)
     for _ in range(150):
         other = others[rng.integers(len(others))]
-        changes = rng.uniform(size=2) < [0.2 * (beside == "nothing"), 0.2]
+        changes = rng.uniform(size=3) < [0.2 * (beside == "nothing"), 0.2, 0.2]
         terms = np.where(rng.uniform(size=MAX_TERMS) < 0.25, other.terms, state.terms)
         terms["variance"][rng.integers(5)] *= rng.lognormal()
         proposal = state._replace(terms=terms, variances=np.where(changes, other.variances, state.variances))

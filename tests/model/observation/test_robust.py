@@ -20,7 +20,7 @@ def test_the_classes_are_as_documented_and_the_noise_has_mean_zero(rng):
 
 @pytest.mark.parametrize("values", [[0, 0, 0, 9], [0.6, 0, 0, 9], [0.5, 1.5, 0.05, 9], [0, 0, 0.1, 50]])
 def test_fisher_information_matches_the_integral(values):
-    weights, means, sds = classes(np.array([values], float))
+    weights, means, sds = classes(np.pad([values], [(0, 0), (0, 10)]).astype(float))
     x, step = np.linspace(-300, 300, 300_001, retstep=True)
     density = norm.pdf(x[:, None], means, sds) @ weights[0]
     integral = step * np.sum(np.gradient(density, step) ** 2 / (density + 1e-300))

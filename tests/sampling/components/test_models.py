@@ -177,4 +177,4 @@ def test_a_tie_goes_to_the_terms_and_free_parameters_are_charged(rng):
 def test_the_candidates_are_the_likely_and_the_rough_columns_or_all_of_a_few(p, expected):
     states = naive.repeated(naive.state([], 1.0, curves=[(1, [2, 5], 0, 1), (1, [3], 0, 1)]), 10)
     states.terms["variance"][1:, 1] = 0
-    assert survey.likely_columns(states, np.array([6]), p).tolist() == expected
+    assert survey.likely_columns(states, np.array([6]), np.arange(p)).tolist() == expected
