@@ -266,7 +266,7 @@ def _measure(states: State, solver: Solver, linear: LinearTerm, rng: np.random.G
     thresholds = VARIABLE_THRESHOLD * own_unit * _inflation(correlations)
     counted = parts.total_effects > thresholds
     has_linear = (states.variances[:, LINEAR] > 0) | has_common
-    shares = np.minimum(parts.total_effects / variance[:, None], 1)
+    shares = np.minimum(parts.total_effects, variance[:, None]) / variance[:, None]
 
     # Most draws have no linear term, and then only the variables that their other terms hold are in play.
     variables = []
@@ -290,7 +290,7 @@ def _measure(states: State, solver: Solver, linear: LinearTerm, rng: np.random.G
     strengths = parts.pairs[draw, a, b]
     pair_unit = unit[draw] * np.minimum(own_clustering[draw, a], own_clustering[draw, b])
     interacts = (strengths > PAIR_THRESHOLD * pair_unit) & counted[draw, a] & counted[draw, b]
-    pairs = Terms(draw, i * p + j, np.minimum(strengths / variance[draw], 1), interacts)
+    pairs = Terms(draw, i * p + j, np.minimum(strengths, variance[draw]) / variance[draw], interacts)
     fits = observation.law_at_rows(states, solver.data).log_likelihood(y, with_intercepts)
     common = (drawn.common**2 > VARIABLE_THRESHOLD * unit[:, None]) & solver.data.directions.any(axis=1)
     watched = fitted[:, watched_rows(y)]

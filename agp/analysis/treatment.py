@@ -12,7 +12,7 @@ class Treatment(NamedTuple):
     curves: np.ndarray  # (2, draws, values): as `Effects.at` gives them, on the response's scale and on F's
     contrasts: np.ndarray  # (count, 2): the values that each is from and to
     overlap: float  # the share of its variance that the other columns leave; for levels, the least of theirs
-    shortfall: float  # how many times their draws the curves needed to settle; NaN if they are unadjusted
+    shortfall: float  # how many times their draws the curves needed to settle; NaN after Ctrl-C
 
     def at(self, values: np.ndarray, latent: bool = False) -> np.ndarray:
         """(draws, values)."""

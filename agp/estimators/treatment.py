@@ -5,6 +5,7 @@ fitted treatment stands in for all of those (Hahn and others, 2018). It would ta
 second fit serves the treatment's effect alone.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -51,10 +52,7 @@ def check_treatment(training: Training, schema: Schema, j: int, where: str) -> N
         )
 
 
-def _draws(
-    training: Training, settings: Settings, rng: np.random.Generator, watch: Watch | None = None
-) -> Draws:
-    design = Design(training)
+def _draws(design: Design, settings: Settings, rng: np.random.Generator, watch: Watch | None = None) -> Draws:
     run = sample(design.data, make_observation(settings.observation, design), settings, rng, watch)
     if run.interrupted:
         raise KeyboardInterrupt
@@ -99,7 +97,7 @@ def _fitted(
         noise_variance=None,
         observation=BINARY if is_binary else "normal",
     )
-    return Predictor(_draws(own, settings, rng)).mean(X)
+    return Predictor(_draws(Design(own), settings, rng)).mean(X)
 
 
 def _with_covariates(training: Training, columns: np.ndarray) -> Training:
@@ -139,41 +137,39 @@ def _contrasts(effects: Effects, schema: Schema, j: int) -> np.ndarray:
     return quartiles if np.ptp(quartiles) else ends
 
 
-def estimate_treatment(main: Draws, schema: Schema, j: int, settings: Settings, seed: int) -> Treatment:
-    """After Ctrl-C, it is the main fit's own estimate."""
-    training = main.training
-    x = training.X[:, j]
-    effects = Effects(main, schema)
+def _estimate(draws: Draws, schema: Schema, j: int, overlap: float) -> Treatment:
+    effects = Effects(draws, schema, _DRAWS, _ROWS)
+    x = draws.training.X[:, j]
     contrasts = _contrasts(effects, schema, j)
     values = np.union1d(effects.grid(j), [*contrasts.flat, x.min(), x.max()])
+    curves = np.array([effects.at({j: values}, latent) for latent in (False, True)])
+    changes = np.diff(curves[0][:, values.searchsorted(contrasts)])
+    traces = changes.T.reshape(len(contrasts), len(draws.log_likelihood), -1)
+    return Treatment(j, values, curves, contrasts, overlap, float(shortfalls(*r_hat_and_ess(traces)).max()))
+
+
+def _adjusted_estimate(main: Draws, schema: Schema, j: int, settings: Settings, seed: int) -> Treatment:
+    training = main.training
+    x = training.X[:, j]
     rng = np.random.default_rng([seed, j])
+    has_arms = j in schema.levels or len(np.unique(x)) == 2
+    targets = 1.0 * (x == np.unique(x)[1:, None]) if has_arms else x[None]
+    fitted = np.array([_fitted(training, j, target, settings, rng) for target in targets])
+    overlap = float(np.min(np.var(targets - fitted, axis=1) / targets.var(axis=1)))
+    design = Design(_with_covariates(training, fitted.T))
+    checked = []
 
-    def shortfall(draws: Draws) -> float:
-        changes = np.diff(Effects(draws, schema, _DRAWS, _ROWS).at({j: contrasts.ravel()}, latent=True))[
-            :, ::2
-        ]
-        traces = changes.T.reshape(len(contrasts), len(draws.log_likelihood), -1)
-        return float(shortfalls(*r_hat_and_ess(traces)).max())
+    def shortfall(run: Run) -> float:
+        checked.append(_estimate(Draws(design, settings.observation, *run), schema, j, overlap))
+        return checked[-1].shortfall
 
-    def found(draws: Draws, overlap: float, shortfall: float) -> Treatment:
-        effects = Effects(draws, schema, _DRAWS, _ROWS)
-        curves = np.array([effects.at({j: values}, latent) for latent in (False, True)])
-        return Treatment(j, values, curves, contrasts, overlap, shortfall)
+    draws = _draws(design, settings, rng, Watch(shortfall=shortfall))
+    return checked[-1] if checked else _estimate(draws, schema, j, overlap)
 
-    if main.interrupted:
-        return found(main, 1.0, np.nan)
-    has_arms = j in schema.levels or len(values) == 2
-    targets = 1.0 * (x == contrasts[:, 1:]) if has_arms else x[None]
-    try:
-        fitted = np.array([_fitted(training, j, target, settings, rng) for target in targets])
-        adjusted = _with_covariates(training, fitted.T)
-        design = Design(adjusted)
 
-        def of_run(run: Run) -> float:
-            return shortfall(Draws(design, settings.observation, *run))
-
-        draws = _draws(adjusted, settings, rng, Watch(shortfall=of_run))
-    except KeyboardInterrupt:
-        return found(main, 1.0, np.nan)
-    overlap = np.min(np.var(targets - fitted, axis=1) / targets.var(axis=1))
-    return found(draws, float(overlap), shortfall(draws))
+def estimate_treatment(main: Draws, schema: Schema, j: int, settings: Settings, seed: int) -> Treatment:
+    """After Ctrl-C, it is the main fit's own estimate."""
+    if not main.interrupted:
+        with suppress(KeyboardInterrupt):
+            return _adjusted_estimate(main, schema, j, settings, seed)
+    return _estimate(main, schema, j, 1.0)._replace(shortfall=np.nan)

@@ -3,7 +3,18 @@
 import argparse
 from pathlib import Path
 
-from bench.accuracy import answers, calibration, exactness, fits, noise, peers, responses, selection, sets
+from bench.accuracy import (
+    answers,
+    calibration,
+    confounding,
+    exactness,
+    fits,
+    noise,
+    peers,
+    responses,
+    selection,
+    sets,
+)
 
 ALONE = [
     selection.networks,
@@ -17,6 +28,7 @@ ALONE = [
     responses.weak,
     responses.kinds_of_noise,
     sets.copies,
+    confounding.treatments,
 ]
 WITH_SCOREBOARD = [
     peers.scoreboard,
