@@ -107,7 +107,7 @@ class Predictor:
             float(np.var(fixed @ np.linalg.lstsq(fixed, fitted)[0]) / fitted.var()) if fitted.var() else 0.0
         )
 
-    def _latent_mean(self, X: np.ndarray) -> np.ndarray:
+    def latent_mean(self, X: np.ndarray) -> np.ndarray:
         """Of the fitted values."""
         parts = []
         for rows in self._blocks(X):
@@ -117,7 +117,7 @@ class Predictor:
 
     def mean(self, X: np.ndarray, exposure: np.ndarray | None = None) -> np.ndarray:
         """Of y; or of log y, for survival times."""
-        return self._latent_mean(X) if self._training.family.has_noise else self.mean_and_sd(X, exposure)[0]
+        return self.latent_mean(X) if self._training.family.has_noise else self.mean_and_sd(X, exposure)[0]
 
     def mean_and_sd(self, X: np.ndarray, exposure: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """That mean, and its SD."""

@@ -5,12 +5,15 @@ fitted treatment stands in for all of those (Hahn and others, 2018). It would ta
 second fit serves the treatment's effect alone.
 """
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import expit, logit
 
+from agp._kernels.state import select
 from agp.analysis.effects import Effects
 from agp.analysis.evidence import QUARTILES
 from agp.analysis.prediction import Predictor
@@ -29,8 +32,8 @@ from agp.sampling.settings import Run, Settings, Watch
 
 # Each level but the first takes a fit, so a treatment may have at most so many.
 _MOST_LEVELS = 12
-# The draws of each chain in a fit of the treatment. Only their mean is wanted.
-_PROPENSITY_DRAWS = 300
+# The draws of each chain in a fit of the treatment. Only the mean of this share of them is wanted.
+_PROPENSITY_DRAWS, _SIMPLEST = 300, 0.1
 # The effect has so many draws, each averaged over up to the second number of rows.
 _DRAWS, _ROWS = 800, 2000
 
@@ -72,16 +75,33 @@ def _units(training: Training, j: int) -> tuple[np.ndarray, np.ndarray]:
     return rows, training.grouping & (len(rows) == len(training.y))
 
 
+def _simplest(draws: Draws) -> Draws:
+    """Those of each chain that have the fewest terms.
+
+    Idle terms would fit the treatment's own noise, which is what its effect is estimated from.
+    """
+    states = draws.states
+    sizes = np.count_nonzero(states.terms["variance"], axis=-1) + np.count_nonzero(states.variances, axis=-1)
+    steps = np.sort(np.argsort(sizes, kind="stable")[:, : math.ceil(_SIMPLEST * sizes.shape[1])])
+    kept = np.arange(len(steps))[:, None], steps
+    return replace(
+        draws,
+        states=select(states, kept),
+        log_likelihood=draws.log_likelihood[kept],
+        models=np.zeros(steps.shape[1], int),
+    )
+
+
 def _fitted(
     training: Training, j: int, values: np.ndarray, settings: Settings, rng: np.random.Generator
 ) -> np.ndarray:
-    """Each row's expected value of a dose, or of an indicator, given the other columns."""
+    """Each row's expected dose, or its log odds of being in an arm, given the other columns."""
     rows, grouping = _units(training, j)
-    is_binary = np.isin(values, [0, 1]).all()
+    is_binary = values.dtype == bool
     X = np.where((np.arange(training.X.shape[1]) == j) | (training.grouping & ~grouping), 0, training.X)
     own = standardise(
         X[rows],
-        values[rows],
+        1.0 * values[rows],
         categorical=training.categorical,
         covariates=training.covariates,
         outcome=Outcome(BINARY, classes=(0, 1)) if is_binary else None,
@@ -90,14 +110,14 @@ def _fitted(
     kept = ["modifiers", "originals", "shortlist", "groups", "imputed", "missing_levels"]
     own = replace(own, **{name: getattr(training, name) for name in kept})
     if not own.in_terms.any():
-        return np.full(len(values), values.mean())
+        return np.full(len(values), logit(values.mean()) if is_binary else values.mean())
     settings = replace(
         settings,
         n_iter=min(settings.n_iter or np.iinfo(int).max, settings.burn_in + _PROPENSITY_DRAWS),
         noise_variance=None,
         observation=BINARY if is_binary else "normal",
     )
-    return Predictor(_draws(Design(own), settings, rng)).mean(X)
+    return Predictor(_simplest(_draws(Design(own), settings, rng))).latent_mean(X)
 
 
 def _with_covariates(training: Training, columns: np.ndarray) -> Training:
@@ -153,9 +173,10 @@ def _adjusted_estimate(main: Draws, schema: Schema, j: int, settings: Settings, 
     x = training.X[:, j]
     rng = np.random.default_rng([seed, j])
     has_arms = j in schema.levels or len(np.unique(x)) == 2
-    targets = 1.0 * (x == np.unique(x)[1:, None]) if has_arms else x[None]
+    targets = x == np.unique(x)[1:, None] if has_arms else x[None]
     fitted = np.array([_fitted(training, j, target, settings, rng) for target in targets])
-    overlap = float(np.min(np.var(targets - fitted, axis=1) / targets.var(axis=1)))
+    left = targets - (expit(fitted) if has_arms else fitted)
+    overlap = float(np.min(left.var(axis=1) / targets.var(axis=1)))
     design = Design(_with_covariates(training, fitted.T))
     checked = []
 
