@@ -108,17 +108,17 @@ def _function(fit: Fit) -> list[str]:
         "The function was a sum of terms in one, two or three variables, under a sparsity prior. Their bases "
         "were polynomials, smooth steps and indicators of levels."
     )
+    held = ["The noise was held normal, but for gross outliers."] * bool(draws.carried["holding"].any())
     if not draws.models.any():
-        return [terms, "The data called for no Gaussian process component beside them."]
+        return [terms, "The data called for no Gaussian process component beside them.", *held]
     lasso = ", with amplitudes from the lasso" * fit.settings.lars
-    is_held = draws.carried["holding"].any()
     return [
         terms,
         f"In {percent(float(np.mean(draws.models > 0)))} of the draws, a share that was set by leave-one-out "
         "cross-validation, it also had Gaussian process components. Their variables were chosen by the "
         "Laplace approximation to the evidence, and their kernels were fixed at the posterior mode"
         f"{lasso}, so the probabilities are approximate.",
-        *["Beside them the noise was held normal, but for gross outliers."] * bool(is_held),
+        *held,
         *low_rank,
     ]
 

@@ -27,11 +27,19 @@ _LONGEST_CALL = 2e10
 # Before the search for components, the terms alone make as many draws as this work allows, within these
 # limits.
 _PILOT_WORK, _PILOT = 1.5e10, (60, 200)
+# Terms cancel each other if so many have a variance of the second number times the response's.
+_CANCELLING = 6, 3.0
 
 
 def assign_models(weights: np.ndarray, start: int, stop: int) -> np.ndarray:
     """Each of those draws' model. Any evenly spaced draws have the models in nearly the right proportions."""
     return np.cumsum(weights[:-1]).searchsorted(np.arange(start, stop) * golden % 1, "right")
+
+
+def _terms_cancel(states: State) -> bool:
+    """As they do among near copies. Robust noise would then give up the rows that they fit last."""
+    count, variance = _CANCELLING
+    return bool(np.sum(states.terms["variance"] > variance, axis=1).max() >= count)
 
 
 class _Sampler:
@@ -72,22 +80,26 @@ class _Sampler:
     def _burn_in_stage(self, problem: Problem, states: State, count: int, from_nothing: bool) -> State:
         chains = Chains(problem, states)
         self._mixture = Mixture([chains])
+        is_cancelling = False
         chunk = int(np.clip(count // _ADAPTATIONS, 1, CHUNK))
         for span in spans(0, count, chunk, lambda: _LONGEST_CALL / chains.cost if chains.cost else chunk):
             is_early = 2 * span.start < count
-            chains.holding = is_early or problem is not self._whole
+            is_searching = is_early or problem is not self._whole
+            if is_cancelling := not is_searching and _terms_cancel(chains.states):
+                problem.observation.make_plain(chains.states, problem.data, np.zeros(0, int))
+            chains.holding = is_searching or is_cancelling
             if span.start % chunk == 0:
                 if self._has_gaps and self.burnt:
                     chains.allow_for_gaps(self._weights_alone)
                 scanning = any(span.start <= share * count < span.start + chunk for share in SCANS_AT)
                 left_out = chains.learn(chains.states, burning_in=True, scanning=scanning)
-                if chains.holding and (not from_nothing or 4 * span.start >= count):  # once F has had a start
+                if is_searching and (not from_nothing or 4 * span.start >= count):  # once F has had a start
                     problem.observation.guess_latents(chains.states, problem.data, left_out)
             chains.advance(span.stop - span.start, searching=from_nothing and is_early)
             chains.forget()
             self.burnt += span.stop - span.start
             self._report(chains, span.stop - span.start)
-        chains.holding = False
+        chains.holding = is_cancelling
         return chains.states
 
     def burn_in(self, start: Start | None) -> None:
