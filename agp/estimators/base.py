@@ -44,6 +44,7 @@ from agp.reporting.sets import sets_frame
 from agp.reporting.summary import Summary
 from agp.reporting.treatment import treatment_problems
 from agp.sampling.posterior import Posterior
+from agp.sampling.settings import Watch
 
 Column = str | int
 Columns = Iterable[Column] | Column | None
@@ -398,18 +399,18 @@ def fit_from(model: Model, X: Any, given: Given, reading: Reading) -> Model:
         settings = warm_settings(earlier, training, settings)
 
     seed = checks.seed_from(model.random_state)
-    progress = chain_progress(settings, training) if model.verbose else nullcontext(None)
-    with model._cores(), progress as report:
+    progress = chain_progress if model.verbose else lambda *_: nullcontext(Watch().report)
+    y_scale = training.y_scale if training.family.has_noise else None
+    with model._cores(), progress(settings, y_scale, "chain") as report:
         if settings.method != "paper":
             compile_if_new()
         found = draw_posterior(training, settings, seed, report, earlier)
     fit = Fit(settings, *found, schema, response_name(given), seed, source)
     if schema.treatment is not None:
         afresh = arguments.sampler_settings(parameters, training.noise_unit)
-        with model._cores():
-            fit = replace(
-                fit, treatment=estimate_treatment(fit.draws, schema, schema.treatment, afresh, seed)
-            )
+        with model._cores(), progress(afresh, None, "treatment, chain") as report:
+            treatment = estimate_treatment(fit.draws, schema, schema.treatment, afresh, seed, report)
+        fit = replace(fit, treatment=treatment)
     adopt(model, fit)
     for problem in treatment_problems(fit):
         warn(printable(problem))

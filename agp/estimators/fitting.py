@@ -144,7 +144,7 @@ class _Analysis:
 
 
 def draw_posterior(
-    training: Training, settings: Settings, seed: int, report: Report | None, earlier: Fit | None
+    training: Training, settings: Settings, seed: int, report: Report, earlier: Fit | None
 ) -> Results:
     design = Design(training)
     rng = np.random.default_rng(seed)
@@ -157,7 +157,7 @@ def draw_posterior(
         start = _start_from(earlier, adds)
         kept = earlier.draws if adds else None
     analyse = _Analysis(design, settings, rng.spawn(1)[0], kept)
-    watch = Watch(report or Watch().report, analyse.shortfall)
+    watch = Watch(report, analyse.shortfall)
     run = sample(design.data, make_observation(settings.observation, design), settings, rng, watch, start)
     try:
         return analyse(run)

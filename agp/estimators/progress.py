@@ -7,7 +7,6 @@ from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from agp.data.standardise import Training
 from agp.reporting.layout import rounded
 from agp.sampling.settings import Report, Settings, Status
 
@@ -36,8 +35,11 @@ def announce_compiling(console: Console | None = None) -> Iterator[None]:
 
 
 @contextmanager
-def chain_progress(settings: Settings, training: Training) -> Iterator[Report]:
-    """Gives the sampler's ``report``. Where standard error is no terminal, only the last state is shown."""
+def chain_progress(settings: Settings, y_scale: float | None, label: str) -> Iterator[Report]:
+    """Gives the sampler's ``report``. Where standard error is no terminal, only the last state is shown.
+
+    With a ``y_scale``, the bars also show the noise.
+    """
     columns = TextColumn("{task.description}"), BarColumn(16), MofNCompleteColumn()
     progress = Progress(
         *columns,
@@ -47,7 +49,7 @@ def chain_progress(settings: Settings, training: Training) -> Iterator[Report]:
         redirect_stdout=False,
     )
     bars = [
-        progress.add_task(f"chain {c + 1}", total=settings.n_iter, status="")
+        progress.add_task(f"{label} {c + 1}", total=settings.n_iter, status="")
         for c in range(settings.n_chains)
     ]
 
@@ -56,7 +58,7 @@ def chain_progress(settings: Settings, training: Training) -> Iterator[Report]:
         if now.shortfall is not None:
             stage = [f"{int(100 / now.shortfall)}% settled"]
         for bar, noise in zip(bars, now.noise, strict=True):
-            size = [f"noise SD {rounded(training.y_scale * noise**0.5)}"] * training.family.has_noise
+            size = [f"noise SD {rounded(y_scale * noise**0.5)}"] if y_scale else []
             status = ", ".join([*size, *stage])
             progress.update(bar, completed=now.done, total=now.planned, status=status)
 

@@ -28,7 +28,7 @@ from agp.sampling.draws import Draws
 from agp.sampling.lengths import shortfalls
 from agp.sampling.methods import sample
 from agp.sampling.mixing import r_hat_and_ess
-from agp.sampling.settings import Run, Settings, Watch
+from agp.sampling.settings import Report, Run, Settings, Watch
 
 # Each level but the first takes a fit, so a treatment may have at most so many.
 _MOST_LEVELS = 12
@@ -55,7 +55,7 @@ def check_treatment(training: Training, schema: Schema, j: int, where: str) -> N
         )
 
 
-def _draws(design: Design, settings: Settings, rng: np.random.Generator, watch: Watch | None = None) -> Draws:
+def _draws(design: Design, settings: Settings, rng: np.random.Generator, watch: Watch) -> Draws:
     run = sample(design.data, make_observation(settings.observation, design), settings, rng, watch)
     if run.interrupted:
         raise KeyboardInterrupt
@@ -93,7 +93,12 @@ def _simplest(draws: Draws) -> Draws:
 
 
 def _fitted(
-    training: Training, j: int, values: np.ndarray, settings: Settings, rng: np.random.Generator
+    training: Training,
+    j: int,
+    values: np.ndarray,
+    settings: Settings,
+    rng: np.random.Generator,
+    report: Report,
 ) -> np.ndarray:
     """Each row's expected dose, or its log odds of being in an arm, given the other columns."""
     rows, grouping = _units(training, j)
@@ -117,7 +122,7 @@ def _fitted(
         noise_variance=None,
         observation=BINARY if is_binary else "normal",
     )
-    return Predictor(_simplest(_draws(Design(own), settings, rng))).latent_mean(X)
+    return Predictor(_simplest(_draws(Design(own), settings, rng, Watch(report)))).latent_mean(X)
 
 
 def _with_covariates(training: Training, columns: np.ndarray) -> Training:
@@ -168,13 +173,15 @@ def _estimate(draws: Draws, schema: Schema, j: int, overlap: float) -> Treatment
     return Treatment(j, values, curves, contrasts, overlap, float(shortfalls(*r_hat_and_ess(traces)).max()))
 
 
-def _adjusted_estimate(main: Draws, schema: Schema, j: int, settings: Settings, seed: int) -> Treatment:
+def _adjusted_estimate(
+    main: Draws, schema: Schema, j: int, settings: Settings, seed: int, report: Report
+) -> Treatment:
     training = main.training
     x = training.X[:, j]
     rng = np.random.default_rng([seed, j])
     has_arms = j in schema.levels or len(np.unique(x)) == 2
     targets = x == np.unique(x)[1:, None] if has_arms else x[None]
-    fitted = np.array([_fitted(training, j, target, settings, rng) for target in targets])
+    fitted = np.array([_fitted(training, j, target, settings, rng, report) for target in targets])
     left = targets - (expit(fitted) if has_arms else fitted)
     overlap = float(np.min(left.var(axis=1) / targets.var(axis=1)))
     design = Design(_with_covariates(training, fitted.T))
@@ -184,13 +191,15 @@ def _adjusted_estimate(main: Draws, schema: Schema, j: int, settings: Settings, 
         checked.append(_estimate(Draws(design, settings.observation, *run), schema, j, overlap))
         return checked[-1].shortfall
 
-    draws = _draws(design, settings, rng, Watch(shortfall=shortfall))
+    draws = _draws(design, settings, rng, Watch(report, shortfall))
     return checked[-1] if checked else _estimate(draws, schema, j, overlap)
 
 
-def estimate_treatment(main: Draws, schema: Schema, j: int, settings: Settings, seed: int) -> Treatment:
+def estimate_treatment(
+    main: Draws, schema: Schema, j: int, settings: Settings, seed: int, report: Report
+) -> Treatment:
     """After Ctrl-C, it is the main fit's own estimate."""
     if not main.interrupted:
         with suppress(KeyboardInterrupt):
-            return _adjusted_estimate(main, schema, j, settings, seed)
+            return _adjusted_estimate(main, schema, j, settings, seed, report)
     return _estimate(main, schema, j, 1.0)._replace(shortfall=np.nan)
