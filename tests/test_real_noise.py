@@ -1,6 +1,7 @@
 """Whole fits under noise that is not normal, and on spoilt tables. `bench/` has the long studies."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from agp import AGPRegressor, load
@@ -191,3 +192,20 @@ def test_a_saved_robust_fit_predicts_and_goes_on_as_the_original(rng, solver, tm
     assert model.set_params(noise_model="robust").fit(X[:90], y[:90]).noise_.outlier_probabilities.shape == (
         90,
     )
+
+
+@pytest.mark.filterwarnings("ignore:In column")
+def test_beside_terms_that_cancel_the_noise_is_normal_but_for_wild_values(rng, monkeypatch):
+    X, _, y = problem(rng, 100)
+    y[[3, 7]] = 12, 1e4
+    assert outliers(fit(X, y)) == [3, 7]
+    monkeypatch.setattr("agp.sampling.joint._CANCELLING", (1, 0.0))
+    assert outliers(fit(X, y)) == [7]
+
+
+@pytest.mark.slow
+def test_a_spectrum_is_fitted_with_normal_noise(data_folder):
+    X = pd.read_csv(data_folder / "tecator.csv").drop_duplicates()
+    model = fit(X, X.pop("fat"))
+    assert not model.noise_.spread_probabilities.any()
+    assert not outliers(model)
