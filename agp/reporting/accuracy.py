@@ -22,16 +22,21 @@ def _explained(share: float, of: str) -> str:
 def describe_credit(fit: Fit) -> list[str]:
     """How much of what is fitted the columns that were adjusted for would give alone."""
     training = fit.training
-    kinds = {"covariates": training.covariates.any(), "modifiers": training.modifiers.any()}
+    is_treated = fit.treatment is not None
+    kinds = {
+        "treatment": is_treated,
+        "covariates": training.covariates.any(),
+        "modifiers": training.modifiers.sum() > is_treated,
+    }
     if not (named := list(filter(kinds.get, kinds))) or not training.candidates.any():
         return []
     share = fit.predictor.covariates_share()
     scale = f", on the scale of the {latent_name(fit)}" * bool(training.family.ratio)
     rest = f"{1 - share:.0%}" if share < 0.995 else "under 1%"
     return [
-        f"The {listed(named)} alone account for {min(share, 0.99):.0%}{' or more' * (share >= 0.995)} of the "
-        f"variance of the fitted function{scale}. The other variables add {rest}, and their strengths are "
-        "shares of their own part."
+        f"The {listed(named)} alone account{'s' * (named == ['treatment'])} for {min(share, 0.99):.0%}"
+        f"{' or more' * (share >= 0.995)} of the variance of the fitted function{scale}. The other variables "
+        f"add {rest}, and their strengths are shares of their own part."
     ]
 
 
