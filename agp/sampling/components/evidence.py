@@ -259,8 +259,8 @@ class Likelihood:
         slope = (moved @ alpha - np.hstack(traces)) / 2 - self._precision @ (point.theta - self._mean)
         return slope, moved @ inverse @ moved.T / 2 + self._precision, inverse.diagonal().copy()
 
-    def climb(self, theta: np.ndarray, needed: float = -np.inf) -> Estimate | None:
-        """It gives up if C cannot be factored, or if the evidence will not reach a mark."""
+    def climb(self, theta: np.ndarray, needed: float, close: float) -> Estimate | None:
+        """It gives up if C cannot be factored, or if the evidence will not reach the ``needed`` mark."""
         point = self.at(theta)
         if point.log_likelihood == -np.inf:
             return None
@@ -273,7 +273,7 @@ class Likelihood:
             log_evidence = self._log_density(point) + occam - MEMBER_COST * self._is_member.sum()
             if log_evidence + _OPTIMISM * gain < needed:
                 return None
-            if gain < _CLOSE or taken == _MOST_STEPS:
+            if gain < close or taken == _MOST_STEPS:
                 break
             step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
             tries = (self.at(point.theta + step / 2**halvings) for halvings in range(_HALVINGS))
@@ -298,8 +298,8 @@ class Likelihood:
 
 
 def find_mode(
-    candidates: Candidates, structure: Structure, old: Estimate | None = None, needed: float = -np.inf
+    candidates: Candidates, structure: Structure, old: Estimate | None = None, needed: float = -np.inf, close: float = _CLOSE
 ) -> Estimate | None:
     """From an old estimate's parameters; see `Likelihood.climb`."""
     likelihood = Likelihood(candidates, structure)
-    return likelihood.climb(likelihood.start(old), needed)
+    return likelihood.climb(likelihood.start(old), needed, close)

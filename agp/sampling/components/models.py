@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import softmax
 
 from agp._kernels.observation.mixture import TYPICAL
-from agp._kernels.state import ABSENT, NOISE, copied
+from agp._kernels.state import ABSENT, NOISE, State, copied
 from agp.sampling.chains import Advance, Chains
 from agp.sampling.components.amplitudes import shrunk_components
 from agp.sampling.components.search import Search
@@ -47,8 +47,8 @@ class _Found(NamedTuple):
     share: float  # of the evidence
 
 
-def _chains_for(found: _Found, old: Chains) -> Chains:
-    """They start from the old chains' states, without the interactions inside the new components."""
+def _states_for(found: _Found, old: Chains) -> State:
+    """The old chains' states, without the interactions inside the new components."""
     states = copied(old.states)
     variables = states.terms["variables"]
     for component in found.components:
@@ -56,8 +56,11 @@ def _chains_for(found: _Found, old: Chains) -> Chains:
         states.terms["variance"][is_inside & (variables[..., 1] != ABSENT)] = 0
     if old.problem.observation.has_noise:
         states.variances[:, NOISE] = found.noise
-    states = states._replace(components=np.tile(found.components, (len(variables), 1)))
-    return Chains(old.problem, states, old.holding)
+    return states._replace(components=np.tile(found.components, (len(variables), 1)))
+
+
+def _chains_for(found: _Found, old: Chains) -> Chains:
+    return Chains(old.problem, _states_for(found, old), old.holding)
 
 
 def _near_the_best(search: Search, lars: bool) -> list[_Found]:
@@ -78,16 +81,25 @@ def _near_the_best(search: Search, lars: bool) -> list[_Found]:
     return [each for each in found if len(each.components)]
 
 
-def _is_held_normal(chains: Chains, search: Search) -> bool:
-    """Whether robust noise is to be held so beside the components, given some draws under the best."""
-    problem = chains.problem
-    if not problem.observation.classes(chains.states).size:
-        return False
+def _has_high_leverage(search: Search) -> bool:
     best = search.estimates[0]
     leverage = 1 - best.noise_scale * np.mean(search.candidates.data.noise_shares * best.precisions)
+    return bool(leverage > _MOST_LEVERAGE)
+
+
+def _has_been_normal(chains: Chains) -> bool:
+    problem = chains.problem
     shares = problem.observation.working(chains.spaced(chains.n_draws), problem.data).noise_shares
-    is_normal = np.isclose(shares, problem.data.noise_shares).all(axis=1)
-    return bool(leverage > _MOST_LEVERAGE or is_normal.mean() > _NORMAL)
+    return bool(np.isclose(shares, problem.data.noise_shares).all(axis=1).mean() > _NORMAL)
+
+
+def _held_normal(found: _Found, alone: Chains, suspects: np.ndarray) -> Chains:
+    """A row that the search set aside is no outlier if the terms fit it, as they may a step's edge."""
+    problem = alone.problem
+    states = _states_for(found, alone)
+    is_unusual = np.mean(problem.observation.classes(alone.draws()[0]) != TYPICAL, axis=(0, 1)) > 0.5
+    problem.observation.make_plain(states, problem.data, suspects[is_unusual[suspects]])
+    return Chains(problem, states, holding=True)
 
 
 def _may_double(alone: Chains, other: Chains, settings: Settings) -> bool:
@@ -110,26 +122,29 @@ def find_models(alone: Chains, settings: Settings, advance: Advance) -> Mixture:
     search = search_components(alone, left_out.fitted, settings.n_components)
     if not (search and (found := _near_the_best(search, settings.lars))):
         return only_terms
-    problem = alone.problem
-    best = _chains_for(found[0], alone)
-    start = best.states
-    burnt_in(best)
-    advance(best, -(-alone.n_draws // 2))
     free = search.estimates[0].free
-    weight, error = weigh(left_out, LeftOut.of(best), free)
-    while error > _PRECISE and _may_double(alone, best, settings):
-        for chains in alone, best:
-            advance(chains, chains.n_draws)
-        weight, error = weigh(LeftOut.of(alone), LeftOut.of(best), free)
-    if weight < _LEAST_SHARE:
-        return only_terms
-    if _is_held_normal(best, search):
-        # Only now, since the weights must compare two models that have the same noise.
-        # A row that the search set aside is no outlier if the terms fit it, as they may a step's edge.
-        suspects = search.candidates.outliers
-        is_unusual = np.mean(problem.observation.classes(best.draws()[0]) != TYPICAL, axis=(0, 1)) > 0.5
-        problem.observation.make_plain(start, problem.data, suspects[is_unusual[suspects]])
-        best = burnt_in(Chains(problem, start, holding=True))
+
+    def weighed(chains: Chains) -> tuple[float, float]:
+        advance(burnt_in(chains), -(-alone.n_draws // 2))
+        return weigh(left_out, LeftOut.of(chains), free)
+
+    # A fair comparison gives both models the same noise. That is costly, and needless if the held one wins.
+    is_robust = alone.problem.observation.classes(alone.states).size > 0
+    held = _held_normal(found[0], alone, search.candidates.outliers) if is_robust else None
+    is_high = _has_high_leverage(search)
+    if held and is_high and weighed(held) == (1, 0):
+        best, weight, error = held, 1.0, 0.0
+    else:
+        best = _chains_for(found[0], alone)
+        weight, error = weighed(best)
+        while error > _PRECISE and _may_double(alone, best, settings):
+            for chains in alone, best:
+                advance(chains, chains.n_draws)
+            weight, error = weigh(LeftOut.of(alone), LeftOut.of(best), free)
+        if weight < _LEAST_SHARE:
+            return only_terms
+        if held and (is_high or _has_been_normal(best)):
+            best = held if held.n_draws else burnt_in(held)
     shares = np.array([each.share for each in found])
     others = [burnt_in(_chains_for(each, best)) for each in found[1:]]
     return Mixture(

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from agp._kernels.state import COVARIATE, NOISE, State
+from agp.data.wild import MOST_WILD
 from agp.sampling.chains import Chains
 from agp.sampling.components.candidates import Candidates, working_response
 from agp.sampling.components.evidence import Estimate, find_mode
@@ -27,6 +28,8 @@ SEARCH_NOISE = 0.1
 _SUSPECT, _FAR, _LEAST_SD = 3.0, 7.0, 0.6
 # What the evidence must gain for each row that is set aside: as much as a residual of five SDs costs.
 _OUTLIER_COST = 12.5
+# A fit that only serves to judge the suspects stops within so many nats a row of its mode.
+_ROUGHLY = 0.04
 
 
 def likely_columns(states: State, misfit: np.ndarray, allowed: np.ndarray) -> np.ndarray:
@@ -81,20 +84,22 @@ def _fit_broad(candidates: Candidates, is_robust: bool) -> tuple[Candidates, Est
         return (candidates, broad) if broad else None
     fits = [(candidates, broad)]
     is_suspect = np.zeros(len(own), bool)
-    while (more := _suspects(fits[-1][1], own, ~is_suspect)).any():
+    while (more := _suspects(fits[-1][1], own, ~is_suspect)).any() and is_suspect.mean() < MOST_WILD:
         is_suspect |= more
         start = _set_aside(candidates, own, fits[-1][1], is_suspect)
-        if not (fresh := find_mode(start, everyone)):
+        if not (fresh := find_mode(start, everyone, close=_ROUGHLY * len(own))):
             break
         fits.append((start, fresh))
-    found = []
+    best = None
+    mark = -np.inf  # its evidence, less the cost of its outliers
     for start, fit in fits:
         judged = _set_aside(start, own, fit, _sizes(start, own, fit) > _FAR)
-        final = fit if np.array_equal(start.outliers, judged.outliers) else find_mode(judged, everyone, fit)
-        found += [(judged, final)] if final else []
-    return max(
-        found, key=lambda each: each[1].log_evidence - _OUTLIER_COST * len(each[0].outliers), default=None
-    )
+        cost = _OUTLIER_COST * len(judged.outliers)
+        is_known = fit is broad and not cost
+        final = fit if is_known else find_mode(judged, everyone, fit, mark + cost)
+        if final and final.log_evidence - cost > mark:
+            best, mark = (judged, final), final.log_evidence - cost
+    return best
 
 
 def search_components(alone: Chains, fitted: np.ndarray, most_components: int) -> Search | None:
