@@ -136,7 +136,10 @@ class _Sampler:
             self._models[0].learn(select(start.states, np.s_[:, draw]), burning_in=False)
 
     def find_components(self) -> None:
+        """Where the terms cancel, a component would only make sure of an arbitrary few of the near copies."""
         alone = self._models[0]
+        if alone.holding:
+            return
         count = int(np.clip(_PILOT_WORK / (alone.cost or 1), *_PILOT))
         self._advance(alone, min(count, self._most_draws), shown=True)
         self._mixture = keeping_the_mean(find_models(alone, self._settings, self._advance), self._advance)

@@ -87,9 +87,11 @@ class Candidates(NamedTuple):
             1.0 * (np.unique(levels[:n])[:, None] == levels[:n])
             for levels in problem.observation.for_kernels(problem.data).levels
         ]
-        if np.mean(states.variances[:, LINEAR] > 0) > 0.2 and len(columns) < len(data.slope_shares):
+        # Where every column is a candidate, their main effects already have these two terms' slopes.
+        is_needed = (np.mean(states.variances > 0, axis=0) > 0.2) & (len(columns) < len(data.slope_shares))
+        if is_needed[LINEAR]:
             others.append(problem.linear_basis[:, :n])
-        if np.mean(states.variances[:, COMMON] > 0) > 0.2:
+        if is_needed[COMMON]:
             others.append(common_term(data).own)
         if np.any(data.roles >= COVARIATE):  # the mean of their curves and pairs
             curves = problem.solver_for(states).functions(states).terms.within(data.roles > 0)

@@ -93,12 +93,10 @@ def _has_been_normal(chains: Chains) -> bool:
     return bool(np.isclose(shares, problem.data.noise_shares).all(axis=1).mean() > _NORMAL)
 
 
-def _held_normal(found: _Found, alone: Chains, suspects: np.ndarray) -> Chains:
-    """A row that the search set aside is no outlier if the terms fit it, as they may a step's edge."""
+def _held_normal(found: _Found, alone: Chains, outliers: np.ndarray) -> Chains:
     problem = alone.problem
     states = _states_for(found, alone)
-    is_unusual = np.mean(problem.observation.classes(alone.draws()[0]) != TYPICAL, axis=(0, 1)) > 0.5
-    problem.observation.make_plain(states, problem.data, suspects[is_unusual[suspects]])
+    problem.observation.make_plain(states, problem.data, outliers)
     return Chains(problem, states, holding=True)
 
 
@@ -129,10 +127,11 @@ def find_models(alone: Chains, settings: Settings, advance: Advance) -> Mixture:
         return weigh(left_out, LeftOut.of(chains), free)
 
     # A fair comparison gives both models the same noise. That is costly, and needless if the held one wins.
-    is_robust = alone.problem.observation.classes(alone.states).size > 0
-    held = _held_normal(found[0], alone, search.candidates.outliers) if is_robust else None
-    is_high = _has_high_leverage(search)
-    if held and is_high and weighed(held) == (1, 0):
+    observation = alone.problem.observation
+    is_robust = observation.classes(alone.states).size > 0
+    is_high = is_robust and _has_high_leverage(search)
+    suspects = search.candidates.outliers
+    if is_high and weighed(held := _held_normal(found[0], alone, suspects)) == (1, 0):
         best, weight, error = held, 1.0, 0.0
     else:
         best = _chains_for(found[0], alone)
@@ -143,8 +142,10 @@ def find_models(alone: Chains, settings: Settings, advance: Advance) -> Mixture:
             weight, error = weigh(LeftOut.of(alone), LeftOut.of(best), free)
         if weight < _LEAST_SHARE:
             return only_terms
-        if held and (is_high or _has_been_normal(best)):
-            best = held if held.n_draws else burnt_in(held)
+        if is_high or (is_robust and _has_been_normal(best)):
+            # A row that the search set aside is no outlier if the terms fit it, as they may a step's edge.
+            is_unusual = np.mean(observation.classes(best.draws()[0]) != TYPICAL, axis=(0, 1)) > 0.5
+            best = burnt_in(_held_normal(found[0], alone, suspects[is_unusual[suspects]]))
     shares = np.array([each.share for each in found])
     others = [burnt_in(_chains_for(each, best)) for each in found[1:]]
     return Mixture(
