@@ -298,7 +298,11 @@ class Likelihood:
 
 
 def find_mode(
-    candidates: Candidates, structure: Structure, old: Estimate | None = None, needed: float = -np.inf, close: float = _CLOSE
+    candidates: Candidates,
+    structure: Structure,
+    old: Estimate | None = None,
+    needed: float = -np.inf,
+    close: float = _CLOSE,
 ) -> Estimate | None:
     """From an old estimate's parameters; see `Likelihood.climb`."""
     likelihood = Likelihood(candidates, structure)
