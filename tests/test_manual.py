@@ -14,7 +14,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.filterwarnings("ignore:Leave-one-out is unreliable")
+@pytest.mark.filterwarnings("ignore:Leave-one-out is unreliable", "default:Left out 63 rows")
 @pytest.mark.parametrize(
     "page",
     [

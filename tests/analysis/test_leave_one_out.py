@@ -13,12 +13,13 @@ from tests.marks import short_chains
 
 def test_at_fixed_parameters_it_is_really_leaving_each_row_out(rng):
     X, y, state = rng.normal(size=(21, 5)), 50 + 7 * rng.normal(size=21), naive.random_state(rng, 5)
-    rows = leave_one_out(naive.draws(Design(standardise(X, y)), "normal", naive.repeated(state, 1, 1)), 0.8)
+    design = Design(standardise(X, y))
+    rows = leave_one_out(naive.draws(design, "normal", naive.repeated(state, 1, 1)), 0.8)
     Z, z = (X - X.mean(axis=0)) / X.std(axis=0), (y - y.mean()) / y.std()
     axes = naive.rows(Z).axes
     for i, row in rows.iterrows():
         others = naive.data(np.delete(Z, i, axis=0), np.delete(z, i))
-        others = others._replace(rows=others.rows._replace(axes=axes))
+        others = others._replace(rows=others.rows._replace(axes=axes), directions=design.data.directions)
         (mean,), ((variance,),) = naive.posterior(state, others, naive.rows(Z[[i]])._replace(axes=axes), 1)
         law = norm(y.mean() + y.std() * mean, y.std() * np.sqrt(variance + state.variances[0]))
         expected = [y[i], law.mean(), *law.interval(0.8), y[i] - law.mean(), law.logpdf(y[i])]
