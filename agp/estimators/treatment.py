@@ -76,12 +76,13 @@ def _units(training: Training, j: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _simplest(draws: Draws) -> Draws:
-    """Those of each chain that have the fewest terms.
+    """Those of each chain that have the fewest terms, a component counting as one for each member.
 
     Idle terms would fit the treatment's own noise, which is what its effect is estimated from.
     """
     states = draws.states
-    sizes = np.count_nonzero(states.terms["variance"], axis=-1) + np.count_nonzero(states.variances, axis=-1)
+    parts = states.terms["variance"] > 0, states.variances > 0, states.components["size"]
+    sizes = np.concatenate(parts, axis=-1).sum(axis=-1)
     steps = np.sort(np.argsort(sizes, kind="stable")[:, : math.ceil(_SIMPLEST * sizes.shape[1])])
     kept = np.arange(len(steps))[:, None], steps
     return replace(

@@ -86,7 +86,7 @@ class _Sampler:
             is_early = 2 * span.start < count
             is_searching = is_early or problem is not self._whole
             if is_cancelling := not is_searching and _terms_cancel(chains.states):
-                problem.observation.make_plain(chains.states, problem.data, np.zeros(0, int))
+                problem.observation.make_plain(chains.states, problem.data)
             chains.holding = is_searching or is_cancelling
             if span.start % chunk == 0:
                 if self._has_gaps and self.burnt:

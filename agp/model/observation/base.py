@@ -8,6 +8,8 @@ import numpy as np
 from agp._kernels.observation.observed import Observed
 from agp._kernels.state import NOISE, Data, State, Working
 
+NO_ROWS = np.zeros(0, int)
+
 
 class Normals(NamedTuple):
     """A normal law for each state and row."""
@@ -126,7 +128,7 @@ class Observation(ABC):
     def learn(self, data: Data, left_out: np.ndarray, burning_in: bool) -> None:  # noqa: B027
         """Adapt the proposals, and in burn-in `carried` too, to the mean of those predictions."""
 
-    def make_plain(self, states: State, data: Data, outliers: np.ndarray) -> None:  # noqa: B027
+    def make_plain(self, states: State, data: Data, outliers: np.ndarray = NO_ROWS) -> None:  # noqa: B027
         """Make any noise normal in place, but for wild values and for the rows that have these numbers."""
 
     def make_least_squares(self, states: State, drawn: State) -> None:  # noqa: B027

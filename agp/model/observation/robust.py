@@ -33,7 +33,7 @@ from agp._kernels.state import NOISE, Data, State, Working, select
 from agp._kernels.terms.prior import SMALLEST_NOISE
 from agp.data.wild import MOST_WILD, find_wild
 from agp.model.design import Design
-from agp.model.observation.base import NewRows, NoiseFindings, Observation, Spread
+from agp.model.observation.base import NO_ROWS, NewRows, NoiseFindings, Observation, Spread
 from agp.model.observation.mixtures import NoiseLaw
 from agp.model.observation.spread import NO_LEVEL, QUARTILE_RISE, Features, rank_scores
 
@@ -156,7 +156,7 @@ class Robust(Observation):
             _cover_outliers(states, _AMPLE * data.y / np.sqrt(data.noise_shares))
         return states
 
-    def make_plain(self, states: State, data: Data, outliers: np.ndarray) -> None:
+    def make_plain(self, states: State, data: Data, outliers: np.ndarray = NO_ROWS) -> None:
         fresh = self.start(states._replace(latents=states.latents[:, :0]), data)
         states.observation[:] = fresh.observation
         states.latents[:] = fresh.latents

@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from agp._kernels.state import Data, State
-from agp.model.observation.base import Law, NewRows, NoiseFindings, Normals, Observation
+from agp.model.observation.base import NO_ROWS, Law, NewRows, NoiseFindings, Normals, Observation
 
 
 class Wrapper(Observation):
@@ -42,7 +42,7 @@ class Wrapper(Observation):
     def learn(self, data: Data, left_out: np.ndarray, burning_in: bool) -> None:
         self.inner.learn(data, left_out, burning_in)
 
-    def make_plain(self, states: State, data: Data, outliers: np.ndarray) -> None:
+    def make_plain(self, states: State, data: Data, outliers: np.ndarray = NO_ROWS) -> None:
         self.inner.make_plain(self.split(states)[0], data, outliers)
 
     def make_least_squares(self, states: State, drawn: State) -> None:

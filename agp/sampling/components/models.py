@@ -47,20 +47,23 @@ class _Found(NamedTuple):
     share: float  # of the evidence
 
 
-def _states_for(found: _Found, old: Chains) -> State:
-    """The old chains' states, without the interactions inside the new components."""
+def _chains_for(found: _Found, old: Chains, outliers: np.ndarray | None = None) -> Chains:
+    """From the old chains' states, without the interactions inside the new components.
+
+    If it is given the outliers, the noise is held normal in all the other rows.
+    """
+    problem = old.problem
     states = copied(old.states)
     variables = states.terms["variables"]
     for component in found.components:
         is_inside = np.isin(variables, [ABSENT, *component["variables"][: component["size"]]]).all(axis=-1)
         states.terms["variance"][is_inside & (variables[..., 1] != ABSENT)] = 0
-    if old.problem.observation.has_noise:
+    if problem.observation.has_noise:
         states.variances[:, NOISE] = found.noise
-    return states._replace(components=np.tile(found.components, (len(variables), 1)))
-
-
-def _chains_for(found: _Found, old: Chains) -> Chains:
-    return Chains(old.problem, _states_for(found, old), old.holding)
+    if outliers is not None:
+        problem.observation.make_plain(states, problem.data, outliers)
+    states = states._replace(components=np.tile(found.components, (len(variables), 1)))
+    return Chains(problem, states, old.holding or outliers is not None)
 
 
 def _near_the_best(search: Search, lars: bool) -> list[_Found]:
@@ -93,61 +96,72 @@ def _has_been_normal(chains: Chains) -> bool:
     return bool(np.isclose(shares, problem.data.noise_shares).all(axis=1).mean() > _NORMAL)
 
 
-def _held_normal(found: _Found, alone: Chains, outliers: np.ndarray) -> Chains:
-    problem = alone.problem
-    states = _states_for(found, alone)
-    problem.observation.make_plain(states, problem.data, outliers)
-    return Chains(problem, states, holding=True)
+class _Contest:
+    """Between the terms alone and models with components."""
+
+    def __init__(self, alone: Chains, settings: Settings, advance: Advance) -> None:
+        self.alone = alone
+        self.left_out = LeftOut.of(alone)
+        self._settings = settings
+        self._advance = advance
+
+    def burnt_in(self, chains: Chains) -> Chains:
+        self._advance(chains, int(np.ceil(_BURN_IN * self._settings.burn_in)))
+        chains.forget()
+        return chains
+
+    def _may_double(self, other: Chains) -> bool:
+        alone, settings = self.alone, self._settings
+        if settings.n_iter is not None:
+            return 2 * alone.n_draws <= settings.n_iter - settings.burn_in
+        n = len(alone.problem.data.y)
+        spent = alone.spent + other.spent
+        return alone.n_draws <= _DOUBLED * most_draws(n) and spent <= _DOUBLED * allowance(n)
+
+    def weigh(self, new: Chains, free: float, precise: float = np.inf) -> tuple[float, float]:
+        """The new model's weight, and its error, which more draws may bring down to ``precise``."""
+        self._advance(self.burnt_in(new), -(-self.alone.n_draws // 2))
+        weight, error = weigh(self.left_out, LeftOut.of(new), free)
+        while error > precise and self._may_double(new):
+            for chains in self.alone, new:
+                self._advance(chains, chains.n_draws)
+            weight, error = weigh(LeftOut.of(self.alone), LeftOut.of(new), free)
+        return weight, error
 
 
-def _may_double(alone: Chains, other: Chains, settings: Settings) -> bool:
-    if settings.n_iter is not None:
-        return 2 * alone.n_draws <= settings.n_iter - settings.burn_in
-    n = len(alone.problem.data.y)
-    return alone.n_draws <= _DOUBLED * most_draws(n) and alone.spent + other.spent <= _DOUBLED * allowance(n)
+def _best_model(found: _Found, search: Search, contest: _Contest) -> tuple[Chains, float, float]:
+    """With its weight, and that weight's error.
+
+    A fair comparison gives both models the same noise. That is costly, and needless if the held one wins.
+    """
+    alone, free, suspects = contest.alone, search.estimates[0].free, search.candidates.outliers
+    observation = alone.problem.observation
+    is_robust = observation.classes(alone.states).size > 0
+    is_high = is_robust and _has_high_leverage(search)
+    if is_high and contest.weigh(held := _chains_for(found, alone, suspects), free) == (1, 0):
+        return held, 1.0, 0.0
+    best = _chains_for(found, alone)
+    weight, error = contest.weigh(best, free, _PRECISE)
+    if weight >= _LEAST_SHARE and (is_high or (is_robust and _has_been_normal(best))):
+        # A row that the search set aside is no outlier if the terms fit it, as they may a step's edge.
+        is_unusual = np.mean(observation.classes(best.draws()[0]) != TYPICAL, axis=(0, 1)) > 0.5
+        best = contest.burnt_in(_chains_for(found, alone, suspects[is_unusual[suspects]]))
+    return best, weight, error
 
 
 def find_models(alone: Chains, settings: Settings, advance: Advance) -> Mixture:
     """From some draws of the terms alone. The models with components have had their burn-in."""
-
-    def burnt_in(chains: Chains) -> Chains:
-        advance(chains, int(np.ceil(_BURN_IN * settings.burn_in)))
-        chains.forget()
-        return chains
-
-    only_terms = Mixture([alone])
-    left_out = LeftOut.of(alone)
-    search = search_components(alone, left_out.fitted, settings.n_components)
+    contest = _Contest(alone, settings, advance)
+    search = search_components(alone, contest.left_out.fitted, settings.n_components)
     if not (search and (found := _near_the_best(search, settings.lars))):
-        return only_terms
-    free = search.estimates[0].free
-
-    def weighed(chains: Chains) -> tuple[float, float]:
-        advance(burnt_in(chains), -(-alone.n_draws // 2))
-        return weigh(left_out, LeftOut.of(chains), free)
-
-    # A fair comparison gives both models the same noise. That is costly, and needless if the held one wins.
-    observation = alone.problem.observation
-    is_robust = observation.classes(alone.states).size > 0
-    is_high = is_robust and _has_high_leverage(search)
-    suspects = search.candidates.outliers
-    if is_high and weighed(held := _held_normal(found[0], alone, suspects)) == (1, 0):
-        best, weight, error = held, 1.0, 0.0
-    else:
-        best = _chains_for(found[0], alone)
-        weight, error = weighed(best)
-        while error > _PRECISE and _may_double(alone, best, settings):
-            for chains in alone, best:
-                advance(chains, chains.n_draws)
-            weight, error = weigh(LeftOut.of(alone), LeftOut.of(best), free)
-        if weight < _LEAST_SHARE:
-            return only_terms
-        if is_high or (is_robust and _has_been_normal(best)):
-            # A row that the search set aside is no outlier if the terms fit it, as they may a step's edge.
-            is_unusual = np.mean(observation.classes(best.draws()[0]) != TYPICAL, axis=(0, 1)) > 0.5
-            best = burnt_in(_held_normal(found[0], alone, suspects[is_unusual[suspects]]))
+        return Mixture([alone])
+    best, weight, error = _best_model(found[0], search, contest)
+    if weight < _LEAST_SHARE:
+        return Mixture([alone])
     shares = np.array([each.share for each in found])
-    others = [burnt_in(_chains_for(each, best)) for each in found[1:]]
     return Mixture(
-        [alone, best, *others], np.append(1 - weight, weight * shares / shares.sum()), error, weight * free
+        [alone, best, *(contest.burnt_in(_chains_for(each, best)) for each in found[1:])],
+        np.append(1 - weight, weight * shares / shares.sum()),
+        error,
+        weight * search.estimates[0].free,
     )

@@ -142,10 +142,7 @@ class Search:
         ]
         yield self._splits[structure]
         everyone = range(len(self.candidates.columns))
-        yield [
-            tidy([*structure, new])
-            for new in [set(everyone).difference(*structure), *([m] for m in self._rough)]
-        ]
+        yield [tidy([*structure, set(everyone).difference(*structure)])]
         apart = set(combinations(everyone, 2)).difference(
             *(combinations(members, 2) for members in structure)
         )
@@ -166,6 +163,8 @@ class Search:
             if other not in members
         ]
         yield promising(exchanges)[:_MOST_TRIED]
+        # These come last, since the draws have chosen them. They then change no path unless they win.
+        yield [tidy([*structure, [m]]) for m in self._rough]
 
     def _better_neighbour(self, old: Estimate, margin: float) -> Estimate | None:
         """One that is better by the margin. With none, those that are a little worse are fitted too."""

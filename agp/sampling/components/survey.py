@@ -47,11 +47,16 @@ def likely_columns(states: State, misfit: np.ndarray, allowed: np.ndarray) -> np
     return columns[np.sort(np.argsort(-chances, kind="stable")[: min(count, _MOST_CANDIDATES)])]
 
 
-def _sizes(candidates: Candidates, own: np.ndarray, fit: Estimate) -> np.ndarray:
-    """Of a fit's misses, in robust SDs, if every row had its ``own`` noise share."""
+def _outliers(candidates: Candidates, own: np.ndarray, fit: Estimate) -> np.ndarray:
+    """By a fit's misses, over the SDs that they would have if every row had its ``own`` noise share.
+
+    They stand apart from the others' root mean square too. The end of a long tail does not, and is as likely
+    to be a sharp feature that no other row has seen.
+    """
     variances = 1 / fit.precisions - fit.noise_scale * (candidates.data.noise_shares - own)
     sizes = np.abs(fit.misses) / np.sqrt(variances)
-    return sizes / max(np.median(sizes) / ndtri(0.75), _LEAST_SD)
+    robust = max(np.median(sizes) / ndtri(0.75), _LEAST_SD)
+    return sizes > _FAR * max(robust, np.sqrt(np.mean(sizes[sizes < _FAR * robust] ** 2)))
 
 
 def _suspects(fit: Estimate, own: np.ndarray, among: np.ndarray) -> np.ndarray:
@@ -93,7 +98,7 @@ def _fit_broad(candidates: Candidates, is_robust: bool) -> tuple[Candidates, Est
     best = None
     mark = -np.inf  # its evidence, less the cost of its outliers
     for start, fit in fits:
-        judged = _set_aside(start, own, fit, _sizes(start, own, fit) > _FAR)
+        judged = _set_aside(start, own, fit, _outliers(start, own, fit))
         cost = _OUTLIER_COST * len(judged.outliers)
         is_known = fit is broad and not cost
         final = fit if is_known else find_mode(judged, everyone, fit, mark + cost)
@@ -109,7 +114,7 @@ def search_components(alone: Chains, fitted: np.ndarray, most_components: int) -
     """
     problem = alone.problem
     states = alone.spaced(_JUDGED)
-    problem.observation.make_plain(states, problem.data, np.zeros(0, int))
+    problem.observation.make_plain(states, problem.data)
     z, d = working_response(problem, states, fitted)
     residuals = (z - fitted) / np.sqrt(d)
     residuals = (residuals - residuals.mean()) / (residuals.std() or 1)
