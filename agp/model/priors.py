@@ -38,7 +38,7 @@ LINEAR_ODDS = 0.1
 # that are too weak to find are likelier than none, and F's intervals must allow for them.
 LONE_LINEAR = 1, 20
 # The prior odds that the common directions are on.
-COMMON_ODDS = 0.2
+COMMON_ODDS = 0.05
 # Each of c covariates has a curve with one chance, which is Beta(1, 1 + c over this). Among a few, that is
 # near even odds; and many cannot fill the model with idle curves.
 CURVES = 5
