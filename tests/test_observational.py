@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 from agp import AGPClassifier, AGPRegressor
+from bench.accuracy.confounding import least_squares
 from tests.marks import short_chains
+from tests.reading import words
 
 pytestmark = short_chains
 
@@ -22,10 +24,6 @@ def fit(X, y, weights=None, **parameters):
 
 def selected(model):
     return set(model.feature_names_in_[model.get_support()])
-
-
-def words(model):
-    return " ".join(str(model.summary()).split())
 
 
 def wave(rng):
@@ -104,11 +102,9 @@ def test_a_straight_covariate_has_the_coefficient_of_least_squares(rng):
     X = columns(rng).assign(age=rng.normal(50, 10, N))
     y = 0.1 * X["age"] + X["e1"] + rng.normal(size=N)
     model = fit(X, y, covariates=["age"])
-    design = np.column_stack([X[["age", "e1"]], np.ones(N)])
-    slopes, (squares,), *_ = np.linalg.lstsq(design, y)
-    error = np.sqrt(squares / (N - 3) * np.linalg.inv(design.T @ design)[0, 0])
+    slope, error = least_squares(X["age"], X["e1"], y)
     row = model.summary().covariates.iloc[0]
-    assert row["coefficient"] == pytest.approx(slopes[0], abs=error / 3)
+    assert row["coefficient"] == pytest.approx(slope, abs=error / 3)
     assert row["upper"] - row["lower"] == pytest.approx(3.29 * error, rel=0.15)
     assert "mean slope" not in words(model)
 

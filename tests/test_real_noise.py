@@ -7,6 +7,7 @@ import pytest
 from agp import AGPRegressor, load
 from bench.accuracy.noise import NOISES
 from tests.marks import short_chains
+from tests.reading import words
 
 pytestmark = short_chains
 
@@ -19,10 +20,6 @@ def problem(rng, n, noise="Normal"):
 
 def fit(X, y, weights=None, **parameters):
     return AGPRegressor(**{"n_iter": 500, "burn_in": 200, "random_state": 0} | parameters).fit(X, y, weights)
-
-
-def words(model):
-    return " ".join(str(model.summary()).split())
 
 
 def outliers(model):

@@ -93,12 +93,16 @@ def survival(rng: np.random.Generator, X: np.ndarray) -> Study:
 STUDIES = [weak, dose, three_arms, curved, cost, binary, count, survival]
 
 
+def least_squares(x: np.ndarray, others: np.ndarray, y: np.ndarray) -> tuple[float, float]:
+    """x's slope, beside the other columns and a constant; and its standard error."""
+    design = np.column_stack([x, others, np.ones(len(y))]).astype(float)
+    slopes, (squares,), *_ = np.linalg.lstsq(design, y)
+    return slopes[0], np.sqrt(squares / (len(y) - len(slopes)) * np.linalg.inv(design.T @ design)[0, 0])
+
+
 def _least_squares_width(X: np.ndarray, study: Study) -> float:
-    design = np.column_stack([study.treatment, np.ones(len(X)), X])
-    spare = len(X) - design.shape[1]
-    noise = np.linalg.lstsq(design, study.y)[1].item() / spare
     step = np.ptp(np.quantile(study.treatment, [0.25, 0.75]))
-    return float(2 * t.ppf(0.95, spare) * step * np.sqrt(noise * np.linalg.inv(design.T @ design)[0, 0]))
+    return float(2 * t.ppf(0.95, N - P - 2) * step * least_squares(study.treatment, X, study.y)[1])
 
 
 def _run(kind: int, replicate: int, common: dict[str, Any]) -> list[float]:

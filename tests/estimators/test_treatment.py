@@ -28,12 +28,6 @@ def fit(X, y, estimator=AGPRegressor, **parameters):
     return estimator(**{"treatment": "quit", "n_iter": 450, "random_state": 0} | parameters).fit(X, y)
 
 
-def least_squares(X, y):
-    design = np.column_stack([X["quit"] == "yes", X.drop(columns="quit"), np.ones(len(X))]).astype(float)
-    slopes, (squares,), *_ = np.linalg.lstsq(design, y)
-    return slopes[0], np.sqrt(squares / (len(X) - len(slopes)) * np.linalg.inv(design.T @ design)[0, 0])
-
-
 @pytest.fixture(scope="module")
 @unsettled_allowed()
 def treated():
@@ -41,12 +35,11 @@ def treated():
 
 
 def test_weak_confounders_are_adjusted_for_as_least_squares_would():
-    """Without the fitted treatment, these estimates are too high by more than half a standard error."""
     gaps, widths = [], []
     for seed in range(4):
         X, y = study(seed)
         row = fit(X, y).summary().treatment.iloc[0]
-        effect, error = least_squares(X, y)
+        effect, error = confounding.least_squares(X["quit"] == "yes", X.drop(columns="quit"), y)
         gaps.append((row["effect"] - effect) / error)
         widths.append((row["upper"] - row["lower"]) / (3.29 * error))
     assert abs(np.mean(gaps)) < 0.3

@@ -1,0 +1,3 @@
+def words(model):
+    """Its summary, on one line."""
+    return " ".join(str(model.summary()).split())
