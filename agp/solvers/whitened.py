@@ -79,11 +79,12 @@ class Whitened:
     @cached_property
     def _factors(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """Each state's columns, and a root of their coefficients' posterior covariance over sigma^2."""
+        products = self._basis @ self._basis.T
         found = []
         for sds in self._sds:
             columns = np.flatnonzero(sds)
-            basis = sds[columns, None] * self._basis[columns]
-            factor = np.linalg.cholesky(basis @ basis.T + np.eye(len(columns)))
+            own = products[np.ix_(columns, columns)] * np.outer(sds[columns], sds[columns])
+            factor = np.linalg.cholesky(own + np.eye(len(columns)))
             found.append((columns, lower_solve(factor, np.diag(sds[columns]))))
         return found
 
@@ -91,11 +92,18 @@ class Whitened:
         """From something of each column, to the same of each state's uncorrelated combinations of them."""
         return (root @ rows[columns] for columns, root in self._factors)
 
+    def _coefficients(self, whitened: np.ndarray) -> np.ndarray:
+        """Each state's posterior means of the columns' coefficients, were its row the response."""
+        found = np.zeros(self._sds.shape)
+        for own, products, (columns, root) in zip(
+            found, whitened @ self._basis.T, self._factors, strict=True
+        ):
+            own[columns] = root @ products[columns] @ root
+        return found
+
     def solve(self, vectors: np.ndarray) -> np.ndarray:
         rest = self._whiten(vectors)
-        for row, basis in zip(rest, self._reduced(self._basis), strict=True):
-            row -= basis @ row @ basis
-        return self._whiten(rest, "T") / self._noise
+        return self._whiten(rest - self._coefficients(rest) @ self._basis, "T") / self._noise
 
     def precisions(self) -> tuple[np.ndarray, np.ndarray]:
         explained = [np.sum(each**2, axis=0) for each in self._reduced(self._whiten(self._basis, "T"))]
@@ -106,10 +114,6 @@ class Whitened:
         z = self._whiten(self._z)
         prior = self._whiten.components["phi"].sum()
         own = np.maximum(prior - np.sum(kernel**2, axis=1), np.finfo(float).eps * prior)
-        means = z @ kernel.T
-        variances = np.tile(own, (len(z), 1))
-        beyond = self._reduced(self._basis_at(points) - self._basis @ kernel.T)
-        for s, (basis, at_points) in enumerate(zip(self._reduced(self._basis), beyond, strict=True)):
-            means[s] += basis @ z[s] @ at_points
-            variances[s] += np.sum(at_points**2, axis=0)
-        return means, variances * self._noise
+        beyond = self._basis_at(points) - self._basis @ kernel.T
+        variances = own + [np.sum(each**2, axis=0) for each in self._reduced(beyond)]
+        return z @ kernel.T + self._coefficients(z) @ beyond, variances * self._noise

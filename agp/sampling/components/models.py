@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import softmax
 
 from agp._kernels.observation.mixture import TYPICAL
-from agp._kernels.state import ABSENT, NOISE, State, copied
+from agp._kernels.state import ABSENT, NOISE, copied
 from agp.sampling.chains import Advance, Chains
 from agp.sampling.components.amplitudes import shrunk_components
 from agp.sampling.components.search import Search

@@ -76,7 +76,7 @@ def _fit_broad(candidates: Candidates, is_robust: bool) -> tuple[Candidates, Est
     """One component of all the candidates, which come back with their warps and their outliers.
 
     Such a component would bend to follow outliers. So it is also fitted without the rows that it makes
-    suspect, for as long as there are more of those, and the evidence decides.
+    suspect, for as long as that shows more outliers, and the evidence decides.
     """
     own = candidates.data.noise_shares
     everyone = tidy([range(len(candidates.columns))])
@@ -92,7 +92,8 @@ def _fit_broad(candidates: Candidates, is_robust: bool) -> tuple[Candidates, Est
     while (more := _suspects(fits[-1][1], own, ~is_suspect)).any() and is_suspect.mean() < MOST_WILD:
         is_suspect |= more
         start = _set_aside(candidates, own, fits[-1][1], is_suspect)
-        if not (fresh := find_mode(start, everyone, close=_ROUGHLY * len(own))):
+        fresh = find_mode(start, everyone, close=_ROUGHLY * len(own))
+        if not fresh or _outliers(start, own, fresh).sum() <= _outliers(fits[-1][0], own, fits[-1][1]).sum():
             break
         fits.append((start, fresh))
     best = None
