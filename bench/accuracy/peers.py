@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bench.accuracy import public_data
 from bench.accuracy.fits import covered, fit_all
@@ -95,14 +96,19 @@ def public(out: Path, folder: Path) -> str:
 
 
 def settling(out: Path, folder: Path) -> str:
-    """Whole tables, each fitted with two seeds."""
+    """Whole tables, each fitted with up to four pairs of seeds, until a pair fails."""
     agreement = module(folder, "agreement")
-    tables = {f"`{name}`": make() for name, make in agreement.CASES.items()}
     rows = []
-    for name, (X, y, covariates) in tables.items():
-        found = agreement.agreement(X, y, covariates)
-        figures = "{r_hat:.2f} {ess:.0f} {variables:.2f} {pairs:.2f} {seconds:.0f}".format(**found)
-        rows.append([name, f"{len(y):,}", "yes" if agreement.settled(found) else "**no**", *figures.split()])
+    for name, make in agreement.CASES.items():
+        X, y, covariates = make()
+        pairs: list[dict[str, float]] = []
+        while len(pairs) < 4 and all(map(agreement.settled, pairs)):
+            pairs.append(agreement.agreement(X, y, covariates, (2 * len(pairs) + 1, 2 * len(pairs) + 2)))
+        found = pd.DataFrame(pairs)
+        worst = dict(found.max(), ess=found["ess"].min(), seconds=found["seconds"].mean())
+        figures = "{r_hat:.2f} {ess:.0f} {variables:.2f} {pairs:.2f} {seconds:.0f}".format(**worst)
+        count = f"{sum(map(agreement.settled, pairs))} of {len(pairs)}"
+        rows.append([f"`{name}`", f"{len(y):,}", count, *figures.split()])
         print(*rows[-1], file=sys.stderr, flush=True)
     header = ["Table", "Rows", "Settled", "R-hat", "ESS", "Gap, variables", "Gap, pairs", "Seconds"]
     return table(header, rows)
