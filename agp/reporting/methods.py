@@ -132,7 +132,8 @@ def _sampler(fit: Fit) -> list[str]:
         else "reversible-jump MCMC"
     )
     lasso = ", with lasso updates of the amplitudes" * (settings.lars and not fit.draws.has_weights)
-    burn_in = f" after {settings.burn_in:,} of burn-in" if settings.burn_in else ""
+    at_least = "at least " * (settings.n_iter is None)
+    burn_in = f" after {at_least}{settings.burn_in:,} of burn-in" if settings.burn_in else ""
     figures = worst_figures(fit.diagnostics.quantities).replace(" is ", " was ")
     check = f"Over the monitored quantities, {figures}."
     if fit.diagnostics.quantities.isna().any(axis=None):

@@ -182,6 +182,13 @@ class Chains:
         self.tally[:] = 0
         self.spent = 0.0
 
+    def drop(self, count: int) -> None:
+        """So many of the first draws were burn-in after all."""
+        if count:
+            self.draws()  # joins the stretches
+            ((states, fits),) = self._stretches
+            self._stretches = [(select(states, np.s_[:, count:]), fits[:, count:])]
+
     def thin(self) -> None:
         """Keep every other draw, and make them so from now on."""
         self._stretches = [(select(states, np.s_[:, ::2]), fits[:, ::2]) for states, fits in self._stretches]

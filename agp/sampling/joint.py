@@ -185,6 +185,12 @@ class _Sampler:
         ]
         return int(np.concatenate(lacking).min(initial=most))
 
+    def _drop(self, count: int) -> None:
+        for number, model in enumerate(self._models):
+            model.drop(int(np.sum(self._assigned(count) == number)))
+        self._earlier += count
+        self.burnt += count
+
     def draw(self) -> Run:
         """As many draws as were asked for; or until the chains have settled or spent their allowance."""
         most = self._most_draws
@@ -203,8 +209,12 @@ class _Sampler:
                     self._status._replace(done=done, planned=done, shortfall=max(shortfall, 1))
                 )
                 return run
+            early = lengths.transient(run.log_likelihood, run.models)
             del run  # or its latent values would stay beside the next one's
             self._status = self._status._replace(shortfall=lengths.MARGIN * shortfall)
+            if early:
+                self._drop(early)
+                continue
             if stop == most:
                 stop //= 2
                 for model in self._models:

@@ -52,6 +52,17 @@ def noise_shortfall(states: State, models: np.ndarray) -> float:
     return float(shortfalls(*r_hat_and_ess(within_models(states.variances[None, ..., NOISE], models)))[0])
 
 
+def transient(log_likelihood: np.ndarray, models: np.ndarray) -> int:
+    """How many of the first draws were still burn-in, as when a chain finds a better mode late.
+
+    They are up to three quarters, if the likelihood needs under a third as many draws to settle without them.
+    """
+    cuts = np.arange(4) * len(models) // 4
+    traces = within_models(log_likelihood[None], models)
+    needs = np.concatenate([shortfalls(*r_hat_and_ess(traces[..., cut:])) for cut in cuts]).clip(min=1)
+    return int(cuts[needs.argmin()]) if 3 * needs.min() < needs[0] else 0
+
+
 def next_check(count: int, shortfall: float) -> int:
     """The number of draws that should do, after ``count`` fell short."""
     return int(np.ceil(count * np.clip(MARGIN * shortfall, *_GROWTH) / 50)) * 50

@@ -108,6 +108,27 @@ def test_chains_with_no_room_for_more_draws_thin_them_and_go_on(data, rng, monke
     np.testing.assert_array_equal(seen[2][:, :250], seen[1][:, ::2])
 
 
+@pytest.mark.parametrize(("late", "expected"), [(0, 0), (150, 200), (380, 400), (790, 0)])
+def test_the_draws_before_a_chain_finds_a_better_mode_are_a_transient(rng, late, expected):
+    log_likelihood = rng.normal(size=(2, 800))
+    log_likelihood[0, :late] -= 20
+    assert lengths.transient(log_likelihood, np.zeros(800, int)) == expected
+
+
+def test_a_transient_is_dropped_and_made_up(data, rng, monkeypatch):
+    runs = []
+
+    def shortfall(run):
+        runs.append(run.log_likelihood.copy())
+        return 5.0 if len(runs) == 1 else 0.5
+
+    monkeypatch.setattr(lengths, "transient", lambda *_: 100)
+    sample(data, Normal(), settings(n_iter=None), rng, Watch(shortfall=shortfall))
+    before, after = runs
+    assert before.shape == after.shape
+    np.testing.assert_array_equal(before[:, 100:], after[:, :-100])
+
+
 def test_spaced_draws_are_every_so_many_of_the_same_chains(data):
     def fits(spacing):
         problem = Problem(data, Normal(), None, 256, np.random.default_rng(0))
