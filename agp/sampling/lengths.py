@@ -4,6 +4,8 @@ It all follows from the data and the draws, and never from a clock, so a seed re
 counted in multiplications.
 """
 
+import math
+
 import numpy as np
 
 from agp._kernels.state import NOISE, State
@@ -14,9 +16,8 @@ SETTLED_R_HAT, SETTLED_ESS, SETTLED_ERROR = 1.05, 100, 0.05
 # The chains stop only once they have this many times the draws that those ask for. The figures are noisy, and
 # a rule that stopped at the first that passed would stop on the lucky ones.
 MARGIN = 1.3
-# A chain's work after burn-in may come to the first number times (n + the second) to the power of the
-# third.
-_ALLOWED, _FIXED_ROWS, _POWER = 9e9, 200, 0.75
+# A chain's work after burn-in may come to the first number times the root of n plus the second.
+_ALLOWED, _FIXED_ROWS = 1.2e11, 200
 # A chain makes at least so many draws, however expensive. It keeps at most so many; with many rows fewer,
 # down to the third number, so that its latent values stay under the fourth.
 FEWEST_DRAWS, _MOST_DRAWS, _MOST_WITH_MANY_ROWS, _LATENTS = 24, 10_000, 600, 3e7
@@ -31,7 +32,7 @@ _LAST_STAGE = 0.15
 
 
 def allowance(n: int) -> float:
-    return _ALLOWED * (n + _FIXED_ROWS) ** _POWER
+    return _ALLOWED * math.sqrt(n + _FIXED_ROWS)
 
 
 def most_draws(n: int) -> int:
