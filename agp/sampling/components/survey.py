@@ -48,15 +48,10 @@ def likely_columns(states: State, misfit: np.ndarray, allowed: np.ndarray) -> np
 
 
 def _outliers(candidates: Candidates, own: np.ndarray, fit: Estimate) -> np.ndarray:
-    """By a fit's misses, over the SDs that they would have if every row had its ``own`` noise share.
-
-    They stand apart from the others' root mean square too. The end of a long tail does not, and is as likely
-    to be a sharp feature that no other row has seen.
-    """
+    """By a fit's misses, over the SDs that they would have if every row had its ``own`` noise share."""
     variances = 1 / fit.precisions - fit.noise_scale * (candidates.data.noise_shares - own)
     sizes = np.abs(fit.misses) / np.sqrt(variances)
-    robust = max(np.median(sizes) / ndtri(0.75), _LEAST_SD)
-    return sizes > _FAR * max(robust, np.sqrt(np.mean(sizes[sizes < _FAR * robust] ** 2)))
+    return sizes > _FAR * max(np.median(sizes) / ndtri(0.75), _LEAST_SD)
 
 
 def _suspects(fit: Estimate, own: np.ndarray, among: np.ndarray) -> np.ndarray:
