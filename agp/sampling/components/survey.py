@@ -47,11 +47,11 @@ def likely_columns(states: State, misfit: np.ndarray, allowed: np.ndarray) -> np
     return columns[np.sort(np.argsort(-chances, kind="stable")[: min(count, _MOST_CANDIDATES)])]
 
 
-def _outliers(candidates: Candidates, own: np.ndarray, fit: Estimate) -> np.ndarray:
-    """By a fit's misses, over the SDs that they would have if every row had its ``own`` noise share."""
+def _sizes(candidates: Candidates, own: np.ndarray, fit: Estimate) -> np.ndarray:
+    """Of a fit's misses, in robust SDs, if every row had its ``own`` noise share."""
     variances = 1 / fit.precisions - fit.noise_scale * (candidates.data.noise_shares - own)
     sizes = np.abs(fit.misses) / np.sqrt(variances)
-    return sizes > _FAR * max(np.median(sizes) / ndtri(0.75), _LEAST_SD)
+    return sizes / max(np.median(sizes) / ndtri(0.75), _LEAST_SD)
 
 
 def _suspects(fit: Estimate, own: np.ndarray, among: np.ndarray) -> np.ndarray:
@@ -71,7 +71,7 @@ def _fit_broad(candidates: Candidates, is_robust: bool) -> tuple[Candidates, Est
     """One component of all the candidates, which come back with their warps and their outliers.
 
     Such a component would bend to follow outliers. So it is also fitted without the rows that it makes
-    suspect, for as long as that shows more outliers, and the evidence decides.
+    suspect, for as long as there are more of those, and the evidence decides.
     """
     own = candidates.data.noise_shares
     everyone = tidy([range(len(candidates.columns))])
@@ -87,14 +87,13 @@ def _fit_broad(candidates: Candidates, is_robust: bool) -> tuple[Candidates, Est
     while (more := _suspects(fits[-1][1], own, ~is_suspect)).any() and is_suspect.mean() < MOST_WILD:
         is_suspect |= more
         start = _set_aside(candidates, own, fits[-1][1], is_suspect)
-        fresh = find_mode(start, everyone, close=_ROUGHLY * len(own))
-        if not fresh or _outliers(start, own, fresh).sum() <= _outliers(fits[-1][0], own, fits[-1][1]).sum():
+        if not (fresh := find_mode(start, everyone, close=_ROUGHLY * len(own))):
             break
         fits.append((start, fresh))
     best = None
     mark = -np.inf  # its evidence, less the cost of its outliers
     for start, fit in fits:
-        judged = _set_aside(start, own, fit, _outliers(start, own, fit))
+        judged = _set_aside(start, own, fit, _sizes(start, own, fit) > _FAR)
         cost = _OUTLIER_COST * len(judged.outliers)
         is_known = fit is broad and not cost
         final = fit if is_known else find_mode(judged, everyone, fit, mark + cost)
