@@ -16,7 +16,7 @@ SETTLED_R_HAT, SETTLED_ESS, SETTLED_ERROR = 1.05, 100, 0.05
 # The chains stop only once they have this many times the draws that those ask for. The figures are noisy, and
 # a rule that stopped at the first that passed would stop on the lucky ones.
 MARGIN = 1.3
-# A chain's work after burn-in may come to the first number times the root of n plus the second.
+# A chain's work after burn-in may come to the first number times sqrt(n + the second).
 _ALLOWED, _FIXED_ROWS = 1.2e11, 200
 # A chain makes at least so many draws, however expensive. It keeps at most so many; with many rows fewer,
 # down to the third number, so that its latent values stay under the fourth.
