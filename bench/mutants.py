@@ -1,4 +1,4 @@
-"""Check that the joint-distribution tests can fail: spoil one line of a kernel at a time, and run them.
+"""Check that the tests of exactness can fail: spoil one line of a kernel at a time, and run them.
 
 Each mutant is a copy of the project that has to compile, so takes about a minute.
 """
@@ -25,7 +25,7 @@ class Mutant(NamedTuple):
     case: str = "test_without_a_likelihood and all"  # chooses the test that should fail
 
 
-_TESTS = "tests/_kernels/mcmc"
+_TESTS = "tests/_kernels/mcmc", "tests/_kernels/solvers/test_factor.py"
 _MOVES = "terms/moves.py"
 _ITERATION = "mcmc/iteration.py"
 _ROBUST = "observation/robust.py"
@@ -92,10 +92,14 @@ MUTANTS = [
         _WHITENING,
         "gap[i] = rest[i] - growth * gap[i]",
         "gap[i] = rest[i]",
-        "censored-scaled",
+        "draws_of_f and scaled",
     ),
     Mutant(
-        "The components' growth with sigma^2", _WHITENING, "- growth * gap[i]", "- gap[i]", "censored-scaled"
+        "The components' growth with sigma^2",
+        _WHITENING,
+        "- growth * gap[i]",
+        "- gap[i]",
+        "draws_of_f and scaled",
     ),
     Mutant(
         "The absorbed levels' determinant",
@@ -138,7 +142,7 @@ def is_caught(mutant: Mutant) -> bool:
             raise ValueError(f"{mutant.file} does not have {mutant.old!r} exactly once.")
         path.write_text(text.replace(mutant.old, mutant.new))
         run = subprocess.run(
-            [sys.executable, "-m", "pytest", "-q", _TESTS, "-m", "", "-k", mutant.case],
+            [sys.executable, "-m", "pytest", "-q", *_TESTS, "-m", "", "-k", mutant.case],
             cwd=folder,
             capture_output=True,
             text=True,

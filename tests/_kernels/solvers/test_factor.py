@@ -28,13 +28,13 @@ def random_state(rng, components):
     return state._replace(components=components)
 
 
-def setting(rng, n, beside, levels=3):
+def setting(rng, n, beside, levels=3, reference=0.0):
     """The data, a solver, its components, and the covariance of the intercepts that it absorbs."""
     data = naive.awkward_data(rng, n, levels=levels)
     components = naive.components([(1.2, {0: 0.5}), (40, {1: 0.002, 4: 0.01})])[: 2 * (beside == "kernel")]
     naive.enrich(components, rng)
     background = Background.of(data, linear_basis(data, 64), components, 1.0, None)
-    solver = background.solver(data.y, data.noise_shares, 4 * (beside == "intercepts"))
+    solver = background.solver(data.y, data.noise_shares, 4 * (beside == "intercepts"), reference)
     whitener = solver.cache.whitener
     whitener.levels[:], whitener.variance[0] = rng.integers(3, size=len(whitener.levels)), 1.5  # one is empty
     return (
@@ -85,12 +85,16 @@ def test_a_proposal_that_fails_or_has_no_room_has_likelihood_zero_and_spoils_not
     assert evaluate(solver, state, state) == before
 
 
-@pytest.mark.parametrize("beside", BESIDE)
-def test_draws_of_f_at_the_rows_are_gaussian_with_the_posteriors_moments(rng, beside):
-    data, solver, components, intercepts = setting(rng, 11, beside)
+@pytest.mark.parametrize(
+    ("beside", "reference"), [*((each, 0.0) for each in BESIDE), pytest.param("kernel", 4.0, id="scaled")]
+)
+def test_draws_of_f_at_the_rows_are_gaussian_with_the_posteriors_moments(rng, beside, reference):
+    data, solver, components, intercepts = setting(rng, 11, beside, reference=reference)
     data.noise_shares[3] = 1e10  # an outlier
     state, stream = random_state(rng, components), np.array([1], np.uint64)
     rebuild(solver, state)
+    if reference:
+        components["phi"] *= state.variances[0] / reference
     fitted, parts, fixed = np.empty((10_000, 11)), np.empty((10_000, 11)), np.empty((10_000, 2))
     for out in zip(fitted, parts, fixed, strict=True):
         draw_fitted(solver, state.variances[0], stream, *out)
