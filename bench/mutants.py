@@ -41,6 +41,7 @@ MUTANTS = [
     Mutant(
         "A death's way back", _MOVES, "return _log_birth(terms[t], terms, guide) - forth", "return -forth"
     ),
+    Mutant("A copied step's chance of birth", _MOVES, " + _COPIED * _density_as_copy(term, guide)", ""),
     Mutant("A swap's ratio", _MOVES, "math.log(guide.weights[old] / guide.weights[new])", "0.0"),
     Mutant(
         "An exchange's need of a way back",

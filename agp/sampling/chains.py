@@ -241,7 +241,7 @@ class Chains:
 
     def recall(self) -> None:
         """From now on, propose more often the terms that have been in doubt."""
-        self._guide = self.problem.guide_builder.recalling(self.spaced(_RECALLED).terms)
+        self._guide = self.problem.guide_builder.recalling(self.spaced(_RECALLED).terms, self.states.terms)
 
     def learn(self, states: State, burning_in: bool, scanning: bool = False) -> np.ndarray:
         """Adapt the proposals to some states. Returns their fitted values as the other rows predict them."""

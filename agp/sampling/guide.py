@@ -32,6 +32,8 @@ _LISTED = {2: 6, 3: 2}
 # Up to so many sets are recalled from the draws, if the variance of their being on is above the second
 # number. Each is listed as many times as the third number times that variance, rounded up.
 _RECALLED, _FAINT, _OFTEN = 24, 0.01, 20
+# A step that is sharper than this is seldom found by chance.
+_SHARP = 100
 # A column's neighbours are the few that it correlates with most, if they pass this.
 _NEIGHBOURLY = 0.5
 # So are its near copies, up to the first number in all, if they leave at most the second times as much of its
@@ -60,10 +62,13 @@ class GuideBuilder:
         self._set_guide(np.full(p, 1 / p), np.zeros((0, MAX_ORDER), int))
 
     def _set_guide(self, weights: np.ndarray, listed: np.ndarray) -> None:
-        self.guide = Guide(weights, np.cumsum(weights), self._neighbours, listed)
+        self.guide = Guide(weights, np.cumsum(weights), self._neighbours, listed, np.zeros((0, 3)))
 
-    def recalling(self, terms: np.ndarray) -> Guide:
-        """The guide, but also listing the sets of variables that are most in doubt in some draws of terms."""
+    def recalling(self, terms: np.ndarray, latest: np.ndarray) -> Guide:
+        """The guide, but also listing the sets of variables that are most in doubt in some draws of terms.
+
+        It has the sharp steps among the chains' ``latest`` terms too.
+        """
         sets, counts = np.unique(terms["variables"][terms["variance"] > 0], axis=0, return_counts=True)
         shares = counts / terms[..., 0].size
         doubts = shares * (1 - shares)
@@ -72,8 +77,11 @@ class GuideBuilder:
         self._find_neighbours(variables)
         self._find_neighbours(self._neighbours[variables[variables != ABSENT]].ravel())
         repeats = np.ceil(_OFTEN * doubts[chosen]).astype(int)
+        is_alone = latest["variables"][..., 1] == ABSENT
+        steps = latest[(latest["variance"] > 0) & is_alone & (latest["sharpness"][..., 0] > _SHARP)]
         return self.guide._replace(
-            listed=np.vstack([self.guide.listed, sets[chosen].repeat(repeats, axis=0)])
+            listed=np.vstack([self.guide.listed, sets[chosen].repeat(repeats, axis=0)]),
+            steps=np.column_stack([steps[name][:, 0] for name in ["variables", "centre", "sharpness"]]),
         )
 
     def update(self, states: State, alphas: np.ndarray, scanning: bool) -> None:

@@ -41,7 +41,7 @@ def test_the_terms_in_doubt_are_listed_and_the_certain_ones_are_not(rng):
     sure, doubtful, rare = (1, [0], 1, 0), (1, [1, 2], 1, 0), (1, [3], 1, 0)
     draws = np.array([naive.terms([sure, *[doubtful] * (t % 2), *[rare] * (t < 2)]) for t in range(50)])
     builder = GuideBuilder(naive.data(rng.normal(size=(20, 5)), np.zeros(20)), rng)
-    listed = builder.recalling(draws).listed.tolist()
+    listed = builder.recalling(draws, draws[-2:]).listed.tolist()
     assert listed.count([1, 2, -1]) > listed.count([3, -1, -1]) > listed.count([0, -1, -1]) == 0
 
 
@@ -59,3 +59,11 @@ def test_correlated_columns_become_mutual_neighbours(rng):
     Z[:, 9] = -0.9 * Z[:, 4] + 0.4 * Z[:, 9]
     guide = guide_after(Z, Z[:, 4], [(1, {4: 0.1, 20: 0.1})], rng, updates=1)
     assert [row[row >= 0].tolist() for row in guide.neighbours[[4, 9, 20]]] == [[9], [4], []]
+
+
+def test_the_guide_has_the_sharp_steps_of_single_variables(rng):
+    terms = naive.terms([(1, [0], 0.4, 0), (1, [1], 0.4, 0), (1, [2], 0.4, 0), (1, [0, 1], 0.4, 0)])[None]
+    terms["centre"][0, 1:4, 0] = 0.25
+    terms["sharpness"][0, 1:4, 0] = 500, 10, 500
+    builder = GuideBuilder(naive.data(rng.normal(size=(20, 3)), rng.normal(size=20)), rng)
+    assert builder.recalling(terms, terms).steps.tolist() == [[1, 0.25, 500]]

@@ -11,7 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from agp._kernels.runtime.jit import kernel
-from agp._kernels.runtime.random import below, blind_stride, draw_log_normal, stride, uniform, weighted
+from agp._kernels.runtime.random import (
+    below,
+    blind_stride,
+    draw_log_normal,
+    log_normal_density,
+    stride,
+    uniform,
+    weighted,
+)
 from agp._kernels.state import ABSENT, MAX_ORDER, Term, order_of
 from agp._kernels.terms.prior import (
     DECAYS,
@@ -28,6 +36,8 @@ from agp._kernels.terms.prior import (
 
 # How often a new term is one that the guide lists; and how often each of its sides is a step.
 _LISTED, _STEPPED = 0.3, 0.1
+# How often it is instead a near copy of one of the guide's steps, whose edge is too narrow to hit blindly.
+_COPIED = 0.02
 # For each order: the running sum of the chances that any other new term has it; and how often each of that
 # term's variables is one that has a term to itself already.
 _ORDERS = np.array([0.45, 0.93, 1.0])
@@ -43,6 +53,7 @@ class Guide(NamedTuple):
     cumulative: np.ndarray  # (p,): their running sum
     neighbours: np.ndarray  # (p, width): strongly correlated columns, the closest first, and then -1
     listed: np.ndarray  # (count, MAX_ORDER): sets of variables that may interact, as a term holds them
+    steps: np.ndarray  # (count, 3): the variable, centre and sharpness of each step that some chain has
 
 
 @kernel
@@ -98,6 +109,31 @@ def _draw_variables(term: Term, others: np.ndarray, guide: Guide, rng: np.ndarra
 
 
 @kernel
+def _copy_step(term: Term, guide: Guide, rng: np.ndarray) -> None:
+    """Its centre is within the edge of one of the guide's, and its log sharpness within a half."""
+    chosen = guide.steps[below(len(guide.steps), rng)]
+    for side in range(MAX_ORDER):
+        term.variables[side] = ABSENT
+        term.centre[side] = term.sharpness[side] = 0.0
+    term.variables[0] = int(chosen[0])
+    term.centre[0] = chosen[1] + (2 * uniform(rng) - 1) / chosen[2]
+    term.sharpness[0] = chosen[2] * math.exp(uniform(rng) - 0.5)
+
+
+@kernel
+def _density_as_copy(term: Term, guide: Guide) -> float:
+    """That of `_copy_step`, over the prior's for the step's shape."""
+    if order_of(term) > 1 or not term.sharpness[0]:
+        return 0.0
+    total = 0.0
+    for place in range(len(guide.steps)):
+        step = guide.steps[place]
+        if step[0] == term.variables[0] and abs(term.centre[0] - step[1]) * step[2] <= 1:
+            total += step[2] * (abs(math.log(term.sharpness[0] / step[2])) <= 0.5)
+    return total / len(guide.steps) / math.exp(log_normal_density(term.sharpness[0], SHARPNESS))
+
+
+@kernel
 def _log_birth(term: Term, others: np.ndarray, guide: Guide) -> float:
     """The log chance that a birth has the variables and the steps of this term, which is off."""
     order = order_of(term)
@@ -117,7 +153,10 @@ def _log_birth(term: Term, others: np.ndarray, guide: Guide) -> float:
             is_same &= guide.listed[place, side] == term.variables[side]
         chance += is_same * _LISTED / len(guide.listed)
     steps = count_steps(term)
-    return math.log(chance * _STEPPED**steps * (1 - _STEPPED) ** (order - steps))
+    chance *= _STEPPED**steps * (1 - _STEPPED) ** (order - steps)
+    if len(guide.steps):
+        chance = (1 - _COPIED) * chance + _COPIED * _density_as_copy(term, guide)
+    return math.log(chance)
 
 
 @kernel
@@ -129,14 +168,17 @@ def birth(terms: np.ndarray, prior: Prior, guide: Guide, rng: np.ndarray) -> flo
     if free == len(terms):
         return -math.inf
     term = terms[free]
-    _draw_variables(term, terms, guide, rng)
-    order = order_of(term)
-    for side in range(MAX_ORDER):
-        term.centre[side] = term.sharpness[side] = 0.0
-        if side < order and uniform(rng) < _STEPPED:
-            draw_step(term, side, rng)
-    if not _sort_sides(term):
+    if len(guide.steps) and uniform(rng) < _COPIED:
+        _copy_step(term, guide, rng)
+    else:
+        _draw_variables(term, terms, guide, rng)
+        for side in range(MAX_ORDER):
+            term.centre[side] = term.sharpness[side] = 0.0
+            if side < order_of(term) and uniform(rng) < _STEPPED:
+                draw_step(term, side, rng)
+    if abs(term.centre[0]) > 1 or not _sort_sides(term):
         return -math.inf
+    order = order_of(term)
     forth = _log_birth(term, terms, guide)
     term.part = 0
     term.decay = draw_decay(terms, order, rng)

@@ -31,7 +31,11 @@ from tests import naive
 WEIGHTS = np.array([0.55, 0.25, 0.15, 0.05])
 NEIGHBOURS = np.array([[1, -1, -1, -1], [0, 3, -1, -1], [0, -1, -1, -1], [1, 2, -1, -1]])
 GUIDE = Guide(
-    WEIGHTS, WEIGHTS.cumsum(), NEIGHBOURS, np.array([[0, 1, -1], [0, 1, -1], [2, -1, -1], [1, 2, 3]])
+    WEIGHTS,
+    WEIGHTS.cumsum(),
+    NEIGHBOURS,
+    np.array([[0, 1, -1], [0, 1, -1], [2, -1, -1], [1, 2, 3]]),
+    np.array([[0, 0.3, 20], [2, -0.9, 5], [2, -0.8, 7]]),
 )
 PLAN = Plan(
     jumps=24,
