@@ -185,7 +185,8 @@ def _side(term, side, rows, n, degrees):
         return [(kept * (np.mean(t / np.hypot(1, t), axis=0) - mean), None)]
     u = _ranks(z, axis) if term["ranked"] else (z - axis["middle"]) * axis["stretch"]
     values = np.polynomial.legendre.legvander(u.clip(-1.05, 1.05), 8)[..., 1:]
-    values[..., 0] = u.clip(-3, 3)
+    far = axis["far_degrees"]
+    values[..., :far] = np.polynomial.legendre.legvander(u.clip(-3, 3), far)[..., 1:]
     own = slice(8 * term["ranked"], 8 * term["ranked"] + 8)
     values = (values.mean(axis=0) - axis["means"][own]) * axis["scales"][own]
     return [(values[:, d] * (kept if d else 1), d) for d in range(degrees)]

@@ -54,6 +54,7 @@ AXIS = np.dtype(
         ("slopes", "f8", KNOTS - 1),
         *((name, "f8", 2 * LANES) for name in ["means", "scales"]),
         *((name, "i8") for name in ["has_gaps", "first_level", "n_levels"]),
+        ("far_degrees", "i8"),  # how many go on far beyond the training rows
         ("has_line", "i8", 2),  # whether a fixed term has its line already: in its values, and in its ranks
     ],
     align=True,

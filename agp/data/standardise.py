@@ -21,6 +21,8 @@ _WILDEST = 1e5
 HEAVY = 100.0
 # No weight is above this many times that mean. Such a row is as good as exact, and more would lose digits.
 _HEAVIEST = 1e5
+# So many of a polynomial's degrees go on far beyond the training rows.
+FAR_DEGREES = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,7 @@ class Training:
     groups: np.ndarray  # (groups, p): masks of the user's groups
     imputed: np.ndarray  # (p,): a mask of the covariates and modifiers whose missing values are predicted
     missing_levels: np.ndarray  # (p,): the level that stands for a missing value; or NaN
+    far_degrees: int = FAR_DEGREES  # one, in an older model file
 
     @property
     def family(self) -> Family:

@@ -56,11 +56,12 @@ def _from_version_5(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> No
     There was one model, whose terms were polynomials in one or two variables, and whose components were
     smooth. No column was left off a shortlist. Robust noise was neither shifted nor left to least squares,
     and sigma was that of the mean weight. There was no common direction or treatment, and no covariate
-    was imputed.
+    was imputed. Only straight lines went on beyond the training rows.
     """
     arrays["variances"] = np.insert(arrays["variances"], COMMON, 0, axis=-1)
     arrays["common"] = np.zeros((len(arrays["diffuse_shares"]), 1 + len(header["columns"]["groups"])), int)
     arrays["imputed"] = np.zeros_like(arrays["covariates"])
+    arrays["far_degrees"] = np.ones(1, int)
     weights = arrays["weights"]
     arrays["unit_weight"] = np.mean(weights / weights.max(), keepdims=True) * weights.max()
     if header["sampler"]["observation"] == "robust":

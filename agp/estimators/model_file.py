@@ -60,6 +60,7 @@ _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "y": ("f", ("rows",)),
     "weights": ("f", ("rows",)),
     "unit_weight": ("f", (1,)),
+    "far_degrees": ("i", (1,)),
     "censoring": ("f", ("censored rows",)),
     "exposure": ("f", ("exposed rows",)),
     "kept": ("i", ("given",)),
@@ -131,6 +132,7 @@ def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "y": training.y,
         "weights": training.weights,
         "unit_weight": np.array([training.unit_weight]),
+        "far_degrees": np.array([training.far_degrees]),
         "censoring": training.outcome.censoring,
         "exposure": training.outcome.exposure,
         "kept": training.kept.astype(np.int8),
@@ -354,6 +356,7 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         schema.group_masks,
         arrays["imputed"] != 0,
         np.where(arrays["imputed"], schema.missing_levels, np.nan),
+        int(arrays["far_degrees"][0]),
     )
     design = Design(training)
     max_rank = header["max_rank"]

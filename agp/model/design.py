@@ -97,7 +97,7 @@ class Design:
         n = len(training.y)
         is_numeric = self._level_distances == 0
         slopes = training.shortlist.counts * (training.in_terms & ~training.covariates & is_numeric)
-        rows = with_axes(self._without_axes(training.X, self.order), n)
+        rows = with_axes(self._without_axes(training.X, self.order), n, training.far_degrees)
         roles = self._roles()
         mark_lines(rows, n, np.flatnonzero(roles == COVARIATE))
         variances = self.covariates.design(training.X)[1]

@@ -171,12 +171,12 @@ def _settings(model: AGPBase) -> dict[str, Any]:
         "family": fit.training.outcome.family,
         "noise_model": fit.settings.observation if fit.training.family.has_noise else None,
         "n_chains": n_chains,
-        "burn_in": fit.settings.burn_in,
+        "burn_in, at least": fit.settings.burn_in,
         "draws in each chain": n_draws,
         "seed": fit.seed,
         "agp version": fit.version,
     }
-    hidden = ["verbose", "n_jobs", "random_state"]
+    hidden = ["burn_in", "verbose", "n_jobs", "random_state"]
     return {
         name: plain(value) for name, value in settings.items() if value is not None and name not in hidden
     }

@@ -166,16 +166,20 @@ class _Sampler:
                 weight * model.cost for weight, model in zip(self._mixture.weights, self._models, strict=True)
             )
             more = int(np.count_nonzero(self._mixture.weights) * _LONGEST_CALL / cost) if cost else 0
-            counts = np.bincount(self._assigned(min(drawn + more + 1, stop)), minlength=len(self._models))
+            counts = self._counts(min(drawn + more + 1, stop))
             for model, count in zip(self._models, counts, strict=True):
-                self._advance(model, int(count) - model.n_draws)
+                self._advance(model, count - model.n_draws)
             self._report(
-                self._models[counts.argmax()], max(self.burnt + self.n_draws(stop) - self._status.done, 0)
+                self._models[np.argmax(counts)], max(self.burnt + self.n_draws(stop) - self._status.done, 0)
             )
         return True
 
     def _assigned(self, count: int) -> np.ndarray:
         return assign_models(self._mixture.weights, self._earlier, self._earlier + count)
+
+    def _counts(self, count: int) -> list[int]:
+        """How many of so many draws are each model's."""
+        return np.bincount(self._assigned(count), minlength=len(self._models)).tolist()
 
     def n_draws(self, most: int) -> int:
         """How many the models can make up between them."""
@@ -186,8 +190,8 @@ class _Sampler:
         return int(np.concatenate(lacking).min(initial=most))
 
     def _drop(self, count: int) -> None:
-        for number, model in enumerate(self._models):
-            model.drop(int(np.sum(self._assigned(count) == number)))
+        for model, share in zip(self._models, self._counts(count), strict=True):
+            model.drop(share)
         self._earlier += count
         self.burnt += count
 

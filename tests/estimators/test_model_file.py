@@ -261,3 +261,9 @@ def test_nothing_is_inflated(saved):
     rewrite(saved, "X.npy", lambda array: array, zipfile.ZIP_DEFLATED)
     with pytest.raises(ValueError, match="compression"):
         load(saved)
+
+
+@pytest.mark.parametrize("sample", ["v3", "v5"])
+def test_an_older_files_squares_still_stop_at_the_rows_when_it_is_saved_again(sample, tmp_path):
+    load(SAMPLES / f"{sample}.agp").save(tmp_path / "again.agp")
+    assert np.all(load(tmp_path / "again.agp")._fit.draws.design.data.rows.axes["far_degrees"] == 1)

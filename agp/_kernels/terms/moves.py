@@ -99,22 +99,15 @@ def _draw_variables(term: Term, others: np.ndarray, guide: Guide, rng: np.ndarra
             term.variables[side] = guide.listed[chosen, side]
         return
     order = 1 + weighted(_ORDERS, rng)
-    for side in range(MAX_ORDER):
-        term.variables[side] = ABSENT
-        if side < order:
-            known = _choose_term(others, 1, rng) if uniform(rng) < _KNOWN[order - 1] else -1
-            term.variables[side] = (
-                others[known].variables[0] if known >= 0 else weighted(guide.cumulative, rng)
-            )
+    for side in range(order):
+        known = _choose_term(others, 1, rng) if uniform(rng) < _KNOWN[order - 1] else -1
+        term.variables[side] = others[known].variables[0] if known >= 0 else weighted(guide.cumulative, rng)
 
 
 @kernel
 def _copy_step(term: Term, guide: Guide, rng: np.ndarray) -> None:
     """Its centre is within the edge of one of the guide's, and its log sharpness within a half."""
     chosen = guide.steps[below(len(guide.steps), rng)]
-    for side in range(MAX_ORDER):
-        term.variables[side] = ABSENT
-        term.centre[side] = term.sharpness[side] = 0.0
     term.variables[0] = int(chosen[0])
     term.centre[0] = chosen[1] + (2 * uniform(rng) - 1) / chosen[2]
     term.sharpness[0] = chosen[2] * math.exp(uniform(rng) - 0.5)
@@ -135,7 +128,10 @@ def _density_as_copy(term: Term, guide: Guide) -> float:
 
 @kernel
 def _log_birth(term: Term, others: np.ndarray, guide: Guide) -> float:
-    """The log chance that a birth has the variables and the steps of this term, which is off."""
+    """The log chance that a birth has the variables and the steps of this term, which is off.
+
+    A copied step's shape is not from the prior, so its part is a density, over the prior's.
+    """
     order = order_of(term)
     singles = count_terms(others, 1)
     known = _KNOWN[order - 1] if singles else 0.0
@@ -168,13 +164,15 @@ def birth(terms: np.ndarray, prior: Prior, guide: Guide, rng: np.ndarray) -> flo
     if free == len(terms):
         return -math.inf
     term = terms[free]
+    for side in range(MAX_ORDER):
+        term.variables[side] = ABSENT
+        term.centre[side] = term.sharpness[side] = 0.0
     if len(guide.steps) and uniform(rng) < _COPIED:
         _copy_step(term, guide, rng)
     else:
         _draw_variables(term, terms, guide, rng)
-        for side in range(MAX_ORDER):
-            term.centre[side] = term.sharpness[side] = 0.0
-            if side < order_of(term) and uniform(rng) < _STEPPED:
+        for side in range(order_of(term)):
+            if uniform(rng) < _STEPPED:
                 draw_step(term, side, rng)
     if abs(term.centre[0]) > 1 or not _sort_sides(term):
         return -math.inf

@@ -21,24 +21,23 @@ from agp._kernels.runtime.jit import inline, kernel, tasks
 from agp._kernels.runtime.simd import LANES, Vector, add_product, broadcast, load, minimum, splat, store
 from agp._kernels.state import KNOTS, Axis, Rows, Term
 
-# Beyond the rows, the straight line goes on for as far again as they span, and the curves a little way.
-_LINE_REACH, _CURVE_REACH = 3.0, 1.05
+# Beyond the rows, the lowest degrees go on for as far again as they span, and the others a little way. A square
+# must go as far as a product of two lines does, since among near copies the two cancel.
+_FAR, _NEAR = 3.0, 1.05
 # A gap between two standardised levels, squared and multiplied by this, is far above one.
 _APART = 1e12
 
-# Each degree in the powers 0 to 8 of u, and then in the line.
-_LINE = LANES + 1
-_SERIES = np.array(
-    [np.eye(_LINE + 1)[_LINE], *(np.pad(leg2poly(np.eye(d + 1)[d]), (0, _LINE - d)) for d in range(2, _LINE))]
-)
+# Each degree in the powers 0 to 8 of u.
+_POWERS = LANES + 1
+_SERIES = np.array([np.pad(leg2poly(np.eye(d + 1)[d]), (0, LANES - d)) for d in range(1, _POWERS)])
 # The scratch holds those coefficients, a vector for each; and then these vectors. The caller writes the
-# first, which has the number of each lane's function. The last is followed by three more.
-PICKS, _CURVED, _POSITIONS = ((_LINE + 1 + at) * LANES for at in range(3))
-SCRATCH = _POSITIONS + 4 * LANES
+# first, which has the number of each lane's function. The last is followed by one more.
+PICKS, _CURVED, _REACHES, _POSITIONS = ((_POWERS + at) * LANES for at in range(4))
+SCRATCH = _POSITIONS + 2 * LANES
 
 
 @inline
-def _clip(u: Vector, reach: float) -> Vector:
+def _clip(u: Vector, reach: Vector) -> Vector:
     return 0.0 - minimum(0.0 - minimum(u, reach), reach)
 
 
@@ -75,31 +74,27 @@ def _set_series(axis: Axis, ranked: int, share: float, scratch: np.ndarray) -> i
     for lane in range(LANES):
         d = int(scratch[PICKS + lane])
         scale = share * axis.scales[ranked * LANES + d]
-        for power in range(_LINE + 1):
+        for power in range(_POWERS):
             scratch[power * LANES + lane] = scale * _SERIES[d, power]
         scratch[lane] -= scale * axis.means[ranked * LANES + d]
         scratch[_CURVED + lane] = d > 0
+        scratch[_REACHES + lane] = _FAR if d < axis.far_degrees else _NEAR
         top = max(top, d + 1)
     return top
 
 
 @inline
 def _sum_series(series: np.ndarray, top: int, at: int) -> Strip:
-    """By Horner's rule, for four rows whose u follow the series from ``at``, and whose lines follow those."""
+    """By Horner's rule, for four rows whose u follow the series from ``at``."""
+    reaches = load(series, _REACHES)
+    s, t = _clip(broadcast(series, at), reaches), _clip(broadcast(series, at + 1), reaches)
+    u, v = _clip(broadcast(series, at + 2), reaches), _clip(broadcast(series, at + 3), reaches)
     a = b = c = d = load(series, top * LANES)
     for power in range(top - 1, -1, -1):
         coefficients = load(series, power * LANES)
-        a = add_product(coefficients, a, broadcast(series, at))
-        b = add_product(coefficients, b, broadcast(series, at + 1))
-        c = add_product(coefficients, c, broadcast(series, at + 2))
-        d = add_product(coefficients, d, broadcast(series, at + 3))
-    slopes = load(series, _LINE * LANES)
-    return (
-        add_product(a, slopes, broadcast(series, at + LANES)),
-        add_product(b, slopes, broadcast(series, at + LANES + 1)),
-        add_product(c, slopes, broadcast(series, at + LANES + 2)),
-        add_product(d, slopes, broadcast(series, at + LANES + 3)),
-    )
+        a, b = add_product(coefficients, a, s), add_product(coefficients, b, t)
+        c, d = add_product(coefficients, c, u), add_product(coefficients, d, v)
+    return a, b, c, d
 
 
 @inline
@@ -115,13 +110,12 @@ def _by_polynomials(rows: Rows, j: int, ranked: int, n: int, scratch: np.ndarray
     for first in range(0, n, LANES):
         for point in range(points):
             z = _point(rows, j, first, point)
-            line = ranks(z, axis) if ranked else _clip((z - axis.middle) * axis.stretch, _LINE_REACH)
-            store(scratch, _POSITIONS + 2 * point * LANES, _clip(line, _CURVE_REACH))
-            store(scratch, _POSITIONS + (2 * point + 1) * LANES, line)
+            u = ranks(z, axis) if ranked else (z - axis.middle) * axis.stretch
+            store(scratch, _POSITIONS + point * LANES, u)
         for i in range(0, LANES, STRIP):
             a, b, c, d = _sum_series(scratch, top, _POSITIONS + i)
             if points > 1:
-                e, f, g, h = _sum_series(scratch, top, _POSITIONS + 2 * LANES + i)
+                e, f, g, h = _sum_series(scratch, top, _POSITIONS + LANES + i)
                 a, b, c, d = a + e, b + f, c + g, d + h
             _multiply_row(out, first + i, a)
             _multiply_row(out, first + i + 1, b)

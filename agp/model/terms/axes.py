@@ -7,6 +7,7 @@ from agp._kernels.runtime.threads import in_threads
 from agp._kernels.state import AXIS, KNOTS, LEVEL, Rows
 from agp._kernels.terms.sides import measure_axes
 from agp.data.blocks import column_blocks
+from agp.data.standardise import FAR_DEGREES
 
 # A column's ranks depart from its values only by as much as they exceed this many times the squared error
 # that chance gives the ranks of an evenly spread sample, which is 2 / 3n on a scale from -1 to 1.
@@ -55,9 +56,10 @@ def _levels_of(column: np.ndarray) -> np.ndarray:
     return levels
 
 
-def with_axes(rows: Rows, n: int) -> Rows:
+def with_axes(rows: Rows, n: int, far_degrees: int = FAR_DEGREES) -> Rows:
     """The rows, with axes and levels that are set by the known cells of the first n."""
     axes = np.zeros(len(rows.columns), AXIS)
+    axes["far_degrees"] = far_degrees
     in_threads(lambda block: _set_axes(rows.columns[block, :n], axes[block]), column_blocks(n, len(axes)))
     for j in np.flatnonzero(rows.missing_sds.any(axis=1)):
         _set_axes(rows.columns[j, :n][None, rows.missing_sds[j, :n] == 0], axes[j : j + 1])

@@ -125,7 +125,8 @@ class _Contest:
         while error > precise and self._may_double(new):
             for chains in self.alone, new:
                 self._advance(chains, chains.n_draws)
-            weight, error = weigh(LeftOut.of(self.alone), LeftOut.of(new), free)
+            self.left_out = LeftOut.of(self.alone)
+            weight, error = weigh(self.left_out, LeftOut.of(new), free)
         return weight, error
 
 

@@ -4,6 +4,7 @@ import pytest
 from agp._kernels.linalg.panels import packed_size
 from agp._kernels.terms import bases
 from agp.model.points import Points, whole_rows
+from agp.model.terms.axes import with_axes
 from agp.model.terms.panels import Panels, TermDraws, panel_records
 from tests import naive
 
@@ -106,3 +107,14 @@ def test_a_column_that_is_not_moved_is_averaged_over_the_background(rng):
     mixed = (naive.alike(naive.rows(np.where(moved, point, Z[m:])), rows) for point in Z[:m])
     expected = [drawn.at(whole_rows(each, 12 - m)).mean() for each in mixed]
     np.testing.assert_allclose(drawn.at(Points(rows, m, 12 - m, moved))[0], expected)
+
+
+@pytest.mark.parametrize("far_degrees", [1, 2])
+def test_only_the_lowest_degrees_go_on_beyond_the_rows(far_degrees):
+    rows = with_axes(naive.rows(np.linspace(-1, 1, 50)[:, None]), 50, far_degrees)
+    u = np.array([1.2, 2.0, 2.8])
+    basis = basis_of((1, [0], 1, 0), naive.alike(naive.rows(u[:, None]), rows), 3)[0]
+    polynomials = np.polynomial.legendre.legvander(u, far_degrees)[:, 1:]
+    slopes = rows.axes["scales"][0, :far_degrees]
+    np.testing.assert_allclose(np.diff(basis[:, :far_degrees], axis=0), slopes * np.diff(polynomials, axis=0))
+    assert not np.ptp(basis[:, far_degrees:], axis=0).any()
