@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from agp.analysis.checks import (
+from agp.analysis.convergence import (
     DISPERSION,
     INTERCEPTS,
     LIKELIHOOD,

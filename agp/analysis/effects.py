@@ -15,11 +15,12 @@ from agp._kernels.linalg.panels import aligned_zeros, padded
 from agp.analysis.probabilities import Population
 from agp.analysis.selection import tails
 from agp.analysis.treatment import Treatment
-from agp.data.checks import find_column, find_columns, known, warn
+from agp.data.arguments import find_column, find_columns, known
 from agp.data.copies import direction_of_copy
 from agp.data.families import BINARY
 from agp.data.kinds import DATE, NUMBER, require
 from agp.data.levels import level_name
+from agp.data.remarks import warn
 from agp.data.schema import Schema
 from agp.data.times import as_dates
 from agp.model.functions import Functions

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from agp import __version__
-from agp.analysis.checks import Checks, Unsettled, find_unsettled
+from agp.analysis.convergence import Checks, Unsettled, find_unsettled
 from agp.analysis.diagnostics import Diagnostics, diagnostics
 from agp.analysis.effects import Effects
 from agp.analysis.prediction import Predictor

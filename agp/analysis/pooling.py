@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agp.analysis.checks import Unsettled
+from agp.analysis.convergence import Unsettled
 from agp.analysis.fit import Fit
 from agp.analysis.selection import ERROR, N_SCORES, Selection, Shares
 from agp.analysis.strengths import joined

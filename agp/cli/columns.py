@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from agp.cli.response import Roles
-from agp.data.checks import warn
 from agp.data.files.table import Table
 from agp.data.kinds import is_plain
+from agp.data.remarks import warn
 from agp.data.words import listed, plural
 
 

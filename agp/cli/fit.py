@@ -123,8 +123,8 @@ def fit(
     """Fit one column of a table from all the others, and print what matters."""
     import numpy as np
 
-    from agp.data.checks import recording
     from agp.data.files.read import read_table
+    from agp.data.remarks import recording
 
     with plain_messages(), recording():
         check_out("--out", out, file)

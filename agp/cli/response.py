@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from agp.data.checks import warn
 from agp.data.codes import refuse_codes
 from agp.data.encoding import NO_LOGARITHM
 from agp.data.families import BINARY, CONTINUOUS, COUNT, SURVIVAL
@@ -16,6 +15,7 @@ from agp.data.levels import learn_levels, level_name
 from agp.data.limits import fill_limits, warn_of_limits
 from agp.data.names import CENSORED, is_called
 from agp.data.numbers import BOOLEANS, is_value
+from agp.data.remarks import warn
 from agp.data.words import listed, plural
 from agp.estimators.responses import Given, suited_family
 

@@ -5,11 +5,11 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from agp.data.checks import warn
 from agp.data.kinds import DATE, LEVELS, NUMBER, is_plain, read_column
 from agp.data.levels import is_ordered, learn_levels, number_levels
 from agp.data.limits import fill_limits
 from agp.data.reading import Reading
+from agp.data.remarks import warn
 from agp.data.schema import Schema
 
 NO_LOGARITHM = "has no logarithm. A value below a limit of detection can be written as, say, <0.05."

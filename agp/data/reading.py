@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from agp.data.checks import warn
 from agp.data.notation import Notation
 from agp.data.numbers import BadCell, as_cell
+from agp.data.remarks import warn
 from agp.data.source import Remark, Source
 
 # So many columns get a warning of each kind. More would bury the other warnings of a wide table.

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, ndtr, ndtri
 
-from agp.data.checks import count, is_number, known, seed_from, shown
+from agp.data.arguments import count, is_number, known, seed_from, shown
 from agp.data.families import BINARY, CONTINUOUS, COUNT, FAMILIES, SURVIVAL
 
 Function = Callable[[np.ndarray], Any]

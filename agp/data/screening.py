@@ -5,11 +5,11 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from agp.data.checks import warn
 from agp.data.codes import may_hold_codes, refuse_codes
 from agp.data.identifiers import Identifiers
 from agp.data.levels import learn_levels
 from agp.data.reading import Reading
+from agp.data.remarks import warn
 from agp.data.schema import Schema
 
 

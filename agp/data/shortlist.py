@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from agp.data.checks import find_column, find_columns, is_number
+from agp.data.arguments import find_column, find_columns, is_number
 from agp.data.schema import default_names
 
 

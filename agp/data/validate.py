@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agp.data.checks import warn
+from agp.data.remarks import warn
 from agp.data.source import Source
 
 # Once a column's SD is this many interquartile ranges, its usual values are squeezed together so

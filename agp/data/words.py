@@ -1,4 +1,4 @@
-"""Lists, counts and names, as a sentence has them."""
+"""Lists, numbers and names, as a sentence has them."""
 
 import unicodedata
 from collections.abc import Sequence
@@ -16,6 +16,19 @@ def listed(names: Sequence[str], word: str = "and", most: int = _SHOWN) -> str:
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """To some significant digits, with no exponent under a million.
+
+    >>> rounded(12345.6), rounded(0.012345)
+    ('12300', '0.0123')
+    """
+    return f"{float(f'{value:.{digits}g}'):g}"
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:.6g}%"
 
 
 def folded(name: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agp.data.checks import count, is_number
+from agp.data.arguments import count, is_number
 from agp.data.families import CONTINUOUS, FAMILIES
 from agp.data.schema import Schema
 from agp.sampling.methods import METHODS, Method

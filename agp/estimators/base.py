@@ -24,11 +24,11 @@ from agp.analysis.paper_scores import PaperScores, paper_scores
 from agp.analysis.pooling import require_alike
 from agp.analysis.selection import PROBABILITY
 from agp.analysis.together import with_near_copies
-from agp.data import checks
-from agp.data.checks import warn
+from agp.data.arguments import check_jobs, seed_from
 from agp.data.families import BINARY, SURVIVAL
 from agp.data.frames import as_frame
 from agp.data.reading import Reading
+from agp.data.remarks import recording, warn
 from agp.data.words import plural
 from agp.estimators import arguments, inputs
 from agp.estimators.compiling import compile_if_new
@@ -282,7 +282,7 @@ class AGPBase(BaseEstimator):
         )
 
     def _cores(self) -> AbstractContextManager[None]:
-        return cores(checks.check_jobs(self.n_jobs))
+        return cores(check_jobs(self.n_jobs))
 
     def _with_copies(self, settings: Settings) -> Settings:
         return with_near_copies(Evidence([self._fit]), settings)
@@ -386,7 +386,7 @@ def fit_from(model: Model, X: Any, given: Given, reading: Reading) -> Model:
     shape = list(getattr(X, "shape", []))
     if len(shape) == 2 and not is_too_wide(X, settings):  # before X is copied
         require_room_to_fit(shape[0], shape[1], settings)
-    with checks.recording() as said, model._cores():
+    with recording() as said, model._cores():
         training, schema = inputs.read_training(model, X, given, settings, reading, earlier)
     source = reading.source(said)
     settings = arguments.sampler_settings(parameters, training.noise_unit)
@@ -398,7 +398,7 @@ def fit_from(model: Model, X: Any, given: Given, reading: Reading) -> Model:
     if earlier:
         settings = warm_settings(earlier, training, settings)
 
-    seed = checks.seed_from(model.random_state)
+    seed = seed_from(model.random_state)
     progress = chain_progress if model.verbose else lambda *_: nullcontext(Watch().report)
     y_scale = training.y_scale if training.family.has_noise else None
     with model._cores(), progress(settings, y_scale, "chain") as report:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from agp.data.checks import warn
 from agp.data.covariates import Covariates
 from agp.data.families import CONTINUOUS
+from agp.data.remarks import warn
 from agp.data.schema import Schema
 from agp.data.source import Source
 from agp.data.standardise import Training

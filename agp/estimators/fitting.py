@@ -7,11 +7,11 @@ import numpy as np
 
 from agp import __version__
 from agp._kernels.state import MAX_TERMS, State, empty_states
-from agp.analysis.checks import Checks, check_chains, shortfall
+from agp.analysis.convergence import Checks, check_chains, shortfall
 from agp.analysis.fit import Fit
 from agp.analysis.selection import Selection, select_as_paper, select_terms
 from agp.analysis.thinning import Thinned
-from agp.data.checks import warn
+from agp.data.remarks import warn
 from agp.data.standardise import Training
 from agp.model.design import Design
 from agp.model.observation import make_observation

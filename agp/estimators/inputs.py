@@ -14,7 +14,6 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
 from agp.analysis.fit import Fit
-from agp.data.checks import warn
 from agp.data.codes import refuse_codes
 from agp.data.copies import find_originals
 from agp.data.encoding import encode, learn, take_logs
@@ -22,6 +21,7 @@ from agp.data.frames import as_frame
 from agp.data.identifiers import find_identifiers
 from agp.data.missingness import find_telling
 from agp.data.reading import Reading
+from agp.data.remarks import warn
 from agp.data.repeats import NO_REPEAT, find_repeats
 from agp.data.schema import Schema, default_names
 from agp.data.screening import refuse_coded_columns, set_identifiers_aside

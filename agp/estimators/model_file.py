@@ -27,7 +27,7 @@ from agp._kernels.state import (
     empty_states,
     used_slots,
 )
-from agp.analysis.checks import INTERCEPTS, PAIR, VARIABLE, Checks
+from agp.analysis.convergence import INTERCEPTS, PAIR, VARIABLE, Checks
 from agp.analysis.fit import Fit
 from agp.analysis.selection import N_SCORES, Selection, Shares
 from agp.analysis.strengths import Terms

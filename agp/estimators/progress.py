@@ -7,7 +7,7 @@ from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from agp.reporting.layout import rounded
+from agp.data.words import rounded
 from agp.sampling.settings import Report, Settings, Status
 
 

@@ -8,9 +8,10 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
-from agp.data import checks
+from agp.data.arguments import count, seed_from
 from agp.data.families import CONTINUOUS, COUNT
 from agp.data.reading import Reading
+from agp.data.remarks import warn
 from agp.estimators import arguments
 from agp.estimators.base import AGPBase, Column, Columns, Groups, RandomState, fit_from
 from agp.estimators.inputs import refuse_reordered_rows
@@ -268,9 +269,9 @@ class AGPRegressor(RegressorMixin, AGPBase):
             For counts: what each is predicted over. The default is one unit.
         """
         rows, exposures = self._exposed_rows(X, exposure)
-        rng = np.random.default_rng(checks.seed_from(random_state))
+        rng = np.random.default_rng(seed_from(random_state))
         with self._cores():
-            return self._fit.predictor.sample(rows, checks.count("n_samples", n_samples, 1), rng, exposures)
+            return self._fit.predictor.sample(rows, count("n_samples", n_samples, 1), rng, exposures)
 
     def score(
         self,
@@ -294,7 +295,7 @@ class AGPRegressor(RegressorMixin, AGPBase):
         refuse_reordered_rows(X=X, y=y, sample_weight=sample_weight)
         predictions = self.predict(X, exposure=exposure)
         if exposure is None and len(self._fit.training.outcome.exposure):
-            checks.warn(
+            warn(
                 "The fit had an exposure and this score has none, so it compares counts with rates. Give "
                 "exposure here too; in cross-validation, use set_score_request(exposure=True)."
             )

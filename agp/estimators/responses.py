@@ -8,10 +8,10 @@ from scipy.stats import skew
 from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import check_array, column_or_1d
 
-from agp.data.checks import warn
 from agp.data.families import BINARY, CONTINUOUS, COUNT, FAMILIES, SURVIVAL, Outcome
 from agp.data.frames import as_frame, as_vector
 from agp.data.names import CENSORED, is_called
+from agp.data.remarks import warn
 from agp.data.standardise import Training
 from agp.data.validate import refuse
 from agp.data.words import listed

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from agp.analysis.fit import Fit
-from agp.data.checks import find_columns
+from agp.data.arguments import find_columns
 from agp.data.reading import Reading
 from agp.data.schema import Schema, default_names
 

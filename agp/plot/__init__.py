@@ -1,6 +1,6 @@
 """Figures, and the report. Each figure takes an optional matplotlib ``ax``, and returns the one it used."""
 
-from agp.plot._checks import predictions, trace
+from agp.plot._diagnostics import predictions, trace
 from agp.plot._effects import effect, joint_effect
 from agp.plot._outcomes import calibration, survival
 from agp.plot._report import report

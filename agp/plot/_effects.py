@@ -17,7 +17,7 @@ from agp.analysis.evidence import QUARTILES, Evidence
 from agp.analysis.fit import Fit
 from agp.analysis.sets import VariableSet
 from agp.analysis.together import along, at_levels, quantiles_at
-from agp.data.checks import find_column
+from agp.data.arguments import find_column
 from agp.data.families import BINARY
 from agp.estimators.base import AGPBase, Column, fit_of
 from agp.plot._style import (

@@ -11,7 +11,7 @@ from scipy.stats import beta
 
 from agp.analysis.fit import Fit
 from agp.analysis.survival import kaplan_meier
-from agp.data.checks import count
+from agp.data.arguments import count
 from agp.estimators.base import AGPBase, fit_of
 from agp.estimators.classifier import AGPClassifier
 from agp.estimators.survival import AGPSurvival

@@ -20,18 +20,18 @@ from agp.analysis.adjustment import covariate_shapes
 from agp.analysis.evidence import Evidence
 from agp.analysis.sets import VariableSet
 from agp.data.files.output import check_writable, replacing
-from agp.data.words import plural
+from agp.data.words import percent, plural
 from agp.estimators.arguments import plain
 from agp.estimators.base import AGPBase, evidence_of, fit_of
 from agp.estimators.classifier import AGPClassifier
 from agp.estimators.survival import AGPSurvival
 from agp.plot._binned import binned_predictions, binned_survival
-from agp.plot._checks import trace
+from agp.plot._diagnostics import trace
 from agp.plot._effects import draw_finding, draw_group_effect, finding_frame
 from agp.plot._outcomes import RISKS, calibration
 from agp.plot._selection import draw_inclusion, heat_map, network
 from agp.reporting.findings import answer, oriented
-from agp.reporting.layout import UNSETTLED, Table, percent, printable
+from agp.reporting.layout import UNSETTLED, Table, printable
 from agp.reporting.methods import methods_paragraph, references
 from agp.reporting.noise import outliers
 from agp.reporting.notes import shared_remarks

@@ -11,7 +11,7 @@ from matplotlib.colors import to_rgba
 from agp.analysis.evidence import Evidence
 from agp.analysis.paper_scores import INCLUSION_THRESHOLD
 from agp.analysis.selection import PROBABILITY, STRENGTH, THRESHOLD
-from agp.data.checks import count
+from agp.data.arguments import count
 from agp.estimators.base import AGPBase, evidence_of, fit_of
 from agp.plot._style import (
     BLUE,

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from agp.data.checks import known
+from agp.data.arguments import known
 from agp.plot._style import COLOURS, DASHES, axes, labels, legend, name_axis, name_ticks, short
 from agp.reporting.layout import setting_text
 

@@ -7,8 +7,7 @@ from sklearn.metrics import log_loss, mean_poisson_deviance, roc_auc_score
 from agp.analysis.fit import Fit
 from agp.analysis.survival import concordance
 from agp.data.families import BINARY, COUNT
-from agp.data.words import listed
-from agp.reporting.layout import percent, rounded
+from agp.data.words import listed, percent, rounded
 from agp.reporting.noise import outliers
 from agp.reporting.response import latent_name
 

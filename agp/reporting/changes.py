@@ -4,7 +4,8 @@ import numpy as np
 
 from agp.analysis.fit import Fit
 from agp.data.families import BINARY, COUNT, SURVIVAL
-from agp.reporting.layout import alike, percent
+from agp.data.words import percent
+from agp.reporting.layout import alike
 from agp.reporting.response import modelled
 
 # An interval that reaches past zero by less than this share of its other end is on one side of it.

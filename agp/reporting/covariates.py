@@ -10,8 +10,8 @@ from agp.analysis.evidence import QUARTILES, Evidence
 from agp.analysis.fit import Fit
 from agp.analysis.pooling import mixed_estimates
 from agp.data.covariates import VALUE, Term
-from agp.data.words import listed
-from agp.reporting.layout import Table, alike, percent
+from agp.data.words import listed, percent
+from agp.reporting.layout import Table, alike
 
 MISSING = "(missing)"
 

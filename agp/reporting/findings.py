@@ -10,11 +10,11 @@ from agp.analysis.effects import ESTIMATES
 from agp.analysis.evidence import FEWEST_ROWS, Evidence, SetPair
 from agp.analysis.selection import PROBABILITY
 from agp.analysis.sets import VariableSet
-from agp.data.words import listed, plural
+from agp.data.words import listed, percent, plural
 from agp.reporting.accuracy import describe_credit
 from agp.reporting.changes import describe_change, effect_cells, effect_heading, subject
 from agp.reporting.groups import between_quartiles, value_text, values_text
-from agp.reporting.layout import UNSETTLED, Table, percent
+from agp.reporting.layout import UNSETTLED, Table
 from agp.reporting.missingness import describe_missing
 from agp.reporting.sets import either, is_settled, member_names, set_name
 from agp.reporting.summary import Summary

@@ -12,10 +12,10 @@ from agp.analysis.evidence import QUARTILES, Evidence
 from agp.analysis.fit import Fit
 from agp.analysis.selection import PROBABILITY
 from agp.analysis.sets import VariableSet
-from agp.data.words import listed
+from agp.data.words import listed, percent, rounded
 from agp.reporting.changes import describe_change, effect_cells, effect_heading
 from agp.reporting.covariates import MISSING
-from agp.reporting.layout import Table, percent, rounded
+from agp.reporting.layout import Table
 from agp.reporting.sets import set_name
 
 # The name of the group of every selectable column.

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 from rich.cells import cell_len
 
+from agp.data.words import rounded
+
 _WIDTH = 88
 # The mark of a result that another seed may change.
 UNSETTLED = "unsettled"
@@ -18,15 +20,6 @@ _FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
 def printable(name: str) -> str:
     """A name with line breaks and terminal controls spelt out."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in name)
-
-
-def rounded(value: float, digits: int = 3) -> str:
-    """To some significant digits, with no exponent under a million.
-
-    >>> rounded(12345.6), rounded(0.012345)
-    ('12300', '0.0123')
-    """
-    return f"{float(f'{value:.{digits}g}'):g}"
 
 
 def alike(estimate: float, low: float, high: float, is_ratio: bool = False) -> list[str]:
@@ -40,10 +33,6 @@ def alike(estimate: float, low: float, high: float, is_ratio: bool = False) -> l
         return list(map(rounded, values))
     decimals = 1 - math.floor(math.log10((high - low) / 2))
     return [f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}" for value in values]
-
-
-def percent(level: float) -> str:
-    return f"{100 * level:.6g}%"
 
 
 def as_text(cell: Any) -> Any:

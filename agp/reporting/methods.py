@@ -9,8 +9,7 @@ from agp.analysis.selection import ERROR
 from agp.analysis.sets import LEAST_PURITY
 from agp.data.families import BINARY, COUNT, SURVIVAL
 from agp.data.repeats import NO_REPEAT
-from agp.data.words import listed, plural
-from agp.reporting.layout import percent
+from agp.data.words import listed, percent, plural
 from agp.reporting.notes import why_left_out
 from agp.reporting.response import modelled
 

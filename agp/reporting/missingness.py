@@ -6,7 +6,8 @@ import pandas as pd
 from agp.analysis.effects import ESTIMATES
 from agp.analysis.evidence import Evidence
 from agp.analysis.pooling import mixed_estimates
-from agp.reporting.layout import Table, alike, percent
+from agp.data.words import percent
+from agp.reporting.layout import Table, alike
 from agp.reporting.response import latent_name
 
 # An effect gets a sentence if this share of the draws agree on its sign.

@@ -11,9 +11,8 @@ from agp.analysis.evidence import Evidence
 from agp.analysis.fit import Fit
 from agp.analysis.pooling import mixed
 from agp.analysis.selection import THRESHOLD, tails
-from agp.data.words import listed, plural
+from agp.data.words import listed, plural, rounded
 from agp.model.observation.base import Spread
-from agp.reporting.layout import rounded
 from agp.reporting.notes import name_rows
 
 # Where the noise's size varies but no one column is likely, those from this probability are named.

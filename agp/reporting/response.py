@@ -9,9 +9,9 @@ from agp.analysis.evidence import Evidence
 from agp.analysis.fit import Fit
 from agp.data.families import BINARY, COUNT, SURVIVAL
 from agp.data.levels import level_name
-from agp.data.words import listed, plural
+from agp.data.words import listed, percent, plural, rounded
 from agp.model.observation.count import dispersions
-from agp.reporting.layout import UNSETTLED, Table, percent, rounded
+from agp.reporting.layout import UNSETTLED, Table
 
 
 def modelled(fit: Fit) -> str:

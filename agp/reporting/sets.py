@@ -6,8 +6,8 @@ import pandas as pd
 from agp.analysis.evidence import Evidence
 from agp.analysis.fit import Fit
 from agp.analysis.sets import VariableSet
-from agp.data.words import listed
-from agp.reporting.layout import UNSETTLED, Table, percent
+from agp.data.words import listed, percent
+from agp.reporting.layout import UNSETTLED, Table
 
 # A table or a sentence names at most this many of a set's members, and the list under the table this many.
 _NAMED, _LISTED = 4, 60

@@ -7,10 +7,10 @@ from agp._kernels.state import NOISE
 from agp.analysis.diagnostics import compared, worst_figures
 from agp.analysis.evidence import Evidence
 from agp.analysis.selection import PROBABILITY, STRENGTH
-from agp.data.words import plural
+from agp.data.words import percent, plural, rounded
 from agp.reporting import groups, sets
 from agp.reporting.covariates import coefficients_frame, covariates_table
-from agp.reporting.layout import UNSETTLED, Table, paragraphs, percent, rounded, wrapped
+from agp.reporting.layout import UNSETTLED, Table, paragraphs, wrapped
 from agp.reporting.missingness import describe_missing, missing_frame, missing_table
 from agp.reporting.noise import describe_noise, noise_sd, outliers, second_class
 from agp.reporting.notes import describe_data

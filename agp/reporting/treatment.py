@@ -15,10 +15,10 @@ from agp.analysis.pooling import mixed_estimates
 from agp.analysis.selection import tails
 from agp.analysis.sets import VariableSet
 from agp.data.families import BINARY
-from agp.data.words import listed
+from agp.data.words import listed, percent
 from agp.reporting.changes import describe_change, effect_cells, effect_heading
 from agp.reporting.groups import value_text
-from agp.reporting.layout import Table, alike, percent
+from agp.reporting.layout import Table, alike
 
 RATIOS = ["ratio", "ratio_lower", "ratio_upper"]
 # The other columns all but decide the treatment if they leave less than this share of its variance: of an

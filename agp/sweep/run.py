@@ -11,7 +11,8 @@ import pandas as pd
 from rich.console import Console
 
 from agp import __version__
-from agp.data.checks import check_jobs, warn
+from agp.data.arguments import check_jobs
+from agp.data.remarks import warn
 from agp.estimators.progress import announce_compiling
 from agp.sampling.methods import METHODS
 from agp.sweep.cluster import connect, run_on_cluster

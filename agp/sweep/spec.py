@@ -13,7 +13,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from agp.data.checks import count, known
+from agp.data.arguments import count, known
 from agp.data.files.text import as_text
 from agp.data.scenarios import SCENARIOS, Scenario, as_scenario, check_correlation, check_noise, simulate
 from agp.estimators.regressor import AGPRegressor

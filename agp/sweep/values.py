@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agp.data.checks import known
+from agp.data.arguments import known
 from agp.sweep.references import canonical, describe
 
 REQUIRED = ["scenario", "n", "p"]

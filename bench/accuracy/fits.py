@@ -8,7 +8,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from agp import AGPRegressor
-from agp.analysis.checks import shortfall
+from agp.analysis.convergence import shortfall
 from agp.estimators.base import fit_of
 
 # Arguments for every fit, beside its own. The command's --n-iter is put here.

@@ -14,7 +14,7 @@ from scipy.stats import gmean
 from sklearn.model_selection import KFold
 
 from agp import Scenario, simulate
-from agp.analysis.checks import shortfall
+from agp.analysis.convergence import shortfall
 from agp.data.scenarios import SCENARIOS
 from agp.estimators.base import fit_of
 from agp.estimators.loading import estimator_for

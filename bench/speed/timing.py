@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agp import AGPRegressor, simulate
-from agp.analysis.checks import shortfall
+from agp.analysis.convergence import shortfall
 from agp.analysis.strengths import watched_rows
 from agp.estimators.base import fit_of
 from agp.sampling.mixing import r_hat_and_ess

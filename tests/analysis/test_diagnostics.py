@@ -7,7 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from agp import AGPRegressor
 from agp._kernels.state import State
-from agp.analysis.checks import FITTED, NOISE_VARIANCE, PAIR, VARIABLE, check_chains
+from agp.analysis.convergence import FITTED, NOISE_VARIANCE, PAIR, VARIABLE, check_chains
 from agp.analysis.diagnostics import diagnostics
 from agp.analysis.evidence import Evidence
 from agp.analysis.selection import ERROR, select_terms

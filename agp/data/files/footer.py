@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agp.data.checks import warn
 from agp.data.numbers import SIGN, UNCALCULATED, readings, with_minus
+from agp.data.remarks import warn
 
 # A row whose label has one of these words is no data. The shorter labels may also be a person's or a state's.
 _SURE_LABEL = re.compile(

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from agp.data.checks import warn
 from agp.data.files.records import Records, sample
 from agp.data.numbers import MISSING, is_value, readings, split_limit, with_minus
+from agp.data.remarks import warn
 
 # Any two numbers are in order and evenly spaced, so it takes three to suggest an axis.
 AXIS_LENGTH = 3

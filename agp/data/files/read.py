@@ -12,7 +12,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from agp.data.checks import warn
 from agp.data.codes import Codes
 from agp.data.files.cells import CellTable
 from agp.data.files.footer import count_data_rows
@@ -26,6 +25,7 @@ from agp.data.files.text import as_text
 from agp.data.files.units import count_unit_rows
 from agp.data.files.workbook import read_workbook
 from agp.data.numbers import MISSING, UNCALCULATED
+from agp.data.remarks import warn
 
 STANDARD_INPUT = Path("-")
 # Formats are told by their opening bytes, whatever the file is called.

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from agp.data.checks import warn
 from agp.data.codes import Codes
 from agp.data.files.sizes import check_expanded
 from agp.data.files.stored import StoredTable
 from agp.data.files.text import WESTERN, unknown_encoding, warn_of_western
+from agp.data.remarks import warn
 
 
 class Format(NamedTuple):

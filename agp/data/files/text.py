@@ -4,7 +4,7 @@ from pathlib import Path
 
 import chardet
 
-from agp.data.checks import warn
+from agp.data.remarks import warn
 
 WESTERN = "Windows-1252"
 # What the detector chooses among. Given any other code page, it misreads the few accents and units that a

@@ -4,10 +4,10 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-from agp.data.checks import warn
 from agp.data.files.header import QUOTED_LENGTH
 from agp.data.files.records import Records, sample
 from agp.data.numbers import SIGN, is_value, split_limit, with_minus
+from agp.data.remarks import warn
 
 # There may be a row of labels, one of units, and one of types.
 _MOST_ROWS = 3

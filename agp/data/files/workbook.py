@@ -12,11 +12,12 @@ from typing import Any
 from xml.etree.ElementTree import ParseError
 from xml.parsers.expat import ExpatError
 
-from agp.data.checks import known, warn
+from agp.data.arguments import known
 from agp.data.files.records import NO_DELIMITER, Records
 from agp.data.files.sheets import ExcelSheets, OpenSheets, Survey
 from agp.data.files.sizes import LONGEST_CELL, MOST_SHEET_CELLS, check_expanded, long_cell
 from agp.data.numbers import as_cell
+from agp.data.remarks import warn
 
 
 @contextmanager

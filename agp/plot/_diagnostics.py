@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
-from agp.data.checks import known
+from agp.data.arguments import known
 from agp.estimators.base import AGPBase, fit_of
 from agp.estimators.classifier import AGPClassifier
 from agp.estimators.survival import AGPSurvival
