@@ -7,8 +7,6 @@ import numpy as np
 
 from agp._kernels.state import NOISE, used_slots
 from agp.analysis.selection import ERROR, STRENGTH, Selection, Traces
-from agp.data.families import COUNT
-from agp.model.observation.count import dispersions
 from agp.sampling.draws import Draws
 from agp.sampling.lengths import SETTLED_ERROR, shortfalls
 from agp.sampling.mixing import r_hat_and_ess, within_models
@@ -50,8 +48,8 @@ def _parameters(draws: Draws) -> dict[tuple[int, int, int], np.ndarray]:
     found = {}
     if training.family.has_noise:
         found[NOISE_VARIANCE, 0, 0] = draws.states.variances[..., NOISE]
-    if training.outcome.family == COUNT:
-        found[DISPERSION, 0, 0] = dispersions(draws.states)
+    if (dispersions := draws.observation.dispersions(draws.states)) is not None:
+        found[DISPERSION, 0, 0] = dispersions
     variances = draws.observation.intercept_variances(draws.states)
     for factor, j in enumerate(np.flatnonzero(training.grouping).tolist()):
         found[INTERCEPTS, j, 0] = variances[..., factor]

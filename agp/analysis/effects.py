@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from agp._kernels.linalg.panels import aligned_zeros, padded
-from agp.analysis.probabilities import Population
+from agp._kernels.state import State
+from agp.analysis.population import Population
 from agp.analysis.selection import tails
 from agp.analysis.treatment import Treatment
 from agp.data.arguments import find_column, find_columns, known
 from agp.data.copies import direction_of_copy
-from agp.data.families import BINARY
 from agp.data.kinds import DATE, NUMBER, require
 from agp.data.levels import level_name
 from agp.data.remarks import warn
@@ -65,12 +65,17 @@ class Effects:
         self._treatment = treatment
 
     @cached_property
+    def _states(self) -> State:
+        return self._draws.spaced(self._n_draws)
+
+    @cached_property
     def _drawn(self) -> tuple[Functions, Population | None]:
-        """The draws of F; and for a binary response, the rows that its probability is averaged over."""
-        states = self._draws.spaced(self._n_draws)
+        """The draws of F; and for classes, the rows that their mean is averaged over."""
+        states = self._states
         drawn = self._draws.solver.functions(states, np.random.default_rng(0), _TERMS)
-        is_binary = self._training.outcome.family == BINARY
-        population = Population(self._draws, states, drawn.residuals) if is_binary else None
+        population = (
+            Population(self._draws, states, drawn.residuals) if self._training.family.has_classes else None
+        )
         return drawn._replace(
             residuals=drawn.residuals[:, :0].copy(), noise=drawn.noise[:, :0].copy()
         ), population
@@ -130,7 +135,8 @@ class Effects:
             columns.setdefault(original, values)
         return Moved(columns, self._draws.design.covariates.moved(settings))
 
-    def _latent(self, moved: Moved) -> np.ndarray:
+    def _latent(self, moved: Moved, is_whole: bool) -> np.ndarray:
+        """F, on the standardised scale. Unless it is whole, it lacks what does not move."""
         own = self._draws.design.data.rows
         m = len(next(iter(moved.columns.values())))
         is_moved = np.isin(np.arange(len(own.columns)), list(moved.columns))
@@ -140,21 +146,28 @@ class Effects:
         )
         Z[:, m : m + self._m] = own.columns[:, : self._m]
         missing_sds[:, m : m + self._m] = own.missing_sds[:, : self._m]
+        fixed[0] = is_whole * own.fixed[0, 0]
         rows = own._replace(columns=Z, missing_sds=missing_sds, fixed=fixed)
         moved.write(rows, slice(0, m))
         points = Points(rows, m, self._m, is_moved)
-        return self._training.y_scale * self._drawn[0].holding(is_moved).at(points)
+        return self._drawn[0].holding(is_moved | is_whole).at(points)
 
-    def _is_probability(self, latent: bool) -> bool:
-        return self._training.outcome.family == BINARY and not latent
+    def _is_mean(self, latent: bool) -> bool:
+        return self._training.family.has_classes and not latent
 
     def _as_fitted(self, settings: Settings, latent: bool) -> np.ndarray:
         drawn, population = self._drawn
         moved = self._standardised(settings)
-        return population.probabilities(drawn, moved) if population and not latent else self._latent(moved)
+        if population and not latent:
+            return population.means(drawn, moved)
+        counts = self._draws.parts.has_second_class and not latent
+        found = self._latent(moved, is_whole=counts)
+        if counts:
+            found = self._draws.observation.counting_second_class(self._states, found, settings, self._m)
+        return self._training.y_scale * found
 
     def at(self, settings: Settings, latent: bool = False) -> np.ndarray:
-        """(draws, points): F, up to a constant in each draw; or a binary response's mean probability.
+        """(draws, points): F, up to a constant in each draw, with any second class; or the classes' mean.
 
         A treatment's mean effect is replaced by its own estimate.
         """
@@ -165,7 +178,7 @@ class Effects:
         found += own[np.arange(len(found)) * len(own) // len(found)] - self._as_fitted(
             {j: settings[j]}, latent
         )
-        return found.clip(0, 1) if self._is_probability(latent) else found
+        return found.clip(0, self._training.y.max()) if self._is_mean(latent) else found
 
     def of_being_missing(self, j: int) -> np.ndarray:
         """(draws,): the mean change in F when some rows that have a column's value lose it."""
@@ -182,11 +195,11 @@ class Effects:
         """The effect, lower and upper, (3, points), from draws of `at` or of its differences."""
         bands = np.quantile(draws, tails(level), axis=0, method="median_unbiased")
         found = np.array([draws.mean(axis=0), *bands])
-        return found if latent or self._is_probability(latent) else self._training.family.inverse_link(found)
+        return np.exp(found) if self._training.family.gives_ratios and not latent else found
 
     def centred(self, settings: Settings, latent: bool, complete: Completion = dict) -> np.ndarray:
-        """Against the mean over the columns' own values. A probability stays as it is."""
-        if self._is_probability(latent):
+        """Against the mean over the columns' own values. The classes' mean stays as it is."""
+        if self._is_mean(latent):
             return self.at(complete(settings))
         rng = np.random.default_rng(0)
         shares = (np.arange(self._m) + 0.5) / self._m

@@ -11,6 +11,7 @@ from agp.analysis.convergence import Checks, Unsettled, find_unsettled
 from agp.analysis.diagnostics import Diagnostics, diagnostics
 from agp.analysis.effects import Effects
 from agp.analysis.prediction import Predictor
+from agp.analysis.residuals import Residuals, quantile_residuals
 from agp.analysis.selection import Selection, Shares, select_as_paper, select_terms
 from agp.analysis.thinning import Thinned
 from agp.analysis.treatment import Treatment
@@ -82,6 +83,10 @@ class Fit:
     @cached_property
     def effects(self) -> Effects:
         return Effects(self.draws, self.schema, treatment=self.treatment)
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        return quantile_residuals(self.draws)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:

@@ -20,6 +20,7 @@ def _model(fit: Fit) -> dict[str, Any]:
         "noise_model": fit.settings.observation,
         "number of rows": len(training.kept),
         "covariates, modifiers or random intercepts": np.array(roles).tolist(),
+        "random_slopes": training.slopes.tolist(),
         "treatment": fit.schema.treatment,
         "variable_groups": fit.schema.groups,
         "levels of a categorical column": {j: set(levels) for j, levels in fit.schema.levels.items()},

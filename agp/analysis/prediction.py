@@ -12,8 +12,9 @@ from agp._kernels.state import State, select
 from agp._kernels.terms.features import unseen_variances
 from agp.model.functions import MANY_TERMS, Functions
 from agp.model.observation.base import Law, NewRows, Normals
-from agp.model.observation.mixtures import NoiseLaw, mixture_interval
+from agp.model.observation.mixtures import NoiseLaw
 from agp.model.points import Points, whole_rows
+from agp.model.random_effects import SERIES
 from agp.sampling.draws import Draws
 from agp.solvers.base import Moments
 
@@ -33,7 +34,7 @@ _SHARE_ROWS = 5000
 class Predictor:
     """Takes rows, and gives results, in the user's units. What it derives from the draws, it keeps.
 
-    Its fitted values are F plus any random intercepts.
+    Its fitted values are F plus any random effects.
     """
 
     def __init__(self, draws: Draws) -> None:
@@ -65,20 +66,25 @@ class Predictor:
         variances = self._design.covariates.design(X)[1]
         return self._means.coefficients**2 @ variances if variances.any() else 0.0
 
-    def _mixture(self, X: np.ndarray) -> Normals:
-        """The fitted values under each draw, (draws, rows), on the standardised scale."""
+    def _mixture(self, X: np.ndarray, noise: bool) -> Normals:
+        """The fitted values under each draw, (draws, rows), on the standardised scale. A series is noise."""
         points = self._points(X)
         means, variances = self._moments(points)
         if len(points.rows.missing_sds):
             variances += self._means.terms.unseen_variances(points.rows, len(X))
-        intercepts = self._draws.observation.intercepts_at(self._states, X)
-        return Normals(means + intercepts.means, variances + self._guessed_variance(X) + intercepts.variances)
+        observation = self._draws.observation
+        if noise and SERIES in self._draws.parts.effects:
+            variances += observation.random_variances(self._states)[SERIES][:, None]
+        random = observation.random_part_at(self._states, X)
+        return Normals(means + random.means, variances + self._guessed_variance(X) + random.variances)
 
-    def _laws(self, X: np.ndarray, exposure: np.ndarray | None) -> Iterator[tuple[Normals, Law]]:
+    def laws(
+        self, X: np.ndarray, exposure: np.ndarray | None = None, noise: bool = True
+    ) -> Iterator[tuple[Normals, Law]]:
         """For each block of rows, those fitted values, and the law of y given them."""
         exposure = np.ones(len(X)) if exposure is None else exposure
         for rows in self._blocks(X):
-            fitted = self._mixture(X[rows])
+            fitted = self._mixture(X[rows], noise)
             new = NewRows(X[rows], fitted.means.mean(axis=0), exposure[rows])
             yield fitted, self._draws.observation.law_at(self._states, new)
 
@@ -111,17 +117,21 @@ class Predictor:
         """Of the fitted values."""
         parts = []
         for rows in self._blocks(X):
-            intercepts = self._draws.observation.intercepts_at(self._states, X[rows])
-            parts.append(np.mean(self._function(X[rows]) + intercepts.means, axis=0))
+            random = self._draws.observation.random_part_at(self._states, X[rows])
+            parts.append(np.mean(self._function(X[rows]) + random.means, axis=0))
         return self._training.in_units(np.concatenate(parts))
 
     def mean(self, X: np.ndarray, exposure: np.ndarray | None = None) -> np.ndarray:
         """Of y; or of log y, for survival times."""
-        return self.latent_mean(X) if self._training.family.has_noise else self.mean_and_sd(X, exposure)[0]
+        is_straight = self._training.family.has_noise and not self._draws.parts.has_second_class
+        return self.latent_mean(X) if is_straight else self.mean_and_sd(X, exposure)[0]
 
     def mean_and_sd(self, X: np.ndarray, exposure: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """That mean, and its SD."""
-        mixtures = (law.moments(fitted) for fitted, law in self._laws(X, exposure))
+        laws = self.laws(
+            X, exposure, noise=not self._training.family.has_noise
+        )  # through a link it moves the mean
+        mixtures = (law.moments(fitted) for fitted, law in laws)
         mean, variance = np.hstack([(m.mean(axis=0), m.var(axis=0) + v.mean(axis=0)) for m, v in mixtures])
         if not self._training.family.has_noise:
             return mean, np.sqrt(variance)
@@ -132,10 +142,8 @@ class Predictor:
     ) -> np.ndarray:
         alike = np.ones((len(self._states.variances), 1))
         parts = [
-            law.interval(fitted, alike, level)
-            if noise
-            else law.expected(mixture_interval(fitted.means, np.sqrt(fitted.variances), alike, level))
-            for fitted, law in self._laws(X, exposure)
+            (law.interval if noise else law.interval_of_mean)(fitted, alike, level)
+            for fitted, law in self.laws(X, exposure, noise)
         ]
         return self._training.as_observed(np.hstack(parts).T)
 
@@ -144,22 +152,20 @@ class Predictor:
         wanted = (np.log(times) - self._training.y_mean) / self._training.y_scale
         knots = np.union1d(np.linspace(wanted[0], wanted[-1], _KNOTS), wanted[:: -(-len(wanted) // _KNOTS)])
         parts = []
-        for fitted, law in self._laws(X, None):
+        for fitted, law in self.laws(X):
             assert isinstance(law, NoiseLaw)  # a log time is F plus noise
             parts.append(law.chances_above(fitted, knots))
         probits = ndtri(np.vstack(parts).clip(np.finfo(float).tiny, 1 - np.finfo(float).eps))
         return ndtr(make_interp_spline(knots, probits, k=min(len(knots) - 1, 1), axis=1)(wanted))
 
-    def _draw_intercepts(self, states: State, X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """The rows of a new level share one draw."""
-        observation = self._draws.observation
-        drawn = observation.intercepts_at(states, X).means
-        each = zip(X[:, self._training.grouping].T, observation.intercept_variances(states).T, strict=True)
-        for levels, variances in each:
-            distinct, which = np.unique(levels, return_inverse=True)
-            new = (distinct < 0) * rng.normal(0, np.sqrt(variances)[:, None], (len(variances), len(distinct)))
-            drawn = drawn + new[:, which]
-        return drawn
+    def class_chances(self, X: np.ndarray) -> np.ndarray:
+        """(rows, classes)."""
+        classes = np.arange(len(self._training.outcome.classes))[:, None]
+        parts = [
+            [np.exp(law.log_densities(k, fitted)).mean(axis=0) for k in classes]
+            for fitted, law in self.laws(X)
+        ]
+        return np.hstack(parts).T
 
     def sample(
         self, X: np.ndarray, count: int, rng: np.random.Generator, exposure: np.ndarray | None = None
@@ -179,6 +185,7 @@ class Predictor:
             unseen = unseen_variances(states, points.rows, len(X))
             unseen += self._means.terms.unseen_variances(points.rows, len(X))[some]
             values += np.sqrt(unseen) * rng.standard_normal(values.shape)
-            out[start : start + batch] = values + self._draw_intercepts(states, X, rng)
+            out[start : start + batch] = values + self._draws.observation.random_part_at(states, X, rng).means
         new = NewRows(X, out.mean(axis=0), np.ones(len(X)) if exposure is None else exposure)
-        return self._training.as_observed(self._draws.observation.law_at(self._states, new).expected(out).T)
+        law = self._draws.observation.law_at(select(self._states, chosen), new)
+        return self._training.as_observed(law.expected(out).T)

@@ -234,6 +234,15 @@ def _with_shared_slopes(
     return counted | (is_lost & is_steepest & (together**2 > thresholds))
 
 
+def _with_second_class(variables: Terms, slots: np.ndarray, p: int) -> Terms:
+    """A column that acts on the share of a second class counts, although it need have no part in F."""
+    acting = np.unique((slots + p * np.arange(len(slots))[:, None])[slots >= 0])
+    listed = variables.keys + p * variables.draws
+    new = np.setdiff1d(acting, listed)
+    more = Terms(new // p, new % p, np.zeros(len(new)), np.ones(len(new), bool))
+    return joined([variables._replace(counted=variables.counted | np.isin(listed, acting)), more])
+
+
 def _equivalent_noise(states: State, solver: Solver, fitted: np.ndarray) -> np.ndarray:
     """The variance of the normal noise that would leave the rows as much information, (draws,)."""
     data = solver.data
@@ -254,8 +263,8 @@ def _measure(states: State, solver: Solver, linear: LinearTerm, rng: np.random.G
     drawn.slopes[has_common] += drawn.common[has_common] @ solver.data.directions
     observation = solver.observation
     fitted = observation.working(states, solver.data).z - drawn.residuals
-    with_intercepts = fitted + observation.intercepts(states, solver.data)
-    noise = _equivalent_noise(states, solver, with_intercepts)
+    with_effects = fitted + observation.random_part(states, solver.data)
+    noise = _equivalent_noise(states, solver, with_effects)
     clustering = design_effects(observation, states, solver.data, noise)
     own_clustering = np.take_along_axis(clustering, parts.variables, axis=1)
     unit = np.maximum(linear.effective_noise(states.variances[:, LINEAR], noise) / len(y), SMALLEST_UNIT)
@@ -291,10 +300,18 @@ def _measure(states: State, solver: Solver, linear: LinearTerm, rng: np.random.G
     pair_unit = unit[draw] * np.minimum(own_clustering[draw, a], own_clustering[draw, b])
     interacts = (strengths > PAIR_THRESHOLD * pair_unit) & counted[draw, a] & counted[draw, b]
     pairs = Terms(draw, i * p + j, np.minimum(strengths, variance[draw]) / variance[draw], interacts)
-    fits = observation.law_at_rows(states, solver.data).log_likelihood(y, with_intercepts)
+    fits = observation.law_at_rows(states, solver.data).log_likelihood(y, with_effects)
     common = (drawn.common**2 > VARIABLE_THRESHOLD * unit[:, None]) & solver.data.directions.any(axis=1)
     watched = fitted[:, watched_rows(y)]
-    return Strengths(joined(variables), pairs, diffuse, common, watched, fits, coefficients)
+    return Strengths(
+        _with_second_class(joined(variables), observation.second_class_columns(states), p),
+        pairs,
+        diffuse,
+        common,
+        watched,
+        fits,
+        coefficients,
+    )
 
 
 def measure_strengths(

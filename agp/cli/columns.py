@@ -1,5 +1,6 @@
 """From the command's names and patterns to a file's columns, and from those to the predictors' frame."""
 
+import csv
 from collections.abc import Collection, Sequence
 from itertools import combinations
 from typing import NamedTuple
@@ -10,6 +11,7 @@ import pandas as pd
 from agp.cli.response import Roles
 from agp.data.files.table import Table
 from agp.data.kinds import is_plain
+from agp.data.levels import UNSEEN, number_levels
 from agp.data.remarks import warn
 from agp.data.words import listed, plural
 
@@ -104,8 +106,45 @@ def resolve_groups(table: Table, typed: Sequence[str], selectable: Collection[st
     return groups
 
 
-def read_predictors(table: Table, columns: list[str], asked: Asked) -> pd.DataFrame:
+def _assignment(table: Table, option: str, usage: str) -> tuple[str, str]:
+    """The column before an equals sign, and the text after it."""
+    name, _, text = (part.strip() for part in option.partition("="))
+    if not (name and text):
+        raise ValueError(f"{usage}, not {option!r}.")
+    return find_one(table, name), text
+
+
+def resolve_slopes(table: Table, typed: Sequence[str]) -> dict[str, list[str]]:
+    slopes: dict[str, list[str]] = {}
+    for option in typed:
+        column, variable = _assignment(table, option, "--random-slope takes GROUP=COL, as in 'subject=day'")
+        slopes.setdefault(column, []).append(find_one(table, variable))
+    return slopes
+
+
+def ordered_columns(table: Table, typed: Sequence[str]) -> dict[str, pd.Series]:
+    """Each is COL=FIRST,...,LAST, as a line of a CSV file has them, and must list all that the column has."""
+    found = {}
+    for option in typed:
+        name, text = _assignment(
+            table, option, "--levels takes COL=FIRST,...,LAST, as in 'pain=none,mild,severe'"
+        )
+        levels = list(
+            dict.fromkeys(level.strip() for level in next(csv.reader([text], skipinitialspace=True)))
+        )
+        column = table.levels(name, levels)
+        codes = number_levels(column, levels, groups=False)[0].astype(int)
+        table.reading.refuse(column, (codes == UNSEEN) & column.notna().to_numpy(), "is not in --levels.")
+        found[name] = pd.Series(pd.Categorical.from_codes(codes, levels, ordered=True), name=name)
+    return found
+
+
+def read_predictors(
+    table: Table, columns: list[str], asked: Asked, ordered: dict[str, pd.Series]
+) -> pd.DataFrame:
     def read(name: str) -> pd.Series:
+        if name in ordered:
+            return ordered[name]
         if name in asked.categorical + asked.random_intercept:
             return table.levels(name)
         column = table.values(name) if name in asked.log else table.typed(name)

@@ -28,6 +28,7 @@ class Family(StrEnum):
     binary = "binary"
     count_ = "count"  # str has a method of that name
     survival = "survival"
+    ordinal = "ordinal"
 
 
 class NoiseModel(StrEnum):
@@ -67,6 +68,17 @@ def fit(
     ] = None,
     random_intercept: Annotated[
         list[str] | None, _columns("A column, such as a subject, whose levels each have an intercept.")
+    ] = None,
+    random_slope: Annotated[
+        list[str] | None,
+        typer.Option(metavar="GROUP=COL", help="Give each level of GROUP its own slope in COL. Repeatable."),
+    ] = None,
+    levels: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COL=FIRST,...,LAST",
+            help="The order of a column's levels, or the response's. Repeatable.",
+        ),
     ] = None,
     drop: Annotated[list[str] | None, _columns("A column to leave out.")] = None,
     keep: Annotated[
@@ -147,8 +159,17 @@ def fit(
         from agp.cli.response import Options, Roles, describe_choice, read_given
 
         roles = Roles._make(None if name is None else columns.find_one(table, name) for name in singles)
-        asked = columns.resolve(table, roles, columns.Asked(*lists))
+        slopes = columns.resolve_slopes(table, random_slope or [])
+        typed = columns.Asked(*lists)
+        asked = columns.resolve(
+            table, roles, typed._replace(random_intercept=[*typed.random_intercept, *slopes])
+        )
+        ordered = columns.ordered_columns(table, levels or [])
         used = [name for name in table.columns if name not in {*roles, *asked.drop}]
+        for name in {*chain(*slopes.values()), *ordered.keys() - {roles.target}}.difference(used):
+            raise ValueError(
+                f"{name!r} is dropped or describes the response, so it can have no slopes or levels."
+            )
         treated = treatment and columns.find_one(table, treatment)
         if treated and treated not in used:
             raise ValueError(f"{treated!r} cannot be the treatment, since it is dropped or has another role.")
@@ -156,7 +177,7 @@ def fit(
         if not (selectable or treated):
             raise ValueError(f"{table.path} has no column left to predict {roles.target!r} from.")
         groups = columns.resolve_groups(table, group or [], selectable)
-        X = columns.read_predictors(table, used, asked)
+        X = columns.read_predictors(table, used, asked, ordered)
         wanted = columns.complete_rows(table, X, roles) if complete_rows else np.ones(len(X), bool)
         options = Options(
             family and family.value,
@@ -164,6 +185,7 @@ def fit(
             bool(censored),
             noise_model != NoiseModel.auto,
             asked.keep,
+            ordered.get(roles.target),
         )
         given = read_given(table, roles, options, wanted)
         conventions = {
@@ -187,6 +209,7 @@ def fit(
             "covariates": asked.covariate or None,
             "categorical_features": asked.categorical or None,
             "random_intercepts": asked.random_intercept or None,
+            "random_slopes": slopes or None,
             "modifiers": asked.modifier or None,
             "treatment": treated,
             "variable_groups": groups or None,
@@ -198,7 +221,7 @@ def fit(
         model = fit_from(estimator_for(given.family, parameters), X, given, table.reading)
         model.set_params(verbose=False)
         if not (family or roles.event):
-            say(describe_choice(given.family, roles))
+            say(describe_choice(fit_of(model).training.family, roles))
         try:  # first the file, which a closed pipe must not cost; and the findings, whatever becomes of it
             if out is not None:
                 model.save(out)

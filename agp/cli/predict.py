@@ -80,7 +80,11 @@ def _read_rows(model: "Estimator", table: "Table", keep: list[str]) -> Any:
 
 def _exposure(fit: "Fit", table: "Table", keep: list[str]) -> Any:
     """Where the file has the fit's column of exposures, counts are predicted over those."""
-    from agp.cli.response import read_exposure
+    import numpy as np
+
+    from agp.cli.response import read_numbers
+    from agp.data.given import Given
+    from agp.estimators.responses import read_exposure
 
     outcome = fit.training.outcome
     if not len(outcome.exposure):
@@ -91,19 +95,25 @@ def _exposure(fit: "Fit", table: "Table", keep: list[str]) -> Any:
     except ValueError:
         warnings.warn(f"{table.path} has no column {name!r}, so counts are for one unit of it.", stacklevel=1)
         return None
-    return read_exposure(table, column, keep).to_numpy()
+    values, citing = read_numbers(table, column, keep)
+    given = Given(outcome.family.name, None, exposure=values, cells={"exposure": citing})
+    return read_exposure(given, np.ones(len(values), bool))
 
 
 def _predictions(fit: "Fit", rows: Any, exposure: Any, level: float) -> dict[str, Any]:
-    """A survival time is predicted by its geometric mean."""
+    """A survival time is predicted by its geometric mean. Ordered levels also have their chances."""
     import numpy as np
 
-    from agp.data.families import SURVIVAL
+    from agp.data.levels import level_name
 
     lower, upper = fit.predictor.interval(rows, level, noise=True, exposure=exposure).T
     mean = fit.predictor.mean(rows, exposure)
-    typical = np.exp(mean) if fit.training.outcome.family == SURVIVAL else mean
-    return {"prediction": typical, "lower": lower, "upper": upper}
+    typical = np.exp(mean) if fit.training.family.is_logged else mean
+    found = {"prediction": typical, "lower": lower, "upper": upper}
+    if len(classes := fit.training.outcome.classes) > 2:
+        names = [f"probability of {level_name(label)}" for label in classes]
+        found |= zip(names, fit.predictor.class_chances(rows).T, strict=True)
+    return found
 
 
 def predict(

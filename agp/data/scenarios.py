@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit, ndtr, ndtri
 
 from agp.data.arguments import count, is_number, known, seed_from, shown
-from agp.data.families import BINARY, CONTINUOUS, COUNT, FAMILIES, SURVIVAL
+from agp.data.family import BINARY, CONTINUOUS, COUNT, SURVIVAL
 
 Function = Callable[[np.ndarray], Any]
 
@@ -21,6 +21,8 @@ _PAPER_NOISE = 0.02**0.5
 CENSORED = "censored"
 # The log of the time at which a row is lost to follow-up is normal, with this mean and SD.
 _FOLLOW_UP = 0.7, 1.0
+# From F to the truth that predictions are scored against, where the two differ.
+_MEANS: dict[str, Function] = {BINARY: expit, COUNT: np.exp}
 
 
 def check_noise(noise: Any) -> float:
@@ -93,7 +95,7 @@ class Scenario:
         keep = partial(object.__setattr__, self)
         keep("noise", check_noise(self.noise))
         keep("visits", count("visits", self.visits, 1))
-        known("family", self.family, [*FAMILIES, CENSORED])
+        known("family", self.family, [CONTINUOUS, BINARY, COUNT, SURVIVAL, CENSORED])
         if self.variables is not None:
             columns = {count("Each of variables", j, 0) for j in _items("variables", self.variables)}
             keep("variables", tuple(sorted(columns)))
@@ -270,8 +272,7 @@ def simulate(
         X[:, -1] = subjects
         intercepts = noise * for_subjects.standard_normal(subjects[-1] + 1)[subjects]
     F = _evaluate(chosen.function, X)
-    family = FAMILIES[chosen.fitted_family]
-    truth = F if family.has_noise else family.inverse_link(F)
+    truth = _MEANS.get(chosen.family, np.asarray)(F)
     return Problem(
         X,
         truth=truth,

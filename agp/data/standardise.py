@@ -6,7 +6,8 @@ import numpy as np
 
 from agp._kernels.runtime.threads import in_threads
 from agp.data.blocks import column_blocks
-from agp.data.families import FAMILIES, SURVIVAL, Family, Outcome, censored_mean_and_sd, link_scaling
+from agp.data.censoring import censored_mean_and_sd
+from agp.data.family import Family, Outcome
 from agp.data.repeats import NO_REPEAT
 from agp.data.shortlist import Shortlist
 from agp.data.wild import find_wild
@@ -48,16 +49,17 @@ class Training:
     groups: np.ndarray  # (groups, p): masks of the user's groups
     imputed: np.ndarray  # (p,): a mask of the covariates and modifiers whose missing values are predicted
     missing_levels: np.ndarray  # (p,): the level that stands for a missing value; or NaN
+    slopes: np.ndarray  # (count, 2): each column that the user gave random slopes, and their variable
     far_degrees: int = FAR_DEGREES  # one, in an older model file
 
     @property
     def family(self) -> Family:
-        return FAMILIES[self.outcome.family]
+        return self.outcome.family
 
     @property
     def is_plain(self) -> bool:
         """Whether every y is seen, and is F plus noise that is the row's own."""
-        return self.family.has_noise and not (len(self.outcome.censoring) or self.grouping.any())
+        return self.family.has_noise and not (self.outcome.has_limits or self.grouping.any())
 
     @property
     def selectable(self) -> np.ndarray:
@@ -71,7 +73,7 @@ class Training:
 
     @property
     def linked_y(self) -> np.ndarray:
-        return _linked(self.y, self.outcome)
+        return self.family.linked(self.y)
 
     @property
     def is_copy(self) -> np.ndarray:
@@ -130,11 +132,7 @@ class Training:
         if not self.family.has_noise:
             return values
         with np.errstate(over="ignore"):
-            return self.family.inverse_link(self.in_units(values))
-
-
-def _linked(y: np.ndarray, outcome: Outcome) -> np.ndarray:
-    return np.log(y) if outcome.family == SURVIVAL else y
+            return np.exp(self.in_units(values)) if self.family.is_logged else self.in_units(values)
 
 
 def mean_and_sd(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -156,9 +154,9 @@ def mean_and_sd(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _response_scaling(X: np.ndarray, y: np.ndarray, outcome: Outcome, robust: bool) -> tuple[float, float]:
-    if not FAMILIES[outcome.family].has_noise:
-        return link_scaling(y, outcome)
-    linked = _linked(y, outcome)
+    if not outcome.family.has_noise:
+        return outcome.family.scaling(y, outcome)
+    linked = outcome.family.linked(y)
     tame = ~find_wild(X, linked) if robust else np.ones(len(y), bool)
     mean, sd = map(float, mean_and_sd(linked[tame]))
     if sd == 0:
@@ -220,4 +218,5 @@ def standardise(
         np.zeros((0, len(none)), bool),
         none,
         np.full(len(none), np.nan),
+        np.zeros((0, 2), np.int64),
     )

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from agp.data.arguments import count, is_number
-from agp.data.families import CONTINUOUS, FAMILIES
 from agp.data.schema import Schema
+from agp.families import FAMILIES
 from agp.sampling.methods import METHODS, Method
 from agp.sampling.settings import Settings
 
@@ -81,11 +81,14 @@ def _standardised_noise(noise: Any, unit: float | None) -> float | None:
 
 
 def _observation(parameters: dict[str, Any]) -> str:
-    if not FAMILIES[family := parameters["family"]].has_noise:
+    if not (family := FAMILIES[parameters["family"]]).has_noise:
         for name in ["noise_model", "noise_variance"]:
             if parameters[name] != _DEFAULTS[name]:
-                raise ValueError(f"A {family} response has no noise, so {name} must be {_DEFAULTS[name]!r}.")
-        return family
+                raise ValueError(
+                    f"{family.article.capitalize()} response has no noise, so {name} must be "
+                    f"{_DEFAULTS[name]!r}."
+                )
+        return family.name
     if parameters["noise_model"] != "auto":
         return parameters["noise_model"]
     return "robust" if parameters["noise_variance"] is None and parameters["method"] != "paper" else "normal"
@@ -105,11 +108,18 @@ def sampler_settings(parameters: dict[str, Any], unit: float | None = None) -> S
     for name in ["warm_start", "verbose"]:
         if not isinstance(parameters[name], Integral | np.bool_):
             raise ValueError(f"{name} must be True or False, not {parameters[name]!r}.")
-    for name in ["covariates", "random_intercepts", "modifiers", "treatment", "variable_groups"]:
+    for name in [
+        "covariates",
+        "random_intercepts",
+        "random_slopes",
+        "modifiers",
+        "treatment",
+        "variable_groups",
+    ]:
         if parameters["method"] == "paper" and parameters[name] is not None:
             raise ValueError(f"{name} must be None when method is 'paper', which has no place for them.")
-    if parameters["method"] == "paper" and parameters["family"] != CONTINUOUS:
-        raise ValueError(f"method='paper' cannot take a {parameters['family']} response. Use method='joint'.")
+    if parameters["method"] == "paper" and not (family := FAMILIES[parameters["family"]]).is_measured:
+        raise ValueError(f"method='paper' cannot take {family.article} response. Use method='joint'.")
     method = METHODS[parameters["method"]]
     n_chains = parameters["n_chains"]
     n_iter, burn_in = _chain_lengths(parameters["n_iter"], parameters["burn_in"], method)

@@ -25,8 +25,8 @@ from agp.analysis.pooling import require_alike
 from agp.analysis.selection import PROBABILITY
 from agp.analysis.together import with_near_copies
 from agp.data.arguments import check_jobs, seed_from
-from agp.data.families import BINARY, SURVIVAL
 from agp.data.frames import as_frame
+from agp.data.given import Given
 from agp.data.reading import Reading
 from agp.data.remarks import recording, warn
 from agp.data.words import plural
@@ -36,7 +36,7 @@ from agp.estimators.fitting import draw_posterior, warm_settings
 from agp.estimators.memory import require_room_to_fit
 from agp.estimators.model_file import write_model
 from agp.estimators.progress import chain_progress
-from agp.estimators.responses import Given, response_name
+from agp.estimators.responses import response_name
 from agp.estimators.shortlisting import is_too_wide
 from agp.estimators.treatment import estimate_treatment
 from agp.reporting.layout import printable
@@ -49,6 +49,7 @@ from agp.sampling.settings import Watch
 Column = str | int
 Columns = Iterable[Column] | Column | None
 Groups = Mapping[str, Columns] | None
+Slopes = Mapping[Column, Columns] | None
 RandomState = int | np.random.Generator | np.random.RandomState | None
 
 
@@ -153,8 +154,9 @@ class AGPBase(BaseEstimator):
             Of the credible band.
         scale : {"response", "latent"}, default="response"
             On the latent scale, the effect is F less its mean: in y's units, or in log odds, log rate or log
-            time. On the response's, a binary one has its mean probability, a count a rate ratio, and a
-            survival time a time ratio; the ratios are against the geometric mean.
+            time. On the response's, a binary one has its mean probability, an ordered one its mean level, a
+            count a rate ratio, and a survival time a time ratio. The ratios are against the geometric mean,
+            and count any structural zeros or cured rows.
 
         Returns
         -------
@@ -198,8 +200,8 @@ class AGPBase(BaseEstimator):
         level : float, default=0.9
             Of the credible interval.
         scale : {"response", "latent"}, default="response"
-            As in `effect`. On the response's scale, the change is a difference in y or in its probability, or
-            a rate ratio or a time ratio.
+            As in `effect`. On the response's scale, the change is a difference in y, in its probability or
+            in its mean level; or a rate ratio or a time ratio.
 
         Returns
         -------
@@ -230,7 +232,8 @@ class AGPBase(BaseEstimator):
             By the row's position: ``observed``, ``prediction``, ``lower``, ``upper``, ``residual``,
             ``log_density`` and ``reliable``. A warning counts the rows that sway the fit too much for this.
             A binary response is observed as 0 or 1, and predicted by its probability; a survival time by its
-            geometric mean. Survival times and censored responses also have ``censoring``.
+            geometric mean. Survival times and censored responses also have ``censoring``. An ordered response
+            is numbered from 0, and also has the chances of a level ``above_0``, ``above_1`` and so on.
         """
         check_is_fitted(self)
         with self._cores():
@@ -362,9 +365,9 @@ def adopt(model: Model, fit: Fit) -> Model:
         "diagnostics_": fit.diagnostics,
         "n_features_in_": shortlist.width,
     }
-    if fit.training.outcome.family == BINARY:
+    if fit.training.family.has_classes:
         attributes["classes_"] = np.array(fit.training.outcome.classes)
-    if fit.training.outcome.family == SURVIVAL:
+    if fit.training.family.is_logged:
         attributes["unique_times_"] = np.unique(fit.training.y)
     model.__dict__.update(attributes)  # all at once, so that Ctrl-C cannot leave half of them
     if fit.schema.is_named:
@@ -389,6 +392,7 @@ def fit_from(model: Model, X: Any, given: Given, reading: Reading) -> Model:
     with recording() as said, model._cores():
         training, schema = inputs.read_training(model, X, given, settings, reading, earlier)
     source = reading.source(said)
+    parameters["family"] = training.family.name  # since two ordered levels are a binary response
     settings = arguments.sampler_settings(parameters, training.noise_unit)
     require_room_to_fit(len(training.y), len(schema.names), settings)
     if settings.method == "paper":

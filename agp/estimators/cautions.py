@@ -3,7 +3,6 @@
 import numpy as np
 
 from agp.data.covariates import Covariates
-from agp.data.families import CONTINUOUS
 from agp.data.remarks import warn
 from agp.data.schema import Schema
 from agp.data.source import Source
@@ -24,7 +23,7 @@ def warn_of_odd_values(
     scales = np.where(training.categorical | training.covariates, np.inf, training.x_scale)
     X = X if kept.all() else np.where(kept[:, None], X, np.nan)
     warn_of_far_values(X, scales, schema.labels, "That can blur the column's effect", source)
-    if training.outcome.family != CONTINUOUS:
+    if not training.family.is_measured:
         return
     spread = training.standardised_y.std()  # more than one if the scale leaves out wild values
     is_wild = spread > 1 and not np.isclose(spread, 1)

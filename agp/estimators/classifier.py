@@ -1,4 +1,4 @@
-"""The scikit-learn estimator for a yes-or-no response."""
+"""The scikit-learn estimator for a yes-or-no response, or for ordered levels."""
 
 from typing import Any, Self
 
@@ -8,30 +8,38 @@ from scipy.special import logit
 from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 
-from agp.data.families import BINARY
+from agp.data.family import BINARY, ORDINAL
+from agp.data.given import Given
 from agp.data.reading import Reading
 from agp.estimators import arguments
-from agp.estimators.base import AGPBase, Column, Columns, Groups, RandomState, fit_from
+from agp.estimators.base import AGPBase, Column, Columns, Groups, RandomState, Slopes, fit_from
 from agp.estimators.inputs import refuse_reordered_rows
-from agp.estimators.responses import Given, refuse_weights
+from agp.estimators.responses import refuse_weights
+from agp.families import FAMILIES
 
 
 class AGPClassifier(ClassifierMixin, AGPBase):
     """Sparse additive Gaussian process classification, with variable and interaction selection.
 
-    The function is that of `AGPRegressor`, and is the log odds of the second of two classes.
+    The function is that of `AGPRegressor`, and is the log odds of the second of two classes; or of a higher
+    level.
 
     Parameters
     ----------
+    ordered : bool, default=False
+        Fit three or more levels by a cumulative logit link. They are in the order of y's ordered categorical
+        dtype; or, if they are numbers, in theirs.
     n_components, phi, n_iter, burn_in, n_chains, covariates, categorical_features, random_intercepts
         As for `AGPRegressor`. A covariate's coefficient is a log odds ratio.
-    modifiers, treatment, variable_groups, keep, max_rank, warm_start, n_jobs, verbose, random_state
+    random_slopes, modifiers, treatment, variable_groups, keep, max_rank, warm_start
+        Likewise.
+    n_jobs, verbose, random_state
         Likewise.
 
     Attributes
     ----------
-    classes_ : ndarray of shape (2,)
-        The labels, sorted. The other attributes are those of `AGPRegressor`.
+    classes_ : ndarray of shape (n_classes,)
+        The labels, sorted or in their own order. The other attributes are those of `AGPRegressor`.
 
     Examples
     --------
@@ -53,6 +61,7 @@ class AGPClassifier(ClassifierMixin, AGPBase):
         self,
         n_components: int = 10,
         *,
+        ordered: bool = False,
         phi: str = "lars",
         n_iter: int | None = None,
         burn_in: int | None = None,
@@ -60,6 +69,7 @@ class AGPClassifier(ClassifierMixin, AGPBase):
         covariates: Columns = None,
         categorical_features: Columns = None,
         random_intercepts: Columns = None,
+        random_slopes: Slopes = None,
         modifiers: Columns = None,
         treatment: Column | None = None,
         variable_groups: Groups = None,
@@ -71,6 +81,7 @@ class AGPClassifier(ClassifierMixin, AGPBase):
         random_state: RandomState = None,
     ) -> None:
         self.n_components = n_components
+        self.ordered = ordered
         self.phi = phi
         self.n_iter = n_iter
         self.burn_in = burn_in
@@ -78,6 +89,7 @@ class AGPClassifier(ClassifierMixin, AGPBase):
         self.covariates = covariates
         self.categorical_features = categorical_features
         self.random_intercepts = random_intercepts
+        self.random_slopes = random_slopes
         self.modifiers = modifiers
         self.treatment = treatment
         self.variable_groups = variable_groups
@@ -90,7 +102,7 @@ class AGPClassifier(ClassifierMixin, AGPBase):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
+        tags.classifier_tags.multi_class = self.ordered is True
         return tags
 
     def fit(self, X: ArrayLike, y: ArrayLike, **refused: Any) -> Self:
@@ -100,18 +112,22 @@ class AGPClassifier(ClassifierMixin, AGPBase):
         ----------
         X : array, or pandas or polars frame, of shape (n_samples, n_features)
         y : array of shape (n_samples,)
-            Two labels of any type. For more, use `sklearn.multiclass.OneVsRestClassifier`.
+            Two labels of any type, or more if they are `ordered`. For others, use
+            `sklearn.multiclass.OneVsRestClassifier`.
         **refused
             A `sample_weight` is refused, with the reason. Were it named here, scikit-learn would pass one.
         """
+        if not isinstance(self.ordered, bool | np.bool_):
+            raise ValueError(f"ordered must be True or False, not {self.ordered!r}. The order is y's own.")
+        family = ORDINAL if self.ordered else BINARY
         if refused.pop("sample_weight", None) is not None:
-            refuse_weights(BINARY)
+            refuse_weights(FAMILIES[family])
         for name in refused:
             raise TypeError(f"AGPClassifier.fit() got an unexpected keyword argument {name!r}")
-        return fit_from(self, X, Given(BINARY, y), Reading())
+        return fit_from(self, X, Given(family, y), Reading())
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
-        """The posterior probability of each class, (n_samples, 2), in the order of `classes_`.
+        """The posterior probability of each class, (n_samples, n_classes), in the order of `classes_`.
 
         Parameters
         ----------
@@ -120,32 +136,35 @@ class AGPClassifier(ClassifierMixin, AGPBase):
         """
         rows = self._new_rows(X)
         with self._cores():
-            chances = self._fit.predictor.mean(rows).clip(np.finfo(float).eps, 1 - np.finfo(float).eps)
-        return np.column_stack([1 - chances, chances])
+            chances = self._fit.predictor.class_chances(rows)
+        return chances.clip(np.finfo(float).eps, 1 - np.finfo(float).eps)
 
     def decision_function(self, X: ArrayLike) -> np.ndarray:
-        """The logit of the second class's probability.
+        """The logit of the second class's probability; with more classes, a column for each.
 
         Parameters
         ----------
         X : array or frame
             New rows, with the fit's columns.
         """
-        return logit(self.predict_proba(X)[:, 1])
+        logits = logit(self.predict_proba(X))
+        return logits if logits.shape[1] > 2 else logits[:, 1]
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        """The likelier class of each row.
+        """The likeliest class of each row.
 
         Parameters
         ----------
         X : array or frame
             New rows, with the fit's columns.
         """
-        is_second = self.decision_function(X) > 0
-        return self.classes_[is_second.astype(int)]
+        likeliest = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[likeliest]
 
     def predict_interval(self, X: ArrayLike, level: float = 0.9) -> np.ndarray:
         """Equal-tailed credible intervals, (n_samples, 2), for the second class's probability.
+
+        With more classes they are for the mean level, where the levels are numbered from 0.
 
         Parameters
         ----------

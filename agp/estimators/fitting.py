@@ -44,6 +44,7 @@ def _only_adds_draws(earlier: Fit, training: Training, settings: Settings) -> bo
         "originals",
         "telling",
         "groups",
+        "slopes",
     ]
     same_data = all(
         np.array_equal(getattr(old, name), getattr(training, name), equal_nan=True) for name in names
@@ -158,7 +159,8 @@ def draw_posterior(
         kept = earlier.draws if adds else None
     analyse = _Analysis(design, settings, rng.spawn(1)[0], kept)
     watch = Watch(report, analyse.shortfall)
-    run = sample(design.data, make_observation(settings.observation, design), settings, rng, watch, start)
+    observation = make_observation(settings.observation, design, kept.parts if kept else None)
+    run = sample(design.data, observation, settings, rng, watch, start)
     try:
         return analyse(run)
     except KeyboardInterrupt:  # a brief analysis then, so that the draws are not lost

@@ -18,6 +18,7 @@ from agp.data.codes import refuse_codes
 from agp.data.copies import find_originals
 from agp.data.encoding import encode, learn, take_logs
 from agp.data.frames import as_frame
+from agp.data.given import Given
 from agp.data.identifiers import find_identifiers
 from agp.data.missingness import find_telling
 from agp.data.reading import Reading
@@ -32,10 +33,11 @@ from agp.data.validate import refuse
 from agp.data.words import folded
 from agp.estimators import cautions
 from agp.estimators.arguments import require_plain_data
-from agp.estimators.responses import Given, Response, read_response, response_name, warn_of_a_better_family
-from agp.estimators.roles import Roles, find_roles, kept_by
+from agp.estimators.responses import Response, read_response, response_name
+from agp.estimators.roles import Roles, check_slopes, find_roles, kept_by
 from agp.estimators.shortlisting import is_numeric_array, is_too_wide, make_shortlist
 from agp.estimators.treatment import check_treatment
+from agp.families.guess import warn_of_a_better_family
 from agp.reporting.notes import describe_repeats
 from agp.sampling.settings import Settings
 
@@ -102,7 +104,7 @@ def _screen(
         table if is_own.all() else table[is_own],
         np.where(kept, response.y, np.nan)[is_own],
         schema,
-        adjusted=[*roles.covariates, *roles.modifiers],
+        adjusted=[*roles.covariates, *roles.modifiers, *(j for _, j in roles.slopes)],
         declared=roles.categorical_features,
         keep=roles.keep,
     )
@@ -192,6 +194,7 @@ def read_training(
         training = replace(training, imputed=training.adjusted, missing_levels=missing_levels)
         training = replace(training, originals=find_originals(training))
         training = replace(training, telling=find_telling(training))
+        training = replace(training, slopes=check_slopes(training, roles.slopes, schema, reading))
     for j in roles.treatment:
         check_treatment(training, schema, j, reading.where(schema.label(j)))
     source = reading.source()

@@ -4,24 +4,26 @@ import os
 from pathlib import Path
 from typing import Any
 
-from agp.data.families import BINARY, SURVIVAL
+from agp.data.family import BINARY, ORDINAL, SURVIVAL
 from agp.estimators.base import adopt
 from agp.estimators.classifier import AGPClassifier
 from agp.estimators.model_file import read_model
 from agp.estimators.regressor import AGPRegressor
 from agp.estimators.survival import AGPSurvival
+from agp.families import FAMILIES
 
 Estimator = AGPRegressor | AGPClassifier | AGPSurvival
 
 
 def estimator_for(family: str, parameters: dict[str, Any]) -> Estimator:
     """``parameters`` may be any estimator's, as long as those that this one lacks are at their defaults."""
-    model = {BINARY: AGPClassifier(), SURVIVAL: AGPSurvival()}.get(family, AGPRegressor(family=family))
-    defaults = AGPRegressor().get_params()
+    others = {BINARY: AGPClassifier(), ORDINAL: AGPClassifier(ordered=True), SURVIVAL: AGPSurvival()}
+    model = others.get(family, AGPRegressor(family=family))
+    defaults = AGPRegressor().get_params() | AGPClassifier().get_params()
     own = model.get_params().keys() - {"family"}
     for name in parameters.keys() - own - {"family"}:
         if name not in defaults or parameters[name] != defaults[name]:
-            raise ValueError(f"{name} does not apply to a {family} response.")
+            raise ValueError(f"{name} does not apply to {FAMILIES[family].article} response.")
     return model.set_params(**{name: parameters[name] for name in own & parameters.keys()})
 
 
@@ -45,4 +47,4 @@ def load(path: str | os.PathLike[str]) -> Estimator:
     True
     """
     fit, parameters = read_model(Path(path))
-    return adopt(estimator_for(fit.training.outcome.family, parameters), fit)
+    return adopt(estimator_for(fit.training.family.name, parameters), fit)

@@ -7,7 +7,7 @@ import numpy as np
 from agp._kernels.observation.mixture import SHIFT
 from agp._kernels.state import COMMON
 from agp.analysis.treatment import treatment_arrays
-from agp.data.families import CONTINUOUS
+from agp.data.family import CONTINUOUS
 from agp.data.repeats import NO_REPEAT
 from agp.data.shortlist import Shortlist
 from agp.data.words import folded
@@ -56,11 +56,14 @@ def _from_version_5(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> No
     There was one model, whose terms were polynomials in one or two variables, and whose components were
     smooth. No column was left off a shortlist. Robust noise was neither shifted nor left to least squares,
     and sigma was that of the mean weight. There was no common direction or treatment, and no covariate
-    was imputed. Only straight lines went on beyond the training rows.
+    was imputed. Only straight lines went on beyond the training rows. No time was grouped, and no slope was
+    random.
     """
     arrays["variances"] = np.insert(arrays["variances"], COMMON, 0, axis=-1)
     arrays["common"] = np.zeros((len(arrays["diffuse_shares"]), 1 + len(header["columns"]["groups"])), int)
     arrays["imputed"] = np.zeros_like(arrays["covariates"])
+    header["response"]["step"] = 0.0
+    arrays["slopes"] = np.zeros((0, 2), int)
     arrays["far_degrees"] = np.ones(1, int)
     weights = arrays["weights"]
     arrays["unit_weight"] = np.mean(weights / weights.max(), keepdims=True) * weights.max()

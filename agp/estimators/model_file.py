@@ -32,7 +32,7 @@ from agp.analysis.fit import Fit
 from agp.analysis.selection import N_SCORES, Selection, Shares
 from agp.analysis.strengths import Terms
 from agp.analysis.treatment import Treatment, treatment_arrays
-from agp.data.families import BINARY, COUNT, FAMILIES, SURVIVAL, Outcome
+from agp.data.family import Outcome
 from agp.data.files.output import replacing
 from agp.data.repeats import NO_REPEAT
 from agp.data.schema import Schema
@@ -41,7 +41,9 @@ from agp.data.source import Remark, Source
 from agp.data.standardise import Training
 from agp.estimators.memory import require_memory
 from agp.estimators.migrations import migrate
+from agp.families import FAMILIES
 from agp.model.design import Design
+from agp.model.random_effects import is_possible
 from agp.model.terms import N_SHARED, ROUGH
 from agp.sampling.draws import Draws
 from agp.sampling.settings import Settings
@@ -71,6 +73,7 @@ _ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "originals": ("i", ("columns",)),
     "telling": ("i", ("columns",)),
     "imputed": ("i", ("columns",)),
+    "slopes": ("i", ("slopes", 2)),
     "shortlist": ("i", (2, "columns")),
     "x_mean": ("f", ("columns",)),
     "x_scale": ("f", ("columns",)),
@@ -143,6 +146,7 @@ def _to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "originals": training.originals,
         "telling": training.telling.astype(np.int8),
         "imputed": training.imputed.astype(np.int8),
+        "slopes": training.slopes,
         "shortlist": np.array(training.shortlist),
         "x_mean": training.x_mean,
         "x_scale": training.x_scale,
@@ -216,7 +220,7 @@ def _checked(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         in_order.all() and np.all((sides[:, :1] >= 0) & (sides < lengths["columns"])),
         "column in term_variables",
     )
-    for name in ["variables", "pairs", "originals", "variable_keys"]:
+    for name in ["variables", "pairs", "originals", "variable_keys", "slopes"]:
         _require(np.all((arrays[name] >= 0) & (arrays[name] < lengths["columns"])), f"column in {name}")
     positions, counts = arrays["shortlist"]
     _require(counts.min() > 0 and np.diff(positions, prepend=-1, append=counts.sum()).min() > 0, "shortlist")
@@ -284,17 +288,20 @@ def _to_schema(columns: dict[str, Any], X: np.ndarray) -> Schema:
 
 def _to_outcome(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Outcome:
     response = header["response"]
-    family = response["family"]
-    y = arrays["y"]
+    family = FAMILIES[response["family"]]
     sides = arrays["censoring"]
-    has_noise = FAMILIES[family].has_noise
-    _require(header["sampler"]["observation"] in (["normal", "robust"] if has_noise else [family]), "sampler")
-    _require(np.isin(sides, [-1, 0, 1]).all() and (has_noise or not len(sides)), "value in censoring")
-    _require(len(response["classes"]) == 2 * (family == BINARY), "number of classes")
-    is_valid = {BINARY: np.isin(y, [0, 1]), COUNT: (y >= 0) & y.any(), SURVIVAL: y > 0}.get(family, True)
-    _require(np.all(is_valid), "value in y")
+    _require(
+        header["sampler"]["observation"] in (["normal", "robust"] if family.has_noise else [family.name]),
+        "sampler",
+    )
+    _require(np.isin(sides, [-1, 0, 1]).all() and (family.has_noise or not len(sides)), "value in censoring")
+    _require(family.is_logged or not response["step"], "step")
     name = response["exposure"] and str(response["exposure"])
-    return Outcome(family, sides, arrays["exposure"], tuple(response["classes"]), name)
+    outcome = Outcome(
+        family, sides, arrays["exposure"], tuple(response["classes"]), name, float(response["step"])
+    )
+    _require(family.could_read(arrays["y"], outcome), "value in y, or number of classes")
+    return outcome
 
 
 def _to_states(arrays: dict[str, np.ndarray]) -> State:
@@ -356,6 +363,7 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         schema.group_masks,
         arrays["imputed"] != 0,
         np.where(arrays["imputed"], schema.missing_levels, np.nan),
+        arrays["slopes"],
         int(arrays["far_degrees"][0]),
     )
     design = Design(training)
@@ -398,6 +406,7 @@ def _to_fit(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         max_rank,
         interrupted,
     )
+    _require(all(is_possible(effect, training) for effect in draws.parts.effects), "effects")
     _require(draws.observation.check(states, len(training.y)), "value in observation or latents")
     lines = arrays["lines"] if len(arrays["lines"]) else None
     remarks = tuple(Remark(str(text), shared and str(shared)) for text, shared in header["remarks"])
@@ -428,7 +437,12 @@ def write_model(path: Path, fit: Fit, parameters: dict[str, Any]) -> None:
         "conventions": fit.source.conventions,
         "file": fit.source.name,
         "target": fit.target,
-        "response": {"family": outcome.family, "classes": outcome.classes, "exposure": outcome.exposure_name},
+        "response": {
+            "family": outcome.family.name,
+            "classes": outcome.classes,
+            "exposure": outcome.exposure_name,
+            "step": outcome.step,
+        },
         "seed": fit.seed,
         "sampler": asdict(fit.settings),
         "max_rank": fit.draws.max_rank,

@@ -9,13 +9,14 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
 from agp.data.arguments import count, seed_from
-from agp.data.families import CONTINUOUS, COUNT
+from agp.data.family import CONTINUOUS, COUNT
+from agp.data.given import Given
 from agp.data.reading import Reading
 from agp.data.remarks import warn
 from agp.estimators import arguments
-from agp.estimators.base import AGPBase, Column, Columns, Groups, RandomState, fit_from
+from agp.estimators.base import AGPBase, Column, Columns, Groups, RandomState, Slopes, fit_from
 from agp.estimators.inputs import refuse_reordered_rows
-from agp.estimators.responses import Given, read_exposure
+from agp.estimators.responses import read_exposure
 
 
 class AGPRegressor(RegressorMixin, AGPBase):
@@ -63,6 +64,10 @@ class AGPRegressor(RegressorMixin, AGPBase):
         Columns of X, such as a subject or a site, whose every level has an intercept of its own. They may be
         nested or crossed, and are never selected. `summary` has each one's SD. A column of a frame that
         plainly identifies subjects gets them too.
+    random_slopes : dict, optional
+        From a column such as a subject to the numeric columns in which each of its levels always has a slope
+        of its own, as in ``{"subject": ["day"]}``. That column gets random intercepts too. The fit finds
+        other such slopes by itself, and `summary` has their SDs.
     modifiers : list of names or positions, or a mask, optional
         Columns, such as sex, that are always adjusted for and never selected, but may interact with the
         others. `summary` gives the others' effects at each of their levels.
@@ -139,6 +144,7 @@ class AGPRegressor(RegressorMixin, AGPBase):
         covariates: Columns = None,
         categorical_features: Columns = None,
         random_intercepts: Columns = None,
+        random_slopes: Slopes = None,
         modifiers: Columns = None,
         treatment: Column | None = None,
         variable_groups: Groups = None,
@@ -161,6 +167,7 @@ class AGPRegressor(RegressorMixin, AGPBase):
         self.covariates = covariates
         self.categorical_features = categorical_features
         self.random_intercepts = random_intercepts
+        self.random_slopes = random_slopes
         self.modifiers = modifiers
         self.treatment = treatment
         self.variable_groups = variable_groups
@@ -304,4 +311,6 @@ class AGPRegressor(RegressorMixin, AGPBase):
     def _exposed_rows(self, X: ArrayLike, exposure: ArrayLike | None) -> tuple[np.ndarray, np.ndarray | None]:
         refuse_reordered_rows(X=X, exposure=exposure)
         rows = self._new_rows(X)
-        return rows, read_exposure(exposure, self._fit.training.outcome.family, np.ones(len(rows), bool))
+        return rows, read_exposure(
+            Given(self._fit.training.family.name, None, exposure=exposure), np.ones(len(rows), bool)
+        )

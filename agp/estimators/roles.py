@@ -11,6 +11,7 @@ from agp.analysis.fit import Fit
 from agp.data.arguments import find_columns
 from agp.data.reading import Reading
 from agp.data.schema import Schema, default_names
+from agp.data.standardise import Training
 
 _LISTS = ["categorical_features", "covariates", "modifiers", "random_intercepts"]
 
@@ -26,17 +27,20 @@ class Roles(NamedTuple):
     keep: list[int]
     keeps_response: bool
     treatment: list[int]  # one, or none
+    slopes: list[list[int]]  # each column that has random slopes, and their variable
 
     @property
     def named(self) -> list[int]:
         """Every column that has a role."""
-        return list(chain(*(getattr(self, name) for name in _LISTS), *self.groups.values(), self.keep))
+        return list(
+            chain(*(getattr(self, name) for name in _LISTS), *self.groups.values(), self.keep, *self.slopes)
+        )
 
     def among(self, positions: np.ndarray) -> "Roles":
         """By their places in a rising list of columns, which holds them all."""
         lists = {
             name: positions.searchsorted(getattr(self, name)).tolist()
-            for name in [*_LISTS, "keep", "treatment"]
+            for name in [*_LISTS, "keep", "treatment", "slopes"]
         }
         groups = {name: positions.searchsorted(members).tolist() for name, members in self.groups.items()}
         return self._replace(**lists, groups=groups)
@@ -75,6 +79,39 @@ def _groups(given: Any, schema: Schema) -> dict[str, list[int]]:
     return groups
 
 
+def _slopes(given: Any, schema: Schema) -> list[list[int]]:
+    if given is not None and not isinstance(given, Mapping):
+        raise ValueError(
+            "random_slopes must map a column to those in which its levels have slopes, as in "
+            f"{{'subject': ['day']}}, not {given!r}."
+        )
+    slopes = set()
+    for key, variables in (given or {}).items():
+        # A model file has a position as text.
+        is_position = isinstance(key, str) and key.lstrip("-").isdecimal() and key not in schema.names
+        (column,) = _columns([int(key) if is_position else key], schema, "random_slopes")
+        slopes |= {(column, j) for j in _columns(variables, schema, f"random_slopes[{key!r}]")}
+    return sorted(map(list, slopes))
+
+
+def check_slopes(training: Training, slopes: list[list[int]], schema: Schema, reading: Reading) -> np.ndarray:
+    """(count, 2), if the rows can show every one of them."""
+    for column, j in slopes:
+        known = training.X[~np.isnan(training.X[:, j])]
+        name = repr(schema.label(column))
+        faults = {
+            "has random intercepts": training.grouping[j],
+            "has levels, and no numbers": len(schema.levels.get(j, [])) > 2,
+            f"is constant within each level of {name}": len(np.unique(known[:, [column, j]], axis=0))
+            == len(np.unique(known[:, column])),
+        }
+        for fault in filter(faults.get, faults):
+            raise ValueError(
+                f"{reading.where(schema.label(j))} {fault}, so {name} cannot have random slopes in it."
+            )
+    return np.array(slopes, np.int64).reshape(-1, 2)
+
+
 def find_kept(keep: Any, schema: Schema, response: str) -> tuple[list[int], bool]:
     """The columns of X that are taken as they stand, and whether the response is."""
     items = [] if keep is None else _items(keep)
@@ -99,6 +136,8 @@ def find_roles(estimator: BaseEstimator, schema: Schema, response: str) -> Roles
         return Reading().where(schema.label(j))
 
     found = {name: _columns(getattr(estimator, name), schema, name) for name in _LISTS}
+    slopes = _slopes(estimator.random_slopes, schema)
+    found["random_intercepts"] = sorted({*found["random_intercepts"], *(column for column, _ in slopes)})
     treatment = _columns(estimator.treatment, schema, "treatment")
     if len(treatment) > 1:
         raise ValueError(f"treatment must be one column, not {len(treatment)}. Fit once for each.")
@@ -118,4 +157,6 @@ def find_roles(estimator: BaseEstimator, schema: Schema, response: str) -> Roles
                 f"{where(j)} is in {role}, so it is never selected, and cannot be in the group {name!r}."
             )
     keep, keeps_response = find_kept(estimator.keep, schema, response)
-    return Roles(**found, groups=groups, keep=keep, keeps_response=keeps_response, treatment=treatment)
+    return Roles(
+        **found, groups=groups, keep=keep, keeps_response=keeps_response, treatment=treatment, slopes=slopes
+    )

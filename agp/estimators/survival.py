@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
 from agp.analysis.survival import SurvivalCurve, concordance
-from agp.data.families import SURVIVAL
+from agp.data.family import SURVIVAL
+from agp.data.given import Given
 from agp.data.reading import Reading
 from agp.estimators import arguments
-from agp.estimators.base import AGPBase, Column, Columns, Groups, RandomState, fit_from
+from agp.estimators.base import AGPBase, Column, Columns, Groups, RandomState, Slopes, fit_from
 from agp.estimators.inputs import refuse_reordered_rows
-from agp.estimators.responses import Given, read_survival
+from agp.families.survival import read_times
 
 
 class AGPSurvival(AGPBase):
@@ -25,7 +26,7 @@ class AGPSurvival(AGPBase):
     n_components, phi, n_iter, burn_in, n_chains, noise_model, covariates, categorical_features
         As for `AGPRegressor`. Normal noise makes the times log-normal. A covariate's coefficient is a log
         time ratio.
-    random_intercepts, modifiers, treatment, variable_groups, keep, max_rank, warm_start
+    random_intercepts, random_slopes, modifiers, treatment, variable_groups, keep, max_rank, warm_start
         As for `AGPRegressor`.
     n_jobs, verbose, random_state
         Likewise.
@@ -64,6 +65,7 @@ class AGPSurvival(AGPBase):
         covariates: Columns = None,
         categorical_features: Columns = None,
         random_intercepts: Columns = None,
+        random_slopes: Slopes = None,
         modifiers: Columns = None,
         treatment: Column | None = None,
         variable_groups: Groups = None,
@@ -83,6 +85,7 @@ class AGPSurvival(AGPBase):
         self.covariates = covariates
         self.categorical_features = categorical_features
         self.random_intercepts = random_intercepts
+        self.random_slopes = random_slopes
         self.modifiers = modifiers
         self.treatment = treatment
         self.variable_groups = variable_groups
@@ -115,6 +118,8 @@ class AGPSurvival(AGPBase):
     def predict(self, X: ArrayLike) -> np.ndarray:
         """A risk score, higher for an earlier event. It is minus the mean of the log time.
 
+        If some rows are cured, they count as lasting to the end of the follow-up.
+
         Parameters
         ----------
         X : array or frame
@@ -126,6 +131,8 @@ class AGPSurvival(AGPBase):
 
     def predict_interval(self, X: ArrayLike, level: float = 0.9, noise: bool = True) -> np.ndarray:
         """Intervals, (n_samples, 2), for a new time; with ``noise=False``, for its geometric mean.
+
+        An end is infinite where a row is likely enough to be cured.
 
         Parameters
         ----------
@@ -175,7 +182,7 @@ class AGPSurvival(AGPBase):
         """
         refuse_reordered_rows(X=X, y=y)
         risks = self.predict(X)
-        times, events = read_survival(y, np.ones(len(risks), bool))
+        times, events = read_times(Given(SURVIVAL, y), np.ones(len(risks), bool))
         if np.isnan(share := concordance(times, 1.0 * ~events, -risks)):
             raise ValueError("No event comes before another row's time, so the concordance is undefined.")
         return share

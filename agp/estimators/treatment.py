@@ -18,10 +18,11 @@ from agp.analysis.effects import Effects
 from agp.analysis.evidence import QUARTILES
 from agp.analysis.prediction import Predictor
 from agp.analysis.treatment import Treatment
-from agp.data.families import BINARY, Outcome
+from agp.data.family import BINARY, Outcome
 from agp.data.schema import Schema
 from agp.data.shortlist import Shortlist
 from agp.data.standardise import Training, mean_and_sd, standardise
+from agp.families.binary import Binary
 from agp.model.design import Design
 from agp.model.observation import make_observation
 from agp.sampling.draws import Draws
@@ -110,7 +111,7 @@ def _fitted(
         1.0 * values[rows],
         categorical=training.categorical,
         covariates=training.covariates,
-        outcome=Outcome(BINARY, classes=(0, 1)) if is_binary else None,
+        outcome=Outcome(Binary(), classes=(0, 1)) if is_binary else None,
         grouping=grouping,
     )
     kept = ["modifiers", "originals", "shortlist", "groups", "imputed", "missing_levels"]

@@ -126,11 +126,6 @@ class Design:
         return Correlations(self.data)
 
     @cached_property
-    def levels(self) -> np.ndarray:
-        """(factors, n): each row's level of each column that has random intercepts."""
-        return self.training.X[:, self.training.grouping][self.order].T.astype(np.int64, order="C")
-
-    @cached_property
     def _filler(self) -> Filler:
         training = self.training
         columns = np.empty(training.X.shape[::-1])

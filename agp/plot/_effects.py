@@ -18,7 +18,6 @@ from agp.analysis.fit import Fit
 from agp.analysis.sets import VariableSet
 from agp.analysis.together import along, at_levels, quantiles_at
 from agp.data.arguments import find_column
-from agp.data.families import BINARY
 from agp.estimators.base import AGPBase, Column, fit_of
 from agp.plot._style import (
     COLOURS,
@@ -62,8 +61,8 @@ def _scale_of(fit: Fit, scale: str) -> _Scale:
     ratio = fit.training.family.ratio
     if scale == "latent" or ratio is None:
         return _Scale("Effect on ", latent_name(fit), 0)
-    if fit.training.outcome.family == BINARY:
-        return _Scale("Probability of ", modelled(fit), float(fit.training.y.mean()))
+    if fit.training.family.has_classes:
+        return _Scale(fit.training.family.mean, modelled(fit), float(fit.training.y.mean()))
     return _Scale(f"{ratio.capitalize()} of ", fit.target, 1, is_ratio=True)
 
 
@@ -246,8 +245,8 @@ def joint_effect(
 
 def _draw_joint(fit: Fit, frame: pd.DataFrame, scale: str, ax: Axes | None) -> Axes:
     shown_on = _scale_of(fit, scale)
-    if fit.training.outcome.family == BINARY and scale != "latent":
-        shown_on = _Scale("Risk difference, ", modelled(fit), 0)
+    if fit.training.family.has_classes and scale != "latent":
+        shown_on = _Scale(f"{fit.training.family.change.capitalize()}, ", modelled(fit), 0)
     ax = axes(ax)
     _curves(ax, frame.drop(columns="start").rename(columns={"end": "Quantile of every variable"}), shown_on)
     ax.set_xticks([0.1, 0.25, 0.5, 0.75, 0.9], ["0.1", "0.25", "0.5", "0.75", "0.9"])
@@ -282,7 +281,7 @@ def finding_frame(evidence: Evidence, found: VariableSet, by: VariableSet | None
         settings |= {j: np.repeat([given[j] for given in held], count) for j in held[0]}
     is_alone = len(settings) == 1
     draws = effects.centred(settings, latent=False) if is_alone else effects.at(settings)
-    if not is_alone and fit.training.outcome.family != BINARY:
+    if not is_alone and not fit.training.family.has_classes:
         draws = draws - draws.mean(axis=1, keepdims=True)
     shown = {j: settings[j] for j in [lead, *(by.columns[:1] if by else [])]}
     return effects.frame(shown, draws, evidence.level)[are_common(evidence, shown)]

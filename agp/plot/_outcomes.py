@@ -1,5 +1,6 @@
 """Whether predicted probabilities and survival curves match what happened."""
 
+from collections.abc import Sequence
 from itertools import cycle
 from typing import Any
 
@@ -12,6 +13,7 @@ from scipy.stats import beta
 from agp.analysis.fit import Fit
 from agp.analysis.survival import kaplan_meier
 from agp.data.arguments import count
+from agp.data.levels import level_name
 from agp.estimators.base import AGPBase, fit_of
 from agp.estimators.classifier import AGPClassifier
 from agp.estimators.survival import AGPSurvival
@@ -20,6 +22,7 @@ from agp.reporting.response import modelled
 
 # A bin of the calibration plot has at least this many rows.
 _FEWEST_IN_A_BIN = 15
+BINS = 10
 RISKS = ["low risk", "middle risk", "high risk"]
 # A risk group's mean curve is that of at most this many of its rows.
 _ROWS_IN_A_GROUP = 100
@@ -30,8 +33,10 @@ def _require(model: Any, kind: type[AGPBase], figure: str) -> None:
         raise ValueError(f"{figure} needs an {kind.__name__}, not {type(model).__name__}.")
 
 
-def calibration(source: AGPClassifier | pd.DataFrame, ax: Axes | None = None, *, bins: int = 10) -> Axes:
+def calibration(source: AGPClassifier | pd.DataFrame, ax: Axes | None = None, *, bins: int = BINS) -> Axes:
     """The share of events against their predicted probability, in bins of equal size, with 90% intervals.
+
+    An ordered outcome has a colour for each of up to six cuts, whose event is a level above it.
 
     Parameters
     ----------
@@ -44,22 +49,47 @@ def calibration(source: AGPClassifier | pd.DataFrame, ax: Axes | None = None, *,
     if not isinstance(source, pd.DataFrame):
         _require(source, AGPClassifier, "calibration")
     rows = source if isinstance(source, pd.DataFrame) else source.leave_one_out()
-    n_bins = min(count("bins", bins, 1), max(len(rows) // _FEWEST_IN_A_BIN, 1))
-    binned = rows.sort_values("prediction").groupby(np.arange(len(rows)) * n_bins // len(rows))
-    predicted = binned["prediction"].mean()
-    events = binned["observed"].sum()
-    sizes = binned.size()
-    low, high = beta.interval(0.9, events + 0.5, sizes - events + 0.5)  # Jeffreys's
-    top = min(1.05 * max(predicted.max(), high.max()), 1)
-    ax = axes(ax, 4.5)
-    ax.plot([0, top], [0, top], color=GREY, linewidth=1)
-    ax.vlines(predicted, np.where(events, low, 0), np.where(events < sizes, high, 1), color=BLUE, linewidth=1)
-    ax.plot(predicted, events / sizes, "o", color=BLUE, markersize=4.5)
     if isinstance(source, pd.DataFrame):
-        ax.set(xlabel="Predicted probability", ylabel="Observed share")
+        return draw_calibration(rows, (), count("bins", bins, 1), ax)
+    fit = fit_of(source)
+    ax = draw_calibration(rows, fit.training.outcome.classes, count("bins", bins, 1), ax)
+    ax.set_xlabel("Probability, predicted from the other rows")
+    name_axis(ax.yaxis, modelled(fit), "Share with a higher " if len(source.classes_) > 2 else "Share with ")
+    return ax
+
+
+def _draw_bins(events: pd.Series, chances: pd.Series, bins: int, colour: str, ax: Axes) -> tuple[Any, float]:
+    """Returns the points, and the highest value that is drawn."""
+    n_bins = min(bins, max(len(events) // _FEWEST_IN_A_BIN, 1))
+    rows = pd.DataFrame({"event": events, "chance": chances}).sort_values("chance")
+    binned = rows.groupby(np.arange(len(rows)) * n_bins // len(rows))
+    predicted = binned["chance"].mean()
+    seen = binned["event"].sum()
+    sizes = binned.size()
+    low, high = beta.interval(0.9, seen + 0.5, sizes - seen + 0.5)  # Jeffreys's
+    ax.vlines(predicted, np.where(seen, low, 0), np.where(seen < sizes, high, 1), color=colour, linewidth=1)
+    return ax.plot(predicted, seen / sizes, "o", color=colour, markersize=4.5)[0], max(
+        predicted.max(), high.max()
+    )
+
+
+def draw_calibration(rows: pd.DataFrame, classes: Sequence[Any], bins: int, ax: Axes | None) -> Axes:
+    """From a leave-one-out. With more than two classes, the cuts share the bins."""
+    ax = axes(ax, 4.5)
+    (diagonal,) = ax.plot([], [], color=GREY, linewidth=1)
+    if len(classes) > 2:
+        cuts = np.unique(np.linspace(0, len(classes) - 2, len(COLOURS)).round().astype(int))
+        handles = [
+            _draw_bins(rows["observed"] > k, rows[f"above_{k}"], -(-bins // 2), colour, ax)[0]
+            for k, colour in zip(cuts, COLOURS, strict=False)
+        ]
+        legend(ax, handles, labels([level_name(classes[k]) for k in cuts]), "above")
+        top = 1.0
     else:
-        ax.set_xlabel("Probability, predicted from the other rows")
-        name_axis(ax.yaxis, modelled(fit_of(source)), "Share with ")
+        top = min(1.05 * _draw_bins(rows["observed"], rows["prediction"], bins, BLUE, ax)[1], 1)
+    diagonal.set_data([0, top], [0, top])
+    ax.update_datalim([(0, 0), (top, top)])
+    ax.set(xlabel="Predicted probability", ylabel="Observed share")
     return ax
 
 
@@ -87,7 +117,7 @@ def label_survival(ax: Axes, fit: Fit) -> None:
 
 def _draw_risk_groups(fit: Fit, ax: Axes) -> None:
     training = fit.training
-    events = training.outcome.is_exact(len(training.y))
+    events = training.outcome.is_seen(len(training.y))
     times = np.unique(training.y)
     handles: list[Any] = []
     for rows, colour in zip(risk_groups(fit), COLOURS, strict=False):

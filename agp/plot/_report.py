@@ -25,16 +25,18 @@ from agp.estimators.arguments import plain
 from agp.estimators.base import AGPBase, evidence_of, fit_of
 from agp.estimators.classifier import AGPClassifier
 from agp.estimators.survival import AGPSurvival
-from agp.plot._binned import binned_predictions, binned_survival
+from agp.plot._binned import binned_predictions, binned_residuals, binned_survival
 from agp.plot._diagnostics import trace
 from agp.plot._effects import draw_finding, draw_group_effect, finding_frame
-from agp.plot._outcomes import RISKS, calibration
+from agp.plot._outcomes import BINS, RISKS, draw_calibration
 from agp.plot._selection import draw_inclusion, heat_map, network
+from agp.reporting.checks import describe_failures
 from agp.reporting.findings import answer, oriented
 from agp.reporting.layout import UNSETTLED, Table, printable
 from agp.reporting.methods import methods_paragraph, references
 from agp.reporting.noise import outliers
 from agp.reporting.notes import shared_remarks
+from agp.reporting.response import shown_outcome
 from agp.reporting.sets import set_name
 from agp.reporting.soundness import shared_problems, soundness
 from agp.reporting.summary import Summary
@@ -146,7 +148,9 @@ def _against_the_rows(model: AGPBase, evidence: Evidence, left_out: pd.DataFrame
         caption = (
             "Rows in bins, by their probability as the others predict it. Most bars should cross the line."
         )
-        yield _picture(caption, partial(calibration, left_out), 3.6)
+        yield _picture(
+            caption, partial(draw_calibration, left_out, shown_outcome(evidence).classes, BINS), 3.6
+        )
     elif isinstance(model, AGPSurvival):
         caption = "The rows in thirds by their fitted risk: the model's mean curve, and what happened."
         yield _picture(caption, partial(binned_survival, evidence), 3.6)
@@ -159,8 +163,17 @@ def _against_the_rows(model: AGPBase, evidence: Evidence, left_out: pd.DataFrame
         yield _picture(caption, partial(binned_predictions, evidence, ordinary), 3.6)
 
 
-def _checks(model: AGPBase, evidence: Evidence, left_out: pd.DataFrame) -> Iterator[Picture]:
+def _checks(
+    model: AGPBase, evidence: Evidence, left_out: pd.DataFrame, checks: pd.DataFrame
+) -> Iterator[Picture]:
     yield from _against_the_rows(model, evidence, left_out)
+    if "calibration" in checks.index:
+        caption = (
+            "Where each response lies in its distribution as the other rows predict it, as a normal score, "
+            "in bins. A point is a bin's median and its bar spans its quartiles. They should lie near the "
+            "three lines."
+        )
+        yield _picture(caption, partial(binned_residuals, evidence))
     yield _picture("No chain should drift, or stand apart from another.", partial(trace, model), 2.6)
 
 
@@ -168,7 +181,7 @@ def _settings(model: AGPBase) -> dict[str, Any]:
     fit = fit_of(model)
     n_chains, n_draws = fit.draws.log_likelihood.shape
     settings = model.get_params() | {
-        "family": fit.training.outcome.family,
+        "family": fit.training.family.name,
         "noise_model": fit.settings.observation if fit.training.family.has_noise else None,
         "n_chains": n_chains,
         "burn_in, at least": fit.settings.burn_in,
@@ -209,7 +222,7 @@ def _contents(model: AGPBase, evidence: Evidence) -> dict[str, Any]:
         Section("Overall effects", tables("groups", "group_members"), list(_mixtures(evidence))),
         Section(
             "Adjustments",
-            tables("covariates", "missing", "random_intercepts"),
+            tables("covariates", "missing", "random_intercepts", "random_slopes"),
             list(_curves(evidence, covariate_shapes([fit])[0])),
         ),
     ]
@@ -219,14 +232,14 @@ def _contents(model: AGPBase, evidence: Evidence) -> dict[str, Any]:
         "file": fit.source.name,
         "fewest": evidence.fewest,
         "by_paper": fit.selection.by_paper,
-        "problems": shared_problems(fit),
+        "problems": [*shared_problems(fit), *describe_failures(summary.checks)],
         "answer": found,
         "warnings": shared_remarks(fit.source),
         "sections": [section for section in sections if section.tables or section.pictures],
         "unsettled": UNSETTLED,
         "key": summary._key,
-        "soundness": soundness(evidence, left_out),
-        "checks": list(_checks(model, evidence, left_out)),
+        "soundness": soundness(evidence, left_out, summary.checks),
+        "checks": list(_checks(model, evidence, left_out, summary.checks)),
         "settings": _settings(model),
         "methods": methods_paragraph(evidence),
         "references": references(evidence),

@@ -10,6 +10,7 @@ from agp.analysis.selection import PROBABILITY
 from agp.data.repeats import NO_REPEAT
 from agp.reporting.missingness import describe_missing
 from agp.reporting.noise import noise_as_json
+from agp.reporting.random_effects import series_figures
 from agp.reporting.response import response_as_json
 from agp.reporting.summary import Summary
 from agp.reporting.treatment import treatment_problems
@@ -34,6 +35,10 @@ def findings_as_json(evidence: Evidence, summary: Summary) -> dict[str, Any]:
         "target": fit.source.logged_response or fit.target,
         "logs": [*filter(None, [fit.source.logged_response]), *names[fit.schema.logs]],
         **response_as_json(evidence),
+        "random_intercepts": summary.random_intercepts.to_dict("index"),
+        "random_slopes": summary.random_slopes.to_dict("records"),
+        "series": series_figures(evidence),
+        "checks": summary.checks.to_dict("index"),
         "level": evidence.level,
         "n_rows": len(fit.training.y),
         "selected": names[evidence.support].tolist(),

@@ -3,7 +3,6 @@
 import numpy as np
 
 from agp.analysis.fit import Fit
-from agp.data.families import BINARY, COUNT, SURVIVAL
 from agp.data.words import percent
 from agp.reporting.layout import alike
 from agp.reporting.response import modelled
@@ -17,20 +16,7 @@ _MOST_DRAWS = 0.3
 
 def subject(fit: Fit) -> str:
     """What rises or falls."""
-    if fit.training.outcome.family == SURVIVAL:
-        return "the time to the event"
-    kinds = {BINARY: "the probability of ", COUNT: "the rate of "}
-    return kinds.get(fit.training.outcome.family, "") + modelled(fit)
-
-
-def _is_ratio(fit: Fit) -> bool:
-    return fit.training.outcome.family in (COUNT, SURVIVAL)
-
-
-def effect_heading(fit: Fit) -> str:
-    """Of a column of such changes."""
-    family = fit.training.outcome.family
-    return "risk difference" if family == BINARY else fit.training.family.ratio or "effect"
+    return fit.training.family.subject.format(modelled(fit))
 
 
 def effect_cells(change: np.ndarray, fit: Fit) -> list[str]:
@@ -38,7 +24,7 @@ def effect_cells(change: np.ndarray, fit: Fit) -> list[str]:
     if np.isnan(change).any():
         return ["", ""]
     change = _within(change)
-    estimate, low, high = alike(change[0], change[1], change[2], _is_ratio(fit))
+    estimate, low, high = alike(change[0], change[1], change[2], fit.training.family.gives_ratios)
     return [estimate, f"{low} to {high}"]
 
 
@@ -59,21 +45,21 @@ def _within(change: np.ndarray) -> np.ndarray:
 def describe_change(change: np.ndarray, fit: Fit, level: float | None = None) -> str:
     """As in "y rises by 1.2 (0.9 to 1.5)". Given the level, it says what the interval is."""
     interval = f"{percent(level)} interval " if level else ""
-    if change[1] == change[2] == _is_ratio(fit):
+    if change[1] == change[2] == fit.training.family.gives_ratios:
         return f"{subject(fit)} shows no change (the effect is absent from nearly every draw)"
     change = _within(change)
     with np.errstate(divide="ignore"):
-        direction = _direction(np.log(change) if _is_ratio(fit) else change)
+        direction = _direction(np.log(change) if fit.training.family.gives_ratios else change)
     verb = {1: "rises", -1: "falls", 0: "shows no clear change"}[direction]
-    if _is_ratio(fit):
+    if fit.training.family.gives_ratios:
         estimate, low, high = alike(change[0], change[1], change[2], is_ratio=True)
         if not direction:
             return f"{subject(fit)} {verb} (a ratio of {estimate}; {interval}{low} to {high})"
         return f"{subject(fit)} {verb} to {estimate} times what it was ({interval}{low} to {high})"
-    is_binary = fit.training.outcome.family == BINARY
+    times, unit = fit.training.family.unit
     sizes = -change[[0, 2, 1]] if direction < 0 else change
-    estimate, low, high = alike(*(sizes * (100 if is_binary else 1)))
-    estimate += " percentage points" * is_binary
+    estimate, low, high = alike(*(sizes * times))
+    estimate += unit
     if not direction:
         return f"{subject(fit)} {verb} ({estimate}; {interval}{low} to {high})"
     text = f"{subject(fit)} {verb} by {estimate} ({interval}{low} to {high})"

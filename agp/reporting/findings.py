@@ -12,7 +12,7 @@ from agp.analysis.selection import PROBABILITY
 from agp.analysis.sets import VariableSet
 from agp.data.words import listed, percent, plural
 from agp.reporting.accuracy import describe_credit
-from agp.reporting.changes import describe_change, effect_cells, effect_heading, subject
+from agp.reporting.changes import describe_change, effect_cells, subject
 from agp.reporting.groups import between_quartiles, value_text, values_text
 from agp.reporting.layout import UNSETTLED, Table
 from agp.reporting.missingness import describe_missing
@@ -234,7 +234,7 @@ def _effects_table(contrasts: list[tuple[VariableSet, Contrast]], evidence: Evid
         cells.append(
             (False, [name, values_text(fit, finding, contrast.settings), *effect_cells(change, fit)])
         )
-    heading = effect_heading(fit)
+    heading = fit.training.family.change
     frame = pd.DataFrame(rows, columns=["variable", "from", "to", heading, "lower", "upper"])
     remark = (
         "An effect is taken between the variable's quartiles. Where those would miss it, and for levels, it "

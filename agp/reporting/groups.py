@@ -13,7 +13,7 @@ from agp.analysis.fit import Fit
 from agp.analysis.selection import PROBABILITY
 from agp.analysis.sets import VariableSet
 from agp.data.words import listed, percent, rounded
-from agp.reporting.changes import describe_change, effect_cells, effect_heading
+from agp.reporting.changes import describe_change, effect_cells
 from agp.reporting.covariates import MISSING
 from agp.reporting.layout import Table
 from agp.reporting.sets import set_name
@@ -94,7 +94,13 @@ def groups_table(groups: pd.DataFrame, evidence: Evidence) -> Table:
     ]
     remark = "An effect is that of moving the members together from their first quartile to their third."
     remark += between_quartiles(fit, sorted(set().union(*fit.schema.groups.values()))).remark()
-    header = ["", "probability", "strength", effect_heading(fit), f"{percent(evidence.level)} interval"]
+    header = [
+        "",
+        "probability",
+        "strength",
+        fit.training.family.change,
+        f"{percent(evidence.level)} interval",
+    ]
     return Table("Groups", header, rows, [remark], groups)
 
 
@@ -172,5 +178,5 @@ def modifiers_table(frame: pd.DataFrame, evidence: Evidence) -> Table:
         for modifier, level, term, values, *change in frame.itertuples(index=False)
     ]
     title = f"Effects at each level of {listed(frame['modifier'].unique().tolist())}"
-    header = ["", "values", effect_heading(evidence.fit), f"{percent(evidence.level)} interval"]
+    header = ["", "values", evidence.fit.training.family.change, f"{percent(evidence.level)} interval"]
     return Table(title, header, rows, [], frame)

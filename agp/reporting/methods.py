@@ -7,11 +7,10 @@ from agp.analysis.evidence import Evidence
 from agp.analysis.fit import Fit
 from agp.analysis.selection import ERROR
 from agp.analysis.sets import LEAST_PURITY
-from agp.data.families import BINARY, COUNT, SURVIVAL
 from agp.data.repeats import NO_REPEAT
 from agp.data.words import listed, percent, plural
+from agp.model.random_effects import SERIES
 from agp.reporting.notes import why_left_out
-from agp.reporting.response import modelled
 
 _PAPER = "Vo G, Pati D. Sparse additive Gaussian process with soft interactions. arXiv:1607.02670."
 _SETS = (
@@ -33,25 +32,34 @@ def _named(fit: Fit, columns: np.ndarray | list[int]) -> str:
 def _response(fit: Fit) -> str:
     outcome = fit.training.outcome
     variables = f"a function of {plural(fit.training.n_selectable, 'candidate variable')}"
-    if outcome.family == BINARY:
-        return f"The log odds of {modelled(fit)} were modelled as {variables}."
-    if outcome.family == COUNT:
-        offset = f", with the logarithm of {outcome.exposure_name or 'the exposure'} as an offset"
-        return (
-            f"The counts of {fit.target} were modelled as negative binomial, with a log rate that is "
-            f"{variables}{offset * bool(len(outcome.exposure))}."
-        )
     errors = "normal errors"
     if fit.settings.observation == "robust":
         errors = "errors that may be heavy-tailed, skewed or heteroscedastic, or include outliers"
     censored = int(np.count_nonzero(outcome.censoring))
     censoring = f" The response was censored in {plural(censored, 'observation')}." * bool(censored)
-    if outcome.family == SURVIVAL:
-        return (
-            f"In an accelerated failure time model, the logarithm of {fit.target} was {variables}, plus "
-            f"{errors}.{censoring}"
+    return outcome.family.describe_model(fit.target, outcome, variables, errors) + censoring
+
+
+def _parts(fit: Fit) -> list[str]:
+    """What the first draws called for, and what the user named."""
+    training = fit.training
+    names = fit.names
+    effects, has_second_class = fit.draws.parts
+    sentences = [
+        f"Each level of {names[column]} could have its own slope and curve in {names[other]}."
+        if degree
+        else f"Each combination of {names[column]} and {names[other]} could have a random intercept."
+        for column, other, degree in effects
+        if degree < 2 and column != SERIES.column
+    ]
+    chosen = "which leave-one-out cross-validation favoured"
+    if has_second_class and (kind := training.family.second_kind(training.y, training.outcome)):
+        sentences.append(
+            f"In a mixture, {chosen}, some observations were {kind.called}. Their share was logistic in the "
+            "ranks of a few variables."
         )
-    return f"We modelled {fit.target} as {variables}, plus {errors}.{censoring}"
+    series = f"The model had a first-order autoregressive term in the order of the observations, {chosen}."
+    return sentences + [series] * (SERIES in effects)
 
 
 def _design(fit: Fit) -> list[str]:
@@ -184,7 +192,9 @@ def methods_paragraph(evidence: Evidence) -> str:
         "with the sparse additive Gaussian process of Vo and Pati (2016), as implemented in agp "
         f"{fit.version}."
     )
-    return " ".join([opening, _response(fit), *_design(fit), *_sampler(fit), *_reading(evidence)])
+    return " ".join(
+        [opening, _response(fit), *_design(fit), *_parts(fit), *_sampler(fit), *_reading(evidence)]
+    )
 
 
 def references(evidence: Evidence) -> list[str]:

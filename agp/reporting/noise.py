@@ -3,17 +3,16 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from agp._kernels.state import NOISE
 from agp.analysis.disclosure import are_common
 from agp.analysis.evidence import Evidence
 from agp.analysis.fit import Fit
-from agp.analysis.pooling import mixed
-from agp.analysis.selection import THRESHOLD, tails
+from agp.analysis.selection import THRESHOLD
 from agp.data.words import listed, plural, rounded
 from agp.model.observation.base import Spread
 from agp.reporting.notes import name_rows
+from agp.reporting.response import second_class
 
 # Where the noise's size varies but no one column is likely, those from this probability are named.
 _POSSIBLE = 0.1
@@ -100,14 +99,6 @@ def _spread_sentences(evidence: Evidence) -> list[str]:
     if likely or not possible or found.uneven <= THRESHOLD:
         return likely
     return [f"The spread may change (probability {found.uneven:.2f}), perhaps with {listed(possible, 'or')}."]
-
-
-def second_class(evidence: Evidence) -> pd.Series:
-    """The share and its interval are given that there is such a class."""
-    shares = mixed([fit.noise_findings.second_class for fit in evidence.fits])
-    present = shares[shares > 0] if shares.any() else shares
-    numbers = [np.mean(shares > 0), *np.quantile(present, [0.5, *tails(evidence.level)])]
-    return pd.Series(numbers, ["probability", "share", "lower", "upper"], float)
 
 
 def _least_squares_sentences(evidence: Evidence) -> list[str]:

@@ -1,4 +1,4 @@
-"""What kind of response a fit has, and its random intercepts, in words and as numbers."""
+"""What kind of response a fit has, in words and as numbers."""
 
 from typing import Any
 
@@ -7,17 +7,17 @@ import pandas as pd
 
 from agp.analysis.evidence import Evidence
 from agp.analysis.fit import Fit
-from agp.data.families import BINARY, COUNT, SURVIVAL
+from agp.analysis.pooling import mixed
+from agp.analysis.selection import THRESHOLD, tails
+from agp.data.family import Outcome
 from agp.data.levels import level_name
-from agp.data.words import listed, percent, plural, rounded
-from agp.model.observation.count import dispersions
-from agp.reporting.layout import UNSETTLED, Table
+from agp.data.words import listed
+from agp.reporting.layout import UNSETTLED
 
 
 def modelled(fit: Fit) -> str:
     """The response's name; with its second class, for a binary one."""
-    classes = fit.training.outcome.classes
-    return f"{fit.target} = {level_name(classes[1])}" if classes else fit.target
+    return fit.training.family.modelled(fit.target, fit.training.outcome)
 
 
 def latent_name(fit: Fit) -> str:
@@ -25,70 +25,69 @@ def latent_name(fit: Fit) -> str:
     return fit.training.family.latent.format(modelled(fit))
 
 
-def _dispersion(evidence: Evidence) -> list[float]:
-    return evidence.median_and_interval(lambda fit: dispersions(fit.draws.pooled)).tolist()
+def shown_outcome(evidence: Evidence) -> Outcome:
+    """Ordered levels go by their numbers, where one has too few rows to be named."""
+    training = evidence.fit.training
+    count = len(training.outcome.classes)
+    is_hidden = count > 2 and np.bincount(training.y.astype(int)).min() < evidence.fewest
+    return training.outcome._replace(classes=tuple(range(count))) if is_hidden else training.outcome
+
+
+def _dispersion(evidence: Evidence) -> list[float] | None:
+    def draws_of(fit: Fit) -> Any:
+        return fit.draws.observation.dispersions(fit.draws.pooled)
+
+    return None if draws_of(evidence.fit) is None else evidence.median_and_interval(draws_of).tolist()
+
+
+def second_class(evidence: Evidence) -> pd.Series:
+    """The share and its interval are given that there is such a class."""
+    shares = mixed([fit.noise_findings.second_class for fit in evidence.fits])
+    present = shares[shares > 0] if shares.any() else shares
+    numbers = [np.mean(shares > 0), *np.quantile(present, [0.5, *tails(evidence.level)])]
+    return pd.Series(numbers, ["probability", "share", "lower", "upper"], float)
+
+
+def _describe_second_class(evidence: Evidence) -> list[str]:
+    fit = evidence.fit
+    training = fit.training
+    if not (
+        fit.draws.parts.has_second_class
+        and (kind := training.family.second_kind(training.y, training.outcome))
+    ):
+        return []
+    _, share, low, high = second_class(evidence)
+    slots = fit.draws.observation.second_class_columns(fit.draws.pooled)
+    acting = [
+        fit.names[j] for j in np.unique(slots[slots >= 0]) if np.any(slots == j, axis=1).mean() > THRESHOLD
+    ]
+    changes = (
+        f"That share changes with {listed(acting)}" if acting else "No column clearly changes that share"
+    )
+    return [
+        f"About {share:.0%} of the rows ({low:.0%} to {high:.0%}) are {kind.called}. {changes}. Predictions "
+        "and effects count those rows, and strengths are for the others."
+    ]
 
 
 def describe_response(evidence: Evidence) -> list[str]:
     fit = evidence.fit
-    y = fit.training.y
-    outcome = fit.training.outcome
-    if outcome.family == BINARY:
-        return [
-            f"Modelled: the probability of {modelled(fit)}, which holds in {plural(int(y.sum()), 'row')}."
-        ]
-    if outcome.family == COUNT:
-        r, low, high = _dispersion(evidence)
+    training = fit.training
+    sentences = training.family.describe(fit.target, training.y, shown_outcome(evidence))
+    if r := _dispersion(evidence):
         mark = f"; {UNSETTLED}" * evidence.unsettled.dispersion
-        per = f", per unit of {outcome.exposure_name or 'exposure'}" * bool(len(outcome.exposure))
-        return [
-            f"Modelled: the rate of {fit.target}{per}. Counts are negative binomial, with dispersion "
-            f"{rounded(r)} ({rounded(low)} to {rounded(high)}{mark}), so one of the mean size has "
-            f"{rounded(1 + y.mean() / r, 2)} times a Poisson's variance."
-        ]
-    below, above = (int(np.sum(outcome.censoring == side)) for side in (-1, 1))
-    if outcome.family == SURVIVAL:
-        return [f"Modelled: log {fit.target}, with {plural(len(y) - above, 'event')} and {above:,} censored."]
-    sides = {"at most": below, "at least": above}
-    parts = [f"{side} its value in {plural(count, 'row')}" for side, count in sides.items() if count]
-    return [f"Censored: {fit.target} is {listed(parts)}."] if parts else []
-
-
-def _intercept_sds(fit: Fit) -> np.ndarray:
-    return fit.training.y_scale * np.sqrt(fit.draws.observation.intercept_variances(fit.draws.pooled))
-
-
-def random_intercepts(evidence: Evidence) -> pd.DataFrame:
-    fit = evidence.fit
-    names = pd.Index([fit.names[j] for j in fit.schema.grouping], name="column")
-    return pd.DataFrame(
-        evidence.median_and_interval(_intercept_sds).T, names, ["sd", "lower", "upper"], float
-    )
-
-
-def intercepts_table(frame: pd.DataFrame, evidence: Evidence) -> Table:
-    fit = evidence.fit
-    rows = [
-        (False, [name, f"{len(fit.schema.levels[j]):,}", rounded(sd), f"{rounded(low)} to {rounded(high)}"])
-        for j, (name, sd, low, high) in zip(fit.schema.grouping, frame.itertuples(), strict=True)
-    ]
-    remarks = [f"The SDs are of the {latent_name(fit)}."] * bool(fit.training.family.ratio)
-    remarks += [f"They are {UNSETTLED}."] * evidence.unsettled.intercepts
-    return Table(
-        "Random intercepts", ["", "levels", "SD", f"{percent(evidence.level)} interval"], rows, remarks, frame
-    )
+        sentences[-1] += f" {training.family.describe_dispersion(training.y, r, mark)}"
+    return sentences + _describe_second_class(evidence)
 
 
 def response_as_json(evidence: Evidence) -> dict[str, Any]:
-    fit = evidence.fit
-    outcome = fit.training.outcome
-    is_count = outcome.family == COUNT
+    outcome = evidence.fit.training.outcome
+    r = _dispersion(evidence)
     return {
-        "family": outcome.family,
+        "family": outcome.family.name,
         "classes": list(map(level_name, outcome.classes)) or None,
         "censored_rows": int(np.count_nonzero(outcome.censoring)),
-        "dispersion": dict(zip(["r", "lower", "upper"], _dispersion(evidence), strict=True))
-        if is_count
-        else None,
-        "random_intercepts": random_intercepts(evidence).to_dict("index"),
+        "time_step": outcome.step or None,
+        "dispersion": r and dict(zip(["r", "lower", "upper"], r, strict=True)),
+        "second_class": second_class(evidence).to_dict(),
     }

@@ -13,6 +13,7 @@ from agp.reporting.layout import UNSETTLED
 from agp.reporting.methods import describe_monte_carlo_error
 from agp.reporting.noise import describe_noise
 from agp.reporting.notes import describe_data, shared_remarks
+from agp.reporting.random_effects import describe_series
 from agp.reporting.response import describe_response
 
 
@@ -33,7 +34,10 @@ def _how_well(evidence: Evidence, rows: pd.DataFrame, chains: str) -> str:
     fit = evidence.fit
     training = fit.training
     text = describe_accuracy(fit, rows, evidence.level)
-    helpers = {"covariates": training.covariates.any(), "random intercepts": training.grouping.any()}
+    helpers = {
+        "covariates": training.covariates.any(),
+        "random effects": training.grouping.any() or bool(fit.draws.parts.effects),
+    }
     if named := list(filter(helpers.get, helpers)):
         text += f" These figures include what the {' and the '.join(named)} predict."
     if doubtful := int((~rows["reliable"]).sum()):
@@ -49,7 +53,7 @@ def _data(evidence: Evidence) -> str:
     return " ".join([f"{plural(len(fit.training.y), 'row')} were fitted.", *notes])
 
 
-def soundness(evidence: Evidence, left_out: pd.DataFrame) -> dict[str, str]:
+def soundness(evidence: Evidence, left_out: pd.DataFrame, checks: pd.DataFrame) -> dict[str, str]:
     fit = evidence.fit
     chains = compared(fit.draws).lower()
     diagnostics = fit.diagnostics
@@ -57,7 +61,12 @@ def soundness(evidence: Evidence, left_out: pd.DataFrame) -> dict[str, str]:
         f"Do {chains} agree?": " ".join(shared_problems(fit))
         or " ".join([f"Yes: {worst_figures(diagnostics.quantities)}.", *describe_monte_carlo_error(fit)]),
         "How well does it predict?": _how_well(evidence, left_out, chains),
+        **{
+            f"Does it pass the check of {name}?": f"{'Yes' if passed else 'No'}. {text}"
+            for name, passed, _, text in checks.itertuples()
+        },
         "What is the response?": " ".join(describe_response(evidence)),
+        "Are the rows independent?": " ".join(describe_series(evidence)),
         "What is the noise like?": _noise(evidence) if fit.training.family.has_noise else "",
         "What was done to the data?": _data(evidence),
     }

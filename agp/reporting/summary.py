@@ -8,13 +8,14 @@ from agp.analysis.diagnostics import compared, worst_figures
 from agp.analysis.evidence import Evidence
 from agp.analysis.selection import PROBABILITY, STRENGTH
 from agp.data.words import percent, plural, rounded
-from agp.reporting import groups, sets
+from agp.reporting import groups, random_effects, sets
+from agp.reporting.checks import checks_frame, describe_failures
 from agp.reporting.covariates import coefficients_frame, covariates_table
 from agp.reporting.layout import UNSETTLED, Table, paragraphs, wrapped
 from agp.reporting.missingness import describe_missing, missing_frame, missing_table
-from agp.reporting.noise import describe_noise, noise_sd, outliers, second_class
+from agp.reporting.noise import describe_noise, noise_sd, outliers
 from agp.reporting.notes import describe_data
-from agp.reporting.response import describe_response, intercepts_table, latent_name, random_intercepts
+from agp.reporting.response import describe_response, latent_name, second_class
 from agp.reporting.treatment import subgroups_frame, treatment_frame, treatment_table
 
 # The text lists all that is selected, and then at most this many runners-up with at least this probability.
@@ -72,7 +73,7 @@ def _variable_remarks(evidence: Evidence) -> list[str]:
         for each in evidence.represented
     ]
     states = fit.draws.pooled
-    unexplained = states.variances[:, NOISE] + fit.draws.observation.intercept_variances(states).sum(axis=1)
+    unexplained = states.variances[:, NOISE] + sum(fit.draws.observation.random_variances(states).values())
     explained = (1 - unexplained.mean()) * fit.training.family.has_noise
     thin, least, most = selection.diffuse
     if _WORTH_MENTIONING <= thin <= most:  # above that, the mean comes from a few draws
@@ -143,6 +144,7 @@ def _heading(evidence: Evidence) -> list[str]:
         *([_noise_line(evidence, is_normal=not departures)] if training.family.has_noise else []),
         *(["In the first imputation:"] if is_pooled and departures else []),
         *departures,
+        *random_effects.describe_series(evidence),
         *_verdict(evidence),
         *describe_data(evidence),
     ]
@@ -208,10 +210,17 @@ class Summary:
         By variable, where the fit gave being missing an effect: that ``effect`` on the latent scale, with
         ``lower`` and ``upper``, and whether its sign is ``clear``.
     second_class : pandas.Series
-        The ``probability`` that some rows are of a second class, which is that of the gross outliers; and if
-        so their ``share`` of the rows, with ``lower`` and ``upper``.
+        The ``probability`` that some rows are of a second class: gross outliers, structural zeros or the
+        cured. If so, their ``share`` of the rows, with ``lower`` and ``upper``.
     random_intercepts : pandas.DataFrame
-        By column: the median ``sd`` of its intercepts, on the latent scale, with ``lower`` and ``upper``.
+        By column: the median ``sd`` of its intercepts, on the latent scale, with ``lower`` and ``upper``. Two
+        columns' combinations have a row too, if they probably have intercepts of their own.
+    random_slopes : pandas.DataFrame
+        For each slope that was named or tried: the ``column`` whose levels have it, its ``variable``, its
+        ``probability``, and its ``sd`` for each unit of that variable, with ``lower`` and ``upper``.
+    checks : pandas.DataFrame
+        By name, for each check that applies: whether it ``passed``, the ``columns`` that it concerns, and a
+        ``text`` that says what is wrong, what is in doubt and what to do. The summary prints those that fail.
     """
 
     def __init__(self, evidence: Evidence) -> None:
@@ -244,10 +253,16 @@ class Summary:
         self.treatment = treatment_frame(evidence)
         self.treatment_subgroups = subgroups_frame(evidence)
         self.second_class = second_class(evidence)
-        self.random_intercepts = random_intercepts(evidence)
+        self.random_intercepts = random_effects.intercepts_frame(evidence)
+        self.random_slopes = random_effects.slopes_frame(evidence)
+        self.checks = checks_frame(evidence)
 
         level = evidence.level
-        self._heading = [*_heading(evidence), *describe_missing(self.missing, evidence)]
+        self._heading = [
+            *_heading(evidence),
+            *describe_missing(self.missing, evidence),
+            *describe_failures(self.checks),
+        ]
         in_sets = sum(not support[list(each.columns)].any() for each in evidence.findings)
         selected = selection.pairs[network]
         between_sets = sum(not pair.covers(selected).any() for pair in evidence.set_pairs)
@@ -266,7 +281,8 @@ class Summary:
             "modifiers": groups.modifiers_table(self.modifiers, evidence),
             "covariates": covariates_table(self.covariates, evidence),
             "missing": missing_table(self.missing, evidence),
-            "random_intercepts": intercepts_table(self.random_intercepts, evidence),
+            "random_intercepts": random_effects.intercepts_table(self.random_intercepts, evidence),
+            "random_slopes": random_effects.slopes_table(self.random_slopes, evidence),
         }
         always = ["variables", "interactions"]
         self._tables = {name: table for name, table in tables.items() if table.rows or name in always}

@@ -14,9 +14,8 @@ from agp.analysis.fit import Fit
 from agp.analysis.pooling import mixed_estimates
 from agp.analysis.selection import tails
 from agp.analysis.sets import VariableSet
-from agp.data.families import BINARY
 from agp.data.words import listed, percent
-from agp.reporting.changes import describe_change, effect_cells, effect_heading
+from agp.reporting.changes import describe_change, effect_cells
 from agp.reporting.groups import value_text
 from agp.reporting.layout import Table, alike
 
@@ -60,7 +59,7 @@ def _contrasts(evidence: Evidence) -> dict[str, dict[int, np.ndarray]]:
 
 def treatment_frame(evidence: Evidence) -> pd.DataFrame:
     """A row for each contrast. A binary response's ratio is that of the two mean probabilities."""
-    is_binary = evidence.fit.training.outcome.family == BINARY
+    has_ratio = bool(evidence.fit.training.family.of_means)
     rows = []
     for values, settings in _contrasts(evidence).items():
         each = [
@@ -70,10 +69,10 @@ def treatment_frame(evidence: Evidence) -> pd.DataFrame:
         ]
         changes = mixed_estimates([np.diff(ends) for ends in each])
         rows.append([values, *evidence.fit.effects.estimates(changes, evidence.level)[:, 0]])
-        if is_binary:
+        if has_ratio:
             logs = mixed_estimates([np.diff(np.log(ends.clip(min=np.finfo(float).tiny))) for ends in each])
             rows[-1] += np.exp([logs.mean(), *np.quantile(logs, tails(evidence.level))]).tolist()
-    return pd.DataFrame(rows, columns=["values", *ESTIMATES, *RATIOS * is_binary])
+    return pd.DataFrame(rows, columns=["values", *ESTIMATES, *RATIOS * has_ratio])
 
 
 def _modifying(evidence: Evidence, j: int) -> list[int]:
@@ -129,8 +128,10 @@ def treatment_table(frame: pd.DataFrame, subgroups: pd.DataFrame, evidence: Evid
         for variable, level, values, *change in subgroups.itertuples(index=False)
     ]
     remarks = [
-        "From {}, the risk ratio is {} ({} to {}).".format(
-            row["values"], *alike(row.ratio, row.ratio_lower, row.ratio_upper, True)
+        "From {}, the {} is {} ({} to {}).".format(
+            row["values"],
+            fit.training.family.of_means,
+            *alike(row.ratio, row.ratio_lower, row.ratio_upper, True),
         )
         for _, row in frame.iterrows()
         if "ratio" in row
@@ -143,6 +144,6 @@ def treatment_table(frame: pd.DataFrame, subgroups: pd.DataFrame, evidence: Evid
     if not evidence.is_shared:  # the report has them in its opening
         problems = dict.fromkeys(chain(*map(treatment_problems, evidence.fits)))
         remarks += [f"Warning: {text}" for text in problems]
-    header = ["", "values", effect_heading(fit), f"{percent(evidence.level)} interval"]
+    header = ["", "values", fit.training.family.change, f"{percent(evidence.level)} interval"]
     whole = pd.concat([frame, subgroups]) if len(subgroups) else frame
     return Table(f"Effect of {name}", header, rows, remarks, whole)

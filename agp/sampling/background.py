@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agp._kernels.linalg.cholesky import factorise_in_place
+from agp._kernels.linalg.kalman import new_filter
 from agp._kernels.linalg.panels import (
     aligned_empty,
     aligned_zeros,
@@ -87,9 +88,9 @@ class Background(NamedTuple):
         return cls(data, stored, len(fixed), first_linear, len(stored) - len(common), kernel, root)
 
     def solver(
-        self, z: np.ndarray, noise_shares: np.ndarray, n_levels: int, reference: float = 0.0
+        self, z: np.ndarray, noise_shares: np.ndarray, block_size: int, reference: float = 0.0
     ) -> Solver:
-        """Room for one chain. ``n_levels`` is the most that any factor with random intercepts has.
+        """Room for one chain. ``block_size`` is the most random effects that any block has.
 
         `Whitener` says what the ``reference`` is.
         """
@@ -102,10 +103,8 @@ class Background(NamedTuple):
             reference=reference,
             factors=aligned_empty(2, len(self.kernel)),
             newest=np.zeros(1, np.int64),
-            levels=np.zeros(n * (n_levels > 0), np.int64),
-            variance=np.zeros(1),
-            groups=np.empty((n_levels, 2)),
-            sums=np.empty((n_levels, LANES)),
+            covariance=np.zeros((block_size, block_size)),
+            effects=new_filter(n, block_size),
         )
         most = len(self.stored) + MAX_PANELS
         slots = most + MAX_PANELS + 1  # for a state's terms and a proposal's

@@ -61,14 +61,14 @@ class Problem:
         return GuideBuilder(self.data, self.rng)
 
     @cached_property
-    def n_levels(self) -> int:
-        """The most that any factor with random intercepts has."""
-        return int(np.diff(self.observation.for_kernels(self.data).starts).max(initial=0))
+    def block_size(self) -> int:
+        """The most random effects that any block has."""
+        return self.observation.for_kernels(self.data).blocks.members.shape[1]
 
     @property
     def component_rank(self) -> int | None:
         """None if the chains take a component's whole kernel."""
-        return self.max_rank if len(self.data.y) > MOST_DENSE or self.n_levels else None
+        return self.max_rank if len(self.data.y) > MOST_DENSE or self.block_size else None
 
     @cached_property
     def _solvers(self) -> dict[int | None, Solver]:
@@ -214,7 +214,7 @@ class Chains:
             observed,
             has_classes=self.has_classes and not self.holding,
             has_neighbours=problem.guide_builder.has_found_neighbours,
-            rewhitens=problem.n_levels > 0 or (len(self._background.kernel) > 0 and not self._reference),
+            rewhitens=problem.block_size > 0 or (len(self._background.kernel) > 0 and not self._reference),
             searching=searching,
         )
         plan, self.cost = plan._replace(spacing=self.spacing), cost * self.spacing
@@ -225,7 +225,7 @@ class Chains:
 
         def run(c: int, count: int = count) -> np.ndarray:
             solver = self._background.solver(
-                working.z[c], working.noise_shares[c], problem.n_levels, self._reference
+                working.z[c], working.noise_shares[c], problem.block_size, self._reference
             )
             chain = new_chain(select(states, c), solver, prior, seeds[c : c + 1].copy())
             run_chain(chain, observed, guide, plan, Trace(select(kept, c), log_likelihood[c, :count]))

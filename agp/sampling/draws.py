@@ -10,7 +10,7 @@ from agp._kernels.state import State, select
 from agp.data.standardise import Training
 from agp.model.design import Design
 from agp.model.observation import make_observation
-from agp.model.observation.base import Observation
+from agp.model.observation.base import Observation, Parts
 from agp.sampling.mixing import FEWEST_COMPARED
 from agp.solvers import make_solver
 from agp.solvers.base import Solver
@@ -22,7 +22,7 @@ _MORE_STATES = 3
 @dataclass(frozen=True, eq=False)
 class Draws:
     design: Design
-    observation_model: str  # a key of `OBSERVATIONS`
+    observation_model: str  # its name
     states: State  # (chains, draws), on the standardised scale
     log_likelihood: np.ndarray  # (chains, draws), on the standardised scale
     models: np.ndarray  # (draws,)
@@ -43,9 +43,13 @@ class Draws:
         """The default sampler's fits have had weights for their models since version 6 of the model file."""
         return "weights" in self.carried
 
+    @property
+    def parts(self) -> Parts:
+        return Parts.of(self.carried)
+
     @cached_property
     def observation(self) -> Observation:
-        observation = make_observation(self.observation_model, self.design)
+        observation = make_observation(self.observation_model, self.design, self.parts)
         for name, array in observation.carried.items():
             array[...] = self.carried[name]
         return observation
@@ -68,7 +72,7 @@ class Draws:
     def mixture(self, count: int, fewest: int) -> State:
         """States whose laws of F are to be mixed. Given latent values those are narrow, so it takes more."""
         has_classes = self.has_weights and self.observation.classes(self.states).any(axis=-1).mean() > 0.5
-        has_latents = has_classes or not self.training.is_plain
+        has_latents = has_classes or not self.training.is_plain or any(self.parts)
         return self.spaced(max(self.affordable(count), fewest) * (_MORE_STATES if has_latents else 1))
 
     def spaced_draws(self, count: int) -> np.ndarray:

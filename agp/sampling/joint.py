@@ -1,5 +1,6 @@
-"""The default sampler. It samples the terms alone, looks for components, and then draws from each model."""
+"""The default sampler. It samples the terms alone, looks for parts and components, and then draws."""
 
+import math
 from dataclasses import replace
 from itertools import compress
 
@@ -9,10 +10,12 @@ from scipy.constants import golden
 from agp._kernels.mcmc.iteration import MOVES
 from agp._kernels.state import COMPONENT, NOISE, Data, State, select
 from agp.model.design import head
-from agp.model.observation.base import Observation
-from agp.sampling import lengths
+from agp.model.observation import make_observation
+from agp.model.observation.base import Observation, Parts, Recipe
+from agp.sampling import lengths, parts
 from agp.sampling.chains import Chains, Problem
 from agp.sampling.components.models import Mixture, find_models
+from agp.sampling.components.weights import LeftOut, lead
 from agp.sampling.mean import keeping_the_mean
 from agp.sampling.products import SCANS_AT
 from agp.sampling.schedule import CHUNK, acceptance, spans
@@ -27,6 +30,10 @@ _LONGEST_CALL = 2e10
 # Before the search for components, the terms alone make as many draws as this work allows, within these
 # limits.
 _PILOT_WORK, _PILOT = 1.5e10, (60, 200)
+# With a new part the chains burn in again, for this share of the last stage of their burn-in.
+_AGAIN = 0.5
+# A second class or a series is kept if leave-one-out gives it a lead of so many standard errors.
+_LEAD = 1.0
 # Terms cancel each other if so many have a variance of the second number times the response's.
 _CANCELLING = 6, 3.0
 
@@ -48,7 +55,7 @@ class _Sampler:
     ) -> None:
         self._weights_alone = data.noise_shares
         self._has_gaps = len(data.rows.missing_sds) + len(data.fixed_variances) > 0 and observation.has_noise
-        self._whole = Problem(
+        self._first = Problem(
             data._replace(noise_shares=data.noise_shares.copy()),
             observation,
             settings.noise_variance,
@@ -65,6 +72,12 @@ class _Sampler:
     @property
     def _models(self) -> list[Chains]:
         return self._mixture.models
+
+    @property
+    def _whole(self) -> Problem:
+        """The problem on all the rows, with the parts that the chains have now."""
+        is_whole = self._models and self._models[0].problem.data is self._first.data
+        return self._models[0].problem if is_whole else self._first
 
     def _report(self, chains: Chains, done: int = 0) -> None:
         self._status = self._status._replace(
@@ -135,14 +148,61 @@ class _Sampler:
         for draw in np.linspace(0, len(start.models) - 1, CHUNK).astype(int):
             self._models[0].learn(select(start.states, np.s_[:, draw]), burning_in=False)
 
-    def find_components(self) -> None:
-        """Where the terms cancel, a component would only make sure of an arbitrary few of the near copies."""
-        alone = self._models[0]
-        if alone.holding:
+    def _pilot(self, chains: Chains, most: int = _PILOT[1]) -> Chains:
+        """With the draws that the model is chosen by, or the first so many of those."""
+        count = min(int(np.clip(_PILOT_WORK / (chains.cost or 1), *_PILOT)), most, self._most_draws)
+        self._advance(chains, count - chains.n_draws, shown=True)
+        return chains
+
+    def _start_again(self, recipe: Recipe, new: Parts) -> Chains:
+        """From the terms' last states, with an observation model that has these parts, and starts afresh."""
+        states = self._models[0].states
+        observation = make_observation(recipe.name, recipe.design, new)
+        states = states._replace(observation=states.observation[:, :0], latents=states.latents[:, :0])
+        count = math.ceil(_AGAIN * lengths.stages(len(self._whole.data.y), self._settings.burn_in)[-1][1])
+        self._burn_in_stage(replace(self._whole, observation=observation), states, count, from_nothing=False)
+        return self._models[0]
+
+    def _try(self, recipe: Recipe, new: Parts, rival: LeftOut, free: float = 0.0) -> bool:
+        """Go on with these parts if they predict better than a rival, which has so many free parameters."""
+        before = self._mixture
+        left_out = LeftOut.of(self._pilot(self._start_again(recipe, new)))
+        is_better = lead(rival.log_densities, left_out.log_densities, -free) > _LEAD
+        if not is_better:
+            self._mixture = before
+        return is_better
+
+    def _with_slopes(self) -> LeftOut:
+        """Go on with any that are called for. Returns the leave-one-out of the pilot's draws."""
+        recipe = self._whole.observation.recipe
+        if recipe and (new := parts.with_slopes(self._pilot(self._models[0], parts.JUDGED), recipe)):
+            self._start_again(recipe, new)
+        return LeftOut.of(self._pilot(self._models[0]))
+
+    def find_parts(self) -> None:
+        """Components would take up what slopes or a second class explain, so they come after those.
+
+        Where the rows are sorted by a column, a series would take up what components explain, so it must beat
+        them. Where the terms cancel, a component would only make sure of an arbitrary few of the near copies.
+        """
+        if self._models[0].holding:
             return
-        count = int(np.clip(_PILOT_WORK / (alone.cost or 1), *_PILOT))
-        self._advance(alone, min(count, self._most_draws), shown=True)
-        self._mixture = keeping_the_mean(find_models(alone, self._settings, self._advance), self._advance)
+        left_out = self._with_slopes()
+        recipe = self._whole.observation.recipe
+        if (
+            recipe
+            and (new := parts.with_second_class(recipe, left_out.fitted))
+            and self._try(recipe, new, left_out)
+        ):
+            left_out = self._with_slopes()  # which the class may have hidden
+        alone = self._models[0]
+        self._mixture = mixture = find_models(alone, left_out, self._settings, self._advance)
+        recipe = self._whole.observation.recipe
+        if recipe and (new := parts.with_series(alone, recipe, left_out.fitted)):
+            best = mixture.models[mixture.weights.argmax()]
+            rival = left_out if best is alone else LeftOut.of(self._pilot(best, _PILOT[0]))
+            self._try(recipe, new, rival, mixture.free)
+        self._mixture = keeping_the_mean(self._mixture, self._advance)
 
     @property
     def _most_draws(self) -> int:
@@ -257,6 +317,8 @@ class _Sampler:
             "free": np.array([self._mixture.free]),
             "holding": np.array([model.holding for model in self._models], float),
         }
+        if recipe := self._whole.observation.recipe:
+            carried |= recipe.parts.carried
         if self._has_gaps:
             carried["noise_shares"] = self._whole.data.noise_shares
         return Run(
@@ -293,7 +355,7 @@ def run_chains(
             sampler.resume(start)
         else:
             sampler.burn_in(start)
-            sampler.find_components()
+            sampler.find_parts()
         return sampler.draw()
     except KeyboardInterrupt:
         if not sampler._status.done:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agp._kernels.mcmc.iteration import Plan
-from agp._kernels.observation.observed import BINARY, COUNT, GAUSSIAN, Observed
+from agp._kernels.observation.observed import GAUSSIAN, ROBUST, Observed
 from agp._kernels.runtime.simd import LANES
 from agp._kernels.state import LINEAR, State
 from agp.model.terms.panels import panel_records
@@ -51,10 +51,10 @@ class Costs(NamedTuple):
 
 
 def _rounds(observed: Observed, has_classes: bool) -> int:
-    if has_classes or observed.model in (BINARY, COUNT):
+    if has_classes or observed.model > ROBUST:
         return int(_ROUNDS)
     censored = np.count_nonzero(observed.sides) / len(observed.y)
-    return max(math.ceil(censored * _ROUNDS), len(observed.levels), int(observed.model != GAUSSIAN))
+    return max(math.ceil(censored * _ROUNDS), len(observed.blocks.levels), int(observed.model != GAUSSIAN))
 
 
 def plan_iterations(

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 
 from agp._kernels.state import ABSENT, COMMON, LINEAR, NOISE, amplitudes, used_slots
-from agp.data.families import COUNT
-from agp.model.observation.count import dispersions
 from agp.model.terms import ROUGH
 from agp.sampling.draws import Draws
 
@@ -31,6 +29,7 @@ class Posterior:
         self._training = draws.training
         self._states = draws.states
         self._intercept_variances = draws.observation.intercept_variances(draws.states)
+        self._dispersions = draws.observation.dispersions(draws.states)
         self._log_likelihood = draws.log_likelihood
 
     @property
@@ -136,8 +135,7 @@ class Posterior:
     @property
     def dispersion(self) -> np.ndarray:
         """(chain, draw): r, where a count of mean m has variance m + m^2 / r. NaN for other responses."""
-        is_count = self._training.outcome.family == COUNT
-        return dispersions(self._states).copy() if is_count else np.full(self._log_likelihood.shape, np.nan)
+        return np.full(self._log_likelihood.shape, np.nan if self._dispersions is None else self._dispersions)
 
     @property
     def log_likelihood(self) -> np.ndarray:
@@ -158,7 +156,7 @@ class Posterior:
 
         names = [name for name, member in vars(Posterior).items() if isinstance(member, property)]
         arrays = {name: getattr(self, name) for name in names}
-        if self._training.outcome.family != COUNT:
+        if self._dispersions is None:
             del arrays["dispersion"]
         if not self._training.grouping.any():
             del arrays["intercept_variance"]

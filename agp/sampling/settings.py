@@ -35,7 +35,7 @@ class Settings:
     lars: bool
     noise_variance: float | None  # on the standardised scale
     max_rank: int
-    observation: str = "normal"  # a key of `OBSERVATIONS`
+    observation: str = "normal"  # or "robust", or the name of a family that has no noise
 
 
 class Run(NamedTuple):

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import get_tags
 
 from agp.data.arguments import find_columns
-from agp.data.families import BINARY, SURVIVAL
+from agp.data.family import BINARY, SURVIVAL
 from agp.data.scenarios import Scenario
 from agp.data.schema import default_names
 from agp.estimators import arguments

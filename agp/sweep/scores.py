@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.pipeline import Pipeline
 
-from agp.data.families import BINARY, CONTINUOUS, SURVIVAL
+from agp.data.family import BINARY, CONTINUOUS, SURVIVAL
 from agp.data.scenarios import Problem
 from agp.data.schema import default_names
 from agp.estimators.base import AGPBase, fit_of

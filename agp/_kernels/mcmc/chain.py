@@ -24,7 +24,7 @@ class Chain(NamedTuple):
     solver: Solver
     prior: Prior
     marks: np.ndarray  # (p,): the prior's scratch
-    absorbed: np.ndarray  # (1,): the factor whose random intercepts the solver integrates out
+    absorbed: np.ndarray  # (1,): the block of random effects that the solver integrates out
     tally: np.ndarray  # (moves, 2)
     rng: np.ndarray
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from agp._kernels.mcmc.chain import LIKELIHOOD, Chain, metropolis, refresh
 from agp._kernels.mcmc.stretch import stretch
-from agp._kernels.observation import intercepts
 from agp._kernels.observation import interface as observation
+from agp._kernels.observation import random_effects
 from agp._kernels.observation.observed import MOVES as OBSERVATION_MOVES
-from agp._kernels.observation.observed import Observed, Step
+from agp._kernels.observation.observed import Blocks, Observed, Step
 from agp._kernels.runtime.jit import kernel
 from agp._kernels.runtime.random import (
     below,
@@ -22,6 +22,7 @@ from agp._kernels.runtime.random import (
     rounded,
     stride,
     uniform,
+    weighted,
 )
 from agp._kernels.solvers.factor import draw_fitted
 from agp._kernels.solvers.whitening import depends_on_noise
@@ -136,32 +137,33 @@ def update_variances(chain: Chain, plan: Plan, frees_noise: bool) -> None:
 
 
 @kernel
-def absorb_intercepts(chain: Chain, observed: Observed) -> None:
-    """Choose the factor whose intercepts the solver integrates out. z must be net of all."""
+def absorb_block(chain: Chain, blocks: Blocks) -> None:
+    """Choose the block of random effects that the solver integrates out. z must be net of all."""
     whitener = chain.solver.cache.whitener
-    factor = chain.absorbed[0] = below(len(observed.levels), chain.rng)
-    whitener.variance[0] = intercepts.absorb(chain.state, observed, chain.solver.z, factor, whitener.levels)
+    block = chain.absorbed[0] = weighted(blocks.turns, chain.rng)
+    random_effects.absorb(chain.state, blocks, block, chain.solver.z, whitener.effects)
+    random_effects.set_covariance(chain.state, blocks, block, 1.0, whitener.effects, whitener.covariance)
 
 
 @kernel
 def update_observation(chain: Chain, observed: Observed, step: Step) -> None:
-    """Draw F and any random intercepts, and redraw z and d."""
+    """Draw F and any random effects, and redraw z and d."""
     state = chain.state
-    has_intercepts = len(observed.levels) > 0
-    if (
-        not (has_intercepts or observation.has_latents(observed))
-        or chain.log_densities[LIKELIHOOD] == -math.inf
-    ):
+    blocks = observed.blocks
+    has_effects = len(blocks.levels) > 0
+    if not (has_effects or observation.has_latents(observed)) or chain.log_densities[LIKELIHOOD] == -math.inf:
         return
     draw_fitted(chain.solver, state.variances[NOISE], chain.rng, step.fitted, step.in_components, step.fixed)
-    if has_intercepts:
-        intercepts.update(
-            state, observed, step, chain.absorbed[0], not observation.holds_noise(state, observed)
-        )
+    if has_effects:
+        frees_noise = not observation.holds_noise(state, observed)
+        effects = chain.solver.cache.whitener.effects
+        random_effects.update(state, blocks, step, chain.absorbed[0], effects, frees_noise)
+    if len(step.is_second):
+        observation.update_second_class(state, observed, step)
     if observation.hides_fitted(observed):
         stretch(chain, observed, step)
-    if observation.update(state, observed, step) or has_intercepts:
-        if has_intercepts:
-            intercepts.subtract(state, observed, step.z)
-            absorb_intercepts(chain, observed)
+    if observation.update(state, observed, step) or has_effects:
+        if has_effects:
+            random_effects.subtract(state, blocks, step.z)
+            absorb_block(chain, blocks)
         refresh(chain)

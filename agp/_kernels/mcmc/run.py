@@ -9,7 +9,7 @@ from agp._kernels.mcmc.chain import LIKELIHOOD, Chain, refresh
 from agp._kernels.mcmc.iteration import (
     OBSERVATION,
     Plan,
-    absorb_intercepts,
+    absorb_block,
     update_observation,
     update_terms,
     update_variances,
@@ -34,19 +34,34 @@ def _run(chain: Chain, observed: Observed, guide: Guide, plan: Plan, out: Trace)
     state = chain.state
     prior = chain.prior
     z = chain.solver.z
-    if len(observed.levels):
-        absorb_intercepts(chain, observed)
+    if len(observed.blocks.levels):
+        absorb_block(chain, observed.blocks)
     refresh(chain)
     draws = np.empty((2, len(z)))
     fixed = np.empty(len(chain.solver.cache.rows.fixed))
     noise_shares = chain.solver.cache.whitener.noise_shares
+    end = len(state.latents) - observed.blocks.starts[-1]
+    is_second = state.latents[end - len(observed.second.eligible) : end]
+    odds = np.empty(len(is_second))
     tally = chain.tally[OBSERVATION:]
     for iteration in range(len(out.log_likelihood) * plan.spacing):
         update_terms(chain, guide, plan)
         update_variances(chain, plan, not (prior.noise_is_fixed or holds_noise(state, observed)))
         for _ in range(plan.rounds):
             least = math.inf if prior.noise_is_fixed else least_noise(state, prior)
-            step = Step(draws[0], draws[1], fixed, least, z, noise_shares, plan.repeats, tally, chain.rng)
+            step = Step(
+                draws[0],
+                draws[1],
+                fixed,
+                least,
+                z,
+                noise_shares,
+                is_second,
+                odds,
+                plan.repeats,
+                tally,
+                chain.rng,
+            )
             update_observation(chain, observed, step)
         t = iteration // plan.spacing  # the last of a draw's iterations overwrites the others
         kept = state_at(out.states, t)
@@ -60,6 +75,6 @@ def _run(chain: Chain, observed: Observed, guide: Guide, plan: Plan, out: Trace)
 
 @entry
 def run_chain(chain: Chain, observed: Observed, guide: Guide, plan: Plan, out: Trace) -> None:
-    """Advance the state in place. The solver's z must be net of all random intercepts."""
+    """Advance the state in place. The solver's z must be net of all random effects."""
     if len(out.log_likelihood):
         _run(chain, observed, guide, plan, out)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from agp._kernels.accept import accept, draw_threshold
 from agp._kernels.mcmc.chain import Chain
-from agp._kernels.observation import intercepts
+from agp._kernels.observation import random_effects
 from agp._kernels.observation.interface import row_fit
 from agp._kernels.observation.observed import STRETCH, Observed, Step
 from agp._kernels.runtime.jit import kernel
@@ -86,10 +86,10 @@ def stretch(chain: Chain, observed: Observed, step: Step) -> None:
         log_ratio = there.log_density - here.log_density
         log_ratio += _log_proposal(there, 1.0, old) - _log_proposal(here, g, b)
         log_ratio += log_rescaling_ratio(state, chain.prior, g * g)
-        log_ratio += intercepts.log_rescaling_ratio(state, observed, g)
+        log_ratio += random_effects.log_rescaling_ratio(state, observed.blocks, g)
     if accept(log_ratio, draw_threshold(chain.rng), step.tally[STRETCH]):
         copy_terms(proposal, state)
-        intercepts.rescale(state, observed, g)
+        random_effects.rescale(state, observed.blocks, g)
         for i in range(len(step.fitted)):
             step.fitted[i] += (g - 1) * (step.fitted[i] - step.in_components[i] - old) + b - old
     copy_terms(state, proposal)

@@ -15,6 +15,8 @@ _MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _HUMP = 0.95
 # Given m observations, a log variance has an SD of sqrt(2 / m), and the best step is this over sqrt m.
 _LONGEST_STRIDE = 3.5
+# Between limits where the square of a normal variable varies by less than this, a uniform proposal does well.
+_FLAT = 3.0
 
 
 def draw_seeds(rng: np.random.Generator, count: int) -> np.ndarray:
@@ -147,3 +149,20 @@ def normal_above(limit: float, rng: np.ndarray) -> float:
             x = limit - math.log(uniform(rng)) / rate
             if not math.log(uniform(rng)) >= -((x - rate) ** 2) / 2:  # so that NaN ends the loop too
                 return x
+
+
+@kernel
+def normal_between(low: float, high: float, rng: np.ndarray) -> float:
+    """Standard normal, given that it is between two limits, of which the second may be infinite."""
+    sign = 1.0 if low + high > 0 else -1.0
+    low, high = (low, high) if sign > 0 else (-high, -low)
+    peak = low * low if low > 0 else 0.0
+    while True:
+        if high * high - peak < _FLAT:
+            x = low + (high - low) * uniform(rng)
+            if not 2 * math.log(uniform(rng)) >= peak - x * x:
+                return sign * x
+        else:
+            x = normal_above(low, rng)
+            if not x > high:
+                return sign * x

@@ -1,7 +1,7 @@
 """The part of z's covariance that no move of the terms changes, as sigma^2 V, and the map that undoes it.
 
 V is the rows' noise shares on the diagonal. It also holds either the components' kernel, or the covariance of
-one factor's random intercepts, each over sigma^2. Whitening multiplies by an inverse root of V, which leaves
+one block of random effects, each over sigma^2. Whitening multiplies by an inverse root of V, which leaves
 the terms as a linear model with independent noise.
 
 Given a *reference*, the kernel is that of the components where sigma^2 has this value, and it grows in
@@ -20,13 +20,11 @@ from agp._kernels.linalg.cholesky import (
     forward_solve_panel,
     multiply_transposed,
 )
+from agp._kernels.linalg.kalman import Filter, prepare_filter, transform, whiten_panel
 from agp._kernels.linalg.panels import packed_index
 from agp._kernels.runtime.jit import allocating, kernel
 from agp._kernels.runtime.random import normal
-from agp._kernels.runtime.simd import LANES, add_product, load, store
-
-# The columns of `Whitener.groups`: the sum of a level's weights, and the share of its mean that is removed.
-_WEIGHT, _SHRINKAGE = range(2)
+from agp._kernels.runtime.simd import LANES, load, store
 
 
 class Whitener(NamedTuple):
@@ -39,15 +37,13 @@ class Whitener(NamedTuple):
     reference: float  # ... the sigma^2 that those are for, or zero if for any ...
     factors: np.ndarray  # (2, packed): ... and V's factor, which is kept until the next but one is made
     newest: np.ndarray  # (1,): which of those two is in use
-    levels: np.ndarray  # (n,): each row's level of the factor ...
-    variance: np.ndarray  # (1,): ... the variance of its intercepts ...
-    groups: np.ndarray  # (levels, 2): ... what follows from that ...
-    sums: np.ndarray  # (levels, 8): ... and scratch
+    covariance: np.ndarray  # of the block's coefficients ...
+    effects: Filter  # ... and the filter, which has that over sigma^2
 
 
 @kernel
 def depends_on_noise(whitener: Whitener) -> bool:
-    return (len(whitener.kernel) > 0 and not whitener.reference) or len(whitener.levels) > 0
+    return (len(whitener.kernel) > 0 and not whitener.reference) or len(whitener.effects.order) > 0
 
 
 @kernel
@@ -70,19 +66,15 @@ def prepare(whitener: Whitener, noise: float) -> float:
     """Follow a change to any part of V. Returns log det V, or NaN if it cannot be factored."""
     if len(whitener.kernel):
         return _factorise(whitener, whitener.reference or noise)
-    groups = whitener.groups
+    if len(whitener.effects.order):
+        for a in range(len(whitener.covariance)):
+            for b in range(len(whitener.covariance)):
+                whitener.effects.covariance[a, b] = whitener.covariance[a, b] / noise
+        return prepare_filter(whitener.effects, whitener.noise_shares)
     log_determinant = 0.0
     for i in range(len(whitener.scales)):
         whitener.scales[i] = 1 / math.sqrt(whitener.noise_shares[i])
         log_determinant += math.log(whitener.noise_shares[i])
-    for level in range(len(groups)):
-        groups[level, _WEIGHT] = 0.0
-    for i in range(len(whitener.levels)):
-        groups[whitener.levels[i], _WEIGHT] += whitener.scales[i] ** 2
-    for level in range(len(groups)):
-        growth = 1 + whitener.variance[0] / noise * groups[level, _WEIGHT]
-        groups[level, _SHRINKAGE] = 1 - 1 / math.sqrt(growth)
-        log_determinant += math.log(growth)
     return log_determinant
 
 
@@ -101,21 +93,11 @@ def whiten(whitener: Whitener, panel: np.ndarray) -> None:
     n = len(whitener.scales)
     if len(whitener.kernel):
         forward_solve_panel(whitener.factors[whitener.newest[0]], n, panel)
-        return
-    sums = whitener.sums
-    for level in range(len(sums)):
-        store(sums, level * LANES, 0.0)
-    for i in range(len(whitener.levels)):
-        at = whitener.levels[i] * LANES
-        store(sums, at, add_product(load(sums, at), whitener.scales[i] ** 2, load(panel, i * LANES)))
-    for i in range(len(whitener.levels)):
-        group = whitener.groups[whitener.levels[i]]
-        total = load(sums, whitener.levels[i] * LANES)
-        store(
-            panel, i * LANES, add_product(load(panel, i * LANES), -group[_SHRINKAGE] / group[_WEIGHT], total)
-        )
-    for i in range(n):
-        store(panel, i * LANES, load(panel, i * LANES) * whitener.scales[i])
+    elif len(whitener.effects.order):
+        whiten_panel(whitener.effects, panel)
+    else:
+        for i in range(n):
+            store(panel, i * LANES, load(panel, i * LANES) * whitener.scales[i])
 
 
 @kernel
@@ -123,17 +105,11 @@ def unwhiten(whitener: Whitener, values: np.ndarray, out: np.ndarray) -> None:
     """The reverse, for one vector."""
     if len(whitener.kernel):
         multiply_transposed(whitener.factors[whitener.newest[0]], len(out), values, out)
-        return
-    for i in range(len(out)):
-        out[i] = values[i] / whitener.scales[i]
-    for level in range(len(whitener.sums)):
-        whitener.sums[level, 0] = 0.0
-    for i in range(len(whitener.levels)):
-        whitener.sums[whitener.levels[i], 0] += whitener.scales[i] ** 2 * out[i]
-    for i in range(len(whitener.levels)):
-        group = whitener.groups[whitener.levels[i]]
-        mean = whitener.sums[whitener.levels[i], 0] / group[_WEIGHT]
-        out[i] += mean * group[_SHRINKAGE] / (1 - group[_SHRINKAGE])
+    elif len(whitener.effects.order):
+        transform(whitener.effects, values, False, out)
+    else:
+        for i in range(len(out)):
+            out[i] = values[i] / whitener.scales[i]
 
 
 @allocating

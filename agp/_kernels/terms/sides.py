@@ -21,8 +21,8 @@ from agp._kernels.runtime.jit import inline, kernel, tasks
 from agp._kernels.runtime.simd import LANES, Vector, add_product, broadcast, load, minimum, splat, store
 from agp._kernels.state import KNOTS, Axis, Rows, Term
 
-# Beyond the rows, the lowest degrees go on for as far again as they span, and the others a little way. A square
-# must go as far as a product of two lines does, since among near copies the two cancel.
+# Beyond the rows, the lowest degrees go on for as far again as they span, and the others a little way. A
+# square must go as far as a product of two lines does, since among near copies the two cancel.
 _FAR, _NEAR = 3.0, 1.05
 # A gap between two standardised levels, squared and multiplied by this, is far above one.
 _APART = 1e12

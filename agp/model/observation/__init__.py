@@ -1,27 +1,29 @@
-"""The observation models, by name. Each is one file here; one that redraws z or d also has a kernel."""
-
-from collections.abc import Callable
+"""The observation models: that of the noise or of the family, inside any that add to it."""
 
 from agp.model.design import Design
-from agp.model.observation.base import Observation
-from agp.model.observation.binary import Binary
+from agp.model.observation.base import Observation, Parts, Recipe
 from agp.model.observation.censored import Censored
-from agp.model.observation.count import Count
-from agp.model.observation.intercepts import Intercepts
 from agp.model.observation.normal import Normal
+from agp.model.observation.random_effects import RandomEffects
 from agp.model.observation.robust import Robust
-
-OBSERVATIONS: dict[str, Callable[[Design], Observation]] = {
-    "normal": lambda design: Normal(),
-    "robust": Robust,
-    "binary": Binary,
-    "count": Count,
-}
+from agp.model.observation.second_class import WithSecondClass
+from agp.model.random_effects import first_effects
 
 
-def make_observation(name: str, design: Design) -> Observation:
-    """That model, with any censoring and random intercepts that the rows have."""
-    observation = OBSERVATIONS[name](design)
-    if len(design.training.outcome.censoring):
+def make_observation(name: str, design: Design, parts: Parts | None = None) -> Observation:
+    """The name is "normal", "robust", or a family's. With no parts, it has those that a fit starts with."""
+    training = design.training
+    parts = Parts(tuple(first_effects(training))) if parts is None else parts
+    observation: Observation
+    if training.family.has_noise:
+        observation = Robust(design) if name == "robust" else Normal()
+    else:
+        observation = training.family.observation(design)
+    if training.outcome.has_limits:
         observation = Censored(observation, design)
-    return Intercepts(observation, design) if design.training.grouping.any() else observation
+    if parts.has_second_class:
+        observation = WithSecondClass(observation, design)
+    if training.grouping.any() or parts.effects:
+        observation = RandomEffects(observation, design, parts.effects)
+    observation.recipe = Recipe(name, design, parts)
+    return observation

@@ -1,14 +1,48 @@
 """What an observation model does. Given its latent values, the response is z ~ N(F, diag(d))."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from agp._kernels.observation.observed import Observed
 from agp._kernels.state import NOISE, Data, State, Working
+from agp.model.design import Design
+from agp.model.random_effects import Effect
 
 NO_ROWS = np.zeros(0, int)
+
+
+class Parts(NamedTuple):
+    """What a model has beyond the user's intercepts. A run carries these, once it has found them."""
+
+    effects: tuple[Effect, ...] = ()
+    has_second_class: bool = False
+
+    @classmethod
+    def of(cls, carried: Mapping[str, np.ndarray]) -> "Parts":
+        effects = carried.get("effects", np.zeros(0)).astype(int).reshape(-1, len(Effect._fields))
+        return cls(tuple(map(Effect._make, effects.tolist())), bool(np.any(carried.get("second_class"))))
+
+    @property
+    def carried(self) -> dict[str, np.ndarray]:
+        return {
+            "effects": np.array(self.effects, float).ravel(),
+            "second_class": np.array([self.has_second_class], float),
+        }
+
+
+class Recipe(NamedTuple):
+    """What a model was made from."""
+
+    name: str
+    design: Design
+    parts: Parts
+
+
+# From fitted values and the shares of a second class, to those values once it is counted.
+Counting = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class Normals(NamedTuple):
@@ -46,6 +80,15 @@ class Law(Protocol):
     def interval(self, fitted: Normals, weights: np.ndarray, level: float) -> np.ndarray:
         """(2, rows), for a new y, under a mixture of the states."""
 
+    def interval_of_mean(self, fitted: Normals, weights: np.ndarray, level: float) -> np.ndarray:
+        """The same for its mean."""
+
+    def ranks(self, y: np.ndarray, fitted: Normals) -> np.ndarray:
+        """(2, states, rows): the chances of a response under each one that was seen, and of one up to it."""
+
+    def with_second_class(self, shares: np.ndarray, counting: Counting) -> "Law":
+        """``shares`` is (states, rows)."""
+
 
 class Spread(NamedTuple):
     """How the noise's size changes with one column, or with the fitted mean."""
@@ -66,18 +109,19 @@ class NoiseFindings(NamedTuple):
     right_skew: float = 0.0
     left_skew: float = 0.0
     tied_at: float | None = None  # a response so common that none of those was looked for
-    second_class: np.ndarray = np.zeros(1)  # draws of the outliers' share of the rows
+    second_class: np.ndarray = np.zeros(1)  # draws of the share of the outliers, structural zeros or cured
     least_squares: float = 0.0  # the share of the draws that were fitted so
 
 
 class Observation(ABC):
     """``data`` has the first of the training rows, or all; and ``states`` has one leading axis.
 
-    Wherever a method takes or gives fitted values, they are F plus any random intercepts.
+    Wherever a method takes or gives fitted values, they are F plus any random effects.
     """
 
     latents_per_row = 0
     has_noise = True  # whose variance is sigma^2 times each row's noise share
+    recipe: Recipe | None = None  # with none, the sampler tries no further parts
 
     def __init__(self) -> None:
         # What burn-in has fixed of the model, beside the states. A model file holds it, and fills it in
@@ -97,7 +141,7 @@ class Observation(ABC):
 
     @abstractmethod
     def working(self, states: State, data: Data) -> Working:
-        """z is net of any random intercepts."""
+        """z is net of any random effects."""
 
     @abstractmethod
     def information(self, states: State, data: Data, fitted: np.ndarray) -> np.ndarray:
@@ -163,14 +207,36 @@ class Observation(ABC):
     def findings(self, states: State, data: Data) -> NoiseFindings:
         return NoiseFindings(np.zeros(len(data.y)), [])
 
-    def intercepts(self, states: State, data: Data) -> np.ndarray | float:
-        """The sum of each row's random intercepts."""
+    def dispersions(self, states: State) -> np.ndarray | None:
+        """A count's r, for states with any leading axes."""
+        return None
+
+    def second_class_columns(self, states: State) -> np.ndarray:
+        """(states, slots): those that act on the share of a second class, or -1."""
+        return np.zeros((len(states.variances), 0), int)
+
+    def counting_second_class(
+        self, states: State, fitted: np.ndarray, settings: dict[int, np.ndarray], m: int
+    ) -> np.ndarray:
+        """F's means over the first m rows, (states, points), where some columns have these values."""
+        return fitted
+
+    def random_part(self, states: State, data: Data) -> np.ndarray | float:
+        """The sum of each row's random effects."""
         return 0.0
 
-    def intercepts_at(self, states: State, X: np.ndarray) -> Normals:
-        """The same at new rows, whose levels may be new."""
+    def random_part_at(self, states: State, X: np.ndarray, rng: np.random.Generator | None = None) -> Normals:
+        """The same at new rows, but for a series. Given a generator, each new level's are drawn."""
         return Normals(*np.zeros((2, 1, 1)))
 
+    def random_variances(self, states: State) -> dict[Effect, np.ndarray]:
+        """That of each effect's coefficients, for states with any leading axes. They are listed by block."""
+        return {}
+
+    def persistence(self, states: State) -> np.ndarray:
+        """The correlation of neighbouring rows in a series."""
+        return np.zeros(states.variances.shape[:-1])
+
     def intercept_variances(self, states: State) -> np.ndarray:
-        """Each factor's tau^2, on a last axis."""
+        """Those of the columns that have random intercepts, on a last axis."""
         return states.observation[..., :0]

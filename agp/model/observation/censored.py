@@ -4,7 +4,7 @@ import numpy as np
 
 from agp._kernels.observation.observed import Observed
 from agp._kernels.state import NOISE, Data, State, Working
-from agp.data.families import normal_hazard
+from agp.data.censoring import moments_between
 from agp.model.design import Design
 from agp.model.observation.base import Law, Normals, Observation
 from agp.model.observation.mixtures import NoiseLaw
@@ -15,7 +15,15 @@ class Censored(Wrapper):
     def __init__(self, inner: Observation, design: Design) -> None:
         super().__init__(inner)
         self.latents_per_row = inner.latents_per_row + 1
-        self._sides = design.training.outcome.censoring[design.order]
+        training = design.training
+        outcome = training.outcome
+        is_seen = outcome.is_seen(len(training.y))
+        sides = np.where(
+            is_seen, -1.0 * bool(outcome.step), outcome.censoring if len(outcome.censoring) else 0
+        )
+        widths = outcome.log_widths(training.y) / training.y_scale if outcome.step else np.inf
+        self._sides = sides[design.order]
+        self._widths = np.where(is_seen, widths, np.inf)[design.order]
 
     def split(self, states: State) -> tuple[State, np.ndarray, np.ndarray]:
         first = states.latents.shape[-1] // self.latents_per_row * self.inner.latents_per_row
@@ -32,33 +40,35 @@ class Censored(Wrapper):
         return excesses.shape[-1] == n and self.inner.check(inner, n)
 
     def for_kernels(self, data: Data) -> Observed:
-        return self.inner.for_kernels(data)._replace(sides=self._sides[: len(data.y)])
+        n = len(data.y)
+        return self.inner.for_kernels(data)._replace(sides=self._sides[:n], widths=self._widths[:n])
 
     def working(self, states: State, data: Data) -> Working:
         inner, _, excesses = self.split(states)
         z, noise_shares = self.inner.working(inner, data)
         return Working(z + excesses, noise_shares)
 
+    def _moments(self, scores: np.ndarray, sds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From each limit's standard score: its response's mean score, and the share of information kept."""
+        sides, widths = self._sides[: scores.shape[1]], self._widths[: scores.shape[1]]
+        means, kept = moments_between(sides * scores, sides * scores + widths / sds)
+        return np.where(sides, sides * means, scores), np.where(sides, kept.clip(np.finfo(float).eps, 1), 1)
+
     def information(self, states: State, data: Data, fitted: np.ndarray) -> np.ndarray:
         """A censored row keeps the share that it would under normal noise."""
         whole = super().information(states, data, fitted)
-        sides = self._sides[: len(data.y)]
-        t = sides * (data.y - fitted) * np.sqrt(whole)
-        hazard = normal_hazard(t)
-        return whole * np.where(sides, np.clip(hazard * (hazard - t), np.finfo(float).eps, 1), 1)
+        return whole * self._moments((data.y - fitted) * np.sqrt(whole), whole**-0.5)[1]
 
     def law_at_rows(self, states: State, data: Data) -> Law:
         law = super().law_at_rows(states, data)
         assert isinstance(law, NoiseLaw)  # only a response with noise can be censored
-        return law._replace(sides=self._sides[: len(data.y)])
+        return law._replace(sides=self._sides[: len(data.y)], widths=self._widths[: len(data.y)])
 
     def unexplained(self, states: State, data: Data, left_out: Normals) -> np.ndarray:
         """With the excesses integrated out."""
         z, noise_shares = self.inner.working(self.split(states)[0], data)
         sds = np.sqrt(left_out.variances + states.variances[:, NOISE, None] * noise_shares)
-        sides = self._sides[: len(data.y)]
-        t = (z - left_out.means) / sds
-        return np.where(sides, sides * normal_hazard(sides * t), t) / sds
+        return self._moments((z - left_out.means) / sds, sds)[0] / sds
 
     def guess_latents(self, states: State, data: Data, left_out: np.ndarray) -> None:
         inner, _, excesses = self.split(states)

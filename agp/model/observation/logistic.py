@@ -8,7 +8,8 @@ from scipy.special import expit, logsumexp
 
 from agp._kernels.state import NOISE, Data, State, Working
 from agp.model.design import Design
-from agp.model.observation.base import Normals, Observation
+from agp.model.observation.base import Counting, Law, Normals, Observation
+from agp.model.observation.mixtures import interval_of
 
 # Gauss and Hermite's rule, by which F is integrated out. With an SD of 5 logits it is still good to 0.002.
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
@@ -34,6 +35,20 @@ class ByQuadrature:
     @abstractmethod
     def log_chances(self, y: np.ndarray, fitted: np.ndarray) -> np.ndarray:
         """``fitted`` may have more leading axes."""
+
+    @abstractmethod
+    def chances_up_to(self, y: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+        """Likewise. y may be -1."""
+
+    def with_second_class(self, shares: np.ndarray, counting: Counting) -> Law:
+        raise NotImplementedError
+
+    def interval_of_mean(self, fitted: Normals, weights: np.ndarray, level: float) -> np.ndarray:
+        return interval_of(self.expected, fitted, weights, level)
+
+    def ranks(self, y: np.ndarray, fitted: Normals) -> np.ndarray:
+        at_nodes = fitted.means + _NODES[:, None, None] * np.sqrt(fitted.variances)
+        return np.array([np.tensordot(_WEIGHTS, self.chances_up_to(y - k, at_nodes), 1) for k in (1, 0)])
 
     def ceiling(self, fitted: Normals) -> np.ndarray | float:
         """Each row's greatest F, for its `moments`."""

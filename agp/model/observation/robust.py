@@ -131,8 +131,8 @@ class Robust(Observation):
         training = design.training
         y = training.y[training.outcome.is_exact(len(training.y))]
         values, counts = np.unique(y, return_counts=True)
-        self._is_tied = counts.max() > max(_MOST_TIED * len(y), 2)
-        self._commonest = float(values[counts.argmax()])
+        self._is_tied = counts.max(initial=0) > max(_MOST_TIED * len(y), 2)
+        self._tied_at = float(values[counts.argmax()]) if self._is_tied else None
         self.carried = {"fitted_means": self._features.fitted, "outlier_rates": np.zeros(REMEMBERED)}
 
     @cached_property
@@ -300,7 +300,7 @@ class Robust(Observation):
             heavy_tails=float(np.mean(parameters[:, TAIL] > 0)),
             right_skew=float(np.mean(skew > 0)),
             left_skew=float(np.mean(skew < 0)),
-            tied_at=self._commonest if self._is_tied else None,
+            tied_at=self._tied_at,
             second_class=np.where(least_squares, rates, parameters[:, OUTLIER_RATE]),
             least_squares=float(least_squares.mean()),
         )

@@ -1,4 +1,4 @@
-"""The *features* that the noise's size may depend on: each column's ranks, each level, and the fitted mean.
+"""The *features* of the noise's size, or of a second class: each column's ranks, each level, the fitted mean.
 
 A feature runs evenly from -sqrt 3 to sqrt 3 over the training rows, and no further beyond them.
 """
@@ -91,9 +91,16 @@ class Features:
 
     def at(self, feature: int, X: np.ndarray, means: np.ndarray) -> np.ndarray:
         """At new rows, where F is about ``means``."""
-        if feature == self.mean:
-            return self.of_means(means)
-        own, new = (self._values(rows, np.array([feature]))[0] for rows in (self._X, X))
+        return (
+            self.of_means(means)
+            if feature == self.mean
+            else self.of_values(feature, X[:, self.columns[feature]])
+        )
+
+    def of_values(self, feature: int, values: np.ndarray) -> np.ndarray:
+        """At some values of its column."""
+        own = self._values(self._X, np.array([feature]))[0]
+        new = values if self.levels[feature] == NO_LEVEL else 1.0 * (values == self.levels[feature])
         own = np.sort(own[~np.isnan(own)])
         below = (own.searchsorted(new) + own.searchsorted(new, "right")) / (2 * len(own))
         return np.where(np.isnan(new), 0, _centred(below))

@@ -1,4 +1,4 @@
-"""What censoring and random intercepts have in common: each adds to another observation model."""
+"""What censoring, a second class and random effects have in common: each adds to another model."""
 
 from abc import abstractmethod
 
@@ -65,3 +65,14 @@ class Wrapper(Observation):
 
     def findings(self, states: State, data: Data) -> NoiseFindings:
         return self.inner.findings(self.split(states)[0], data)
+
+    def dispersions(self, states: State) -> np.ndarray | None:
+        return self.inner.dispersions(self.split(states)[0])
+
+    def second_class_columns(self, states: State) -> np.ndarray:
+        return self.inner.second_class_columns(self.split(states)[0])
+
+    def counting_second_class(
+        self, states: State, fitted: np.ndarray, settings: dict[int, np.ndarray], m: int
+    ) -> np.ndarray:
+        return self.inner.counting_second_class(self.split(states)[0], fitted, settings, m)

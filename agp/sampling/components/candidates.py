@@ -84,8 +84,8 @@ class Candidates(NamedTuple):
         n = len(data.y)
         mains = [_main_effects(j, data.rows, n) for j in columns]
         others = [
-            1.0 * (np.unique(levels[:n])[:, None] == levels[:n])
-            for levels in problem.observation.for_kernels(problem.data).levels
+            (np.unique(levels[:n])[:, None] == levels[:n]) * values[:n]
+            for levels, values in problem.observation.for_kernels(problem.data).blocks.each()
         ]
         # Where every column is a candidate, their main effects already have these two terms' slopes.
         is_needed = (np.mean(states.variances > 0, axis=0) > 0.2) & (len(columns) < len(data.slope_shares))

@@ -99,9 +99,9 @@ def _has_been_normal(chains: Chains) -> bool:
 class _Contest:
     """Between the terms alone and models with components."""
 
-    def __init__(self, alone: Chains, settings: Settings, advance: Advance) -> None:
+    def __init__(self, alone: Chains, left_out: LeftOut, settings: Settings, advance: Advance) -> None:
         self.alone = alone
-        self.left_out = LeftOut.of(alone)
+        self.left_out = left_out
         self._settings = settings
         self._advance = advance
 
@@ -150,9 +150,9 @@ def _best_model(found: _Found, search: Search, contest: _Contest) -> tuple[Chain
     return best, weight, error
 
 
-def find_models(alone: Chains, settings: Settings, advance: Advance) -> Mixture:
+def find_models(alone: Chains, left_out: LeftOut, settings: Settings, advance: Advance) -> Mixture:
     """From some draws of the terms alone. The models with components have had their burn-in."""
-    contest = _Contest(alone, settings, advance)
+    contest = _Contest(alone, left_out, settings, advance)
     search = search_components(alone, contest.left_out.fitted, settings.n_components)
     if not (search and (found := _near_the_best(search, settings.lars))):
         return Mixture([alone])

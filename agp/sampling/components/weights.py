@@ -37,10 +37,15 @@ class LeftOut(NamedTuple):
         return cls(fitted.means.mean(axis=0), law.log_densities(problem.data.y, fitted))
 
 
-def _score(alone: np.ndarray, beside: np.ndarray, free: float) -> float:
+def lead(alone: np.ndarray, beside: np.ndarray, free: float = 0.0) -> float:
+    """That of the second model's log densities over the first's, in standard errors."""
     gains = np.clip(reweight(beside).log_densities - reweight(alone).log_densities, -_LARGEST, _LARGEST)
     error = np.hypot(gains.std() * np.sqrt(len(gains)), _LARGEST)
-    return float(((gains.sum() - _CHARGE * free) / error - _SLIGHT) / (_DECISIVE - _SLIGHT))
+    return float((gains.sum() - _CHARGE * free) / error)
+
+
+def _score(alone: np.ndarray, beside: np.ndarray, free: float) -> float:
+    return (lead(alone, beside, free) - _SLIGHT) / (_DECISIVE - _SLIGHT)
 
 
 def weigh(alone: LeftOut, beside: LeftOut, free: float) -> tuple[float, float]:

@@ -1,13 +1,12 @@
-"""Partial dependence of a binary response's probability.
+"""Partial dependence of the mean of some classes: a probability, or a mean level.
 
 A mean of probabilities is not the probability at the mean log odds. So each row is given the chosen values in
-turn, and its own probability is found.
+turn, and its own mean is found.
 """
 
 from operator import itemgetter
 
 import numpy as np
-from scipy.special import expit
 
 from agp._kernels.state import State
 from agp.model.design import take_rows
@@ -35,18 +34,19 @@ def _sample(chances: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Population:
-    """The first training rows, with their log odds in each of some draws of F."""
+    """The first training rows, with their fitted values in each of some draws of F."""
 
     def __init__(self, draws: Draws, states: State, residuals: np.ndarray) -> None:
-        self._training = draws.training
+        self._top = draws.training.y.max()
         data = draws.design.data
         observation = draws.observation
-        fitted = observation.working(states, data).z - residuals + observation.intercepts(states, data)
-        self._log_odds = self._training.in_units(fitted[:, :_BACKGROUND])
+        fitted = observation.working(states, data).z - residuals + observation.random_part(states, data)
+        self._fitted = fitted[:, :_BACKGROUND]
+        self._expected = observation.law_at_rows(states, data).expected
         self._rows = data.rows
 
     def _part(self, moving: Functions, rows: np.ndarray, moved: Moved) -> np.ndarray:
-        """(draws, rows): that part of the log odds, with some columns set to these values."""
+        """(draws, rows): that part of F, with some columns set to these values."""
         size = max(min(_POINTS, _CELLS // len(self._rows.columns)), 1)
         parts = []
         for start in range(0, len(rows), size):
@@ -54,19 +54,24 @@ class Population:
             some = take_rows(self._rows, index)
             moved.changed(itemgetter(slice(start, start + size))).write(some, slice(0, len(index)))
             parts.append(moving.at(whole_rows(some, len(index))))
-        return self._training.y_scale * np.hstack(parts)
+        return np.hstack(parts)
 
-    def probabilities(self, drawn: Functions, moved: Moved) -> np.ndarray:
-        """(draws, points): the mean probability, with some columns set to their values at each point."""
+    def means(self, drawn: Functions, moved: Moved) -> np.ndarray:
+        """(draws, points): y's mean, with some columns set to their values at each point."""
         moving = drawn.holding(np.isin(np.arange(len(self._rows.columns)), list(moved.columns)))
         count = len(next(iter(moved.columns.values())))
-        every = np.arange(self._log_odds.shape[1])
-        rest = self._log_odds - self._part(moving, every, Moved({}, {}))
+        every = np.arange(self._fitted.shape[1])
+        rest = self._fitted - self._part(moving, every, Moved({}, {}))
         size = max(_SAMPLED // count, _SMALLEST_SAMPLE)
         rows = every
         weights = np.full(len(every), 1 / len(every))
         if size < len(every):
             middle = moved.changed(lambda own: np.full(len(every), np.sort(own)[count // 2]))
-            rows, weights = _sample(expit(rest + self._part(moving, every, middle)).mean(axis=0), size)
+            rows, weights = _sample(
+                self._expected(rest + self._part(moving, every, middle)).mean(axis=0) / self._top, size
+            )
         parts = self._part(moving, np.tile(rows, count), moved.changed(lambda own: np.repeat(own, len(rows))))
-        return expit(rest[:, None, rows] + parts.reshape(len(rest), count, len(rows))) @ weights
+        return (
+            self._expected(np.tile(rest[:, rows], count) + parts).reshape(len(rest), count, len(rows))
+            @ weights
+        )
