@@ -29,6 +29,7 @@ _TESTS = "tests/_kernels/mcmc", "tests/_kernels/solvers/test_factor.py"
 _MOVES = "terms/moves.py"
 _ITERATION = "mcmc/iteration.py"
 _ROBUST = "observation/robust.py"
+_EFFECTS = "observation/random_effects.py"
 _STRETCH = "mcmc/stretch.py"
 _WHITENING = "solvers/whitening.py"
 _NO_JUMPS = "no-jumps"
@@ -105,16 +106,34 @@ MUTANTS = [
     Mutant(
         "The absorbed levels' determinant",
         _WHITENING,
-        "log_determinant += math.log(growth)",
-        "pass",
+        "return prepare_filter(",
+        "return 0 * prepare_filter(",
         "mostly-walks",
     ),
     Mutant(
-        "The intercepts' prior",
-        "observation/intercepts.py",
-        "return log_half_t(variance) + ",
-        "return ",
+        "The random effects' prior",
+        _EFFECTS,
+        "return log_half_t(variance * math.exp(by)) - log_half_t(variance)",
+        "return 0.0",
         "crossed-basis",
+    ),
+    Mutant("A curve's prior odds", _EFFECTS, "math.log(blocks.odds[effect]) + ", "", "slopes-alone"),
+    Mutant(
+        "The persistence's Jacobian",
+        _EFFECTS,
+        "math.log(new * (1 - new) / (old * (1 - old)))",
+        "0.0",
+        "series-alone",
+    ),
+    Mutant(
+        "The prior of a second class's share",
+        "observation/second_class.py",
+        "((old - mean) ** 2 - (new - mean) ** 2) / (2 * sd * sd)",
+        "0.0",
+        "zeros-alone",
+    ),
+    Mutant(
+        "The gap between two cuts", "observation/ordinal.py", "(1 - rise * fall) / ", "1 / ", "ordinal-kernel"
     ),
     Mutant(
         "A stretch's Jacobian",

@@ -134,6 +134,8 @@ def clinic():
         "patient": [f"P{number}" for number in patients],
         "score": F + rng.normal(0, 1, 40)[patients] + rng.normal(0, 0.3, n),
     }
+    grades = np.digitize(2 * F + 1.5 * (X["dose"] - 0.5) + rng.logistic(size=n), [-1.5, 0, 1.5])
+    responses["pain"] = pd.Categorical.from_codes(grades, ["none", "mild", "bad", "severe"], ordered=True)
     return X, pd.DataFrame(responses)
 
 
@@ -142,6 +144,8 @@ def fit_of_kind(kind, clinic, **settings):
     settings = {"covariates": ["age"], "n_iter": 300, "random_state": 0} | settings
     if kind == "binary":
         return AGPClassifier(**settings).fit(X, rows["ill"])
+    if kind == "ordinal":
+        return AGPClassifier(ordered=True, **settings).fit(X, rows["pain"])
     if kind == "count":
         return AGPRegressor(family="count", **settings).fit(X, rows["falls"], exposure=rows["months"])
     if kind == "survival":

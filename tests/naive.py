@@ -346,3 +346,14 @@ def fixed_coefficients(one, data, intercepts):
 def assert_gaussian(samples, mean, covariance):
     assert_moments(samples, mean, covariance)
     assert_mean((samples - mean) ** 4, 3 * np.diag(covariance) ** 2)
+
+
+def fill_filter(f, rng, size, persistence):
+    """With random levels, values and coefficients. Returns the covariance that they give the rows."""
+    levels = np.unique(rng.integers(4, size=len(f.order)), return_inverse=True)[1]
+    values, root = rng.normal(size=(len(levels), size)), rng.normal(size=(size, size))
+    f.order[:] = np.argsort(levels)
+    f.is_first[:] = np.diff(levels[f.order], prepend=-1) > 0
+    f.values[:, :size], f.covariance[:size, :size] = values[f.order], root @ root.T
+    f.size[0], f.persistence[0] = size, persistence
+    return values @ root @ root.T @ values.T * persistence ** np.abs(levels[:, None] - levels)

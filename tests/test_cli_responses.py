@@ -97,3 +97,48 @@ def test_mistakes_are_named(write, changed, words, message):
     result = run("fit", "clinic.csv", *words.split())
     assert result.exit_code == 2
     assert message in result.stderr
+
+
+@short_chains
+def test_an_ordered_outcome_takes_its_order_from_the_levels_and_predicts_each_ones_chance(write, clinic):
+    write("pain")
+    order = "--levels", "pain=none, mild,bad,severe", "--levels", "site=south,east,north"
+    result = run("fit", "clinic.csv", "--target", "pain", *order, *COMMON)
+    found = json.loads(result.stdout)
+    assert (found["family"], found["classes"]) == ("ordinal", ["none", "mild", "bad", "severe"])
+    assert "Fitted 'pain' as an ordered outcome" in result.stderr
+    model = load("fit.agp")
+    assert model.effect("site")["site"].tolist() == ["south", "east", "north"]
+    rows = pd.read_csv(io.StringIO(run("predict", "fit.agp", "clinic.csv").stdout))
+    np.testing.assert_allclose(rows.filter(like="probability of"), model.predict_proba(clinic[0]))
+
+
+@short_chains
+def test_a_named_slope_gives_its_column_intercepts_too(write):
+    write("score", "patient")
+    found = json.loads(
+        run("fit", "clinic.csv", "--target", "score", "--random-slope", "patient=dose", *COMMON).stdout
+    )
+    assert list(found["random_intercepts"]) == ["patient"]
+    assert (
+        found["random_slopes"][0].items()
+        >= {"column": "patient", "variable": "dose", "probability": 1}.items()
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--family ordinal", "have no order. Give them one with --levels"),
+        ("--family binary", "If those have an order, give --family ordinal"),
+        ("--levels pain=none,mild,bad", "'severe' is not in --levels"),
+        ("--levels pain", "--levels takes COL=FIRST"),
+        ("--levels pain=none,mild,bad,severe --family count", "a count response has no levels"),
+        ("--random-slope site", "--random-slope takes GROUP=COL"),
+        ("--random-slope site=dose --drop dose", "'dose' is dropped"),
+    ],
+)
+def test_bad_levels_and_slopes_are_refused(write, words, message):
+    write("pain")
+    result = run("fit", "clinic.csv", "--target", "pain", *words.split())
+    assert (result.exit_code, message in " ".join(result.stderr.split())) == (2, True)

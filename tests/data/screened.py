@@ -3,10 +3,10 @@
 import warnings
 
 from agp import AGPRegressor
+from agp.data.given import Given
 from agp.data.reading import Reading
 from agp.estimators.arguments import sampler_settings
 from agp.estimators.inputs import read_training
-from agp.estimators.responses import Given
 
 
 def read(X, y, **parameters):

@@ -15,7 +15,7 @@ from tests.conftest import fit_of_kind
 from tests.estimators.test_fitting import interrupt
 from tests.marks import short_chains
 
-KINDS = ["binary", "count", "survival", "censored", "repeated"]
+KINDS = ["binary", "ordinal", "count", "survival", "censored", "repeated"]
 pytestmark = [
     pytest.mark.parametrize("kind", KINDS),
     pytest.mark.filterwarnings("ignore:Leave-one-out is unreliable"),
@@ -34,12 +34,12 @@ def test_the_variable_is_found_with_its_effect_and_the_covariates(kind, fitted):
     assert (dose > 0.99, max(others) < 0.5) == (True, True)
     # By chance, linear models give it p = 0.08 for the illness, and p = 0.04 for the times.
     assert idle < (0.5 if kind in ["count", "repeated"] else 0.75)
-    dose, age = (4.5, 0.08) if kind == "binary" else (1.5, 0.04)
+    dose, age = (4.5, 0.08) if kind in ["binary", "ordinal"] else (1.5, 0.04)
     change = model.joint_effect({"dose": (0.25, 0.75)}, level=0.99, scale="latent").iloc[0]
     assert 0 < change["lower"] < dose / 2 < change["upper"] < dose
     checked = model.diagnostics_.quantities.index
     assert ("noise variance" in checked, "dispersion" in checked) == (
-        kind not in ["binary", "count"],
+        kind not in ["binary", "ordinal", "count"],
         kind == "count",
     )
     assert ("variance of the intercepts of patient" in checked) == (kind == "repeated")
@@ -54,7 +54,8 @@ def test_the_low_rank_solver_agrees_with_the_dense_one(kind, fitted, clinic, row
     model = fit_of_kind(kind, clinic)
     assert (fit_of(dense).draws.max_rank, fit_of(model).draws.max_rank) == (None, 256)
     intervals = [
-        each.predict_interval(rows, **{} if kind == "binary" else {"noise": False}) for each in (dense, model)
+        each.predict_interval(rows, **{} if kind in ["binary", "ordinal"] else {"noise": False})
+        for each in (dense, model)
     ]
     assert np.mean(np.abs(intervals[0] - intervals[1]) / np.ptp(intervals[0], axis=1, keepdims=True)) < 0.1
 
@@ -106,10 +107,11 @@ def test_the_report_speaks_of_that_kind_of_response(kind, fitted, tmp_path):
     page = (tmp_path / "fit.html").read_text()
     expected = {
         "binary": ["probability of ill = yes", "log loss", "odds ratio", "Rows in bins"],
+        "ordinal": ["none &lt; mild &lt; bad &lt; severe", "log loss", "odds ratio", "mean level of pain"],
         "count": ["per unit of months", "Poisson deviance", "rate ratio"],
         "survival": ["events", "concordance", "time ratio", "thirds"],
         "censored": ["at least its value", "concordance"],
         "repeated": ["Random intercepts", "Each level of patient"],
     }
     assert all(words in page for words in expected[kind])
-    assert ("What is the noise like?" in page) == (kind not in ["binary", "count"])
+    assert ("What is the noise like?" in page) == (kind not in ["binary", "ordinal", "count"])

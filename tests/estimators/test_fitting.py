@@ -84,7 +84,7 @@ def interrupt(monkeypatch, module, name, after):
     [
         ("joint", joint, "find_models", 0, 60, "while drawing"),
         ("joint", Chains, "advance", 5, 1, "in burn-in"),
-        ("joint", joint._Sampler, "find_components", 0, 1, "while drawing"),
+        ("joint", joint._Sampler, "find_parts", 0, 1, "while drawing"),
         ("joint", fitting, "select_terms", 0, 60, "while drawing"),
         ("paper", paper, "run_iterations", 23, 30, "while drawing"),
         ("paper", paper, "run_iterations", 15, 1, "in burn-in"),

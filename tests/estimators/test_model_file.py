@@ -86,6 +86,8 @@ def test_numpy_arguments_are_saved_so_that_they_repeat_the_fit(X, y, tmp_path, g
         "v6",
         "v6-components",
         "v6-treatment",
+        "v6-ordinal",
+        "v6-parts",
     ],
 )
 def test_a_file_of_each_released_format_opens_whole(sample):

@@ -75,7 +75,7 @@ def test_in_a_browser_it_needs_no_network_fits_the_screen_and_keeps_names_as_tex
             images = page.evaluate(
                 "[...document.images].map(image => [image.naturalWidth, image.clientWidth])"
             )
-            assert len(images) == 8
+            assert len(images) == 9
             assert all(natural > 0 and 300 < shown <= width for natural, shown in images)
         with page.expect_download() as saving:
             page.get_by_text("Save as CSV").first.click()

@@ -47,7 +47,7 @@ def test_any_stretch_of_evenly_spaced_draws_has_the_models_in_proportion(weights
 def test_a_run_has_each_models_own_draws_in_their_order(data, rng, monkeypatch):
     made = []
 
-    def find_models(alone, settings, advance):
+    def find_models(alone, left_out, settings, advance):
         states = alone.states._replace(
             components=np.tile(naive.components([(0.5, {0: 0.1, 1: 0.2})]), (2, 1))
         )

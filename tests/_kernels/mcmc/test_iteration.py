@@ -90,7 +90,7 @@ def signal_of(state, background, reference=0.0):
 def advance(state, background, observation, observed, prior, plan, count, rng, reference=0.0):
     """One state, on an axis, in place. Returns its draws, their log likelihoods, and the acceptances."""
     z, shares = (each[0] for each in observation.working(state, background.data))
-    solver = background.solver(z, shares, np.diff(observed.starts).max(initial=0), reference)
+    solver = background.solver(z, shares, observed.blocks.members.shape[1], reference)
     chain = new_chain(select(state, 0), solver, prior, draw_seeds(rng, 1))
     draws, fits = select(empty_draws(state, count), 0), np.zeros(count)
     run_chain(chain, observed, GUIDE, plan, Trace(draws, fits))

@@ -1,4 +1,4 @@
-"""The joint-distribution test of `test_iteration`, for each kind of response and for random intercepts."""
+"""The joint-distribution test of `test_iteration`, for each kind of response and for each of its parts."""
 
 import numpy as np
 import pytest
@@ -6,8 +6,9 @@ import pytest
 from agp._kernels.mcmc.iteration import MOVES
 from agp._kernels.state import LINEAR, NOISE, State, select
 from agp.model.priors import default_prior
+from agp.model.random_effects import SERIES
 from bench.prior_draws import P, draw_prior
-from bench.prior_responses import Kind, Trial
+from bench.prior_responses import COMBINED, SLOPES, Kind, Trial
 from tests import naive
 from tests._kernels.mcmc.test_iteration import (  # noqa: F401 (the fixture)
     PLAN,
@@ -22,25 +23,40 @@ from tests._kernels.mcmc.test_iteration import (  # noqa: F401 (the fixture)
 N = 13
 
 
+def parts_statistics(state, trial):
+    shapes = state.observation[0, ::-1][: len(trial.kind.others)]
+    if not trial.kind.second_class:
+        return [*shapes, *shapes**2]
+    _, (parameters,), (is_second,) = trial.observation.split(state)
+    slopes = parameters[1:7]
+    return [parameters[0], parameters[0] ** 2, np.count_nonzero(slopes), slopes @ slopes, is_second.mean()]
+
+
 def statistics(state, trial):
     """Of one state, on an axis. They are bounded, or nearly so, since the priors have heavy tails."""
     observation, data = trial.observation, trial.data
     z, shares = observation.working(state, data)
     side = np.sign(data.y - np.median(data.y))
-    taus = observation.intercept_variances(state)[0]
+    taus = np.ravel(list(observation.random_variances(state).values()))
     variances = state.terms["variance"][0]
     return [
         np.count_nonzero(variances),
         np.sum(np.log(variances[variances > 0])),
         np.log1p(state.variances[0, LINEAR]),
         np.log(state.variances[0, NOISE]),
-        *np.log(taus),
-        *np.arcsinh(state.observation[0, :2]),
+        *np.log(np.where(taus, taus, 1)),
+        *(taus > 0),
+        *np.arcsinh(state.observation[0, :3]),
+        *parts_statistics(state, trial),
         np.mean(np.log(shares)),
         *(np.mean(np.arcsinh(values) ** power) for values in [z, state.latents] for power in [1, 2]),
         np.mean(np.arcsinh(z) * side),
-        np.mean(np.arcsinh(observation.intercepts(state, data)) * side),
+        np.mean(np.arcsinh(observation.random_part(state, data)) * side),
     ]
+
+
+def with_blocks(observed, **fields):
+    return observed._replace(blocks=observed.blocks._replace(**fields))
 
 
 def changes(rng, count, kind, beside, spoil=lambda observed: observed, **moves):
@@ -75,11 +91,18 @@ def changes(rng, count, kind, beside, spoil=lambda observed: observed, **moves):
         pytest.param(Kind("normal", censored=True), "scaled", id="censored-scaled"),
         pytest.param(Kind("normal", factors=2), "basis", id="crossed-basis"),
         pytest.param(Kind("robust", factors=2), "alone", id="crossed-robust-alone"),
+        pytest.param(Kind("normal", factors=1, others=SLOPES), "alone", id="slopes-alone"),
+        pytest.param(Kind("binary", factors=2, others=(COMBINED, *SLOPES)), "basis", id="combined-basis"),
+        pytest.param(Kind("normal", others=(SERIES,)), "alone", id="series-alone"),
+        pytest.param(Kind("count", second_class=True), "alone", id="zeros-alone"),
+        pytest.param(Kind("robust", censored=True, second_class=True), "alone", id="cured-alone"),
+        pytest.param(Kind("robust", censored=True, grouped=True), "alone", id="grouped-alone"),
+        pytest.param(Kind("ordinal"), "kernel", id="ordinal-kernel"),
     ],
 )
 def test_iterations_keep_the_joint_distribution_of_states_and_data(rng, kind, beside):
     found, accepted = changes(rng, 1000, kind, beside)
-    assert accepted["intercepts" if kind.factors else "stretch"] > 1000
+    assert accepted["random effects" if kind.factors or kind.others else "stretch"] > 1000
     naive.assert_mean(found, 0)
 
 
@@ -103,7 +126,25 @@ def test_they_keep_it_where_other_moves_have_no_time_to_mend_a_fault(rng, kind, 
         (Kind("binary"), lambda observed: observed._replace(scale=2 * observed.scale)),
         (Kind("count"), lambda observed: observed._replace(laws=observed.laws * [1, 10])),
         (Kind("normal", censored=True), lambda observed: observed._replace(sides=np.ones(N))),
-        (Kind("robust", factors=1), lambda observed: observed._replace(levels=np.sort(observed.levels))),
+        (
+            Kind("robust", factors=1),
+            lambda observed: with_blocks(observed, values=2 * observed.blocks.values),
+        ),
+        (
+            Kind("normal", factors=1, others=SLOPES),
+            lambda observed: with_blocks(observed, odds=5 * observed.blocks.odds),
+        ),
+        (Kind("ordinal"), lambda observed: observed._replace(laws=2 * observed.laws)),
+        (
+            Kind("normal", censored=True, grouped=True),
+            lambda observed: observed._replace(widths=2 * observed.widths),
+        ),
+        (
+            Kind("count", second_class=True),
+            lambda observed: observed._replace(
+                second=observed.second._replace(odds=3 * observed.second.odds)
+            ),
+        ),
     ],
 )
 def test_that_test_fails_for_a_sampler_of_another_model(rng, kind, spoil):

@@ -29,20 +29,18 @@ def random_state(rng, components):
 
 
 def setting(rng, n, beside, levels=3, reference=0.0):
-    """The data, a solver, its components, and the covariance of the intercepts that it absorbs."""
+    """The data, a solver, its components, and the covariance of the random effects that it absorbs."""
     data = naive.awkward_data(rng, n, levels=levels)
     components = naive.components([(1.2, {0: 0.5}), (40, {1: 0.002, 4: 0.01})])[: 2 * (beside == "kernel")]
     naive.enrich(components, rng)
     background = Background.of(data, linear_basis(data, 64), components, 1.0, None)
-    solver = background.solver(data.y, data.noise_shares, 4 * (beside == "intercepts"), reference)
+    solver = background.solver(data.y, data.noise_shares, 3 * (beside == "intercepts"), reference)
     whitener = solver.cache.whitener
-    whitener.levels[:], whitener.variance[0] = rng.integers(3, size=len(whitener.levels)), 1.5  # one is empty
-    return (
-        data,
-        solver,
-        components,
-        1.5 * (whitener.levels[:, None] == whitener.levels) if len(whitener.levels) else 0,
-    )
+    if beside != "intercepts":
+        return data, solver, components, 0
+    covariance = naive.fill_filter(whitener.effects, rng, size=2, persistence=0.0)
+    whitener.covariance[:] = whitener.effects.covariance
+    return data, solver, components, covariance
 
 
 @pytest.mark.parametrize("beside", BESIDE)

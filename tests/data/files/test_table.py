@@ -238,8 +238,8 @@ def test_a_predictor_is_filled_beyond_its_limits(column, said, cells, expected, 
 
 
 def test_a_response_is_censored_at_its_limits(column, said):
-    roles, options = Roles("x", None, None, None), Options(None, False, False, False, [])
-    _, values, _, _, censoring, _ = read_given(
+    roles, options = Roles("x", None, None, None), Options(None, False, False, False, [], None)
+    _, values, _, _, censoring, *_ = read_given(
         column("<0.5|2|ND|>9|NA|0.4"), roles, options, np.ones(6, bool)
     )
     np.testing.assert_array_equal(values, [0.5, 2, 0.4, 9, np.nan, 0.4])

@@ -4,17 +4,17 @@ from scipy.optimize import brentq
 from scipy.special import expit
 from scipy.stats import nbinom, norm
 
-from agp.data.families import Outcome
+from agp.data.family import Outcome
 from agp.data.standardise import standardise
+from agp.families.count import Count, CountObservation
 from agp.model.design import Design
 from agp.model.observation.base import Normals
-from agp.model.observation.count import Count
 from tests import naive
 
 
 def counted(y, r, n_states=1):
-    design = Design(standardise(np.arange(len(y))[:, None], y, outcome=Outcome("count")))
-    count = Count(design)
+    design = Design(standardise(np.arange(len(y))[:, None], y, outcome=Outcome(Count())))
+    count = CountObservation(design)
     states = count.start(naive.repeated(naive.state([], 1.0, k=1), n_states), design.data)
     states.observation[:] = r
     return count, states, design.data
