@@ -10,6 +10,7 @@ from bench.accuracy import (
     exactness,
     fits,
     noise,
+    parts,
     peers,
     responses,
     selection,
@@ -27,6 +28,9 @@ ALONE = [
     responses.kinds,
     responses.weak,
     responses.kinds_of_noise,
+    parts.sound,
+    parts.ordered,
+    parts.zeros,
     sets.copies,
     confounding.treatments,
 ]
