@@ -20,7 +20,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
     [
         "README.md",
         "docs/guide.md",
-        "docs/responses.md",
+        pytest.param("docs/responses.md", marks=pytest.mark.slow),
         "docs/treatments.md",
         pytest.param("docs/mixtures.md", marks=pytest.mark.slow),
     ],

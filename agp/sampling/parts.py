@@ -4,9 +4,11 @@ They are cheap, and only decide which of those are tried. The chains then decide
 leave-one-out on the other two.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeResult, minimize
 from scipy.special import log_expit, ndtri
 from scipy.stats import rankdata
 
@@ -27,6 +29,8 @@ _MOST_SLOPES, _CLEAR, _SOMETIMES = 2, 1.5, 0.15
 _TRAIT = 0.01
 # A second class is tried if it adds so many nats to a plain model of at most the second number of rows.
 _GAIN, _MOST_ROWS = 3.5, 2000
+# That model's bounds: of its shift, stretch and log spread, and of the slope and constant of the log odds.
+_BOUNDS = [(-10, 10), (-1, 3), (-5, 3), (-5, 5), (-6, 4)]
 # A series is tried if neighbouring rows' residuals are alike by so many SDs.
 _ALIKE = 3.0
 # Rows are sorted if this share of their steps go one way.
@@ -111,17 +115,25 @@ def with_second_class(recipe: Recipe, fitted: np.ndarray) -> Parts | None:
     centred = latent - latent.mean()
     is_possible = np.where(kind.eligible[rows], 0, -np.inf)
 
-    def loss(theta: np.ndarray) -> float:
-        shift, stretch, spread, *of_class = theta
-        first = kind.log_chances(rows, latent + shift + stretch * centred, spread)
-        if not of_class:
-            return -first.sum()
-        log_odds = np.polyval(of_class, centred)
-        return -np.logaddexp(first + log_expit(-log_odds), is_possible + log_expit(log_odds)).sum()
+    def first_class(theta: np.ndarray) -> np.ndarray:
+        shift, stretch, spread = theta[:3]
+        return kind.log_chances(rows, latent + shift + stretch * centred, spread)
 
-    bounds = [(-10, 10), (-1, 3), (-5, 3), (-5, 5), (-6, 4)]
-    without, beside = (minimize(loss, np.zeros(k), bounds=bounds[:k], tol=1e-5).fun for k in (3, 5))
-    return recipe.parts._replace(has_second_class=True) if without - beside > _GAIN else None
+    def with_both(theta: np.ndarray) -> np.ndarray:
+        log_odds = np.polyval(theta[3:], centred)
+        return np.logaddexp(first_class(theta) + log_expit(-log_odds), is_possible + log_expit(log_odds))
+
+    def best(log_chances: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> OptimizeResult:
+        return minimize(
+            lambda theta: -log_chances(theta).sum(), start, bounds=_BOUNDS[: len(start)], tol=1e-5
+        )
+
+    # There are two modes, so it starts both from the fit to all the rows and from that to the ineligible
+    # ones.
+    alone = best(first_class, np.zeros(3))
+    starts = alone.x, best(lambda theta: first_class(theta)[~kind.eligible[rows]], np.zeros(3)).x
+    gain = alone.fun - min(best(with_both, np.append(start, [0, 0])).fun for start in starts)
+    return recipe.parts._replace(has_second_class=True) if gain > _GAIN else None
 
 
 def _is_sorted_by_response(training: Training) -> bool:
