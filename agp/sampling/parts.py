@@ -128,8 +128,7 @@ def with_second_class(recipe: Recipe, fitted: np.ndarray) -> Parts | None:
             lambda theta: -log_chances(theta).sum(), start, bounds=_BOUNDS[: len(start)], tol=1e-5
         )
 
-    # There are two modes, so it starts both from the fit to all the rows and from that to the ineligible
-    # ones.
+    # There are two modes, so it starts from the fit to all the rows, and from that to the ineligible ones.
     alone = best(first_class, np.zeros(3))
     starts = alone.x, best(lambda theta: first_class(theta)[~kind.eligible[rows]], np.zeros(3)).x
     gain = alone.fun - min(best(with_both, np.append(start, [0, 0])).fun for start in starts)

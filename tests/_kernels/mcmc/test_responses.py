@@ -91,13 +91,27 @@ def changes(rng, count, kind, beside, spoil=lambda observed: observed, **moves):
         pytest.param(Kind("normal", censored=True), "scaled", id="censored-scaled"),
         pytest.param(Kind("normal", factors=2), "basis", id="crossed-basis"),
         pytest.param(Kind("robust", factors=2), "alone", id="crossed-robust-alone"),
-        pytest.param(Kind("normal", factors=1, others=SLOPES), "alone", id="slopes-alone"),
-        pytest.param(Kind("binary", factors=2, others=(COMBINED, *SLOPES)), "basis", id="combined-basis"),
-        pytest.param(Kind("normal", others=(SERIES,)), "alone", id="series-alone"),
-        pytest.param(Kind("count", second_class=True), "alone", id="zeros-alone"),
-        pytest.param(Kind("robust", censored=True, second_class=True), "alone", id="cured-alone"),
-        pytest.param(Kind("robust", censored=True, grouped=True), "alone", id="grouped-alone"),
-        pytest.param(Kind("ordinal"), "kernel", id="ordinal-kernel"),
+        pytest.param(
+            Kind("normal", factors=1, others=SLOPES), "alone", id="slopes-alone", marks=pytest.mark.slow
+        ),
+        pytest.param(
+            Kind("binary", factors=2, others=(COMBINED, *SLOPES)),
+            "basis",
+            id="combined-basis",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(Kind("normal", others=(SERIES,)), "alone", id="series-alone", marks=pytest.mark.slow),
+        pytest.param(Kind("count", second_class=True), "alone", id="zeros-alone", marks=pytest.mark.slow),
+        pytest.param(
+            Kind("robust", censored=True, second_class=True),
+            "alone",
+            id="cured-alone",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            Kind("robust", censored=True, grouped=True), "alone", id="grouped-alone", marks=pytest.mark.slow
+        ),
+        pytest.param(Kind("ordinal"), "kernel", id="ordinal-kernel", marks=pytest.mark.slow),
     ],
 )
 def test_iterations_keep_the_joint_distribution_of_states_and_data(rng, kind, beside):
@@ -147,6 +161,7 @@ def test_they_keep_it_where_other_moves_have_no_time_to_mend_a_fault(rng, kind, 
         ),
     ],
 )
+@pytest.mark.slow
 def test_that_test_fails_for_a_sampler_of_another_model(rng, kind, spoil):
     found, _ = changes(rng, 500, kind, "alone", spoil)
     with pytest.raises(AssertionError, match="expected 0"):
