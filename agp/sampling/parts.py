@@ -33,6 +33,9 @@ _GAIN, _MOST_ROWS = 3.5, 2000
 _BOUNDS = [(-10, 10), (-1, 3), (-5, 3), (-5, 5), (-6, 4)]
 # A series is tried if neighbouring rows' residuals are alike by so many SDs.
 _ALIKE = 3.0
+# A column wanders if neighbouring rows correlate by this much, while the second share of its steps go each
+# way.
+_WANDERS, _BOTH_WAYS = 0.8, 0.25
 # Rows are sorted if this share of their steps go one way.
 _SORTED = 0.95
 
@@ -151,9 +154,23 @@ def _is_sorted_by_response(training: Training) -> bool:
     return False
 
 
+def _has_wandering_column(chains: Chains, order: np.ndarray) -> bool:
+    """Whether the draws have one that goes up and down, and yet is much like its neighbours in that order."""
+    states = chains.spaced(JUDGED)
+    variables = states.terms["variables"][states.terms["variance"] > 0]
+    columns, counts = np.unique(variables[variables != ABSENT], return_counts=True)
+    likely = columns[counts > _SOMETIMES * len(states.terms)]
+    steps = np.diff(chains.problem.data.rows.columns[likely][:, order])
+    goes_both_ways = np.minimum(np.mean(steps > 0, axis=1), np.mean(steps < 0, axis=1)) > _BOTH_WAYS
+    return bool(np.any(goes_both_ways & (np.mean(steps**2, axis=1) < 2 * (1 - _WANDERS))))
+
+
 def with_series(chains: Chains, recipe: Recipe, fitted: np.ndarray) -> Parts | None:
-    residuals = _residuals(chains, fitted)[np.argsort(recipe.design.order)]
+    """Where the noise wanders, the residuals show it, or columns that wander too have taken it up."""
+    order = np.argsort(recipe.design.order)
+    residuals = _residuals(chains, fitted)[order]
     is_alike = residuals[1:] @ residuals[:-1] > _ALIKE * np.sqrt(len(residuals))
-    if not is_alike or _is_sorted_by_response(recipe.design.training):
+    is_called_for = is_alike or _has_wandering_column(chains, order)
+    if not is_called_for or _is_sorted_by_response(recipe.design.training):
         return None
     return recipe.parts._replace(effects=(*recipe.parts.effects, SERIES))

@@ -50,3 +50,11 @@ def test_independent_rows_have_none_however_they_are_sorted(rng, keys, ascending
     model = AGPRegressor(n_iter=300, random_state=0).fit(table.drop(columns="y"), table["y"])
     assert "wanders" not in words(model)
     assert model.get_support(indices=True).tolist() == [0, 3]
+
+
+@short_chains
+@pytest.mark.parametrize("seed", range(3))
+def test_it_is_tried_where_idle_columns_wander_slowly_enough_to_take_it_all_up(seed):
+    walks = np.random.default_rng(seed).normal(size=(200, 8)).cumsum(axis=0)
+    model = AGPRegressor(n_iter=500, random_state=0).fit(walks[:, :7], walks[:, 0] + walks[:, 7])
+    assert model.get_support(indices=True).tolist() == [0]
