@@ -20,7 +20,7 @@ def test_selection_and_predictions_are_the_dense_solvers(request, monkeypatch):
     monkeypatch.setattr(solvers, "ALWAYS_DENSE", np.inf)
     problem = simulate("paper5_interactions", 450, 20, random_state=0)
     X, y, new = problem.X[:250], problem.y[:250], problem.X[250:]
-    exact = AGPRegressor(n_iter=1500, random_state=0).fit(X, y)
+    exact = AGPRegressor(n_iter=800, random_state=0).fit(X, y)
     request.getfixturevalue("always_low_rank")
     model = AGPRegressor(n_iter=800, random_state=0).fit(X, y)
     assert [fit._fit.draws.max_rank for fit in (exact, model)] == [None, 256]

@@ -147,9 +147,9 @@ def test_memory_stays_flat_over_200_fits():
             gc.collect()
             return psutil.Process().memory_info().rss
 
-        print(-used(20) + used(200))
+        print(np.diff([used(20), used(100), used(100)]).min())
     """
-    assert int(python(FIT, code)[0]) < 10e6
+    assert int(python(FIT, code)[0]) < 5e6  # a leak shows in both stretches, and a late import in one
 
 
 @short_chains
